@@ -1,0 +1,249 @@
+"""A tight unit-by-unit MILP of a case document, on HiGHS. For tests and benchmarks only.
+
+Three binaries per unit and period, turn-on and turn-off inequalities for the minimum times, one
+indicator per start-up tier, and cost segments bounded by the commitment. A quadratic cost is
+replaced by tangents, which lie under it, so the MILP's bound holds for the true problem.
+Start-up costs must not fall with time off.
+"""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+Entry = dict[str, Any]
+Terms = list[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    bound: float  # infinite if the case is infeasible
+    result: Entry | None  # the best schedule, laid out as in a result file
+    seconds: float
+
+
+class Model:
+    """`commitment` fixes each unit's on/off series, which leaves only the dispatch."""
+
+    def __init__(
+        self, case: Entry, *, tangents: int = 8, commitment: dict[str, list[int]] | None = None
+    ) -> None:
+        self._case, self._tangents, self._periods = case, tangents, case["time_periods"]
+        self._columns: list[tuple[float, float, float, bool]] = []
+        self._rows: list[tuple[Terms, float, float]] = []
+        self._supply: list[Terms] = [[] for _ in range(self._periods)]
+        self._reserve: list[Terms] = [[] for _ in range(self._periods)]
+        self._outputs: dict[tuple[str, str, str], list[Terms]] = {}
+        for name, unit in case["thermal_generators"].items():
+            self._add_unit(name, unit, commitment[name] if commitment else None)
+        for name, plant in case.get("renewable_generators", {}).items():
+            self._add_plant(name, plant)
+        for name, fleet in case.get("ev_fleets", {}).items():
+            self._add_fleet(name, fleet)
+        load = self._series(case, "demand") * (1 + case.get("loss_fraction", 0))
+        for t, reserve in enumerate(self._series(case, "reserves")):
+            self._row(self._supply[t], load[t], load[t])
+            self._row(self._reserve[t], lower=reserve)
+
+    def solve(
+        self,
+        *,
+        gap: float = 1e-6,
+        time_limit: float = math.inf,
+        seed: int = 0,
+        on_incumbent: Callable[[float, Entry], None] | None = None,
+    ) -> Outcome:
+        """`on_incumbent` gets the seconds so far and each better schedule."""
+        highs = highspy.Highs()
+        options = {"output_flag": False, "mip_rel_gap": gap, "random_seed": seed}
+        for option, value in (options | {"time_limit": time_limit}).items():
+            highs.setOptionValue(option, value)
+        highs.passModel(self._matrix_form())
+        began = time.perf_counter()
+        if on_incumbent:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: on_incumbent(
+                    time.perf_counter() - began, self._result(event.data_out.mip_solution)
+                )
+            )
+        highs.run()
+        seconds = time.perf_counter() - began
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return Outcome(math.inf, None, seconds)
+        info = highs.getInfo()
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        result = self._result(highs.getSolution().col_value) if found else None
+        return Outcome(info.mip_dual_bound, result, seconds)
+
+    def _series(self, entry: Entry, key: str) -> np.ndarray:
+        return np.broadcast_to(np.asarray(entry.get(key, 0), float), self._periods)
+
+    def _add(self, lower: Any, upper: Any, cost: float = 0, *, whole: bool = False) -> list[int]:
+        """One column per period."""
+        first = len(self._columns)
+        limits = (np.broadcast_to(x, self._periods) for x in (lower, upper))
+        self._columns += [(low, high, cost, whole) for low, high in zip(*limits, strict=True)]
+        return list(range(first, len(self._columns)))
+
+    def _row(self, terms: Terms, lower: float = -math.inf, upper: float = math.inf) -> None:
+        self._rows.append(([term for term in terms if term[1]], lower, upper))
+
+    def _add_unit(self, name: str, unit: Entry, fixed: list[int] | None) -> None:
+        low = unit["power_output_minimum"]
+        base_cost, segments = _cost_segments(unit, self._tangents)
+        on, start, stop = self._add_switching(unit, base_cost, fixed)
+        lift: list[Terms] = [[] for _ in on]
+        for width, slope in segments:
+            for t, column in enumerate(self._add(0, width, slope)):
+                self._row([(column, 1), (on[t], -width)], upper=0)
+                lift[t].append((column, 1))
+        power = [[(on[t], low), *lift[t]] for t in range(self._periods)]
+        for t, terms in enumerate(power):
+            self._supply[t] += terms
+        if any(key.startswith("ramp_") for key in unit):
+            self._add_ramps(unit, on, start, stop, lift)
+        else:
+            for t, terms in enumerate(lift):
+                self._reserve[t] += [(on[t], unit["power_output_maximum"] - low), *_negated(terms)]
+        self._outputs["thermal_generators", name, "on"] = [[(column, 1)] for column in on]
+        self._outputs["thermal_generators", name, "power"] = power
+
+    def _add_switching(
+        self, unit: Entry, base_cost: float, fixed: list[int] | None
+    ) -> tuple[list[int], list[int], list[int]]:
+        was_on, periods = unit["unit_on_t0"], np.arange(self._periods)
+        up, down = max(unit["time_up_minimum"], 1), max(unit["time_down_minimum"], 1)
+        held = unit["time_up_t0" if was_on else "time_down_t0"]
+        locked = held + periods < unit["time_up_minimum" if was_on else "time_down_minimum"]
+        lower = np.maximum(locked * was_on, unit.get("must_run", 0))
+        upper = np.where(locked, was_on, 1)
+        if fixed is not None:
+            lower, upper = np.maximum(lower, fixed), np.minimum(upper, fixed)
+        tiers = sorted(unit.get("startup") or [{"lag": 0, "cost": 0}], key=lambda x: x["lag"])
+        on = self._add(lower, upper, base_cost, whole=True)
+        start = self._add(0, 1, tiers[-1]["cost"], whole=True)
+        stop = self._add(0, 1, whole=True)
+        warm = [self._add(0, 1, tier["cost"] - tiers[-1]["cost"]) for tier in tiers[:-1]]
+        for t in range(self._periods):
+            before = [(on[t - 1], -1.0)] if t else []
+            known = 0 if t else was_on
+            self._row([(on[t], 1), *before, (start[t], -1), (stop[t], 1)], known, known)
+            self._row([*_ones(start[max(t - up + 1, 0) : t + 1]), (on[t], -1)], upper=0)
+            self._row([*_ones(stop[max(t - down + 1, 0) : t + 1]), (on[t], 1)], upper=1)
+            for k, columns in enumerate(warm):
+                times_off = range(tiers[k]["lag"] if k else 0, tiers[k + 1]["lag"])
+                stops = [(stop[t - off], -1.0) for off in times_off if down <= off <= t]
+                self._row([(columns[t], 1), *stops], upper=not was_on and held + t in times_off)
+            if warm:
+                self._row([*_ones(columns[t] for columns in warm), (start[t], -1)], upper=0)
+        return on, start, stop
+
+    def _add_ramps(
+        self, unit: Entry, on: list[int], start: list[int], stop: list[int], lift: list[Terms]
+    ) -> None:
+        low, high = unit["power_output_minimum"], unit["power_output_maximum"]
+        span = high - low
+        up, down = (min(unit.get(f"ramp_{way}_limit", span), span) for way in ("up", "down"))
+        first, last = (min(unit.get(f"ramp_{x}_limit", high), high) - low for x in ("startup", "shutdown"))
+        lift_t0 = (unit.get("power_output_t0", low) - low) * unit["unit_on_t0"]
+        if lift_t0 > last:
+            self._row([(stop[0], 1)], upper=0)
+        for t, reserve in enumerate(self._add(0, span)):
+            self._reserve[t].append((reserve, 1))
+            top = [*lift[t], (reserve, 1)]
+            starting: Terms = [(start[t], span - first)]
+            stopping: Terms = [(stop[t + 1], span - last)] if t + 1 < self._periods else []
+            runs_long = unit["time_up_minimum"] > 1
+            for cuts in [starting + stopping] if runs_long else [starting, stopping]:
+                self._row([*top, (on[t], -span), *cuts], upper=0)
+            before, known = (lift[t - 1], 0) if t else ([], lift_t0)
+            rise = [(on[t], -up), (start[t], max(up - first, 0))]
+            self._row([*top, *_negated(before), *rise], upper=known)
+            fall = [(on[t], -down), (start[t], down), (stop[t], -min(down, max(last, 0)))]
+            self._row([*before, *_negated(lift[t]), *fall], upper=-known)
+
+    def _add_plant(self, name: str, plant: Entry) -> None:
+        power = self._add(*(self._series(plant, f"power_output_{x}") for x in ("minimum", "maximum")))
+        for t, column in enumerate(power):
+            self._supply[t].append((column, 1))
+        self._outputs["renewable_generators", name, "power"] = [[(column, 1)] for column in power]
+
+    def _add_fleet(self, name: str, fleet: Entry) -> None:
+        flows, modes = [], []
+        for mode, sign, cost in (("charge", -1, 0), ("discharge", 1, fleet.get("discharge_cost", 0))):
+            low, high = (self._series(fleet, f"{mode}_{x}") for x in ("minimum", "maximum"))
+            power, active = self._add(0, high, cost), self._add(0, 1, whole=True)
+            for t in range(self._periods):
+                self._row([(power[t], 1), (active[t], -low[t])], lower=0)
+                self._row([(power[t], 1), (active[t], -high[t])], upper=0)
+                self._supply[t].append((power[t], sign))
+            self._outputs["ev_fleets", name, mode] = [[(column, 1)] for column in power]
+            flows.append(power)
+            modes.append(active)
+        energy = self._add(self._series(fleet, "energy_minimum"), self._series(fleet, "energy_maximum"))
+        self._row([(energy[-1], 1)], lower=fleet.get("energy_final_minimum", fleet["energy_t0"]))
+        for t, driving in enumerate(self._series(fleet, "driving_energy")):
+            self._row(_ones(active[t] for active in modes), upper=1)
+            terms = [
+                (energy[t], 1),
+                (flows[0][t], -fleet.get("charge_efficiency", 1)),
+                (flows[1][t], 1 / fleet.get("discharge_efficiency", 1)),
+                *([(energy[t - 1], -1)] if t else []),
+            ]
+            known = (0 if t else fleet["energy_t0"]) - driving
+            self._row(terms, known, known)
+
+    def _matrix_form(self) -> highspy.HighsLp:
+        lp = highspy.HighsLp()
+        lp.num_col_, lp.num_row_ = len(self._columns), len(self._rows)
+        lp.col_lower_, lp.col_upper_, lp.col_cost_, whole = np.array(self._columns, float).T
+        kinds = highspy.HighsVarType
+        lp.integrality_ = [kinds.kInteger if flag else kinds.kContinuous for flag in whole]
+        lp.row_lower_, lp.row_upper_ = np.array([row[1:] for row in self._rows], float).T
+        entries = [term for row in self._rows for term in row[0]]
+        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+        lp.a_matrix_.start_ = np.cumsum([0, *(len(row[0]) for row in self._rows)])
+        lp.a_matrix_.index_ = [column for column, _ in entries]
+        lp.a_matrix_.value_ = [weight for _, weight in entries]
+        return lp
+
+    def _result(self, values: Iterable[float]) -> Entry:
+        x = [round(v) if column[3] else v for v, column in zip(values, self._columns, strict=True)]
+        result: Entry = {}
+        for (group, name, key), series in self._outputs.items():
+            totals = [sum(x[column] * weight for column, weight in terms) for terms in series]
+            result.setdefault(group, {}).setdefault(name, {})[key] = totals
+        return result
+
+
+def commitment_of(result: Entry) -> dict[str, list[int]]:
+    return {name: unit["on"] for name, unit in result["thermal_generators"].items()}
+
+
+def _ones(columns: Iterable[int]) -> Terms:
+    return [(column, 1) for column in columns]
+
+
+def _negated(terms: Terms) -> Terms:
+    return [(column, -weight) for column, weight in terms]
+
+
+def _cost_segments(unit: Entry, tangents: int) -> tuple[float, list[tuple[float, float]]]:
+    """The cost at minimum output, and the width and slope of each segment above it."""
+    low, high = unit["power_output_minimum"], unit["power_output_maximum"]
+    if curve := unit.get("quadratic_production"):
+        a, b, c = (curve[key] for key in ("quadratic", "linear", "constant"))
+        touch = np.linspace(low, high, tangents if a else 1)
+        edges = [low, *(touch[:-1] + touch[1:]) / 2, high]
+        return a * low**2 + b * low + c, list(zip(np.diff(edges), b + 2 * a * touch, strict=True))
+    mw, cost = np.array([(p["mw"], p["cost"]) for p in unit["piecewise_production"]], float).T
+    edges = sorted({low, high, *mw[(low < mw) & (mw < high)]})
+    return float(np.interp(low, mw, cost)), [
+        (b - a, (np.interp(b, mw, cost) - np.interp(a, mw, cost)) / (b - a))
+        for a, b in itertools.pairwise(edges)
+    ]

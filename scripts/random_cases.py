@@ -1,0 +1,110 @@
+"""Seeded random case documents, for tests and benchmarks. Some of them have no schedule."""
+
+from typing import Any
+
+import numpy as np
+
+Entry = dict[str, Any]
+
+
+def random_case(
+    seed: int, units: int, periods: int = 24, *, ramps: bool = False, fleets: int = 0
+) -> Entry:
+    """Cases with the same arguments but for the seed have the same shape."""
+    rng = np.random.default_rng([seed, units, periods])
+    thermal = {f"G{i + 1}": _unit(rng, piecewise=i % 2 == 1, ramps=ramps) for i in range(units)}
+    capacity = sum(unit["power_output_maximum"] for unit in thermal.values())
+    angle = 2 * np.pi * (np.arange(periods) + rng.uniform(-1, 2)) / 24
+    shape = 0.5 - 0.45 * np.cos(angle) - 0.15 * np.cos(2 * angle + rng.uniform(0, 2))
+    shape = np.clip(shape + rng.normal(0, 0.04, periods), 0, 1)
+    valley, peak = rng.uniform(0.3, 0.45), rng.uniform(0.65, 0.82)
+    demand = capacity * (valley + (peak - valley) * shape)
+    wind = capacity * rng.uniform(0, 0.15) * (1 + np.sin(np.cumsum(rng.normal(0, 0.5, periods))))
+    _set_initial_state(rng, list(thermal.values()), demand[0])
+    return {
+        "time_periods": periods,
+        "demand": demand.round(2).tolist(),
+        "reserves": (demand * rng.uniform(0.02, 0.1)).round(2).tolist(),
+        "loss_fraction": round(rng.uniform(0, 0.03), 3),
+        "thermal_generators": thermal,
+        "renewable_generators": {
+            "wind": {
+                "power_output_minimum": (0.2 * wind).round(2).tolist(),
+                "power_output_maximum": wind.round(2).tolist(),
+            }
+        },
+        "ev_fleets": {f"F{i + 1}": _fleet(rng, periods, capacity / fleets) for i in range(fleets)},
+    }
+
+
+def _unit(rng: np.random.Generator, *, piecewise: bool, ramps: bool) -> Entry:
+    high = round(float(np.exp(rng.uniform(np.log(30), np.log(500)))), 1)
+    low = round(high * rng.uniform(0.15, 0.5), 1)
+    linear = rng.uniform(0.7, 1.3) * 90 / high**0.3
+    curve = {
+        "quadratic": linear * rng.uniform(0.01, 0.2) / high,
+        "linear": linear,
+        "constant": linear * high * rng.uniform(0.03, 0.3),
+    }
+    up, down = (int(x) for x in rng.integers(1, 3 + int(high / 60), 2))
+    hot = round(high * rng.uniform(1, 25), 1)
+    unit: Entry = {
+        "power_output_minimum": low,
+        "power_output_maximum": high,
+        "time_up_minimum": up,
+        "time_down_minimum": down,
+        "startup": [
+            {"lag": down, "cost": hot},
+            {"lag": down + int(rng.integers(1, 7)), "cost": round(hot * rng.uniform(1.2, 2.5), 1)},
+        ],
+    }
+    if piecewise:
+        unit["piecewise_production"] = [
+            {"mw": float(mw), "cost": float(np.polyval(list(curve.values()), mw))}
+            for mw in np.linspace(low, high, 4)
+        ]
+    else:
+        unit["quadratic_production"] = curve
+    if ramps:
+        for way in ("up", "down"):
+            unit[f"ramp_{way}_limit"] = round((high - low) * rng.uniform(0.15, 0.7), 1)
+        for event in ("startup", "shutdown"):
+            unit[f"ramp_{event}_limit"] = round(low + (high - low) * max(rng.uniform(-0.3, 0.6), 0), 1)
+    return unit
+
+
+def _set_initial_state(rng: np.random.Generator, units: list[Entry], demand: float) -> None:
+    """Turn on the largest units, loaded to about the first period's demand."""
+    running = 0.0
+    for rank, unit in enumerate(sorted(units, key=lambda unit: -unit["power_output_maximum"])):
+        on, held = running < demand, int(rng.integers(1, 10))
+        power = round(unit["power_output_maximum"] * rng.uniform(0.55, 0.75), 1) if on else 0.0
+        running += power
+        unit.update(
+            unit_on_t0=int(on),
+            time_up_t0=held * on,
+            time_down_t0=held * (not on),
+            power_output_t0=power,
+            must_run=int(rank == 1 and on and rng.uniform() < 0.3),
+        )
+
+
+def _fleet(rng: np.random.Generator, periods: int, capacity: float) -> Entry:
+    power = round(capacity * rng.uniform(0.03, 0.12), 1)
+    energy = round(power * rng.uniform(2, 7), 1)
+    leaves, hour = rng.integers(3, 10), np.arange(periods) % 24
+    away = (hour >= leaves) & (hour < leaves + rng.integers(1, 10))
+    minimum = round(power * rng.choice([0, 0.1, 0.3]), 1)
+    return {
+        "charge_maximum": (power * ~away).tolist(),
+        "discharge_maximum": (power * ~away).tolist(),
+        "charge_minimum": minimum,
+        "discharge_minimum": minimum,
+        "energy_maximum": energy,
+        "energy_minimum": 0.15 * energy,
+        "energy_t0": 0.5 * energy,
+        "driving_energy": (away * 0.03 * energy).tolist(),
+        "charge_efficiency": round(rng.uniform(0.85, 0.98), 2),
+        "discharge_efficiency": round(rng.uniform(0.85, 0.98), 2),
+        "discharge_cost": round(rng.uniform(0, 4), 1),
+    }

@@ -1,0 +1,1 @@
+"""Checks on a schedule, in NumPy alone. Nothing here may import the solver."""

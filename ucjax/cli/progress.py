@@ -1,0 +1,39 @@
+"""Progress on standard error: one line redrawn on a terminal, plain lines anywhere else."""
+
+import math
+import sys
+import time
+from typing import Self
+
+
+class Progress:
+    def __init__(self, began: float, *, quiet: bool) -> None:
+        self._began, self._quiet = began, quiet
+        self._redraws = sys.stderr.isatty()
+        self._last_cost = math.nan
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._redraws:
+            self._write("")
+
+    def say(self, text: str) -> None:
+        self._write(f"{time.monotonic() - self._began:6.1f} s  {text}")
+
+    def show(self, rounds: int, cost: float, bound: float) -> None:
+        """A log gets a line only when the cost changes."""
+        if cost == self._last_cost and not self._redraws:
+            return
+        self._last_cost = cost
+        if math.isfinite(cost):
+            gap = max(cost - bound, 0) / max(abs(bound), 1e-6)
+            self.say(f"round {rounds}  cost {cost:,.2f}  bound {bound:,.2f}  gap {gap:.3%}")
+        else:
+            self.say(f"round {rounds}  no valid schedule yet")
+
+    def _write(self, line: str) -> None:
+        if not self._quiet:
+            sys.stderr.write(f"\r\x1b[K{line}" if self._redraws else f"{line}\n")
+            sys.stderr.flush()

@@ -1,0 +1,1 @@
+"""Prices and the lower bound: the Lagrangian dual, and the engines that climb it."""

@@ -1,0 +1,128 @@
+"""The dual function (equations 4 and 5): every row that joins assets or periods has a price."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.model.problem import Problem, rounding_error, with_gradient_of
+from ucjax.subproblems import storage, thermal, unit_dp
+
+
+class AssetPrices(NamedTuple):
+    """Prices of the rows that join one asset's periods."""
+
+    ramps: tuple[Array, Array] | None  # up and down, each [T, N], at least 0
+    stored: Array  # [T, F] the value of a MWh in the batteries
+
+
+class Prices(NamedTuple):
+    system: Array  # [2, T] of energy, and of reserve (at least 0)
+    assets: AssetPrices
+
+
+class Reply(NamedTuple):
+    value: Array  # [] the dual value
+    on: Array  # [T, N]
+    shortfall: Prices  # what each priced row lacks: a subgradient
+
+
+def admissible_system(system: Array) -> Array:
+    return system.at[..., 1, :].max(0)
+
+
+def admissible_assets(assets: AssetPrices) -> AssetPrices:
+    if assets.ramps is None:
+        return assets
+    # The first period's ramp limits are plain bounds, and need no price.
+    up, down = (jnp.maximum(price, 0).at[0].set(0) for price in assets.ramps)
+    return assets._replace(ramps=(up, down))
+
+
+def proven_bound(problem: Problem, prices: Prices) -> Array:
+    """The dual value, less what rounding may have added to it."""
+    terms = _terms(problem, prices)
+    return terms.sum() - rounding_error(jnp.abs(terms).sum())
+
+
+def smoothed_value(problem: Problem, prices: Prices, smoothing: Array) -> Array:
+    """A dual with second derivatives in the system prices, blurred over `smoothing` per MWh.
+
+    It guides a search and is not a bound.
+    """
+    units = problem.units
+    costs, *_ = _priced_periods(problem, prices, smoothing)
+    temperature = smoothing * jnp.where(units.size > 0, units.size, 1)
+    unit_costs = unit_dp.soft_least_cost(units.rules, costs, temperature)
+
+    def soft_least(choices: Array, size: Array) -> Array:
+        return unit_dp.least_row(choices, smoothing * jnp.where(size > 0, size, 1)).sum()
+
+    fleets = problem.storage
+    fleet_size = jnp.maximum(fleets.charge_maximum, fleets.discharge_maximum)
+    renewable_size = problem.renewable_maximum - problem.renewable_minimum
+    return (
+        unit_costs.sum()
+        + soft_least(_fleet_options(problem, prices), fleet_size)
+        + soft_least(_renewable_options(problem, prices), renewable_size)
+        + _fixed_terms(problem, prices).sum()
+    )
+
+
+def best_reply(problem: Problem, prices: Prices) -> Reply:
+    """What every asset does at these prices, and what the priced rows then lack."""
+    units, energy_price = problem.units, prices.system[0]
+    costs, lifts, reserves = _priced_periods(problem, prices)
+    unit_costs, on = unit_dp.best_schedule(units.rules, costs)
+    lift, reserve = (unit_dp.by_place(on, units.rules.on_t0, x) for x in (lifts, reserves))
+    flows = storage.best_flows(problem.storage, energy_price[:, None], prices.assets.stored)
+    supply = (
+        (on * units.minimum + lift).sum(1)
+        + (flows.discharge - flows.charge).sum(1)
+        + jnp.where(energy_price > 0, problem.renewable_maximum, problem.renewable_minimum)
+    )
+    shortfall = Prices(
+        system=jnp.stack([problem.load - supply, problem.reserves - reserve.sum(1)]),
+        assets=AssetPrices(
+            ramps=None if units.ramps is None else thermal.ramp_excess(units, on, lift, reserve),
+            stored=storage.missing_energy(problem.storage, flows),
+        ),
+    )
+    return Reply(unit_costs.sum() + _other_terms(problem, prices).sum(), on, shortfall)
+
+
+def _terms(problem: Problem, prices: Prices) -> Array:
+    costs, *_ = _priced_periods(problem, prices)
+    rules = problem.units.rules
+    least, on = unit_dp.best_schedule(*lax.stop_gradient((rules, costs)))
+    # The envelope theorem: the gradient of a minimum is that of the schedule that has it.
+    chosen = (unit_dp.by_place(on, rules.on_t0, costs) + unit_dp.switching_costs(rules, on)).sum(0)
+    unit_costs = with_gradient_of(chosen, least)
+    return jnp.concatenate([unit_costs, _other_terms(problem, prices)])
+
+
+def _priced_periods(
+    problem: Problem, prices: Prices, smoothing: Array | float = 0.0
+) -> tuple[unit_dp.RunCosts, unit_dp.RunCosts, unit_dp.RunCosts]:
+    energy, reserve = prices.system[:, :, None]
+    return thermal.priced_periods(problem.units, energy, reserve, prices.assets.ramps, smoothing)
+
+
+def _other_terms(problem: Problem, prices: Prices) -> Array:
+    fleets = _fleet_options(problem, prices).min(0).sum(1)
+    renewables = _renewable_options(problem, prices).min(0)
+    return jnp.concatenate([fleets, renewables, _fixed_terms(problem, prices)])
+
+
+def _fixed_terms(problem: Problem, prices: Prices) -> Array:
+    """The terms that are linear in the system prices."""
+    holding = storage.holding_cost(problem.storage, prices.assets.stored).sum(1)
+    return prices.system[0] * problem.load + prices.system[1] * problem.reserves + holding
+
+
+def _fleet_options(problem: Problem, prices: Prices) -> Array:
+    return storage.options(problem.storage, prices.system[0][:, None], prices.assets.stored)
+
+
+def _renewable_options(problem: Problem, prices: Prices) -> Array:
+    return -prices.system[0] * jnp.stack([problem.renewable_minimum, problem.renewable_maximum])

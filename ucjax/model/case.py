@@ -1,0 +1,104 @@
+"""A unit commitment problem as a pytree. Power is in MW, energy in MWh, time in periods.
+
+Every leaf is floating point, counts and flags too, so that `jax.grad` accepts a whole case.
+"""
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+from jax import Array
+
+
+class _Replaceable:
+    def replace(self: Any, **changes: Any) -> Self:
+        """Return a copy with the given fields changed."""
+        return dataclasses.replace(self, **changes)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Ramps(_Replaceable):
+    """Ramp limits; infinity where a unit has none."""
+
+    up: Array  # [N] on output above the minimum, plus reserve
+    down: Array  # [N] on output above the minimum
+    startup: Array  # [N] on output plus reserve in the first period of a run
+    shutdown: Array  # [N] on output plus reserve in the last period of a run
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Thermal(_Replaceable):
+    """Thermal units.
+
+    The hourly cost at output p is `cost_constant + cost_quadratic * p**2` plus the integral from
+    0 to p of a step function that takes the value `cost_slopes[s]` from `cost_knots[s]` on.
+    """
+
+    minimum: Array  # [N]
+    maximum: Array  # [N]
+    cost_constant: Array  # [N]
+    cost_quadratic: Array  # [N]
+    cost_slopes: Array  # [N, S] never falling
+    cost_knots: Array  # [N, S] never falling, from 0
+    startup_lags: Array  # [N, K] never falling
+    startup_costs: Array  # [N, K]
+    time_up_minimum: Array  # [N]
+    time_down_minimum: Array  # [N]
+    must_run: Array  # [N] 0 or 1
+    on_t0: Array  # [N] 0 or 1
+    time_t0: Array  # [N] periods already spent in that state
+    power_t0: Array  # [N]
+    ramps: Ramps | None  # None compiles a smaller program
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Renewables(_Replaceable):
+    """Plants that run for free between two limits."""
+
+    minimum: Array  # [R, T]
+    maximum: Array  # [R, T]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Fleets(_Replaceable):
+    """EV fleets and batteries. Power is measured at the grid."""
+
+    charge_minimum: Array  # [F, T]
+    charge_maximum: Array  # [F, T]
+    discharge_minimum: Array  # [F, T]
+    discharge_maximum: Array  # [F, T]
+    energy_minimum: Array  # [F, T]
+    energy_maximum: Array  # [F, T]
+    driving_energy: Array  # [F, T]
+    energy_t0: Array  # [F]
+    energy_final_minimum: Array  # [F]
+    charge_efficiency: Array  # [F]
+    discharge_efficiency: Array  # [F]
+    discharge_cost: Array  # [F] per MWh
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Names:
+    """The name of each row of the asset arrays."""
+
+    thermal: tuple[str, ...] = ()
+    renewables: tuple[str, ...] = ()
+    fleets: tuple[str, ...] = ()
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Case(_Replaceable):
+    """One problem. Get it from `ucjax.load`, and vary it with `replace`."""
+
+    demand: Array  # [T]
+    reserves: Array  # [T]
+    loss_fraction: Array  # []
+    thermal: Thermal
+    renewables: Renewables
+    fleets: Fleets
+    names: Names = dataclasses.field(default=Names(), metadata={"static": True})

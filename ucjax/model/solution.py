@@ -1,0 +1,56 @@
+"""What a solve returns."""
+
+import dataclasses
+import enum
+
+import jax
+from jax import Array
+
+
+class Status(enum.IntEnum):
+    """The values of `Solution.status`."""
+
+    OPTIMAL = 0  # a valid schedule that meets the gap target
+    FEASIBLE = 1  # a valid schedule that does not
+    INFEASIBLE = 2  # proven to have no schedule
+    NO_SCHEDULE = 3  # none found, and nothing proven
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SystemPrices:
+    convex_hull: Array  # [T] the balance multipliers that give the bound
+    convex_hull_reserve: Array  # [T] the reserve multipliers that go with them
+    marginal: Array  # [T] of energy in the final dispatch
+    reserve: Array  # [T] of reserve in the final dispatch
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class History:
+    dual_values: Array  # [steps] at each step of the ascent, in float32: a guide, not a proof
+    costs: Array  # [at least `rounds`] the best valid cost after each round; infinity before one
+    rounds: Array  # [] of the schedule search that ran; later costs repeat the last
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Solution:
+    """Without a valid schedule, `cost` and `gap` are infinite and the arrays hold the nearest miss.
+
+    `cost`, `lower_bound` and `gap` carry gradients. The other fields are constants to JAX.
+    """
+
+    status: Array  # [] a `Status`
+    cost: Array  # []
+    lower_bound: Array  # [] infinite if the case is infeasible
+    gap: Array  # [] (cost - lower_bound) / |lower_bound|
+    on: Array  # [N, T] bool
+    power: Array  # [N, T]
+    renewable_power: Array  # [R, T]
+    charge: Array  # [F, T]
+    discharge: Array  # [F, T]
+    energy: Array  # [F, T] at the end of each period
+    violation: Array  # [T] MW and MWh by which rules are broken; 0 in a valid schedule
+    prices: SystemPrices
+    history: History

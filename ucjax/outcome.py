@@ -1,0 +1,70 @@
+"""From the end of a search to a `Solution`: the certified bound, the status and the gradients."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.dual.ascent import Ascent
+from ucjax.dual.lagrangian import AssetPrices, Prices, admissible_assets, admissible_system, proven_bound
+from ucjax.model.case import Case
+from ucjax.model.problem import Problem, cast, prepare
+from ucjax.model.solution import History, Solution, Status, SystemPrices
+from ucjax.primal.dispatch.continuous import Dispatch, differentiable_cost
+from ucjax.primal.dispatch.modes import flow_limits
+from ucjax.primal.dispatch.programme import total_lift
+from ucjax.primal.search import Search
+
+
+def relative_gap(cost: Array, bound: Array) -> Array:
+    """The paper's relative duality gap (equation 6). Rounding about a cost of 0 is no gap."""
+    return jnp.maximum(cost - bound, 0) / jnp.maximum(jnp.abs(bound), 1e-6)
+
+
+def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible: Array) -> Solution:
+    problem, best = prepare(case), search.best
+    x, dtype = best.dispatch.x, problem.load.dtype
+    bound, prices = _best_bound(problem, cast(ascent.prices, dtype), best.dispatch)
+    cost = differentiable_cost(problem, best.on, flow_limits(problem.storage, best.modes), best.dispatch)
+    achieved = relative_gap(cost, bound)
+    status = jnp.select(
+        [best.is_valid & (achieved <= gap), best.is_valid, infeasible],
+        [Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE],
+        Status.NO_SCHEDULE,
+    )
+
+    renewables, minimum = lax.stop_gradient((case.renewables, case.thermal.minimum))
+    room = renewables.maximum - renewables.minimum
+    used = (x.renewable - renewables.minimum.sum(0)) / jnp.where(room.sum(0) > 0, room.sum(0), 1)
+    return Solution(
+        status=status.astype(jnp.int32),
+        cost=jnp.where(best.is_valid, cost, jnp.inf),
+        lower_bound=jnp.where(infeasible, jnp.inf, bound),
+        gap=jnp.where(best.is_valid, achieved, jnp.inf),
+        on=best.on.T,
+        power=jnp.where(best.on, minimum + total_lift(x.segments), 0).T,
+        renewable_power=renewables.minimum + used * room,  # all plants are curtailed alike
+        charge=x.flows[0].T,
+        discharge=x.flows[1].T,
+        energy=x.energy.T,
+        violation=best.dispatch.violation,
+        prices=SystemPrices(
+            convex_hull=prices.system[0],
+            convex_hull_reserve=prices.system[1],
+            marginal=best.dispatch.prices.system[0],
+            reserve=jnp.maximum(best.dispatch.prices.system[1], 0),
+        ),
+        history=History(
+            dual_values=ascent.values, costs=lax.cummin(search.costs), rounds=search.rounds
+        ),
+    )
+
+
+def _best_bound(problem: Problem, climbed: Prices, dispatch: Dispatch) -> tuple[Array, Prices]:
+    """Try the dispatch's prices too: they are exact where the relaxation has no gap."""
+    ramps = None if problem.units.ramps is None else (dispatch.limit_prices[1], dispatch.limit_prices[2])
+    assets = admissible_assets(AssetPrices(ramps, dispatch.prices.stored))
+    marginal = Prices(admissible_system(dispatch.prices.system), assets)
+    trials = jax.tree.map(lambda *x: jnp.stack([*x, 0 * x[0]]), climbed, marginal)
+    bounds = lax.map(lambda prices: proven_bound(problem, prices), trials)
+    winner = jnp.nanargmax(lax.stop_gradient(bounds))
+    return bounds[winner], jax.tree.map(lambda x: x[winner], trials)

@@ -1,0 +1,1 @@
+"""The exact dispatch of a commitment."""

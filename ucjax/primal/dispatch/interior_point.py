@@ -1,0 +1,186 @@
+"""Mehrotra's predictor-corrector method for a convex programme with a diagonal Hessian.
+
+    minimise cost.x + curvature.x^2 / 2
+    subject to lower <= x <= upper,  limited(x) <= limit,  balanced(x) = target
+
+Vectors are pytrees. The caller knows their structure, and supplies the Newton system's solver.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree import map as each
+
+from ucjax.model.problem import choose
+
+MOST_STEPS = 100  # real systems take 10 to 60
+STEP_SHARE = 0.99  # of the way to the boundary
+FIRST_GAP = 100.0  # slack times dual of every row at the start; smaller ones jam early
+
+Vector = Any
+# From (force on x, error in the balances) to (step in x, step in the prices).
+NewtonStep = Callable[[Vector, Vector], tuple[Vector, Vector]]
+
+
+class Programme(NamedTuple):
+    """Scaled so that typical powers and prices are near 1."""
+
+    cost: Vector
+    curvature: Vector
+    lower: Vector
+    upper: Vector
+    limit: Vector  # infinite where the row does not apply
+    target: Vector
+
+
+class Structure(NamedTuple):
+    limited: Callable[[Vector], Vector]
+    balanced: Callable[[Vector], Vector]
+    # Factors the Newton system, given each variable's compliance (1 / Hessian, 0 if it is fixed)
+    # and each limit's weight.
+    factor: Callable[[Vector, Vector], NewtonStep]
+
+
+class Rows(NamedTuple):
+    lower: Vector
+    upper: Vector
+    limit: Vector
+
+
+class Point(NamedTuple):
+    slack: Rows  # `slack.lower` is x above its lower bound, unless x is fixed
+    dual: Rows
+    price: Vector  # of the balances
+
+
+class _State(NamedTuple):
+    steps: Array
+    point: Point
+    error: Array
+    least_error: Array
+    stalled: Array
+
+
+def balance_give(dtype: jnp.dtype) -> float:
+    """How far a balance may miss its target, per unit of its price.
+
+    Where a range of prices would do, as when the reserve is met exactly, this picks the smallest.
+    """
+    return 1e-10 if dtype == jnp.float64 else 1e-9
+
+
+def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector, Vector]:
+    """Return x, the balances' prices and the limits' prices. The caller checks feasibility."""
+    cost, curvature, lower, upper, limit, target = programme
+    dtype = jax.tree.leaves(cost)[0].dtype
+    eps, give = float(jnp.finfo(dtype).eps), balance_give(dtype)
+    free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low), lower, upper)
+    active = Rows(free, free, each(jnp.isfinite, limit))
+    rows_in_use = _total(active).astype(dtype)
+
+    def masked(mask: Vector, values: Vector, otherwise: float = 0) -> Vector:
+        return each(lambda keep, value: jnp.where(keep, value, otherwise), mask, values)
+
+    def position(point: Point) -> Vector:
+        return each(jnp.add, lower, masked(free, point.slack.lower))
+
+    def pull(dual: Rows) -> Vector:
+        (on_limits,) = jax.linear_transpose(structure.limited, cost)(dual.limit)
+        return each(lambda low, high, rest: low - high - rest, dual.lower, dual.upper, on_limits)
+
+    def primal_errors(point: Point) -> tuple[Vector, Vector]:
+        x = position(point)
+        spare = each(lambda a, b, c: a - b - c, limit, structure.limited(x), point.slack.limit)
+        unmet = each(lambda a, b, y: a - b - give * y, target, structure.balanced(x), point.price)
+        return masked(active.limit, spare), unmet
+
+    def advance(point: Point) -> tuple[Point, Array]:
+        x = position(point)
+        limit_error, balance_error = primal_errors(point)
+        weight = each(jnp.divide, point.dual, point.slack)
+        compliance = each(
+            lambda a, b, c: 1 / (a + b + c + eps**0.5), curvature, weight.lower, weight.upper
+        )
+        solve = structure.factor(masked(free, compliance), weight.limit)
+        (earned,) = jax.linear_transpose(structure.balanced, cost)(point.price)
+        gradient = each(lambda e, c, q, x: e - c - q * x, earned, cost, curvature, x)
+        gap = _total(each(jnp.multiply, point.slack, point.dual))
+
+        def refine(stage: Array, guess: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
+            """The predictor from a zero step, then the corrector; one loop traces them once."""
+            step, primal, dual = guess
+            ahead = _total(
+                each(
+                    lambda s, ds, z, dz: (s + primal * ds) * (z + dual * dz),
+                    *(point.slack, step.slack, point.dual, step.dual),
+                )
+            )
+            centre = stage * (ahead / gap) ** 3 * gap / rows_in_use
+            aim = each(lambda s, ds, dz: (centre - ds * dz) / s, point.slack, step.slack, step.dual)
+            aim = masked(active, aim)
+            push = aim._replace(limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_error))
+            dx, dprice = solve(each(jnp.add, gradient, pull(push)), balance_error)
+            moved = masked(active.limit, each(jnp.subtract, limit_error, structure.limited(dx)))
+            dslack = Rows(dx, each(jnp.negative, dx), moved)
+            ddual = each(lambda a, z, w, ds: a - z - w * ds, aim, point.dual, weight, dslack)
+            primal = _reach(point.slack, dslack)
+            dual = _reach(masked(active, point.dual, 1), ddual)
+            return Point(dslack, ddual, dprice), primal, dual
+
+        zero = jnp.zeros((), dtype)
+        step, primal, dual = lax.fori_loop(0, 2, refine, (each(jnp.zeros_like, point), zero, zero))
+        def moved(now: Vector, change: Vector, length: Array) -> Vector:
+            return each(lambda a, b: a + STEP_SHARE * length * b, now, change)
+        point = Point(
+            moved(point.slack, step.slack, primal),
+            moved(point.dual, step.dual, dual),
+            moved(point.price, step.price, dual),
+        )
+        infeasibility = _largest(each(jnp.abs, primal_errors(point)))
+        return point, 0.01*infeasibility + _total(each(jnp.multiply, point.slack, point.dual)) / rows_in_use
+
+    def iterate(state: _State) -> _State:
+        point, error = advance(state.point)
+        # Near the limit of precision a step can ruin a good point.
+        usable = error < jnp.where(state.least_error < eps**0.4, 10 * state.least_error, jnp.inf)
+        return _State(
+            steps=jnp.where(usable, state.steps + 1, MOST_STEPS),
+            point=choose(usable, point, state.point),
+            error=error,
+            least_error=jnp.minimum(error, state.least_error),
+            stalled=jnp.where(error < 0.9 * state.least_error, 0, state.stalled + 1),
+        )
+
+    def unfinished(state: _State) -> Array:
+        at_precision_limit = (state.least_error < eps**0.4) & (state.stalled >= 3)
+        return (state.error > eps**0.65) & ~at_precision_limit & (state.steps < MOST_STEPS)
+
+    width = each(jnp.subtract, upper, lower)
+    above = each(lambda w, c: jnp.minimum(w / 2, FIRST_GAP / jnp.maximum(c, 1)), width, cost)
+    room = each(lambda a, b: jnp.maximum(a - b, 1), limit, structure.limited(each(jnp.add, lower, above)))
+    slack = masked(active, Rows(above, each(jnp.subtract, width, above), room), 1)
+    dual = masked(active, each(lambda s: FIRST_GAP / s, slack))
+    unknown = jnp.asarray(jnp.inf, dtype)
+    start = Point(slack, dual, each(jnp.zeros_like, target))
+    out = lax.while_loop(unfinished, iterate, _State(jnp.int32(0), start, unknown, unknown, jnp.int32(0)))
+    point = out.point
+    return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
+
+
+def _total(tree: Vector) -> Array:
+    return functools.reduce(jnp.add, (leaf.sum() for leaf in jax.tree.leaves(tree)))
+
+
+def _largest(tree: Vector) -> Array:
+    return functools.reduce(jnp.maximum, (leaf.max(initial=0) for leaf in jax.tree.leaves(tree)))
+
+
+def _reach(values: Rows, step: Rows) -> Array:
+    """The longest share of a step that keeps the values positive."""
+    shrink = each(lambda value, change: -change / value, values, step)
+    bounds = each(jnp.maximum, shrink.lower, shrink.upper)
+    return 1 / jnp.maximum(_largest((bounds, shrink.limit)), STEP_SHARE)

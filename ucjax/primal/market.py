@@ -1,0 +1,132 @@
+"""A quick estimate of the dispatch cost of commitments near one that was dispatched exactly.
+
+Periods are cut apart at that reference. Ramps and stored energy become a range about the
+reference's own values, plus the price that its dispatch put on them. What is left of a period is a
+market: its cost is a maximum over a few trial prices, of sums over units. Switching a unit changes
+one term of each sum, so all switches of all units are priced at once.
+
+M counts the units that may switch, and G the trial prices.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.model.loops import tight_scan
+from ucjax.model.problem import Problem, cast
+from ucjax.primal.bidders import FleetBidders, UnitBidders, fleet_bidders, unit_bidders
+from ucjax.primal.dispatch.modes import Schedule
+from ucjax.primal.price_grid import trial_prices
+from ucjax.subproblems.thermal import run_envelope
+
+UNROLL = 5  # trial prices per loop step in `clear`; divides the grid's size
+
+
+class Offer(NamedTuple):
+    """What some assets bring to each period, by unit [..., M] or summed [..., 1]. Offers add."""
+
+    profit: Array  # [G, T, ...] at each trial price
+    least: Array  # [T, ...] output
+    most: Array  # [T, ...] output
+    ceiling: Array  # [T, ...] output plus reserve
+
+
+class Market(NamedTuple):
+    prices: Array  # [G, T, 1] rising
+    load: Array  # [T, 1]
+    reserves: Array  # [T, 1]
+    energy_price: Array  # [T, 1] in the reference
+    settled: Offer  # of the units that do not switch
+    others: Offer  # of the renewables and fleets
+    bidders: UnitBidders  # the M units that do
+    noise: Array  # [] MW of shortfall that are only rounding
+
+
+def build(
+    problem: Problem, reference: Schedule, chosen: Array, stretch: Array, reach: Array
+) -> Market:
+    """The market of the `chosen` units, in float32. See `bidders` for `stretch` and `reach`."""
+    everyone = unit_bidders(problem.units, reference, stretch)
+    fleets = fleet_bidders(problem.storage, reference, reach)
+    cap, ceiling = run_envelope(problem.units, reference.on)
+    is_chosen = jnp.zeros_like(reference.on[0]).at[chosen].set(True)
+    stays_on = reference.on & ~is_chosen
+    may_run = stays_on | is_chosen
+
+    def curve_at(price: Array) -> tuple[Array, Array, Array, Array]:
+        """Supply and profit of all that may run; then the profits that the market keeps."""
+        output, profit = everyone.bid(price[:, None], jnp.where(is_chosen, problem.units.span, cap))
+        flow, fleet_profit = fleets.bid(price[:, None])
+        renewable = jnp.where(price > 0, problem.renewable_maximum, problem.renewable_minimum)
+        others_profit = price * renewable + fleet_profit.sum(1)
+        supply = (output * may_run).sum(1) + renewable + flow.sum(1)
+        total_profit = (profit * may_run).sum(1) + others_profit
+        return supply, total_profit, (profit * stays_on).sum(1), others_profit
+
+    anchors = _anchors(everyone, may_run, fleets, reference.dispatch.prices.system)
+    unit_size = problem.units.size[chosen].mean() + 1e-9
+    grid, (settled_profit, others_profit) = trial_prices(curve_at, anchors, unit_size)
+
+    def about(output: Array, profit: Array, *limits: Array) -> Offer:
+        """Count from the reference's output, so that float32 keeps the differences that matter."""
+        profit = profit - grid * output
+        return Offer((profit - profit.min(0))[..., None], *((x - output)[:, None] for x in limits))
+
+    settled_output = ((problem.units.minimum + everyone.lift) * stays_on).sum(1)
+    settled_limits = ((x * stays_on).sum(1) for x in everyone.limits(cap, ceiling))
+    others_output = reference.dispatch.x.renewable + fleets.flow.sum(1)
+    others_least = problem.renewable_minimum + fleets.lowest.sum(1)
+    others_most = problem.renewable_maximum + fleets.highest.sum(1)
+    market = Market(
+        prices=grid[..., None],
+        load=(problem.load - settled_output - others_output)[:, None],
+        reserves=problem.reserves[:, None],
+        energy_price=anchors[2, :, None],
+        settled=about(settled_output, settled_profit, *settled_limits),
+        others=about(others_output, others_profit, others_least, others_most, others_most),
+        bidders=jax.tree.map(lambda x: x[..., chosen], everyone),
+        noise=4 * jnp.finfo(jnp.float32).eps * unit_size * len(chosen),
+    )
+    return cast(market, jnp.float32)
+
+
+def clear(market: Market, base: Offer, extra: Offer, sign: Array | int = 1) -> tuple[Array, Array]:
+    """Each period's cost, as if its shortfall were made good, and that shortfall in MW.
+
+    The thermal units offer `base + sign * extra`; those broadcast, and their sum is never stored.
+    """
+    others = market.others
+    least, most, ceiling = (a + sign * b for a, b in zip(base[1:], extra[1:], strict=True))
+    missing = jnp.maximum(market.load - others.most - most, 0)
+    surplus = jnp.maximum(others.least + least - market.load, 0)
+    load = market.load - missing + surplus
+    # Reserve is a cap on thermal output, so thermal units may see a lower price than the others.
+    cap = jnp.maximum(ceiling - market.reserves, jnp.maximum(load - others.most, least))
+    reserve_missing = cap - (ceiling - market.reserves)
+
+    def try_prices(best: tuple[Array, Array], rows: list[Array]) -> tuple[tuple[Array, Array], None]:
+        thermal_cost, cost = best
+        for price, base_profit, extra_profit, others_profit in zip(*rows, strict=True):
+            thermal_cost = jnp.maximum(thermal_cost, price * cap - base_profit - sign * extra_profit)
+            cost = jnp.maximum(cost, thermal_cost + price * (load - cap) - others_profit)
+        return (thermal_cost, cost), None
+
+    # A loop of unrolled blocks: XLA would copy one long chain into each of its users.
+    rows = (market.prices, base.profit, extra.profit, others.profit)
+    lowest = jnp.full_like(load, -jnp.inf)
+    blocks = [x.reshape(-1, UNROLL, *x.shape[1:]) for x in rows]
+    (_, cost), _ = tight_scan(try_prices, (lowest, lowest), blocks)
+    shortfall = jnp.maximum(missing + surplus + reserve_missing - market.noise, 0)
+    return cost + market.energy_price * (missing - surplus), shortfall
+
+
+def _anchors(units: UnitBidders, may_run: Array, fleets: FleetBidders, system: Array) -> Array:
+    """Prices [4, T]: under every bid, the reference's thermal and energy price, over every bid."""
+    bids = [jnp.where(may_run, x, 0) for x in units.price_range()]
+    bids = jnp.concatenate([*bids, fleets.buy_under, fleets.sell_over], axis=1)
+    cheapest, dearest = bids.min(1, initial=0), bids.max(1, initial=0)
+    margin = 1e-3 * (dearest - cheapest) + 1e-9
+    anchors = jnp.stack([cheapest - margin, system[0] - system[1], system[0], dearest + margin])
+    return jnp.clip(anchors, anchors[0], anchors[-1])

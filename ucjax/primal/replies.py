@@ -1,0 +1,90 @@
+"""What a commitment costs in the market, and what it would cost to switch each unit."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.model.problem import following, previous
+from ucjax.primal.market import Market, Offer, clear
+from ucjax.subproblems.thermal import caps_by_place, run_envelope
+from ucjax.subproblems.unit_dp import RunCosts
+
+RAMP_MEMORY = 2  # periods after a start, and before a stop, whose lower cap is priced
+
+
+class Offers(NamedTuple):
+    """What does not depend on the commitment, worked out once."""
+
+    output: Array  # [G, T, M] with no start or stop near
+    running: Offer  # likewise
+    by_place: Offer  # on a new axis before T: off, then the places of `RunCosts`
+
+
+def offers(market: Market) -> Offers:
+    bidders = market.bidders
+    caps, ceilings = (jnp.stack(x) for x in caps_by_place(bidders.units))
+    output, profit = bidders.bid(market.prices[:, None], caps)
+    on = Offer(profit, *bidders.limits(caps, ceilings))
+    running = jax.tree.map(lambda x: x[..., 0, :, :], on)
+    by_place = jax.tree.map(lambda x: jnp.concatenate([0 * x[..., :1, :, :], x], axis=-3), on)
+    return Offers(output[:, 0], running, by_place)
+
+
+def estimate(market: Market, table: Offers, on: Array) -> tuple[Array, Array]:
+    """Each period's running cost [T], up to a constant, and its shortfall [T]."""
+    cost, shortfall = clear(market, market.settled, _summed(_own_offers(market, table, on)))
+    return cost[:, 0], shortfall[:, 0]
+
+
+def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCosts:
+    """What it costs the system to have each unit on, with a penalty per MW of shortfall."""
+    own = _own_offers(market, table, on)
+    chosen = _summed(own)
+    total = jax.tree.map(jnp.add, market.settled, chosen)
+
+    def rise(after: tuple[Array, Array], before: tuple[Array, Array]) -> Array:
+        return after[0] - before[0] + penalty * (after[1] - before[1])
+
+    ramps = market.bidders.units.ramps
+    if ramps is None:
+        sign = jnp.where(on, -1, 1).astype(jnp.float32)
+        switched = clear(market, total, table.running, sign)
+        cost = sign * rise(switched, clear(market, market.settled, chosen))
+        return RunCosts(cost, cost, cost, cost)
+
+    rest = jax.tree.map(jnp.subtract, total, own)
+    off, *places = zip(*clear(market, rest, table.by_place), strict=True)
+    costs = RunCosts(*(rise(place, off) for place in places))
+
+    def later_losses(cost: Array, cap: Array, rate: Array, *, after: bool) -> Array:
+        """A slow unit is still capped next to its first or last period: scale that one's loss."""
+        loss, held_back = jnp.maximum(cost - costs.middle, 0), market.bidders.ceiling - cap
+        total = jnp.zeros_like(loss)
+        for distance in range(RAMP_MEMORY, 0, -1):
+            share = jnp.maximum(held_back - distance * rate, 0) / jnp.maximum(held_back, 1e-6)
+            # The last MW held back are the cheapest to replace, so the loss is convex.
+            total = (following if after else previous)(total + loss * share * jnp.sqrt(share), 0)
+        return total
+
+    stop_cap = jnp.minimum(ramps.last, ramps.down)
+    return costs._replace(
+        first=costs.first + later_losses(costs.first, ramps.first, ramps.up, after=True),
+        last=costs.last + later_losses(costs.last, stop_cap, ramps.down, after=False),
+    )
+
+
+def _own_offers(market: Market, table: Offers, on: Array) -> Offer:
+    bidders, offer = market.bidders, table.running
+    if bidders.units.ramps is not None:
+        cap, ceiling = run_envelope(bidders.units, on)
+        top = bidders.units.minimum + cap
+        capped = market.prices * top - bidders.net_cost(cap, cap)
+        uncapped = offer.profit + bidders.premium * jnp.maximum(bidders.lift - cap, 0)
+        offer = Offer(jnp.where(table.output > top, capped, uncapped), *bidders.limits(cap, ceiling))
+    return jax.tree.map(lambda x: jnp.where(on, x, 0), offer)
+
+
+def _summed(offer: Offer) -> Offer:
+    return Offer(*(x.sum(-1, keepdims=True) for x in offer))

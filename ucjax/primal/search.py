@@ -1,0 +1,121 @@
+"""One round of the search: the nests propose a commitment, and an exact dispatch judges it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.dual.ascent import Ascent
+from ucjax.model.budget import Budget
+from ucjax.model.problem import Problem, choose, rounding_error
+from ucjax.primal import market, nests
+from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
+from ucjax.tune import P
+
+LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
+MOST_STRETCH = 2.0  # of the ramps, in every other round
+STRETCHED_UNITS = 20  # more share the stretch, or together they would promise far too much
+
+
+class Search(NamedTuple):
+    best: Schedule
+    reference: Schedule  # the next market is built about it
+    rounds: Array  # []
+    stalled: Array  # [] rounds since the best improved
+    excursion: Array  # [] rounds since the reference was the best
+    costs: Array  # [most rounds] the best valid cost after each round, or infinity
+
+
+def begin(problem: Problem, ascent: Ascent, budget: Budget, key: Array) -> Search:
+    """The first candidate waits as the reference, so that the dispatch is traced only once."""
+    first = unsolved(problem, _draw(ascent.samples, 1, key)[0])
+    costs = jnp.full(budget.most_rounds, jnp.inf, problem.load.dtype)
+    return Search(first, first, jnp.int32(0), jnp.int32(0), jnp.int32(0), costs)
+
+
+def run_round(
+    problem: Problem, ascent: Ascent, price_scale: Array, budget: Budget, search: Search, key: Array
+) -> Search:
+    best, reference, is_first = search.best, search.reference, search.rounds == 0
+    nest_key, mode_key = jax.random.split(jax.random.fold_in(key, search.rounds))
+    on = lax.cond(
+        is_first,
+        lambda: reference.on,
+        lambda: _propose(problem, ascent, price_scale, budget, reference, nest_key),
+    )
+    moved = (on != reference.on).any()
+    worth_dispatching = is_first | moved | reference.has_rounded_modes
+    candidate = lax.cond(
+        worth_dispatching, lambda: dispatch(problem, on, price_scale, mode_key), lambda: reference
+    )
+
+    improved = _beats(candidate, best)
+    best = choose(improved, candidate, best)
+    # A new candidate is rated by a market that was built for another; its own may show more.
+    stays = ~improved & (moved | ~candidate.is_valid) & (search.excursion < P('TRIES',LONGEST_EXCURSION))
+    return Search(
+        best=best,
+        reference=choose(stays, candidate, best),
+        rounds=search.rounds + 1,
+        stalled=jnp.where(improved, 0, search.stalled + 1),
+        excursion=jnp.where(stays, search.excursion + 1, 0),
+        costs=search.costs.at[search.rounds].set(best.cost),
+    )
+
+
+def _beats(new: Schedule, old: Schedule) -> Array:
+    """Less violation comes first, then less cost."""
+    closer = new.dispatch.violation.sum() < 0.999 * old.dispatch.violation.sum()
+    margin = 1e-9 * jnp.abs(new.cost) + rounding_error(new.cost)
+    return jnp.where(new.is_valid, new.cost + margin < old.cost, closer & ~old.is_valid)
+
+
+def _draw(samples: Array, count: int, key: Array) -> Array:
+    """Commitments [count, T, N] in which each unit follows one of its own late replies."""
+    picks = jax.random.randint(key, (count, 1, samples.shape[-1]), 0, len(samples), jnp.int32)
+    return jnp.take_along_axis(samples, picks, axis=0)
+
+
+def _propose(
+    problem: Problem, ascent: Ascent, price_scale: Array, budget: Budget, reference: Schedule, key: Array
+) -> Array:
+    pick_key, freedom_key, start_key, nest_key = jax.random.split(key, 4)
+    doubt = _doubt(ascent, reference.on)
+    chosen = _choose_units(doubt, reference, budget.free_units, pick_key)
+
+    coin, stretch, reach = jax.random.uniform(freedom_key, (3,), price_scale.dtype)
+    if (ramps := problem.units.ramps) is not None:
+        slow_units = (reference.on & (ramps.up < problem.units.span)).sum() / len(reference.on)
+        stretch *= (coin < 0.5) * P('KAP',MOST_STRETCH) / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
+    local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), P('REACH',1.)*reach**2)
+
+    fresh = _draw(ascent.samples[:, :, chosen], nests.NESTS, start_key)
+    abandoned = jnp.arange(nests.NESTS) >= nests.NESTS - P('AB',2)
+    on = nests.breed(
+        local,
+        jnp.where(abandoned[:, None, None], fresh, reference.on[:, chosen]),
+        doubt[:, chosen],
+        price_scale.astype(jnp.float32),
+        nest_key,
+        generations=budget.generations,
+        explore=budget.explore,
+    )
+    return reference.on.at[:, chosen].set(on)
+
+
+def _doubt(ascent: Ascent, on: Array) -> Array:
+    """How likely it is that a cell [T, N] should change, by what the relaxation did with it."""
+    late = ascent.samples.mean(0, dtype=jnp.float32)
+    unrest = (ascent.on_share * (1 - ascent.on_share)).mean(0)
+    return late * (1 - late) + 0.25 * jnp.abs(on - late) + P('UNR',0.1) * unrest + P('BASE',1e-4)
+
+
+def _choose_units(doubt: Array, reference: Schedule, count: int, key: Array) -> Array:
+    """Sample units by doubt; any unit that is off where the reference falls short has a chance."""
+    units = doubt.shape[1]
+    if count == units:
+        return jnp.arange(units)
+    could_help = (~reference.on & (reference.dispatch.violation[:, None] > 0)).any(0)
+    weight = doubt.sum(0) + 0.1 * could_help
+    return lax.top_k(jnp.log(weight) + jax.random.gumbel(key, (units,), jnp.float32), count)[1]

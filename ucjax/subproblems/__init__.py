@@ -1,0 +1,1 @@
+"""Given prices, the best reply of each asset."""

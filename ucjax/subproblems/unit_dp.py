@@ -1,0 +1,179 @@
+"""The cheapest on/off schedule of every unit at once, by dynamic programming over runs.
+
+The forward scan fills two tables: the best cost if a run starts in period t, and if one ends
+there. No state counts hours on or off, so the work does not depend on any unit's minimum times.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.model.loops import tight_scan
+from ucjax.model.problem import BARRED, Rules, following, previous
+
+
+class RunCosts(NamedTuple):
+    """The cost of being on in a period, by its place in the run. Being off is free."""
+
+    middle: Array  # [T, N]
+    first: Array  # [T, N]
+    last: Array  # [T, N]
+    only: Array  # [T, N]
+
+
+class _Tables(NamedTuple):
+    start: Array  # [T, N] best cost before t, and of starting in t
+    end: Array  # [T, N] best cost up to t, if a run ends there
+    is_best_start: Array  # [T, N] starting in t beats every earlier start of an open run
+    is_one_period: Array  # [T, N] the best run that ends in t also starts there
+
+
+def soft_least_cost(rules: Rules, costs: RunCosts, temperature: Array) -> Array:
+    """The soft minimum [N] of each unit's cost over all its schedules, at temperatures [N]."""
+    end = _forward(rules, costs, temperature).end
+    return least_row(jnp.concatenate([end, rules.idle_cost[None]]), temperature)
+
+
+@jax.custom_batching.custom_vmap
+def best_schedule(rules: Rules, costs: RunCosts) -> tuple[Array, Array]:
+    """Each unit's least cost [N], and the commitment [T, N] that has it."""
+    tables = _forward(rules, costs, None)
+    cost = jnp.minimum(tables.end.min(0), rules.idle_cost)
+    return cost, _walk_back(rules, tables, cost)
+
+
+@best_schedule.def_vmap
+def _fold_batch_into_units(
+    size: int, batched: list[object], rules: Rules, costs: RunCosts
+) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
+    """Units are independent, and one long axis vectorises far better than two short ones."""
+
+    def fold(x: Array, has_batch: bool) -> Array:
+        x = jnp.moveaxis(x if has_batch else jnp.broadcast_to(x, (size, *x.shape)), 0, -2)
+        return x.reshape(*x.shape[:-2], -1)
+
+    cost, on = best_schedule(*jax.tree.map(fold, [rules, costs], batched))
+    return (cost.reshape(size, -1), on.reshape(len(on), size, -1).swapaxes(0, 1)), (True, True)
+
+
+def by_place(on: Array, on_t0: Array, values: RunCosts) -> Array:
+    """Pick each period's value by its place in its run; 0 while off."""
+    starts, stops = ~previous(on, on_t0), ~following(on, True)
+    opening = jnp.where(stops, values.only, values.first)
+    return jnp.where(on, jnp.where(starts, opening, jnp.where(stops, values.last, values.middle)), 0)
+
+
+def switching_costs(rules: Rules, on: Array) -> Array:
+    """Start-up costs [T, N] of a commitment; BARRED or more wherever it breaks a rule."""
+
+    def step(held: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
+        # `held` is 0 until the unit first switches.
+        is_on, switches, first_start, stop = inputs
+        restart = _row_of_each(rules.restart_cost, held)
+        start = jnp.where(held == 0, first_start, restart)
+        stop = jnp.where((held > 0) & (held < rules.up_minimum), BARRED, stop)
+        cost = jnp.where(switches, jnp.where(is_on, start, stop), 0)
+        return jnp.where(switches, 1, held + (held > 0)), cost
+
+    inputs = (on, on != previous(on, rules.on_t0), rules.first_start_cost, rules.stop_cost)
+    costs = tight_scan(step, jnp.zeros_like(rules.up_minimum), inputs)[1]
+    return costs + jnp.where((jnp.arange(len(on)) == 0)[:, None] & ~on, rules.idle_cost, 0)
+
+
+def _forward(rules: Rules, costs: RunCosts, temperature: Array | None) -> _Tables:
+    periods, units = costs.middle.shape
+    barred = jnp.full_like(costs.middle, BARRED)
+    # A window of this table lines each earlier end up with the cost of restarting after it.
+    restart = jnp.concatenate([rules.restart_cost[::-1], barred])
+    is_final = (jnp.arange(periods) == periods - 1)[:, None]
+    lesser = partial(_lesser, temperature=temperature)
+
+    def step(
+        carry: tuple[Array, Array, Array, Array], inputs: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array, Array, Array], tuple[Array, Array, Array]]:
+        # open_runs[t + 1] is the best start by period t, less the running costs before it.
+        ends, open_runs, best_open, running = carry
+        t, latest_start, first_start, middle, first, last, only = inputs
+        restarts = ends + lax.dynamic_slice_in_dim(restart, periods - t, periods)
+        start = lesser(least_row(restarts, temperature), first_start)
+        opening = start + first - (running + middle)
+        now_open = lesser(best_open, opening)
+        open_runs = lax.dynamic_update_index_in_dim(open_runs, now_open, t + 1, 0)
+        old_enough = _row_of_each(open_runs, latest_start + 1)
+        long_run, short_run = old_enough + running + last, start + only
+        ends = lax.dynamic_update_index_in_dim(ends, lesser(long_run, short_run), t, 0)
+        choices = (start, opening < best_open, short_run < long_run)
+        return (ends, open_runs, now_open, running + middle), choices
+
+    stop = following(rules.stop_cost, 0)
+    initial_run = jnp.where(rules.on_t0, 0, barred[0])
+    inputs = (
+        jnp.arange(periods, dtype=jnp.int32),
+        _latest_start(rules, periods),
+        rules.first_start_cost,
+        costs.middle,
+        costs.first,
+        jnp.where(is_final, costs.middle, costs.last + stop),
+        jnp.where(is_final | (rules.up_minimum > 1), BARRED, costs.only + stop),
+    )
+    open_runs = jnp.broadcast_to(initial_run, (periods + 1, units))
+    carry = (barred, open_runs, initial_run, jnp.zeros_like(initial_run))
+    scan = tight_scan if temperature is None else lax.scan
+    (ends, *_), (start, is_best_start, is_one_period) = scan(step, carry, inputs)
+    return _Tables(start, ends, is_best_start, is_one_period)
+
+
+def _latest_start(rules: Rules, periods: int) -> Array:
+    """Of a run of several periods that ends in t. The horizon may cut any run short."""
+    period = jnp.arange(periods, dtype=jnp.int32)[:, None]
+    latest = jnp.maximum(period + 1 - jnp.maximum(rules.up_minimum, 2), -1)
+    return jnp.where(period == periods - 1, period, latest)
+
+
+def _walk_back(rules: Rules, tables: _Tables, cost: Array) -> Array:
+    """Recover the choices. An end is found by redoing its sum, which spares a slow argmin."""
+    periods, units = tables.end.shape
+
+    def step(
+        carry: tuple[Array, Array, Array, Array], inputs: tuple[Array, Array, _Tables]
+    ) -> tuple[tuple[Array, Array, Array, Array], Array]:
+        in_run, start_by, next_start, target = carry
+        t, latest_start, row = inputs
+        restart = _row_of_each(rules.restart_cost, next_start - t - 1)
+        ends = ~in_run & (row.end + jnp.where(next_start < periods, restart, 0) <= target)
+        on = in_run | ends
+        start_by = jnp.where(ends, latest_start, start_by)
+        starts = (ends & row.is_one_period) | (on & (t <= start_by) & row.is_best_start)
+        next_start, target = jnp.where(starts, t, next_start), jnp.where(starts, row.start, target)
+        return (on & ~starts, start_by, next_start, target), on
+
+    horizon = jnp.full(units, periods, jnp.int32)
+    carry = (jnp.zeros(units, bool), horizon, horizon, cost)
+    inputs = (jnp.arange(periods, dtype=jnp.int32), _latest_start(rules, periods), tables)
+    return tight_scan(step, carry, inputs, reverse=True)[1]
+
+
+def _row_of_each(table: Array, rows: Array) -> Array:
+    """`table[rows[i], i]` for every unit i."""
+    return jnp.take_along_axis(
+        table, rows[None], axis=0, mode="promise_in_bounds", wrap_negative_indices=False
+    )[0]
+
+
+def _lesser(a: Array, b: Array, temperature: Array | None) -> Array:
+    return jnp.minimum(a, b) if temperature is None else least_row(jnp.stack([a, b]), temperature)
+
+
+def least_row(rows: Array, temperature: Array | None) -> Array:
+    """The minimum over the first axis; with a temperature, the soft minimum."""
+    if temperature is None:
+        # Spelt out, so that it may stand in a `tight_scan`.
+        return lax.reduce(rows, rows.dtype.type(jnp.inf), lambda a, b: jnp.where(a < b, a, b), (0,))
+    least = lax.stop_gradient(rows.min(0))
+    # Dropping what the exponential would round to 0 keeps BARRED out of the derivatives.
+    matters = rows - least <= 50 * temperature
+    excess = jnp.where(matters, rows - least, 0)
+    return least - temperature * jnp.log(jnp.where(matters, jnp.exp(-excess / temperature), 0).sum(0))

@@ -56,23 +56,26 @@ class Model:
         gap: float = 1e-6,
         time_limit: float = math.inf,
         seed: int = 0,
-        on_incumbent: Callable[[float, Entry], None] | None = None,
+        good_enough: Callable[[Entry], bool] | None = None,
     ) -> Outcome:
-        """`on_incumbent` gets the seconds so far and each better schedule."""
+        """Stops at the first schedule that is `good_enough`, and reports when that was found."""
         highs = highspy.Highs()
         options = {"output_flag": False, "mip_rel_gap": gap, "random_seed": seed}
         for option, value in (options | {"time_limit": time_limit}).items():
             highs.setOptionValue(option, value)
         highs.passModel(self._matrix_form())
-        began = time.perf_counter()
-        if on_incumbent:
-            highs.cbMipImprovingSolution.subscribe(
-                lambda event: on_incumbent(
-                    time.perf_counter() - began, self._result(event.data_out.mip_solution)
-                )
-            )
+        began, reached = time.perf_counter(), list[float]()
+
+        def judge(event: Any) -> None:
+            seconds = time.perf_counter() - began
+            if good_enough and good_enough(self._result(event.data_out.mip_solution)):
+                reached.append(seconds)
+
+        if good_enough:
+            highs.cbMipImprovingSolution.subscribe(judge)
+            highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(reached)))
         highs.run()
-        seconds = time.perf_counter() - began
+        seconds = min(reached, default=time.perf_counter() - began)
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return Outcome(math.inf, None, seconds)
         info = highs.getInfo()
@@ -149,7 +152,9 @@ class Model:
         low, high = unit["power_output_minimum"], unit["power_output_maximum"]
         span = high - low
         up, down = (min(unit.get(f"ramp_{way}_limit", span), span) for way in ("up", "down"))
-        first, last = (min(unit.get(f"ramp_{x}_limit", high), high) - low for x in ("startup", "shutdown"))
+        first, last = (
+            min(unit.get(f"ramp_{x}_limit", math.inf), high) - low for x in ("startup", "shutdown")
+        )
         lift_t0 = (unit.get("power_output_t0", low) - low) * unit["unit_on_t0"]
         if lift_t0 > last:
             self._row([(stop[0], 1)], upper=0)
@@ -168,14 +173,18 @@ class Model:
             self._row([*before, *_negated(lift[t]), *fall], upper=-known)
 
     def _add_plant(self, name: str, plant: Entry) -> None:
-        power = self._add(*(self._series(plant, f"power_output_{x}") for x in ("minimum", "maximum")))
+        low, high = (self._series(plant, f"power_output_{x}") for x in ("minimum", "maximum"))
+        power = self._add(low, high)
         for t, column in enumerate(power):
             self._supply[t].append((column, 1))
         self._outputs["renewable_generators", name, "power"] = [[(column, 1)] for column in power]
 
     def _add_fleet(self, name: str, fleet: Entry) -> None:
         flows, modes = [], []
-        for mode, sign, cost in (("charge", -1, 0), ("discharge", 1, fleet.get("discharge_cost", 0))):
+        for mode, sign, cost in (
+            ("charge", -1, 0),
+            ("discharge", 1, fleet.get("discharge_cost", 0)),
+        ):
             low, high = (self._series(fleet, f"{mode}_{x}") for x in ("minimum", "maximum"))
             power, active = self._add(0, high, cost), self._add(0, 1, whole=True)
             for t in range(self._periods):
@@ -185,8 +194,11 @@ class Model:
             self._outputs["ev_fleets", name, mode] = [[(column, 1)] for column in power]
             flows.append(power)
             modes.append(active)
-        energy = self._add(self._series(fleet, "energy_minimum"), self._series(fleet, "energy_maximum"))
-        self._row([(energy[-1], 1)], lower=fleet.get("energy_final_minimum", fleet["energy_t0"]))
+        energy = self._add(
+            self._series(fleet, "energy_minimum"), self._series(fleet, "energy_maximum")
+        )
+        final: Any = fleet.get("energy_final_minimum", fleet["energy_t0"])
+        self._row([(energy[-1], 1)], lower=final)
         for t, driving in enumerate(self._series(fleet, "driving_energy")):
             self._row(_ones(active[t] for active in modes), upper=1)
             terms = [

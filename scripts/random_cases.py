@@ -69,7 +69,9 @@ def _unit(rng: np.random.Generator, *, piecewise: bool, ramps: bool) -> Entry:
         for way in ("up", "down"):
             unit[f"ramp_{way}_limit"] = round((high - low) * rng.uniform(0.15, 0.7), 1)
         for event in ("startup", "shutdown"):
-            unit[f"ramp_{event}_limit"] = round(low + (high - low) * max(rng.uniform(-0.3, 0.6), 0), 1)
+            unit[f"ramp_{event}_limit"] = round(
+                low + (high - low) * max(rng.uniform(-0.3, 0.6), 0), 1
+            )
     return unit
 
 

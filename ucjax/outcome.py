@@ -5,7 +5,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dual.ascent import Ascent
-from ucjax.dual.lagrangian import AssetPrices, Prices, admissible_assets, admissible_system, proven_bound
+from ucjax.dual.lagrangian import (
+    AssetPrices,
+    Prices,
+    admissible_assets,
+    admissible_system,
+    proven_bound,
+)
 from ucjax.model.case import Case
 from ucjax.model.problem import Problem, cast, prepare
 from ucjax.model.solution import History, Solution, Status, SystemPrices
@@ -24,7 +30,9 @@ def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible:
     problem, best = prepare(case), search.best
     x, dtype = best.dispatch.x, problem.load.dtype
     bound, prices = _best_bound(problem, cast(ascent.prices, dtype), best.dispatch)
-    cost = differentiable_cost(problem, best.on, flow_limits(problem.storage, best.modes), best.dispatch)
+    cost = differentiable_cost(
+        problem, best.on, flow_limits(problem.storage, best.modes), best.dispatch
+    )
     achieved = relative_gap(cost, bound)
     status = jnp.select(
         [best.is_valid & (achieved <= gap), best.is_valid, infeasible],
@@ -61,7 +69,11 @@ def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible:
 
 def _best_bound(problem: Problem, climbed: Prices, dispatch: Dispatch) -> tuple[Array, Prices]:
     """Try the dispatch's prices too: they are exact where the relaxation has no gap."""
-    ramps = None if problem.units.ramps is None else (dispatch.limit_prices[1], dispatch.limit_prices[2])
+    ramps = (
+        None
+        if problem.units.ramps is None
+        else (dispatch.limit_prices[1], dispatch.limit_prices[2])
+    )
     assets = admissible_assets(AssetPrices(ramps, dispatch.prices.stored))
     marginal = Prices(admissible_system(dispatch.prices.system), assets)
     trials = jax.tree.map(lambda *x: jnp.stack([*x, 0 * x[0]]), climbed, marginal)

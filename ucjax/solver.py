@@ -79,7 +79,9 @@ def start(case: Case, seed: Array, method: str) -> State:
     ascent_key, first_key, key = jax.random.split(jax.random.key(seed), 3)
     prices, price_scale = merit_order(problem)
     rule = ENGINES[method].rule
-    ascent = ascend(*cast((problem, prices, price_scale), jnp.float32), rule, budget.ascent_steps, ascent_key)
+    ascent = ascend(
+        *cast((problem, prices, price_scale), jnp.float32), rule, budget.ascent_steps, ascent_key
+    )
     value = ascent.values.max()
     return State(
         ascent=ascent,
@@ -100,11 +102,9 @@ def advance(case: Case, state: State, method: str) -> State:
 def should_go_on(case: Case, state: State, gap: Array, method: str) -> Array:
     _, budget = _problem_and_budget(case, method)
     found = state.search
-    satisfied = (
-        (relative_gap(found.best.cost, state.bound) <= gap)
-        | (found.stalled >= budget.patience)
-        | (found.rounds >= budget.rounds)
-    )
+    achieved = relative_gap(found.best.cost, state.bound)
+    out_of_patience = found.stalled >= budget.patience_at(achieved)
+    satisfied = (achieved <= gap) | out_of_patience | (found.rounds >= budget.rounds)
     # An infeasible case still gets a few rounds, so that its nearest miss says something.
     hopeless = jnp.where(state.infeasible, found.rounds >= 3, found.stalled >= budget.rounds)
     done = jnp.where(found.best.is_valid, satisfied, hopeless)

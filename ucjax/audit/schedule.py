@@ -126,9 +126,12 @@ class _Books:
         spent = discharge / fleet.get("discharge_efficiency", 1)
         energy = fleet["energy_t0"] + (gained - spent).cumsum()
         least = self.series(fleet, "energy_minimum")
-        least[-1] = max(least[-1], fleet.get("energy_final_minimum", fleet["energy_t0"]))
+        final: Any = fleet.get("energy_final_minimum", fleet["energy_t0"])
+        least[-1] = max(least[-1], final)
         self.limit(name, "is under its minimum energy", least - energy)
-        self.limit(name, "exceeds its maximum energy", energy - self.series(fleet, "energy_maximum"))
+        self.limit(
+            name, "exceeds its maximum energy", energy - self.series(fleet, "energy_maximum")
+        )
         if "energy" in schedule:
             error = np.abs(self.series(schedule, "energy") - energy)
             self.limit(name, "misstates its energy", error, SYSTEM_TOLERANCE)

@@ -44,7 +44,11 @@ def _solve(options: argparse.Namespace) -> int:
     case = read_case(options.case)
     if options.out is not None:
         check_writable(options.out)
-        if options.out.exists() and os.path.exists(options.case) and options.out.samefile(options.case):
+        if (
+            options.out.exists()
+            and os.path.exists(options.case)
+            and options.out.samefile(options.case)
+        ):
             raise InputError(f"{options.out}: is the case file; choose another name for the result")
 
     from ucjax.cli.run import run
@@ -101,18 +105,28 @@ def _number(kind: type[int] | type[float], most: float, expected: str) -> Callab
 
 def _parser(default_case: str | None) -> argparse.ArgumentParser:
     # No abbreviations: a later flag could make one ambiguous, and break a user's script.
-    parser = argparse.ArgumentParser("ucjax", description="Unit commitment in JAX.", allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        "ucjax", description="Unit commitment in JAX.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"ucjax {ucjax.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    case_help = "a JSON case file, or a name from `ucjax cases`"
+    case_help = "a JSON case file, a name from `ucjax cases`, or pglib:FAMILY/NAME"
 
-    def add(name: str, command: Callable[[argparse.Namespace], int], text: str) -> argparse.ArgumentParser:
+    def add(
+        name: str, command: Callable[[argparse.Namespace], int], text: str
+    ) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         sub.set_defaults(command=command)
         return sub
 
     solve = add("solve", _solve, "find a schedule and a lower bound")
-    solve.add_argument("case", metavar="CASE", help=case_help, nargs="?" if default_case else None, default=default_case)
+    solve.add_argument(
+        "case",
+        metavar="CASE",
+        help=case_help,
+        nargs="?" if default_case else None,
+        default=default_case,
+    )
     solve.add_argument("--out", type=Path, metavar="RESULT.json", help="write the result here")
     solve.add_argument("--method", choices=METHODS, default="hybrid", help="default: %(default)s")
     solve.add_argument(
@@ -137,7 +151,10 @@ def _parser(default_case: str | None) -> argparse.ArgumentParser:
         help="default: %(default)s",
     )
     solve.add_argument(
-        "--device", choices=("auto", "cpu", "gpu", "tpu"), default="auto", help="default: JAX's choice"
+        "--device",
+        choices=("auto", "cpu", "gpu", "tpu"),
+        default="auto",
+        help="default: JAX's choice",
     )
     solve.add_argument("--quiet", action="store_true", help="show no progress")
 

@@ -29,7 +29,9 @@ def run(document: Document, options: argparse.Namespace, began: float) -> Docume
     device = _device(options.device)
     with jax.default_device(device), Progress(began, quiet=options.quiet) as progress:
         case = build_case(document)
-        solution, stopped_by = _solve(solver.normalised(case), options, began + options.time_limit, progress)
+        solution, stopped_by = _solve(
+            solver.normalised(case), options, began + options.time_limit, progress
+        )
         used = {"method": options.method, "seed": options.seed, "device": device.platform}
         return result_document(document, case.names, solution, used | {"stopped_by": stopped_by})
 
@@ -63,7 +65,9 @@ def _solve(
         start = traced.lower()
         started = pool.submit(lambda: start.compile()(case, options.seed))
         next_round = pool.submit(advance.lower(case, traced.out_info, gap).compile)
-        finish = pool.submit(jax.jit(solver.finish).lower(case, traced.out_info, gap, False).compile)
+        finish = pool.submit(
+            jax.jit(solver.finish).lower(case, traced.out_info, gap, False).compile
+        )
         state, stopped_by = started.result(), "search"
         step = next_round.result()
 
@@ -71,7 +75,9 @@ def _solve(
         while True:
             state, going_on = step(case, state, gap)
             valid = bool(state.search.best.is_valid)
-            progress.show(int(state.search.rounds), float(state.search.best.cost), float(state.bound))
+            progress.show(
+                int(state.search.rounds), float(state.search.best.cost), float(state.bound)
+            )
             if not going_on:
                 break
             # A result without a schedule helps nobody, so the clock waits for the first one.

@@ -12,7 +12,10 @@ MOST_ROWS = 20
 MOST_COLUMNS = 72
 NAME_WIDTH = 18
 
-_STATUS = {"optimal": "optimal (gap target met)", "feasible": "feasible (valid; gap target not met)"}
+_STATUS = {
+    "optimal": "optimal (gap target met)",
+    "feasible": "feasible (valid; gap target not met)",
+}
 _STOPS = {"time_limit": ", stopped by the time limit", "interrupt": ", stopped by Ctrl-C"}
 
 
@@ -71,7 +74,9 @@ def _commitment(case: Document, result: Document, periods: int) -> list[str]:
             f"From {running.min()} to {running.max()} are on at once.",
         ]
     rows = [
-        _row(name, (".#"[on] for on in units[name]["on"]), f"{sum(units[name]['power']):>9,.0f} MWh")
+        _row(
+            name, (".#"[on] for on in units[name]["on"]), f"{sum(units[name]['power']):>9,.0f} MWh"
+        )
         for name in shown
     ]
     return ["Commitment (# on)", _ruler(periods), *rows, *notes]
@@ -84,7 +89,9 @@ def _fleets(result: Document, periods: int) -> list[str]:
     lines = ["", "EV fleets (c charging, D discharging)", _ruler(periods)]
     for name, fleet in fleets[:MOST_ROWS]:
         flows = zip(fleet["charge"], fleet["discharge"], strict=True)
-        cells = ("c" if c > ASSET_TOLERANCE else "D" if d > ASSET_TOLERANCE else "." for c, d in flows)
+        cells = (
+            "c" if c > ASSET_TOLERANCE else "D" if d > ASSET_TOLERANCE else "." for c, d in flows
+        )
         note = f"{sum(fleet['charge']):,.1f} MWh in, {sum(fleet['discharge']):,.1f} out"
         lines.append(_row(name, cells, note))
     if len(fleets) > MOST_ROWS:

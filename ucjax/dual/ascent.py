@@ -11,9 +11,8 @@ from jax import Array, lax
 from ucjax.dual.lagrangian import Prices, Reply, admissible_assets, best_reply
 from ucjax.model.problem import Problem, choose
 
-from ucjax.tune import P
 # Steps shrink geometrically between these shares of the typical price.
-FIRST_STEP, LAST_STEP = P('FS',0.1), P('LS',0.0005)
+FIRST_STEP, LAST_STEP = 0.1, 0.0005
 SAMPLES = 32  # replies kept from the last two thirds of the ascent
 
 
@@ -23,7 +22,7 @@ class Turn(NamedTuple):
     problem: Problem
     prices: Prices
     reply: Reply
-    index: Array  # [] of this step
+    number: Array  # [] of this step, from 0
     steps: int
     step_size: Array  # [] in price units
     price_scale: Array  # [] a typical price
@@ -46,7 +45,7 @@ class Ascent(NamedTuple):
 
 def adam() -> optax.GradientTransformation:
     """Short memories, because the subgradient jumps whenever a unit switches."""
-    return optax.scale_by_adam(b1=P('B1',0.9), b2=P('B2',0.99))
+    return optax.scale_by_adam(b1=0.9, b2=0.99)
 
 
 def ascend(

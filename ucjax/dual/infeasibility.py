@@ -60,7 +60,9 @@ def has_unbounded_dual(problem: Problem, like: Prices, key: Array) -> Array:
         storage=problem.storage._replace(wear=0 * problem.storage.wear),
     )
     start = jax.tree.map(jnp.zeros_like, like)
-    found = ascend(cast(costless, jnp.float32), start, jnp.float32(1), gradient.RULE, PROOF_STEPS, key)
+    found = ascend(
+        cast(costless, jnp.float32), start, jnp.float32(1), gradient.RULE, PROOF_STEPS, key
+    )
     prices = cast(found.prices, problem.load.dtype)
     # A schedule may miss each row by the tolerance, and that must not be what the proof rests on.
     weight = sum(jnp.abs(price).sum() for price in jax.tree.leaves(prices))

@@ -40,9 +40,16 @@ def admissible_assets(assets: AssetPrices) -> AssetPrices:
 
 
 def proven_bound(problem: Problem, prices: Prices) -> Array:
-    """The dual value, less what rounding may have added to it."""
-    terms = _terms(problem, prices)
-    return terms.sum() - rounding_error(jnp.abs(terms).sum())
+    """The exact dual value at admissible prices, less what rounding may have added to it."""
+    least, by_period = _unit_terms(problem, prices)
+    # The envelope theorem: the gradient of a minimum is that of the schedule that has it.
+    terms = jnp.append(with_gradient_of(by_period.sum(0), least), _other_terms(problem, prices))
+    return terms.sum() - lax.stop_gradient(rounding_error(jnp.abs(terms).sum()))
+
+
+def value_by_period(problem: Problem, prices: Prices) -> Array:
+    """The dual value, booked to the periods [T] in which it arises. Only the sum is a bound."""
+    return _unit_terms(problem, prices)[1].sum(1) + _other_terms(problem, prices).sum(0)
 
 
 def smoothed_value(problem: Problem, prices: Prices, smoothing: Array) -> Array:
@@ -91,14 +98,12 @@ def best_reply(problem: Problem, prices: Prices) -> Reply:
     return Reply(unit_costs.sum() + _other_terms(problem, prices).sum(), on, shortfall)
 
 
-def _terms(problem: Problem, prices: Prices) -> Array:
+def _unit_terms(problem: Problem, prices: Prices) -> tuple[Array, Array]:
+    """Each unit's least net cost [N], and the same by period [T, N]."""
     costs, *_ = _priced_periods(problem, prices)
     rules = problem.units.rules
     least, on = unit_dp.best_schedule(*lax.stop_gradient((rules, costs)))
-    # The envelope theorem: the gradient of a minimum is that of the schedule that has it.
-    chosen = (unit_dp.by_place(on, rules.on_t0, costs) + unit_dp.switching_costs(rules, on)).sum(0)
-    unit_costs = with_gradient_of(chosen, least)
-    return jnp.concatenate([unit_costs, _other_terms(problem, prices)])
+    return least, unit_dp.by_place(on, rules.on_t0, costs) + unit_dp.switching_costs(rules, on)
 
 
 def _priced_periods(
@@ -111,7 +116,7 @@ def _priced_periods(
 def _other_terms(problem: Problem, prices: Prices) -> Array:
     fleets = _fleet_options(problem, prices).min(0).sum(1)
     renewables = _renewable_options(problem, prices).min(0)
-    return jnp.concatenate([fleets, renewables, _fixed_terms(problem, prices)])
+    return jnp.stack([fleets, renewables, _fixed_terms(problem, prices)])
 
 
 def _fixed_terms(problem: Problem, prices: Prices) -> Array:

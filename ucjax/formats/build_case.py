@@ -117,7 +117,9 @@ def _fleets(fleets: Sequence[Entry], periods: int) -> Fleets:
         energy_maximum=_series(fleets, "energy_maximum", periods),
         driving_energy=_series(fleets, "driving_energy", periods),
         energy_t0=_column(fleets, "energy_t0"),
-        energy_final_minimum=_array([f.get("energy_final_minimum", f["energy_t0"]) for f in fleets]),
+        energy_final_minimum=_array(
+            [f.get("energy_final_minimum", f["energy_t0"]) for f in fleets]
+        ),
         charge_efficiency=_column(fleets, "charge_efficiency", 1.0),
         discharge_efficiency=_column(fleets, "discharge_efficiency", 1.0),
         discharge_cost=_column(fleets, "discharge_cost"),

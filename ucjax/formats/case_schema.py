@@ -53,7 +53,9 @@ class _Tier(_Strict):
 class _Unit(_Asset):
     power_output_minimum: Amount
     power_output_maximum: Amount
-    piecewise_production: list[_CurvePoint] = Field(ABSENT, min_length=1, max_length=MOST_CURVE_POINTS)
+    piecewise_production: list[_CurvePoint] = Field(
+        ABSENT, min_length=1, max_length=MOST_CURVE_POINTS
+    )
     quadratic_production: _Quadratic = ABSENT
     time_up_minimum: Amount
     time_down_minimum: Amount
@@ -79,7 +81,11 @@ class _Unit(_Asset):
         return self
 
     def _check_curve(self) -> None:
-        points, low, high = self.piecewise_production, self.power_output_minimum, self.power_output_maximum
+        points, low, high = (
+            self.piecewise_production,
+            self.power_output_minimum,
+            self.power_output_maximum,
+        )
         pairs = list(itertools.pairwise(points))
         if any(b.mw <= a.mw for a, b in pairs):
             raise ValueError("piecewise_production: mw must rise from each point to the next")
@@ -104,7 +110,9 @@ class _Unit(_Asset):
         low, high = on * self.power_output_minimum, on * self.power_output_maximum
         if power is not None and not low <= power <= high:
             expected = f"from {low:g} to {high:g}" if on else "0"
-            raise ValueError(f"unit_on_t0 is {on}, so power_output_t0 must be {expected}, not {power}")
+            raise ValueError(
+                f"unit_on_t0 is {on}, so power_output_t0 must be {expected}, not {power}"
+            )
 
 
 class _Plant(_Asset):

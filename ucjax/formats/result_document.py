@@ -42,7 +42,10 @@ def result_document(case: Document, names: Names, solution: Solution, run: Docum
         "thermal_generators": _by_name(names.thermal, on=solution.on, power=solution.power),
         "renewable_generators": _by_name(names.renewables, power=solution.renewable_power),
         "ev_fleets": _by_name(
-            names.fleets, charge=solution.charge, discharge=solution.discharge, energy=solution.energy
+            names.fleets,
+            charge=solution.charge,
+            discharge=solution.discharge,
+            energy=solution.energy,
         ),
         "history": {
             "dual_values": _finite_or_null(solution.history.dual_values),
@@ -59,7 +62,7 @@ def _why_not(status: Status, violation: np.ndarray) -> str:
     verdict = (
         "It is proven that no schedule meets every rule."
         if status == Status.INFEASIBLE
-        else "No valid schedule was found, and none is proven impossible. Another seed may find one."
+        else "No valid schedule was found, and nothing is proven. Another seed may find one."
     )
     broken = np.flatnonzero(violation > 0)
     if not len(broken):
@@ -73,7 +76,11 @@ def _why_not(status: Status, violation: np.ndarray) -> str:
 def _numbers(values: Any) -> Any:
     """Eight decimals are far inside every tolerance. Adding 0 turns -0.0 into 0.0."""
     array = np.asarray(values)
-    return array.astype(int).tolist() if array.dtype == bool else (array.astype(float).round(8) + 0).tolist()
+    return (
+        array.astype(int).tolist()
+        if array.dtype == bool
+        else (array.astype(float).round(8) + 0).tolist()
+    )
 
 
 def _finite_or_null(values: Any) -> list[float | None]:

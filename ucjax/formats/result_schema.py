@@ -47,6 +47,8 @@ def read_result(path: Path, case: Document) -> Document:
         for group in ("thermal_generators", "renewable_generators", "ev_fleets"):
             wanted, given = case.get(group, {}), result.get(group, {})
             problems += [f"{group} > {name}: is missing" for name in wanted if name not in given]
-            problems += [f"{group} > {name}: is not in the case" for name in given if name not in wanted]
+            problems += [
+                f"{group} > {name}: is not in the case" for name in given if name not in wanted
+            ]
         refuse(path, problems)
     return result

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
+from jax import Array
+
 from ucjax.model.problem import Problem
-from ucjax.tune import P
 
 MOST_ROUNDS = 300
 DISPATCH_WORK = 5_000_000  # variables that all the dispatches of a solve may add up to
@@ -18,6 +20,10 @@ class Budget(NamedTuple):
     rounds: int  # that end it, if a schedule is valid
     most_rounds: int  # that end it in any case
 
+    def patience_at(self, gap: Array) -> Array:
+        """A wide gap marks a lumpy case, whose local optima lie deep and far apart."""
+        return jnp.maximum(self.patience, self.explore * jnp.minimum(10 * (gap / 0.01) ** 2, 50))
+
 
 def plan(problem: Problem, least_steps: int, *, explore: bool) -> Budget:
     periods, units = problem.units.ceiling.shape
@@ -31,8 +37,8 @@ def plan(problem: Problem, least_steps: int, *, explore: bool) -> Budget:
         ascent_steps=max(least_steps, 1500 if linked_in_time else 0),
         explore=explore,
         free_units=min(units, 64 if is_large else 32),
-        generations=10 if is_large else P('GEN',5),
-        patience=P('PAT',patience) if explore else 2,
+        generations=10 if is_large else 5,
+        patience=patience if explore else 2,
         rounds=min(max(DISPATCH_WORK // variables, 6), MOST_ROUNDS),
         most_rounds=MOST_ROUNDS,
     )

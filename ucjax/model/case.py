@@ -11,9 +11,9 @@ from jax import Array
 
 
 class _Replaceable:
-    def replace(self: Any, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         """Return a copy with the given fields changed."""
-        return dataclasses.replace(self, **changes)
+        return type(self)(**vars(self) | changes)
 
 
 @jax.tree_util.register_dataclass

@@ -1,9 +1,11 @@
 """Short loops, compiled so that XLA's CPU back end runs them fast."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -20,14 +22,21 @@ def tight_scan(
     The body must hold no matrix product and no built-in reduction: XLA hands large ones to a
     library, which such a kernel cannot call.
     """
+    return _as_one_kernel(partial(lax.scan, step, reverse=reverse), carry, inputs)
 
-    def scan(carry: Any, inputs: Any) -> tuple[Any, Any]:
-        return lax.scan(step, carry, inputs, reverse=reverse)
 
-    def hinted(carry: Any, inputs: Any) -> tuple[Any, Any]:
-        outputs = jax.jit(scan)(carry, inputs)
+def computed_once(tree: Any) -> Any:
+    """Store these arrays. XLA would otherwise redo their whole formula inside each user."""
+    if not _NEEDS_HINT:
+        return lax.optimization_barrier(tree)
+    return _as_one_kernel(lambda tree: jax.tree.map(jnp.copy, tree), tree)
+
+
+def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
+    def hinted(*arguments: Any) -> Any:
+        outputs = jax.jit(function)(*arguments)
         return set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
 
     if not _NEEDS_HINT:
-        return scan(carry, inputs)
-    return lax.platform_dependent(carry, inputs, cpu=hinted, default=scan)
+        return function(*arguments)
+    return lax.platform_dependent(*arguments, cpu=hinted, default=function)

@@ -58,7 +58,9 @@ class FleetBidders(NamedTuple):
     def bid(self, price: Array) -> tuple[Array, Array]:
         """Net injection and profit."""
         wanted = jnp.where(price > self.buy_under, 0, self.lowest)
-        flow = jnp.clip(jnp.where(price > self.sell_over, self.highest, wanted), self.lowest, self.highest)
+        flow = jnp.clip(
+            jnp.where(price > self.sell_over, self.highest, wanted), self.lowest, self.highest
+        )
         return flow, (price - jnp.where(flow > 0, self.sell_over, self.buy_under)) * flow
 
 
@@ -81,7 +83,9 @@ def fleet_bidders(storage: Storage, reference: Schedule, reach: Array) -> FleetB
     """`reach` is the share of its whole range by which a fleet may leave the reference."""
     charge, discharge = reference.dispatch.x.flows
     flow = discharge - charge
-    leeway = jnp.where(reference.is_valid, reach, 0) * (storage.charge_maximum + storage.discharge_maximum)
+    leeway = jnp.where(reference.is_valid, reach, 0) * (
+        storage.charge_maximum + storage.discharge_maximum
+    )
     stored_price = jnp.where(reference.is_valid, reference.dispatch.prices.stored, 0)
     buy_under, sell_over = break_even_prices(storage, stored_price)
     return FleetBidders(

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.levy import levy_step
+from ucjax.model.loops import computed_once
 from ucjax.model.problem import following, previous
 from ucjax.primal.market import Market
 from ucjax.primal.replies import Offers, on_costs
 from ucjax.subproblems.unit_dp import RunCosts, best_schedule, by_place, switching_costs
-from ucjax.tune import P
 
-MOST_KICKS = P('NK',3)
-REPLIES = P('L',6)
+MOST_KICKS = 3  # far apart in time, they are tried for the price of one
+REPLIES = 6  # enough for a kick, a chain of repairs and a check
 STRICT_REPLIES = 2  # the last ones: kicks and noise are lifted, and a shortfall is dear
 # In typical prices per MW. A mild penalty that grows fills a gap with the units that are
 # cheapest per MW; a harsh one would pick the largest.
@@ -40,9 +40,9 @@ def draw_luck(key: Array, shape: tuple[int, ...], units: int) -> Luck:
     return Luck(
         kicks=jnp.ceil(single[..., 0] * MOST_KICKS),
         cells=cells,
-        lengths=P('LEN',1.)*jnp.abs(levy_step(normals[..., 0, :, :], normals[..., 1, :, :])),
-        penalty=P('W0',MILD_PENALTY) * jnp.exp(P('WS',1.)*(2 * single[..., 1] - 1)),
-        noise=P('NOISE',NOISE) * single[..., 2:] * (2 * for_noise - 1),
+        lengths=jnp.abs(levy_step(normals[..., 0, :, :], normals[..., 1, :, :])),
+        penalty=MILD_PENALTY * jnp.exp(2 * single[..., 1] - 1),
+        noise=NOISE * single[..., 2:] * (2 * for_noise - 1),
     )
 
 
@@ -52,7 +52,7 @@ def fly(
     """Return a new commitment [T, M]. Kicks land where `doubt` [T, M] is high."""
     units = market.bidders.units
     worth = price_scale * units.size
-    push = _kicks(on, units.rules.on_t0, doubt, luck)
+    push = computed_once(_kicks(on, units.rules.on_t0, doubt, luck))
     kicked = (push != 0).any(0)
 
     def reply(step: Array, on: Array) -> Array:
@@ -60,11 +60,16 @@ def fly(
         mild = luck.penalty * PENALTY_GROWTH ** step.astype(jnp.float32)
         costs = on_costs(market, table, on, price_scale * jnp.where(strict, STRICT_PENALTY, mild))
         bias = jnp.where(strict, 0, worth * (STRICT_PENALTY * push + luck.noise))
-        costs = RunCosts(*(cost + bias for cost in costs))
+        if units.ramps is None:
+            costs = RunCosts(*4 * [computed_once(costs.middle + bias)])
+        else:
+            costs = computed_once(RunCosts(*(cost + bias for cost in costs)))
         least, wanted = best_schedule(units.rules, costs)
         now = by_place(on, units.rules.on_t0, costs) + switching_costs(units.rules, on)
         saving = now.sum(0) - least
-        moves = _winners(wanted != on, jnp.where(saving > 1e-5 * worth, saving, 0), units.ramps is not None)
+        moves = _winners(
+            wanted != on, jnp.where(saving > 1e-5 * worth, saving, 0), units.ramps is not None
+        )
         return jnp.where(jnp.where((step == 0) & kicked.any(), kicked, moves), wanted, on)
 
     return lax.fori_loop(0, REPLIES, reply, on)
@@ -74,7 +79,7 @@ def _kicks(on: Array, on_t0: Array, doubt: Array, luck: Luck) -> Array:
     """+1 where a unit is pushed off and -1 where it is pushed on, over Levy-length windows."""
     periods, units = on.shape
     switches = on != previous(on, on_t0)
-    appeal = doubt + P('EDGE',1.)*(switches | following(switches, False)) * doubt.mean(0)
+    appeal = doubt + (switches | following(switches, False)) * doubt.mean(0)
     # A period, then a unit: a running sum over all cells would be slow.
     by_period = jnp.cumsum(appeal.sum(1))
     target = luck.cells * by_period[-1]

@@ -106,10 +106,14 @@ def clear(market: Market, base: Offer, extra: Offer, sign: Array | int = 1) -> t
     cap = jnp.maximum(ceiling - market.reserves, jnp.maximum(load - others.most, least))
     reserve_missing = cap - (ceiling - market.reserves)
 
-    def try_prices(best: tuple[Array, Array], rows: list[Array]) -> tuple[tuple[Array, Array], None]:
+    def try_prices(
+        best: tuple[Array, Array], rows: list[Array]
+    ) -> tuple[tuple[Array, Array], None]:
         thermal_cost, cost = best
         for price, base_profit, extra_profit, others_profit in zip(*rows, strict=True):
-            thermal_cost = jnp.maximum(thermal_cost, price * cap - base_profit - sign * extra_profit)
+            thermal_cost = jnp.maximum(
+                thermal_cost, price * cap - base_profit - sign * extra_profit
+            )
             cost = jnp.maximum(cost, thermal_cost + price * (load - cap) - others_profit)
         return (thermal_cost, cost), None
 
@@ -124,8 +128,8 @@ def clear(market: Market, base: Offer, extra: Offer, sign: Array | int = 1) -> t
 
 def _anchors(units: UnitBidders, may_run: Array, fleets: FleetBidders, system: Array) -> Array:
     """Prices [4, T]: under every bid, the reference's thermal and energy price, over every bid."""
-    bids = [jnp.where(may_run, x, 0) for x in units.price_range()]
-    bids = jnp.concatenate([*bids, fleets.buy_under, fleets.sell_over], axis=1)
+    unit_bids = [jnp.where(may_run, x, 0) for x in units.price_range()]
+    bids = jnp.concatenate([*unit_bids, fleets.buy_under, fleets.sell_over], axis=1)
     cheapest, dearest = bids.min(1, initial=0), bids.max(1, initial=0)
     margin = 1e-3 * (dearest - cheapest) + 1e-9
     anchors = jnp.stack([cheapest - margin, system[0] - system[1], system[0], dearest + margin])

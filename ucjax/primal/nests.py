@@ -15,10 +15,9 @@ from ucjax.primal.flight import Luck, draw_luck, fly
 from ucjax.primal.market import Market
 from ucjax.primal.replies import estimate, offers
 from ucjax.subproblems.unit_dp import switching_costs
-from ucjax.tune import P
 
-NESTS = P('B',8)
-DISCOVERY_RATE = 0.25
+NESTS = 8  # fills a CPU's vector lanes even at ten units
+DISCOVERY_RATE = 0.25  # the usual value
 SHORTFALL_PRICE = 1000  # in typical prices: validity comes before any saving
 
 
@@ -56,14 +55,16 @@ def breed(
         egg = rate(fly(market, table, nest.on, doubt, price_scale, luck))
         return _better_of(rules, shortfall_price, nest, egg)
 
-    def generation(state: tuple[Nest, Nest], luck: tuple[Luck, Array]) -> tuple[tuple[Nest, Nest], None]:
+    def generation(
+        state: tuple[Nest, Nest], luck: tuple[Luck, Array]
+    ) -> tuple[tuple[Nest, Nest], None]:
         (nests, best), (flights, (partner, chance)) = state, luck
         nests = jax.vmap(lay)(nests, flights, jnp.arange(NESTS) % 2 == 0)
         partners = jax.tree.map(lambda x: x[(partner * NESTS).astype(jnp.int32)], nests)
         mixed = jax.vmap(lambda a, b: _better_of(rules, shortfall_price, a, b))(nests, partners)
         losses = jax.vmap(lambda nest: _loss(shortfall_price, best, nest).sum())(mixed)
         leader = jax.tree.map(lambda x: x[jnp.argmin(losses)], mixed)
-        nests = jax.vmap(choose)(chance < P('PA',DISCOVERY_RATE), mixed, nests)
+        nests = jax.vmap(choose)(chance < DISCOVERY_RATE, mixed, nests)
         return (nests, choose(losses.min() < 0, leader, best)), None
 
     flight_key, discovery_key = jax.random.split(key)

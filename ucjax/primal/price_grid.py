@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-GRID_SIZE = 20
+GRID_SIZE = 20  # rates a switch on the Kazarlis systems to within a few dollars
 
 
 def trial_prices(
@@ -27,10 +27,16 @@ def trial_prices(
         chord = jnp.clip(chord, price[:-1], price[1:])
         # How far the cost curve may lie above the two tangents.
         error = (chord - price[:-1]) * (price[1:] - chord) * extra / jnp.where(rise > 0, rise, 1)
-        distance = jnp.maximum(jnp.maximum(anchor_supply[1] - supply[1:], supply[:-1] - anchor_supply[2]), 0)
-        worst = jnp.argmax(error / (unit_size + distance) ** 2., axis=0)
+        distance = jnp.maximum(
+            jnp.maximum(anchor_supply[1] - supply[1:], supply[:-1] - anchor_supply[2]), 0
+        )
+        worst = jnp.argmax(error / (unit_size + distance) ** 2, axis=0)
         is_anchor = count < len(anchors)
-        new_price = jnp.where(is_anchor, anchors[jnp.minimum(count,3)], jnp.take_along_axis(chord, worst[None], 0)[0])
+        new_price = jnp.where(
+            is_anchor,
+            anchors.at[count].get(mode="clip"),
+            jnp.take_along_axis(chord, worst[None], 0)[0],
+        )
         point = jnp.stack([new_price, *curve_at(new_price)])[:, None]
         # Rows not yet used repeat the highest price, and so have no error.
         place = jnp.where(is_anchor, count, worst + 1)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ucjax.model.loops import computed_once
 from ucjax.model.problem import following, previous
 from ucjax.primal.market import Market, Offer, clear
 from ucjax.subproblems.thermal import caps_by_place, run_envelope
@@ -56,7 +57,7 @@ def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCos
 
     rest = jax.tree.map(jnp.subtract, total, own)
     off, *places = zip(*clear(market, rest, table.by_place), strict=True)
-    costs = RunCosts(*(rise(place, off) for place in places))
+    costs = computed_once(RunCosts(*(rise(place, off) for place in places)))
 
     def later_losses(cost: Array, cap: Array, rate: Array, *, after: bool) -> Array:
         """A slow unit is still capped next to its first or last period: scale that one's loss."""
@@ -82,7 +83,9 @@ def _own_offers(market: Market, table: Offers, on: Array) -> Offer:
         top = bidders.units.minimum + cap
         capped = market.prices * top - bidders.net_cost(cap, cap)
         uncapped = offer.profit + bidders.premium * jnp.maximum(bidders.lift - cap, 0)
-        offer = Offer(jnp.where(table.output > top, capped, uncapped), *bidders.limits(cap, ceiling))
+        offer = Offer(
+            jnp.where(table.output > top, capped, uncapped), *bidders.limits(cap, ceiling)
+        )
     return jax.tree.map(lambda x: jnp.where(on, x, 0), offer)
 
 

@@ -11,7 +11,6 @@ from ucjax.model.budget import Budget
 from ucjax.model.problem import Problem, choose, rounding_error
 from ucjax.primal import market, nests
 from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
-from ucjax.tune import P
 
 LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
 MOST_STRETCH = 2.0  # of the ramps, in every other round
@@ -53,7 +52,7 @@ def run_round(
     improved = _beats(candidate, best)
     best = choose(improved, candidate, best)
     # A new candidate is rated by a market that was built for another; its own may show more.
-    stays = ~improved & (moved | ~candidate.is_valid) & (search.excursion < P('TRIES',LONGEST_EXCURSION))
+    stays = ~improved & (moved | ~candidate.is_valid) & (search.excursion < LONGEST_EXCURSION)
     return Search(
         best=best,
         reference=choose(stays, candidate, best),
@@ -78,7 +77,12 @@ def _draw(samples: Array, count: int, key: Array) -> Array:
 
 
 def _propose(
-    problem: Problem, ascent: Ascent, price_scale: Array, budget: Budget, reference: Schedule, key: Array
+    problem: Problem,
+    ascent: Ascent,
+    price_scale: Array,
+    budget: Budget,
+    reference: Schedule,
+    key: Array,
 ) -> Array:
     pick_key, freedom_key, start_key, nest_key = jax.random.split(key, 4)
     doubt = _doubt(ascent, reference.on)
@@ -87,11 +91,12 @@ def _propose(
     coin, stretch, reach = jax.random.uniform(freedom_key, (3,), price_scale.dtype)
     if (ramps := problem.units.ramps) is not None:
         slow_units = (reference.on & (ramps.up < problem.units.span)).sum() / len(reference.on)
-        stretch *= (coin < 0.5) * P('KAP',MOST_STRETCH) / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
-    local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), P('REACH',1.)*reach**2)
+        stretch *= (coin < 0.5) * MOST_STRETCH / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
+    local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), reach**2)
 
+    # Half of the nests are abandoned, and built anew from the relaxation.
     fresh = _draw(ascent.samples[:, :, chosen], nests.NESTS, start_key)
-    abandoned = jnp.arange(nests.NESTS) >= nests.NESTS - P('AB',2)
+    abandoned = jnp.arange(nests.NESTS) >= nests.NESTS // 2
     on = nests.breed(
         local,
         jnp.where(abandoned[:, None, None], fresh, reference.on[:, chosen]),
@@ -105,10 +110,13 @@ def _propose(
 
 
 def _doubt(ascent: Ascent, on: Array) -> Array:
-    """How likely it is that a cell [T, N] should change, by what the relaxation did with it."""
+    """How likely it is that a cell [T, N] should change.
+
+    Most where the relaxation is undecided or disagrees, less where its unit ever wavered.
+    """
     late = ascent.samples.mean(0, dtype=jnp.float32)
     unrest = (ascent.on_share * (1 - ascent.on_share)).mean(0)
-    return late * (1 - late) + 0.25 * jnp.abs(on - late) + P('UNR',0.1) * unrest + P('BASE',1e-4)
+    return late * (1 - late) + 0.25 * jnp.abs(on - late) + 0.1 * unrest + 2e-3
 
 
 def _choose_units(doubt: Array, reference: Schedule, count: int, key: Array) -> Array:

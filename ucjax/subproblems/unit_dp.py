@@ -63,7 +63,9 @@ def by_place(on: Array, on_t0: Array, values: RunCosts) -> Array:
     """Pick each period's value by its place in its run; 0 while off."""
     starts, stops = ~previous(on, on_t0), ~following(on, True)
     opening = jnp.where(stops, values.only, values.first)
-    return jnp.where(on, jnp.where(starts, opening, jnp.where(stops, values.last, values.middle)), 0)
+    return jnp.where(
+        on, jnp.where(starts, opening, jnp.where(stops, values.last, values.middle)), 0
+    )
 
 
 def switching_costs(rules: Rules, on: Array) -> Array:
@@ -176,4 +178,6 @@ def least_row(rows: Array, temperature: Array | None) -> Array:
     # Dropping what the exponential would round to 0 keeps BARRED out of the derivatives.
     matters = rows - least <= 50 * temperature
     excess = jnp.where(matters, rows - least, 0)
-    return least - temperature * jnp.log(jnp.where(matters, jnp.exp(-excess / temperature), 0).sum(0))
+    return least - temperature * jnp.log(
+        jnp.where(matters, jnp.exp(-excess / temperature), 0).sum(0)
+    )

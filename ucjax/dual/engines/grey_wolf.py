@@ -17,11 +17,13 @@ def _hunt(pack: Population, judge: Judge, turn: Turn) -> Population:
     leaders = _fittest(pack, 3)
     wolves, targets = pack.points, leaders.points[:, None]
     weight, swing = jax.random.uniform(turn.key, (2, 3, *wolves.shape), wolves.dtype)
-    reach = 2 * (1 - turn.index / turn.steps).astype(wolves.dtype)
+    reach = 2 * (1 - turn.number / turn.steps).astype(wolves.dtype)
     origin = wolves.mean(0) - ORIGIN_DEPTH * turn.price_scale
     distance = jnp.abs(2 * weight * (targets - origin) - (wolves - origin))
     moved = judge((targets - reach * (2 * swing - 1) * distance).mean(0))
-    return _fittest(Population(*map(jnp.concatenate, zip(leaders, moved, strict=True))), len(wolves))
+    return _fittest(
+        Population(*map(jnp.concatenate, zip(leaders, moved, strict=True))), len(wolves)
+    )
 
 
 def _fittest(pack: Population, count: int) -> Population:

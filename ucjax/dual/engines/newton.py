@@ -25,7 +25,9 @@ def hessian(turn: Turn, smoothing: Array) -> tuple[Array, Array]:
 
 
 def _value(turn: Turn, smoothing: Array, point: Array) -> Array:
-    return smoothed_value(turn.problem, turn.prices._replace(system=point.reshape(2, -1)), smoothing)
+    return smoothed_value(
+        turn.problem, turn.prices._replace(system=point.reshape(2, -1)), smoothing
+    )
 
 
 def _newton_step(turn: Turn) -> Array:
@@ -47,7 +49,7 @@ def _newton_step(turn: Turn) -> Array:
 
 
 def _step(state: None, turn: Turn) -> tuple[None, Array]:
-    is_due = turn.index % max(turn.steps // NEWTON_STEPS, 1) == 0
+    is_due = turn.number % max(turn.steps // NEWTON_STEPS, 1) == 0
     return state, lax.cond(is_due, lambda: _newton_step(turn), lambda: turn.prices.system)
 
 

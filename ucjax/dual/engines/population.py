@@ -11,7 +11,7 @@ from ucjax.dual.ascent import PriceRule, Turn
 from ucjax.dual.lagrangian import Prices, admissible_system, best_reply
 from ucjax.model.problem import Problem
 
-SIZE = 16
+SIZE = 16  # within the usual 15 to 25
 SPREAD = 0.5  # of the starting box about the merit-order prices, in typical prices
 
 
@@ -42,7 +42,9 @@ def leader(population: Population) -> Array:
 def population_rule(generation: Callable[[Population, Judge, Turn], Population]) -> PriceRule:
     def init(problem: Problem, prices: Prices, price_scale: Array, key: Array) -> Population:
         lower = admissible_system(prices.system - SPREAD * price_scale)
-        return _judge(problem, prices)(scatter(lower, prices.system + SPREAD * price_scale, SIZE, key))
+        return _judge(problem, prices)(
+            scatter(lower, prices.system + SPREAD * price_scale, SIZE, key)
+        )
 
     def step(population: Population, turn: Turn) -> tuple[Population, Array]:
         judge = _judge(turn.problem, turn.prices)

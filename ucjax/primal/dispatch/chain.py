@@ -55,7 +55,8 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
     earlier = rows.reshape(periods, periods, kinds, kinds).transpose(3, 0, 2, 1)
     earlier = earlier.reshape(kinds * periods, -1)
     blocks = (
-        emitted[:, None] * emitted * diagonal + before[:, None] * before * previous(1 / chain.pivot, 0)
+        emitted[:, None] * emitted * diagonal
+        + before[:, None] * before * previous(1 / chain.pivot, 0)
     ).sum(-1)
     return earlier + earlier.T + period_blocks(blocks)
 

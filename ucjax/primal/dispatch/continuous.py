@@ -24,7 +24,6 @@ from ucjax.primal.dispatch.programme import (
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
 
-
 # The small variables share one array: each leaf costs compile time, and each copy of a large one
 # costs run time.
 Packed = tuple[Array, Array, Array]
@@ -142,7 +141,9 @@ def _violation(problem: Problem, data: Terms, x: Variables) -> Array:
     return (
         beyond_tolerance(jnp.abs(unmet.system[0]))
         + beyond_tolerance(unmet.system[1])
-        + sum(beyond_tolerance(rows.max(1)) for rows in map(_excess, limited(problem, x), data.limit))
+        + sum(
+            beyond_tolerance(rows.max(1)) for rows in map(_excess, limited(problem, x), data.limit)
+        )
         + beyond_tolerance((data.lower.energy - x.energy).max(1, initial=0))
         + jnp.where(drifted, jnp.nan_to_num(jnp.abs(unmet.stored)), 0).sum(1)
     )

@@ -122,7 +122,9 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
             centre = stage * (ahead / gap) ** 3 * gap / rows_in_use
             aim = each(lambda s, ds, dz: (centre - ds * dz) / s, point.slack, step.slack, step.dual)
             aim = masked(active, aim)
-            push = aim._replace(limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_error))
+            push = aim._replace(
+                limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_error)
+            )
             dx, dprice = solve(each(jnp.add, gradient, pull(push)), balance_error)
             moved = masked(active.limit, each(jnp.subtract, limit_error, structure.limited(dx)))
             dslack = Rows(dx, each(jnp.negative, dx), moved)
@@ -133,15 +135,19 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
 
         zero = jnp.zeros((), dtype)
         step, primal, dual = lax.fori_loop(0, 2, refine, (each(jnp.zeros_like, point), zero, zero))
+
         def moved(now: Vector, change: Vector, length: Array) -> Vector:
             return each(lambda a, b: a + STEP_SHARE * length * b, now, change)
+
         point = Point(
             moved(point.slack, step.slack, primal),
             moved(point.dual, step.dual, dual),
             moved(point.price, step.price, dual),
         )
         infeasibility = _largest(each(jnp.abs, primal_errors(point)))
-        return point, 0.01*infeasibility + _total(each(jnp.multiply, point.slack, point.dual)) / rows_in_use
+        return point, 0.01 * infeasibility + _total(
+            each(jnp.multiply, point.slack, point.dual)
+        ) / rows_in_use
 
     def iterate(state: _State) -> _State:
         point, error = advance(state.point)
@@ -161,12 +167,16 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
 
     width = each(jnp.subtract, upper, lower)
     above = each(lambda w, c: jnp.minimum(w / 2, FIRST_GAP / jnp.maximum(c, 1)), width, cost)
-    room = each(lambda a, b: jnp.maximum(a - b, 1), limit, structure.limited(each(jnp.add, lower, above)))
+    room = each(
+        lambda a, b: jnp.maximum(a - b, 1), limit, structure.limited(each(jnp.add, lower, above))
+    )
     slack = masked(active, Rows(above, each(jnp.subtract, width, above), room), 1)
     dual = masked(active, each(lambda s: FIRST_GAP / s, slack))
     unknown = jnp.asarray(jnp.inf, dtype)
     start = Point(slack, dual, each(jnp.zeros_like, target))
-    out = lax.while_loop(unfinished, iterate, _State(jnp.int32(0), start, unknown, unknown, jnp.int32(0)))
+    out = lax.while_loop(
+        unfinished, iterate, _State(jnp.int32(0), start, unknown, unknown, jnp.int32(0))
+    )
     point = out.point
     return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
 

@@ -92,7 +92,9 @@ def _price_solver(
     if fleets:
         stored, drawn = storage.stored_per_charge, storage.drawn_per_discharge
         ground = stored**2 * charge + drawn**2 * discharge + compliance.leaks.sum(0) + give
-        stores = chain.factor(ground.at[-1].add(compliance.energy[-1]), previous(compliance.energy, 0))
+        stores = chain.factor(
+            ground.at[-1].add(compliance.energy[-1]), previous(compliance.energy, 0)
+        )
         link = stored * charge + drawn * discharge
         relief = chain.summed_inverse(stores, link[None], jnp.zeros_like(link[None]))
         schur = schur.at[:periods, :periods].add(-relief)

@@ -58,6 +58,7 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
     segments = jnp.where(cap >= units.span, width * on, jnp.clip(cap - begin, 0, width))
 
     reserve_target = problem.reserves
+    limit: Limits
     if (ramps := units.ramps) is None:
         reserve, limit = jnp.zeros((periods, 0), dtype), ()
         reserve_target = reserve_target - ceiling.sum(1)
@@ -67,19 +68,29 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
         running = on & previous(on, units.rules.on_t0)
         initial = jnp.zeros_like(cap).at[0].set(ramps.lift_t0)
         limit = (
-            (
-                jnp.where(ceiling > 0, ceiling, jnp.inf),
-                jnp.where(running & (ramps.up < ceiling), ramps.up + initial, jnp.inf),
-                jnp.where(running & (ramps.down < units.span), ramps.down - initial, jnp.inf),
-            )
+            jnp.where(ceiling > 0, ceiling, jnp.inf),
+            jnp.where(running & (ramps.up < ceiling), ramps.up + initial, jnp.inf),
+            jnp.where(running & (ramps.down < units.span), ramps.down - initial, jnp.inf),
         )
 
     # More than any slack can need, since the method wants finite bounds.
-    plenty = 2 * sum(
-        jnp.abs(x).max(0).sum()
-        for x in (problem.load, problem.reserves, problem.renewable_maximum, storage.inflow, storage.energy_maximum,
-                  storage.charge_maximum, storage.discharge_maximum, units.size[None])
-    ) + 1
+    plenty = (
+        2
+        * sum(
+            jnp.abs(x).max(0).sum()
+            for x in (
+                problem.load,
+                problem.reserves,
+                problem.renewable_maximum,
+                storage.inflow,
+                storage.energy_maximum,
+                storage.charge_maximum,
+                storage.discharge_maximum,
+                units.size[None],
+            )
+        )
+        + 1
+    )
     upper = Variables(
         segments=segments,
         reserve=reserve,

@@ -1,0 +1,138 @@
+"""The commands, as a user runs them."""
+
+import json
+import signal
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import jax
+import pytest
+from helpers import unit
+
+import ucjax
+from ucjax.cli.main import main
+from ucjax.cli.summary import summary
+from ucjax.data import BUILT_IN
+from ucjax.formats.build_case import build_case
+from ucjax.formats.result_document import result_document
+
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "cases"
+
+
+@pytest.fixture(scope="module")
+def main_job(tmp_path_factory):
+    out = tmp_path_factory.mktemp("job") / "result.json"
+    command = [sys.executable, ROOT / "scripts" / "run.py", "--out", out]
+    return subprocess.run(command, capture_output=True, text=True, check=True, cwd=out.parent), out
+
+
+def test_main_job_shows_and_writes_a_schedule(main_job):
+    process, out = main_job
+    result = json.loads(out.read_text(), parse_constant=pytest.fail)
+    for text in ("status  feasible", f"{result['cost']:,.2f}", "gap", "stand-in 10", "vehicles"):
+        assert text in process.stdout
+    assert "round" in process.stderr
+    assert result["format_version"] == 1
+    assert result["gap"] == pytest.approx(result["cost"] / result["lower_bound"] - 1)
+    assert result["gap"] < 0.01
+    assert list(out.parent.iterdir()) == [out]
+
+
+def test_check_passes_a_good_result_and_fails_a_bad_one(main_job, tmp_path, capsys):
+    assert main(["check", "paper", str(main_job[1])]) == 0
+    result, bad = json.loads(main_job[1].read_text()), tmp_path / "bad.json"
+    result["thermal_generators"]["stand-in 10"]["power"][4] += 1
+    bad.write_text(json.dumps(result))
+    assert main(["check", "paper", str(bad)]) == 1
+    assert "supply misses the load by up to 1 in period 5" in capsys.readouterr().out
+
+
+def test_check_refuses_the_result_of_another_case(main_job, capsys):
+    assert main(["check", "kazarlis10", str(main_job[1])]) == 2
+    assert "thermal_generators > G1: is missing" in capsys.readouterr().err
+
+
+def test_no_schedule_is_exit_3_with_a_message(tmp_path):
+    case, out = str(CASES / "one_period_run_caps_reserve.json"), tmp_path / "result.json"
+    assert main(["solve", case, "--out", str(out), "--quiet"]) == 3
+    result = json.loads(out.read_text(), parse_constant=pytest.fail)
+    assert result["status"] == "infeasible"
+    assert "5 MW in period 2" in result["message"]
+    assert "thermal_generators" not in result
+    assert main(["check", case, str(out)]) == 3
+
+
+def test_time_limit_stops_at_the_first_valid_schedule(tmp_path, capsys):
+    out = tmp_path / "result.json"
+    assert main(["solve", "kazarlis20", "--time-limit", "0", "--out", str(out), "--quiet"]) == 0
+    result = json.loads(out.read_text())
+    assert result["solver"]["stopped_by"] == "time_limit"
+    assert result["history"]["costs"][:-1] == [None] * (len(result["history"]["costs"]) - 1)
+    assert capsys.readouterr().err == ""
+
+
+def test_interrupt_keeps_the_best_schedule(tmp_path):
+    name, out = "pglib:rts_gmlc/2020-01-27", tmp_path / "result.json"
+    command = [sys.executable, "-m", "ucjax", "solve", name, "--out", out]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as job:
+        next(line for line in job.stderr if "cost" in line)
+        job.send_signal(signal.SIGINT)
+        assert "stopped by Ctrl-C" in job.communicate()[0]
+    assert job.returncode == 0
+    assert main(["check", name, str(out)]) == 0
+
+
+def test_outputs_that_would_lose_work_are_refused_first(tmp_path, capsys):
+    case = tmp_path / "case.json"
+    case.write_text(text := json.dumps(BUILT_IN["paper"].make()))
+    for out in (case, tmp_path, tmp_path / "missing" / "result.json"):
+        assert main(["solve", str(case), "--out", str(out)]) == 2
+        assert capsys.readouterr().err.startswith(f"ucjax: {out}: ")
+    assert case.read_text() == text
+
+
+@pytest.mark.parametrize(
+    "flag", ["--gap=-1", "--gap=nan", "--seed=1.5", "--time-limit=x", "--meth=gs"]
+)
+def test_bad_flags_are_exit_2(flag):
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", "paper", flag])
+
+
+@pytest.mark.skipif(jax.default_backend() == "gpu", reason="this machine has a GPU")
+def test_absent_gpu_is_exit_2_with_a_real_extra(capsys):
+    assert main(["solve", "paper", "--device", "gpu"]) == 2
+    assert 'pip install ".[cuda]"' in capsys.readouterr().err
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert project["optional-dependencies"]["cuda"] == ["jax[cuda12]"]
+
+
+def test_cases_lists_every_source(capsys):
+    assert main(["cases"]) == 0
+    listing = capsys.readouterr().out
+    assert all(name in listing and entry.source in listing for name, entry in BUILT_IN.items())
+
+
+def test_summary_of_a_thousand_units_fits_a_screen(main_job):
+    names = [f"\x1b[31m{'long ' * 9}{i}" for i in range(1000)]
+    schedule = {"on": [0, 1] * 100, "power": [0, 50] * 100}
+    result = json.loads(main_job[1].read_text())
+    result["thermal_generators"] = dict.fromkeys(names, schedule)
+    case = {"time_periods": 200, "thermal_generators": dict.fromkeys(names, unit())}
+    lines = summary("big", case, result, 1.0)
+    assert len(lines) < 45
+    assert all(len(line) < 120 and line.isprintable() for line in lines)
+
+
+def test_a_schedule_that_fails_the_audit_is_not_reported():
+    document = BUILT_IN["kazarlis10"].make()
+    case = build_case(document)
+    solution = ucjax.solve(case.replace(demand=0.99 * case.demand))
+    result = result_document(document, case.names, solution, {})
+    assert result["status"] == "no_schedule"
+    assert "supply misses the load" in result["message"]

@@ -1,0 +1,63 @@
+"""The dispatch of a given commitment against HiGHS, and its linear algebra against NumPy."""
+
+import jax
+import numpy as np
+import pytest
+from helpers import milp_bracket, unit
+from milp import Model, commitment_of
+from random_cases import random_case
+
+from ucjax.formats.build_case import build_case
+from ucjax.model.problem import prepare
+from ucjax.primal.dispatch import chain, modes
+
+
+@jax.jit
+def dispatch(case, on):
+    return modes.dispatch(prepare(case), on, np.float64(20), jax.random.key(0))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("ramps", "fleets"), [(False, 0), (True, 2)])
+def test_cost_is_that_of_an_lp(seed, ramps, fleets):
+    document = random_case(seed, 7, 11, ramps=ramps, fleets=fleets)
+    for fleet in document["ev_fleets"].values():
+        fleet.update(charge_minimum=0, discharge_minimum=0)
+    commitment = commitment_of(Model(document, tangents=2).solve(gap=0.05).result)
+    low, high = milp_bracket(document, tangents=150, commitment=commitment)
+    schedule = dispatch(build_case(document), np.array(list(commitment.values()), bool).T)
+    assert high - low < 2e-5 * high
+    assert low * (1 - 1e-9) <= schedule.cost <= high * (1 + 1e-9)
+
+
+def two_units(demand, reserves):
+    units = {"cheap": unit(price=10), "dear": unit(price=30)}
+    document = {"time_periods": 3, "demand": demand, "reserves": reserves}
+    return dispatch(build_case(document | {"thermal_generators": units}), np.ones((3, 2), bool))
+
+
+def test_prices_are_the_marginal_units_even_where_reserve_is_met_exactly():
+    schedule = two_units([50, 150, 180], 20)
+    np.testing.assert_allclose(schedule.dispatch.prices.system, [[10, 30, 30], [0, 0, 0]], atol=0.5)
+
+
+def test_shortage_surplus_and_missing_reserve_are_measured():
+    schedule = two_units([250, 5, 190], [0, 0, 30])
+    assert not schedule.is_valid
+    np.testing.assert_allclose(schedule.dispatch.violation, [50, 15, 20], atol=1e-3)
+
+
+def test_chains_match_dense_algebra():
+    rng, periods, count = np.random.default_rng(0), 5, 3
+    ground, edge = rng.uniform(0.1, 2, (2, periods, count))
+    here, before = rng.normal(size=(2, 2, periods, count))
+    force = rng.normal(size=(periods, count))
+    factored = chain.factor(ground, edge)
+    difference = np.eye(periods) - np.eye(periods, k=-1)
+    expected = 0
+    for i in range(count):
+        matrix = np.diag(ground[:, i]) + difference.T @ np.diag(edge[:, i]) @ difference
+        np.testing.assert_allclose(matrix @ chain.solve(factored, force)[:, i], force[:, i])
+        columns = np.hstack([np.diag(here[p, :, i]) + np.diag(before[p, 1:, i], 1) for p in (0, 1)])
+        expected += columns.T @ np.linalg.solve(matrix, columns)
+    np.testing.assert_allclose(chain.summed_inverse(factored, here, before), expected)

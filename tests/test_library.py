@@ -1,0 +1,185 @@
+"""`ucjax.solve` as a JAX function."""
+
+import os
+import subprocess
+import sys
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from best_known import BEST_COST
+from helpers import solved, unit
+from random_cases import random_case
+
+import ucjax
+from ucjax.formats.build_case import build_case
+from ucjax.model.case import Names
+
+FULL = {"units": 5, "periods": 9, "ramps": True, "fleets": 1}
+
+
+@pytest.fixture(scope="module")
+def case():
+    return ucjax.load("kazarlis10")
+
+
+def test_public_names():
+    assert sorted(ucjax.__all__) == ["Case", "InputError", "Solution", "Status", "load", "solve"]
+    assert all(getattr(ucjax, name) for name in ucjax.__all__)
+
+
+def test_unknown_method_is_refused(case):
+    with pytest.raises(ucjax.InputError, match="'milp'; expected one of hybrid"):
+        ucjax.solve(case, method="milp")
+
+
+def test_the_seed_decides_the_result(case):
+    first = ucjax.solve(case, seed=5)
+    chex.assert_trees_all_equal(first, ucjax.solve(case, seed=5))
+    assert not np.array_equal(first.history.costs, ucjax.solve(case, seed=6).history.costs)
+
+
+def test_history_leads_to_the_result(case):
+    solution = ucjax.solve(case)
+    costs = solution.history.costs[: solution.history.rounds]
+    assert (costs[1:] <= costs[:-1]).all()
+    assert costs[0] > costs[-1] == pytest.approx(solution.cost)
+    assert solution.history.dual_values.max() == pytest.approx(solution.lower_bound, rel=1e-5)
+
+
+def test_a_loose_gap_stops_early_and_is_optimal(case):
+    loose, tight = ucjax.solve(case, gap=0.02), ucjax.solve(case)
+    assert (loose.status, tight.status) == (ucjax.Status.OPTIMAL, ucjax.Status.FEASIBLE)
+    assert loose.gap <= 0.02
+    assert loose.history.rounds < tight.history.rounds
+
+
+def test_a_second_case_of_the_same_shape_does_not_compile(case):
+    other = case.replace(demand=0.9 * case.demand, names=Names(thermal=tuple("abcdefghij")))
+    events = []
+
+    def listen(event, *_, **__):
+        events.append(event)
+
+    first = ucjax.solve(case).cost
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        second = ucjax.solve(other, seed=3, gap=0.001).cost
+        assert [event for event in events if "backend_compile" in event] == []
+        jax.jit(lambda x: x + 1)(1.0)
+        assert any("backend_compile" in event for event in events), "the listener is deaf"
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+    assert second < first
+
+
+def test_nonsense_in_the_arrays_is_never_called_valid(case):
+    for demand in (case.demand.at[3].set(jnp.nan), 2 * case.demand, -case.demand):
+        solution = ucjax.solve(case.replace(demand=demand))
+        assert solution.status in (ucjax.Status.INFEASIBLE, ucjax.Status.NO_SCHEDULE)
+        assert solution.cost == np.inf
+
+
+@pytest.mark.parametrize("method", ["hybrid", "csa", "gs", "nr", "gwo"])
+def test_whole_solve_lowers_for_cuda(method):
+    solve = jax.jit(
+        lambda *leaves: jax.tree.leaves(ucjax.solve(tree.unflatten(leaves), method=method))
+    )
+    leaves, tree = jax.tree.flatten(build_case(random_case(0, **FULL)))
+    exported = jax.export.export(solve, platforms=["cuda"])(*leaves)
+    assert exported.platforms == ("cuda",)
+    assert "callback" not in exported.mlir_module()
+
+
+def test_gradients_match_finite_differences():
+    case = build_case(random_case(1, **FULL))
+    base, rng = ucjax.solve(case), np.random.default_rng(0)
+    cost, bound = jax.jacrev(lambda c: (lambda s: (s.cost, s.lower_bound))(ucjax.solve(c)))(case)
+    assert all(np.isfinite(x).all() for x in jax.tree.leaves((cost, bound)))
+    losses = 1 + case.loss_fraction
+    np.testing.assert_allclose(cost.demand, losses * base.prices.marginal)
+    np.testing.assert_allclose(bound.demand, losses * base.prices.convex_hull)
+
+    def replaced(tree, path, value):
+        head, *rest = path
+        return tree.replace(**{head: replaced(getattr(tree, head), rest, value) if rest else value})
+
+    for name in [
+        "demand",
+        "reserves",
+        "loss_fraction",
+        "renewables.maximum",
+        "thermal.cost_slopes",
+        "thermal.cost_quadratic",
+        "thermal.maximum",
+        "thermal.minimum",
+        "thermal.startup_costs",
+        "thermal.ramps.up",
+        "fleets.energy_t0",
+        "fleets.charge_efficiency",
+        "fleets.discharge_cost",
+    ]:
+        value, gradient = case, cost
+        for key in name.split("."):
+            value, gradient = getattr(value, key), getattr(gradient, key)
+        step = 1e-5 * value * rng.uniform(0.5, 1, value.shape)
+        up, down = (ucjax.solve(replaced(case, name.split("."), value + h)) for h in (step, -step))
+        np.testing.assert_array_equal(up.on, down.on)
+        difference = (up.cost - down.cost) / 2
+        assert jnp.vdot(gradient, step) == pytest.approx(difference, rel=0.01, abs=2e-4), name
+
+
+def test_batch_lanes_are_separate_solves(case):
+    demands = jnp.stack([case.demand, 0.9 * case.demand, 2 * case.demand])
+    batch = jax.vmap(lambda demand: ucjax.solve(case.replace(demand=demand)))(demands)
+    for lane, demand in enumerate(demands):
+        single = ucjax.solve(case.replace(demand=demand))
+        assert batch.status[lane] == single.status
+        assert batch.cost[lane] == pytest.approx(single.cost, rel=2e-4)
+
+
+def test_float32_works_and_import_changes_no_setting():
+    program = (
+        "import jax, ucjax; case = ucjax.load('kazarlis10'); s = jax.jit(ucjax.solve)(case);"
+        "assert not jax.config.jax_enable_x64;"
+        "print(s.cost.dtype, s.cost, s.lower_bound, abs(s.power.sum(0) - case.demand).max())"
+    )
+    environment = os.environ | {"JAX_ENABLE_X64": "0"}
+    dtype, *numbers = subprocess.check_output(
+        [sys.executable, "-c", program], env=environment
+    ).split()
+    cost, bound, imbalance = map(float, numbers)
+    assert dtype == b"float32"
+    assert bound <= BEST_COST["kazarlis10"] == pytest.approx(cost, rel=1e-5)
+    assert imbalance < 3e-3
+
+
+def pair(demand, **units):
+    return {"time_periods": 2, "demand": demand, "thermal_generators": units}
+
+
+@pytest.mark.parametrize(
+    ("document", "cost"),
+    [
+        (pair(0, a=unit(), b=unit()), 0),
+        (pair(50, a=unit(price=0), b=unit(price=0)), 0),
+        (pair(50, a=unit(price=-5), b=unit()), -500),
+        (pair(50, a=unit(0, 0), b=unit()), 1000),
+        (pair(200, a=unit(), b=unit(price=5000)), 1_002_000),
+        (pair([50, 0], a=unit(time_up_minimum=99.5), b=unit(price=1)), 140),
+    ],
+    ids=["no demand", "free", "negative price", "no capacity", "flat out", "fractional time"],
+)
+def test_degenerate_cases(document, cost):
+    result = solved(document)
+    assert result["cost"] == pytest.approx(cost, abs=1e-3, rel=1e-7)
+    assert result["status"] == "optimal"
+
+
+def test_must_run_unit_that_cannot_start_is_infeasible():
+    stuck = unit(must_run=1, unit_on_t0=0, time_up_t0=0, time_down_t0=1, time_down_minimum=2)
+    result = solved(pair(50, a=unit(), b=stuck))
+    assert result["status"] == "infeasible"
+    assert "must run" in result["message"]

@@ -79,7 +79,7 @@ def _set_initial_state(rng: np.random.Generator, units: list[Entry], demand: flo
     """Turn on the largest units, loaded to about the first period's demand."""
     running = 0.0
     for rank, unit in enumerate(sorted(units, key=lambda unit: -unit["power_output_maximum"])):
-        on, held = running < demand, int(rng.integers(1, 10))
+        on, held = bool(running < demand), int(rng.integers(1, 10))
         power = round(unit["power_output_maximum"] * rng.uniform(0.55, 0.75), 1) if on else 0.0
         running += power
         unit.update(

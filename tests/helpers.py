@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from milp import Model
 
 import ucjax
@@ -8,6 +9,11 @@ from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.result_document import result_document
+
+
+def approx(expected, **tolerances):
+    """`pytest.approx` cannot take a JAX scalar."""
+    return pytest.approx(float(expected), **tolerances)
 
 
 def solved(document, **options):

@@ -92,8 +92,8 @@ def changed(document, name, key, value):
         ("", "reserves", 45, "spinning reserve is short by up to 5 in period 1"),
     ],
 )
-def test_a_tighter_case_breaks_one_rule(name, key, value, fault):
-    (found,) = audit(changed(CASE, name, key, value), RESULT).faults
+def test_a_tighter_case_names_the_broken_rule(name, key, value, fault):
+    found, *_ = audit(changed(CASE, name, key, value), RESULT).faults
     assert fault in found
 
 

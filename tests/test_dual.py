@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import milp_bracket
+from helpers import approx, milp_bracket
 from random_cases import random_case
 
 from ucjax.dual import lagrangian
@@ -26,12 +26,12 @@ def document():
 
 @pytest.fixture(scope="module")
 def problem(document):
-    return prepare(build_case(document))
+    return jax.jit(prepare)(build_case(document))
 
 
 def random_prices(problem, seed):
     rng = np.random.default_rng(seed)
-    prices = jax.tree.map(lambda x: x + rng.normal(0, 3, x.shape), merit_order(problem)[0])
+    prices = jax.tree.map(lambda x: x + rng.normal(0, 3, x.shape), jax.jit(merit_order)(problem)[0])
     return lagrangian.Prices(
         lagrangian.admissible_system(prices.system), lagrangian.admissible_assets(prices.assets)
     )
@@ -55,16 +55,14 @@ def test_shortfall_is_the_slope_of_the_dual(problem, seed):
     reply, direction = best_reply(problem, here), jax.tree.map(jnp.subtract, there, here)
     slope = sum(jax.tree.leaves(jax.tree.map(jnp.vdot, reply.shortfall, direction)))
     nearby = jax.tree.map(lambda x, dx: x + 1e-7 * dx, here, direction)
-    assert (best_reply(problem, nearby).value - reply.value) / 1e-7 == pytest.approx(
-        slope, rel=1e-4
-    )
+    assert (best_reply(problem, nearby).value - reply.value) / 1e-7 == approx(slope, rel=1e-4)
     assert best_reply(problem, there).value <= reply.value + slope
 
 
 def test_smoothing_vanishes_in_the_limit(problem):
     prices = random_prices(problem, 0)
-    smooth = lagrangian.smoothed_value(problem, prices, jnp.array(1e-7))
-    assert smooth == pytest.approx(best_reply(problem, prices).value, rel=1e-7)
+    smooth = jax.jit(lagrangian.smoothed_value)(problem, prices, jnp.array(1e-7))
+    assert smooth == approx(best_reply(problem, prices).value, rel=1e-7)
 
 
 def test_newton_has_the_true_hessian(problem):

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from best_known import BEST_COST
-from helpers import solved, unit
+from helpers import approx, solved, unit
 from random_cases import random_case
 
 import ucjax
@@ -45,8 +45,8 @@ def test_history_leads_to_the_result(case):
     solution = ucjax.solve(case)
     costs = solution.history.costs[: solution.history.rounds]
     assert (costs[1:] <= costs[:-1]).all()
-    assert costs[0] > costs[-1] == pytest.approx(solution.cost)
-    assert solution.history.dual_values.max() == pytest.approx(solution.lower_bound, rel=1e-5)
+    assert costs[0] > costs[-1] == approx(solution.cost)
+    assert solution.history.dual_values.max() == approx(solution.lower_bound, rel=1e-5)
 
 
 def test_a_loose_gap_stops_early_and_is_optimal(case):
@@ -128,7 +128,7 @@ def test_gradients_match_finite_differences():
         up, down = (ucjax.solve(replaced(case, name.split("."), value + h)) for h in (step, -step))
         np.testing.assert_array_equal(up.on, down.on)
         difference = (up.cost - down.cost) / 2
-        assert jnp.vdot(gradient, step) == pytest.approx(difference, rel=0.01, abs=2e-4), name
+        assert jnp.vdot(gradient, step) == approx(difference, rel=0.01, abs=2e-4), name
 
 
 def test_batch_lanes_are_separate_solves(case):
@@ -137,7 +137,7 @@ def test_batch_lanes_are_separate_solves(case):
     for lane, demand in enumerate(demands):
         single = ucjax.solve(case.replace(demand=demand))
         assert batch.status[lane] == single.status
-        assert batch.cost[lane] == pytest.approx(single.cost, rel=2e-4)
+        assert batch.cost[lane] == approx(single.cost, rel=2e-4)
 
 
 def test_float32_works_and_import_changes_no_setting():
@@ -152,7 +152,7 @@ def test_float32_works_and_import_changes_no_setting():
     ).split()
     cost, bound, imbalance = map(float, numbers)
     assert dtype == b"float32"
-    assert bound <= BEST_COST["kazarlis10"] == pytest.approx(cost, rel=1e-5)
+    assert bound <= BEST_COST["kazarlis10"] == approx(cost, rel=1e-5)
     assert imbalance < 3e-3
 
 
@@ -174,7 +174,7 @@ def pair(demand, **units):
 )
 def test_degenerate_cases(document, cost):
     result = solved(document)
-    assert result["cost"] == pytest.approx(cost, abs=1e-3, rel=1e-7)
+    assert result["cost"] == approx(cost, abs=1e-3, rel=1e-7)
     assert result["status"] == "optimal"
 
 

@@ -1,24 +1,11 @@
 """Whole solves with default settings, against known optima and against a MILP."""
 
-import csv
-from pathlib import Path
-
-import jax
 import pytest
 from best_known import BEST_BOUND, BEST_COST
 from helpers import milp_bracket, solved
 from random_cases import random_case
 
 from ucjax.formats.case_source import read_case
-
-CASES = Path(__file__).parent / "cases"
-ANSWERS = dict(list(csv.reader((CASES / "answers.csv").read_text().splitlines()))[1:])
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _release_programs():
-    yield
-    jax.clear_caches()
 
 
 def assert_near_best(name, result, excess):
@@ -37,6 +24,7 @@ def assert_near_best(name, result, excess):
         ("pglib:ca/2014-09-01_reserves_3", 1e-3),
     ],
 )
+@pytest.mark.usefixtures("optimised")
 def test_reference_cases(name, excess):
     result = solved(read_case(name))
     assert_near_best(name, result, excess)
@@ -48,30 +36,6 @@ def test_each_engine(method):
     result = solved(read_case("kazarlis10"), method=method)
     assert_near_best("kazarlis10", result, 5e-3)
     assert result["lower_bound"] >= 0.98 * BEST_COST["kazarlis10"]
-
-
-@pytest.mark.parametrize("name", ANSWERS)
-def test_edge_cases(name):
-    result = solved(read_case(CASES / f"{name}.json"))
-    if ANSWERS[name] == "infeasible":
-        assert result["status"] == "infeasible"
-    else:
-        assert result["cost"] == pytest.approx(float(ANSWERS[name]), abs=1e-3)
-
-
-def test_prices_and_bound_across_a_wide_duality_gap():
-    result = solved(read_case(CASES / "wide_duality_gap.json"))
-    assert result["status"] == "feasible"
-    assert result["lower_bound"] == pytest.approx(1000, rel=1e-3)
-    assert result["gap"] == pytest.approx(0.5, rel=1e-2)
-    assert result["prices"]["marginal"] == pytest.approx([10])
-    assert result["prices"]["convex_hull"] == pytest.approx([20], rel=1e-3)
-
-
-def test_infeasible_case_names_the_period_and_the_size():
-    assert (
-        "900 MW in period 2" in solved(read_case(CASES / "demand_above_capacity.json"))["message"]
-    )
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -49,7 +49,7 @@ def example(request):
         [running_cost(costs[..., i], u["unit_on_t0"], on) for i, u in enumerate(units)]
         for on in schedules
     ]
-    rules = prepare(build_case(document)).units.rules
+    rules = jax.jit(prepare)(build_case(document)).units.rules
     return rules, unit_dp.RunCosts(*costs), schedules, starts, starts + running
 
 

@@ -22,7 +22,11 @@ def tight_scan(
     The body must hold no matrix product and no built-in reduction: XLA hands large ones to a
     library, which such a kernel cannot call.
     """
-    return _as_one_kernel(partial(lax.scan, step, reverse=reverse), carry, inputs)
+    scan = partial(lax.scan, step, reverse=reverse)
+    # XLA dissolves a very short loop, and then aborts on a kernel that only forwards its inputs.
+    if len(jax.tree.leaves(inputs)[0]) < 4:
+        return scan(carry, inputs)
+    return _as_one_kernel(scan, carry, inputs)
 
 
 def computed_once(tree: Any) -> Any:

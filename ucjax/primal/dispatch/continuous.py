@@ -57,8 +57,7 @@ def optimise(problem: Problem, on: Array, flow_limits: FlowLimits, price_scale: 
         return Variables(x[0], x[1], *unravel(x[2]))
 
     def factor(compliance: Packed, weights: Limits) -> interior_point.NewtonStep:
-        give = interior_point.balance_give(size.dtype)
-        solve = newton_system.factor(problem, unpacked(compliance), weights, give)
+        solve = newton_system.factor(problem, unpacked(compliance), weights)
 
         def step(force: Packed, error: Balances) -> tuple[Packed, Balances]:
             dx, dprice = solve(unpacked(force), error)

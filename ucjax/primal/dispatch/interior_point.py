@@ -20,6 +20,8 @@ from ucjax.model.problem import choose
 MOST_STEPS = 100  # real systems take 10 to 60
 STEP_SHARE = 0.99  # of the way to the boundary
 FIRST_GAP = 100.0  # slack times dual of every row at the start; smaller ones jam early
+# How far a balance may miss its target per unit of its price, which keeps Newton's system regular.
+BALANCE_GIVE = 1e-10
 
 Vector = Any
 # From (force on x, error in the balances) to (step in x, step in the prices).
@@ -65,19 +67,11 @@ class _State(NamedTuple):
     stalled: Array
 
 
-def balance_give(dtype: jnp.dtype) -> float:
-    """How far a balance may miss its target, per unit of its price.
-
-    Where a range of prices would do, as when the reserve is met exactly, this picks the smallest.
-    """
-    return 1e-10 if dtype == jnp.float64 else 1e-9
-
-
 def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector, Vector]:
     """Return x, the balances' prices and the limits' prices. The caller checks feasibility."""
     cost, curvature, lower, upper, limit, target = programme
     dtype = jax.tree.leaves(cost)[0].dtype
-    eps, give = float(jnp.finfo(dtype).eps), balance_give(dtype)
+    eps = float(jnp.finfo(dtype).eps)
     free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low), lower, upper)
     active = Rows(free, free, each(jnp.isfinite, limit))
     rows_in_use = _total(active).astype(dtype)
@@ -95,13 +89,16 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
     def primal_errors(point: Point) -> tuple[Vector, Vector]:
         x = position(point)
         spare = each(lambda a, b, c: a - b - c, limit, structure.limited(x), point.slack.limit)
-        unmet = each(lambda a, b, y: a - b - give * y, target, structure.balanced(x), point.price)
+        unmet = each(
+            lambda a, b, y: a - b - BALANCE_GIVE * y, target, structure.balanced(x), point.price
+        )
         return masked(active.limit, spare), unmet
 
     def advance(point: Point) -> tuple[Point, Array]:
         x = position(point)
         limit_error, balance_error = primal_errors(point)
         weight = each(jnp.divide, point.dual, point.slack)
+        # The small stiffness bounds how much a Newton step can magnify rounding.
         compliance = each(
             lambda a, b, c: 1 / (a + b + c + eps**0.5), curvature, weight.lower, weight.upper
         )
@@ -145,9 +142,9 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
             moved(point.price, step.price, dual),
         )
         infeasibility = _largest(each(jnp.abs, primal_errors(point)))
-        return point, 0.01 * infeasibility + _total(
-            each(jnp.multiply, point.slack, point.dual)
-        ) / rows_in_use
+        mean_gap = _total(each(jnp.multiply, point.slack, point.dual)) / rows_in_use
+        # Rounding stops the infeasibility about a hundred times short of the gap.
+        return point, mean_gap + 0.01 * infeasibility
 
     def iterate(state: _State) -> _State:
         point, error = advance(state.point)

@@ -13,13 +13,14 @@ from jax.scipy.linalg import cho_solve
 
 from ucjax.model.problem import Problem, following, previous
 from ucjax.primal.dispatch import chain
+from ucjax.primal.dispatch.interior_point import BALANCE_GIVE
 from ucjax.primal.dispatch.programme import Balances, Limits, Variables, balanced, total_lift
 
 RIGID = 1e-30  # the compliance that stands in for a fixed variable's 0
 
 
 def factor(
-    problem: Problem, compliance: Variables, weights: Limits, give: float
+    problem: Problem, compliance: Variables, weights: Limits
 ) -> Callable[[Variables, Balances], tuple[Variables, Balances]]:
     """Return the map from forces and balance errors to steps in the variables and the prices."""
     build = _free_units if problem.units.ramps is None else _ramping_units
@@ -31,10 +32,10 @@ def factor(
         return step._replace(segments=segments, reserve=reserve)
 
     own = compliance.slack.sum(0).at[0].add(compliance.renewable + compliance.flows.sum((0, 2)))
-    schur = unit_block + jnp.diag(own.ravel() + give)
+    schur = unit_block + jnp.diag(own.ravel() + BALANCE_GIVE)
     # Rounding must not make the matrix indefinite; the next step mends the error that this adds.
     schur += jnp.diag(8 * jnp.finfo(own.dtype).eps * jnp.diag(schur))
-    find_prices = _price_solver(problem, compliance, schur, give)
+    find_prices = _price_solver(problem, compliance, schur)
 
     def solve(force: Variables, error: Balances) -> tuple[Variables, Balances]:
         unmet = jax.tree.map(jnp.subtract, error, balanced(problem, move(force)))
@@ -84,14 +85,14 @@ def _ramping_units(compliance: Variables, weights: Limits) -> _UnitSolver:
 
 
 def _price_solver(
-    problem: Problem, compliance: Variables, schur: Array, give: float
+    problem: Problem, compliance: Variables, schur: Array
 ) -> Callable[[Balances], Balances]:
     """Eliminate each fleet's chain of stored-energy prices, and factor what is left."""
     storage, (charge, discharge) = problem.storage, compliance.flows
     periods, fleets = charge.shape
     if fleets:
         stored, drawn = storage.stored_per_charge, storage.drawn_per_discharge
-        ground = stored**2 * charge + drawn**2 * discharge + compliance.leaks.sum(0) + give
+        ground = stored**2 * charge + drawn**2 * discharge + compliance.leaks.sum(0) + BALANCE_GIVE
         stores = chain.factor(
             ground.at[-1].add(compliance.energy[-1]), previous(compliance.energy, 0)
         )

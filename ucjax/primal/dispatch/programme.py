@@ -13,6 +13,10 @@ from ucjax.model.problem import Problem, previous
 from ucjax.subproblems.thermal import caps_by_place
 from ucjax.subproblems.unit_dp import by_place
 
+# In MW, far inside the tolerance. Where reserve is met exactly any price would do for it; with
+# this much to spare, the smallest comes out.
+RESERVE_MARGIN = 1e-6
+
 
 class Variables(NamedTuple):
     segments: Array  # [S, T, N] lift in each cost segment
@@ -57,7 +61,7 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
     begin, width = units.begin[:, None], units.width[:, None]
     segments = jnp.where(cap >= units.span, width * on, jnp.clip(cap - begin, 0, width))
 
-    reserve_target = problem.reserves
+    reserve_target = problem.reserves - RESERVE_MARGIN
     limit: Limits
     if (ramps := units.ramps) is None:
         reserve, limit = jnp.zeros((periods, 0), dtype), ()
@@ -73,24 +77,7 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
             jnp.where(running & (ramps.down < units.span), ramps.down - initial, jnp.inf),
         )
 
-    # More than any slack can need, since the method wants finite bounds.
-    plenty = (
-        2
-        * sum(
-            jnp.abs(x).max(0).sum()
-            for x in (
-                problem.load,
-                problem.reserves,
-                problem.renewable_maximum,
-                storage.inflow,
-                storage.energy_maximum,
-                storage.charge_maximum,
-                storage.discharge_maximum,
-                units.size[None],
-            )
-        )
-        + 1
-    )
+    plenty = _plenty(problem)
     upper = Variables(
         segments=segments,
         reserve=reserve,
@@ -126,8 +113,21 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
     )
 
 
+def _plenty(problem: Problem) -> Array:
+    """More than any slack can need, since the method wants finite bounds."""
+    storage = problem.storage
+    system = (problem.load, problem.reserves, problem.renewable_minimum, problem.renewable_maximum)
+    fleets = (
+        storage.inflow,
+        storage.energy_maximum,
+        storage.charge_maximum,
+        storage.discharge_maximum,
+    )
+    peaks = sum(jnp.abs(series).max(0).sum() for series in (*system, *fleets))
+    return jax.lax.stop_gradient(2 * (problem.units.size.sum() + peaks) + 1)
+
+
 def total_lift(segments: Array) -> Array:
-    """The sum over segments, unrolled: XLA's CPU back end is slow to reduce a short axis."""
     return segments.sum(0)
 
 

@@ -31,7 +31,9 @@ def problem(document):
 
 def random_prices(problem, seed):
     rng = np.random.default_rng(seed)
-    prices = jax.tree.map(lambda x: x + rng.normal(0, 3, x.shape), jax.jit(merit_order)(problem)[0])
+    prices = jax.tree.map(
+        lambda x: abs(x + rng.normal(0, 3, x.shape)), jax.jit(merit_order)(problem)[0]
+    )
     return lagrangian.Prices(
         lagrangian.admissible_system(prices.system), lagrangian.admissible_assets(prices.assets)
     )

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from best_known import BEST_COST
-from helpers import approx, solved, unit
+from helpers import approx, milp_bracket, solved, unit
 from random_cases import random_case
 
 import ucjax
@@ -138,6 +138,17 @@ def test_batch_lanes_are_separate_solves(case):
         single = ucjax.solve(case.replace(demand=demand))
         assert batch.status[lane] == single.status
         assert batch.cost[lane] == approx(single.cost, rel=2e-4)
+
+
+def test_a_tiny_case_closed_over_by_jit():
+    """Constants and axes of length 1 let XLA simplify loops, which once made it abort."""
+    document = random_case(3, 1, 4, ramps=True, fleets=1) | {"reserves": 0}
+    (only,) = document["thermal_generators"].values()
+    document["demand"] = only["power_output_t0"]
+    case = build_case(document)
+    cost = jax.jit(jax.vmap(lambda k: ucjax.solve(case.replace(demand=k * case.demand)).cost))
+    low, high = milp_bracket(document, tangents=100)
+    assert low * (1 - 1e-8) <= cost(jnp.ones(1))[0] <= high * (1 + 1e-3)
 
 
 def test_float32_works_and_import_changes_no_setting():

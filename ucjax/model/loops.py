@@ -23,24 +23,35 @@ def tight_scan(
     library, which such a kernel cannot call.
     """
     scan = partial(lax.scan, step, reverse=reverse)
-    # XLA dissolves a very short loop, and then aborts on a kernel that only forwards its inputs.
-    if len(jax.tree.leaves(inputs)[0]) < 4:
+    # XLA aborts on a kernel that ignores one of its inputs. That would come about if it dissolved
+    # a very short loop, or folded a constant input into the kernel.
+    if not _NEEDS_HINT or len(jax.tree.leaves(inputs)[0]) < 4:
         return scan(carry, inputs)
-    return _as_one_kernel(scan, carry, inputs)
+    # As a jaxpr, the arrays that `step` closes over are inputs too.
+    jaxpr, shapes = jax.make_jaxpr(scan, return_shape=True)(carry, inputs)
+
+    def run(constants: list[Any], leaves: list[Any]) -> Any:
+        return jax.core.eval_jaxpr(jaxpr.jaxpr, constants, *leaves)
+
+    def as_one_kernel(*arguments: Any) -> Any:
+        return _kept_apart(run, *_opaque(arguments), xla_cpu_small_call="true")
+
+    arguments = (jaxpr.consts, jax.tree.leaves((carry, inputs)))
+    outputs = lax.platform_dependent(*arguments, cpu=as_one_kernel, default=run)
+    return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 
 def computed_once(tree: Any) -> Any:
     """Store these arrays. XLA would otherwise redo their whole formula inside each user."""
     if not _NEEDS_HINT:
         return lax.optimization_barrier(tree)
-    return _as_one_kernel(lambda tree: jax.tree.map(jnp.copy, tree), tree)
+    return lax.platform_dependent(tree, cpu=_opaque, default=lambda tree: tree)
 
 
-def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
-    def hinted(*arguments: Any) -> Any:
-        outputs = jax.jit(function)(*arguments)
-        return set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+def _opaque(tree: Any) -> Any:
+    """The same values, but XLA cannot see where they come from."""
+    return _kept_apart(lambda tree: jax.tree.map(jnp.copy, tree), tree)
 
-    if not _NEEDS_HINT:
-        return function(*arguments)
-    return lax.platform_dependent(*arguments, cpu=hinted, default=function)
+
+def _kept_apart(function: Callable[..., Any], *arguments: Any, **attributes: str) -> Any:
+    return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false", **attributes)

@@ -21,6 +21,7 @@ from ucjax.primal.dispatch.programme import (
     terms,
     total_lift,
 )
+from ucjax.subproblems.storage import break_even_prices
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
 
@@ -82,7 +83,35 @@ def optimise(problem: Problem, on: Array, flow_limits: FlowLimits, price_scale: 
     )
     x = unpacked(scale(size, x))
     prices, limit_prices = scale(price_scale, (prices, limit_prices))
+    prices, limit_prices = _least_reserve_price(problem, data, x, prices, limit_prices)
     return Dispatch(x, prices, limit_prices, _violation(problem, data, x))
+
+
+def _least_reserve_price(
+    problem: Problem, data: Terms, x: Variables, prices: Balances, limit_prices: Limits
+) -> tuple[Balances, Limits]:
+    """Where reserve is met exactly, both system prices can rise together and still be optimal.
+
+    The method ends midway along that ray, at a price that only reflects the slack's. Go back until
+    a renewable plant, a fleet or a unit's ramp would act differently.
+    """
+    allowed = tolerance(problem)
+    buy_under, sell_over = break_even_prices(problem.storage, prices.stored)
+    could_charge = x.flows[0] < data.upper.flows[0] - allowed
+    could_hold = x.flows[1] > data.lower.flows[1] + allowed
+    bids = jnp.maximum(
+        jnp.where(could_charge, buy_under, -jnp.inf), jnp.where(could_hold, sell_over, -jnp.inf)
+    )
+    curtail_under = jnp.where(x.renewable > data.lower.renewable + allowed, 0, -jnp.inf)
+    lowest = jnp.maximum(bids.max(1, initial=-jnp.inf), curtail_under)
+    room = jnp.minimum(prices.system[1], prices.system[0] - lowest)
+    if limit_prices:
+        applies = jnp.isfinite(data.limit[0])
+        room = jnp.minimum(room, jnp.where(applies, limit_prices[0], jnp.inf).min(1))
+    shift = jnp.maximum(room, 0)
+    if limit_prices:
+        limit_prices = (limit_prices[0] - applies * shift[:, None], *limit_prices[1:])
+    return prices._replace(system=prices.system - shift), limit_prices
 
 
 def period_costs(problem: Problem, on: Array, x: Variables) -> Array:

@@ -13,10 +13,6 @@ from ucjax.model.problem import Problem, previous
 from ucjax.subproblems.thermal import caps_by_place
 from ucjax.subproblems.unit_dp import by_place
 
-# In MW, far inside the tolerance. Where reserve is met exactly any price would do for it; with
-# this much to spare, the smallest comes out.
-RESERVE_MARGIN = 1e-6
-
 
 class Variables(NamedTuple):
     segments: Array  # [S, T, N] lift in each cost segment
@@ -61,7 +57,7 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
     begin, width = units.begin[:, None], units.width[:, None]
     segments = jnp.where(cap >= units.span, width * on, jnp.clip(cap - begin, 0, width))
 
-    reserve_target = problem.reserves - RESERVE_MARGIN
+    reserve_target = problem.reserves
     limit: Limits
     if (ramps := units.ramps) is None:
         reserve, limit = jnp.zeros((periods, 0), dtype), ()

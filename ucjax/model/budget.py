@@ -32,7 +32,8 @@ def plan(problem: Problem, least_steps: int, *, explore: bool) -> Budget:
     linked_in_time = has_ramps or problem.storage.inflow.size > 0
     variables = periods * units * (len(problem.units.width) + 4 * has_ramps)
     is_large = units > 256  # a dispatch then costs far more than the nests do
-    patience = 50 if linked_in_time else min(max(units, 10), 40)
+    # With an exact market, what is left to try grows with the pairs of units.
+    patience = 50 if linked_in_time else min(max(units**2 // 15, 6), 40)
     return Budget(
         ascent_steps=max(least_steps, 1500 if linked_in_time else 0),
         explore=explore,

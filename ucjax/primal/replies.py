@@ -20,6 +20,7 @@ class Offers(NamedTuple):
 
     output: Array  # [G, T, M] with no start or stop near
     running: Offer  # likewise
+    rows: Array  # [T, G + 3, M] the same offer as one array
     by_place: Offer  # on a new axis before T: off, then the places of `RunCosts`
 
 
@@ -30,25 +31,26 @@ def offers(market: Market) -> Offers:
     on = Offer(profit, *bidders.limits(caps, ceilings))
     running = jax.tree.map(lambda x: x[..., 0, :, :], on)
     by_place = jax.tree.map(lambda x: jnp.concatenate([0 * x[..., :1, :, :], x], axis=-3), on)
-    return Offers(output[:, 0], running, by_place)
+    rows = jnp.concatenate([running.profit, jnp.stack(running[1:])]).swapaxes(0, 1)
+    return Offers(output[:, 0], running, rows, by_place)
 
 
 def estimate(market: Market, table: Offers, on: Array) -> tuple[Array, Array]:
     """Each period's running cost [T], up to a constant, and its shortfall [T]."""
-    cost, shortfall = clear(market, market.settled, _summed(_own_offers(market, table, on)))
+    chosen = _joint_offer(table, on, _own_offers(market, table, on))
+    cost, shortfall = clear(market, market.settled, chosen)
     return cost[:, 0], shortfall[:, 0]
 
 
 def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCosts:
     """What it costs the system to have each unit on, with a penalty per MW of shortfall."""
-    own = _own_offers(market, table, on)
-    chosen = _summed(own)
+    ramps, own = market.bidders.units.ramps, _own_offers(market, table, on)
+    chosen = _joint_offer(table, on, own)
     total = jax.tree.map(jnp.add, market.settled, chosen)
 
     def rise(after: tuple[Array, Array], before: tuple[Array, Array]) -> Array:
         return after[0] - before[0] + penalty * (after[1] - before[1])
 
-    ramps = market.bidders.units.ramps
     if ramps is None:
         sign = jnp.where(on, -1, 1).astype(jnp.float32)
         switched = clear(market, total, table.running, sign)
@@ -76,18 +78,24 @@ def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCos
     )
 
 
-def _own_offers(market: Market, table: Offers, on: Array) -> Offer:
-    bidders, offer = market.bidders, table.running
-    if bidders.units.ramps is not None:
-        cap, ceiling = run_envelope(bidders.units, on)
-        top = bidders.units.minimum + cap
-        capped = market.prices * top - bidders.net_cost(cap, cap)
-        uncapped = offer.profit + bidders.premium * jnp.maximum(bidders.lift - cap, 0)
-        offer = Offer(
-            jnp.where(table.output > top, capped, uncapped), *bidders.limits(cap, ceiling)
-        )
+def _own_offers(market: Market, table: Offers, on: Array) -> Offer | None:
+    """Each unit's offer under the caps of its starts and stops; None if there are no such caps."""
+    bidders = market.bidders
+    if bidders.units.ramps is None:
+        return None
+    cap, ceiling = run_envelope(bidders.units, on)
+    top = bidders.units.minimum + cap
+    capped = market.prices * top - bidders.net_cost(cap, cap)
+    uncapped = table.running.profit + bidders.premium * jnp.maximum(bidders.lift - cap, 0)
+    offer = Offer(jnp.where(table.output > top, capped, uncapped), *bidders.limits(cap, ceiling))
     return jax.tree.map(lambda x: jnp.where(on, x, 0), offer)
 
 
-def _summed(offer: Offer) -> Offer:
-    return Offer(*(x.sum(-1, keepdims=True) for x in offer))
+def _joint_offer(table: Offers, on: Array, own: Offer | None) -> Offer:
+    if own is not None:
+        return Offer(*(x.sum(-1, keepdims=True) for x in own))
+    # Without ramps an offer is the same in any run, and a matrix product is the quickest sum.
+    sums = jnp.einsum("tgm,tm->gt", table.rows, on.astype(jnp.float32), precision="highest")[
+        ..., None
+    ]
+    return Offer(sums[:-3], *sums[-3:])

@@ -187,6 +187,7 @@ def test_degenerate_cases(document, cost):
     result = solved(document)
     assert result["cost"] == approx(cost, abs=1e-3, rel=1e-7)
     assert result["status"] == "optimal"
+    assert result["lower_bound"] <= result["cost"]
 
 
 def test_must_run_unit_that_cannot_start_is_infeasible():

@@ -33,6 +33,9 @@ def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible:
     cost = differentiable_cost(
         problem, best.on, flow_limits(problem.storage, best.modes), best.dispatch
     )
+    # Where there is no gap, the dispatch's own tolerance can leave its cost a hair under the bound.
+    hair = jnp.finfo(dtype).eps ** 0.45 * jnp.maximum(jnp.abs(cost), 1)
+    bound = jnp.where(best.is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
     achieved = relative_gap(cost, bound)
     status = jnp.select(
         [best.is_valid & (achieved <= gap), best.is_valid, infeasible],

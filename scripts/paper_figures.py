@@ -24,7 +24,7 @@ def draw_all(runs: Runs, folder: Path) -> None:
         for (top, bottom), (day, by_method) in zip(axes.T, runs.items(), strict=True):
             draw_day(top, bottom, by_method)
             top.set_title(day)
-            top.legend()
+            top.legend(loc="upper left", fontsize="small")
             bottom.set(xlabel="hour", xticks=HOURS[::2])
         figure.savefig(folder / f"{name}.png", dpi=90)
 
@@ -40,7 +40,7 @@ def _schedule(top: Axes, bottom: Axes, by_method: dict[str, list[dict[str, Any]]
     run = by_method["csa"][0]
     top.plot(HOURS, run["load"], label="load with losses")
     if np.any(run["ev_injection"]):
-        label = "EV discharge (+) and charge (-), x 10"
+        label = "EV net discharge x 10"
         top.bar(HOURS, 10 * np.array(run["ev_injection"]), color="C1", label=label)
     top.set_ylabel("MW")
     units = np.arange(1, len(run["on"]) + 1)

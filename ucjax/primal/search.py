@@ -15,6 +15,9 @@ from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
 LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
 MOST_STRETCH = 2.0  # of the ramps, in every other round
 STRETCHED_UNITS = 20  # more share the stretch, or together they would promise far too much
+# Weights of doubt, beside the 0.25 of a cell on which the relaxation is split evenly. They only
+# steer sampling; the floor lets a unit that never wavered be tried as well.
+DISAGREEMENT, UNREST, DOUBT_FLOOR, COULD_HELP = 0.25, 0.1, 2e-3, 0.1
 
 
 class Search(NamedTuple):
@@ -92,6 +95,7 @@ def _propose(
     if (ramps := problem.units.ramps) is not None:
         slow_units = (reference.on & (ramps.up < problem.units.span)).sum() / len(reference.on)
         stretch *= (coin < 0.5) * MOST_STRETCH / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
+    # Squared, since most gains from a fleet are small shifts.
     local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), reach**2)
 
     # Half of the nests are abandoned, and built anew from the relaxation.
@@ -116,7 +120,7 @@ def _doubt(ascent: Ascent, on: Array) -> Array:
     """
     late = ascent.samples.mean(0, dtype=jnp.float32)
     unrest = (ascent.on_share * (1 - ascent.on_share)).mean(0)
-    return late * (1 - late) + 0.25 * jnp.abs(on - late) + 0.1 * unrest + 2e-3
+    return late * (1 - late) + DISAGREEMENT * jnp.abs(on - late) + UNREST * unrest + DOUBT_FLOOR
 
 
 def _choose_units(doubt: Array, reference: Schedule, count: int, key: Array) -> Array:
@@ -125,5 +129,5 @@ def _choose_units(doubt: Array, reference: Schedule, count: int, key: Array) -> 
     if count == units:
         return jnp.arange(units)
     could_help = (~reference.on & (reference.dispatch.violation[:, None] > 0)).any(0)
-    weight = doubt.sum(0) + 0.1 * could_help
+    weight = doubt.sum(0) + COULD_HELP * could_help
     return lax.top_k(jnp.log(weight) + jax.random.gumbel(key, (units,), jnp.float32), count)[1]

@@ -11,14 +11,15 @@ from ucjax.errors import InputError
 if TYPE_CHECKING:
     from ucjax.formats.build_case import load
     from ucjax.model.case import Case
-    from ucjax.model.solution import Solution, Status
+    from ucjax.model.solution import Multipliers, Solution, Status
     from ucjax.solver import solve
 
 __version__ = "0.1.0"
-__all__ = ["Case", "InputError", "Solution", "Status", "load", "solve"]
+__all__ = ["Case", "InputError", "Multipliers", "Solution", "Status", "load", "solve"]
 
 _HOMES = {
     "Case": "model.case",
+    "Multipliers": "model.solution",
     "Solution": "model.solution",
     "Status": "model.solution",
     "load": "formats.build_case",

@@ -5,13 +5,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dual.ascent import Ascent
-from ucjax.dual.lagrangian import (
-    AssetPrices,
-    Prices,
-    admissible_assets,
-    admissible_system,
-    proven_bound,
-)
+from ucjax.dual.lagrangian import AssetPrices, Prices, admissible, proven_bound
+from ucjax.dual.multipliers import published
 from ucjax.model.case import Case
 from ucjax.model.problem import Problem, cast, prepare
 from ucjax.model.solution import History, Solution, Status, SystemPrices
@@ -67,6 +62,7 @@ def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible:
         history=History(
             dual_values=ascent.values, costs=lax.cummin(search.costs), rounds=search.rounds
         ),
+        multipliers=published(prices),
     )
 
 
@@ -77,8 +73,7 @@ def _best_bound(problem: Problem, climbed: Prices, dispatch: Dispatch) -> tuple[
         if problem.units.ramps is None
         else (dispatch.limit_prices[1], dispatch.limit_prices[2])
     )
-    assets = admissible_assets(AssetPrices(ramps, dispatch.prices.stored))
-    marginal = Prices(admissible_system(dispatch.prices.system), assets)
+    marginal = admissible(Prices(dispatch.prices.system, AssetPrices(ramps, dispatch.prices.stored)))
     trials = jax.tree.map(lambda *x: jnp.stack([*x, 0 * x[0]]), climbed, marginal)
     bounds = lax.map(lambda prices: proven_bound(problem, prices), trials)
     winner = jnp.nanargmax(lax.stop_gradient(bounds))

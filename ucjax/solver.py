@@ -4,7 +4,6 @@
 time, so that it can show progress and stop on time.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,18 +11,32 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ucjax.dual.ascent import Ascent, ascend
+from ucjax.dual.ascent import Ascent, ascend, step_sizes
 from ucjax.dual.engines import ENGINES
 from ucjax.dual.infeasibility import has_unbounded_dual, is_plainly_infeasible
 from ucjax.dual.merit_order import merit_order
+from ucjax.dual.multipliers import adopted
 from ucjax.errors import InputError
-from ucjax.model.budget import Budget, plan
+from ucjax.model.budget import DEFAULT_ROUNDS, Budget, plan
 from ucjax.model.case import Case, Names
-from ucjax.model.problem import Problem, cast, prepare, rounding_error
-from ucjax.model.solution import Solution
-from ucjax.options import DEFAULT_GAP
+from ucjax.model.problem import cast, prepare, rounding_error
+from ucjax.model.solution import Multipliers, Solution
+from ucjax.options import DEFAULT_GAP, MOST_ROUNDS
 from ucjax.outcome import conclude, relative_gap
 from ucjax.primal import search
+
+
+class Stopping(NamedTuple):
+    """When the search ends. It steers nothing, so a later stop continues the same search."""
+
+    gap: Array  # []
+    rounds: Array  # []
+    patience: Array  # [] as a share of the budget's; infinite also lifts the budget's cap on work
+
+
+class WarmStart(NamedTuple):
+    multipliers: Multipliers | None = None
+    on: Array | None = None  # [N, T]
 
 
 class State(NamedTuple):
@@ -34,9 +47,20 @@ class State(NamedTuple):
     search: search.Search
     key: Array
 
+    @property
+    def gap(self) -> Array:
+        return relative_gap(self.search.best.cost, self.bound)
+
 
 def solve(
-    case: Case, *, method: str = "hybrid", gap: ArrayLike = DEFAULT_GAP, seed: ArrayLike = 0
+    case: Case,
+    *,
+    method: str = "hybrid",
+    gap: ArrayLike = DEFAULT_GAP,
+    seed: ArrayLike = 0,
+    rounds: ArrayLike | None = None,
+    multipliers: Multipliers | None = None,
+    on: ArrayLike | None = None,
 ) -> Solution:
     """Find a cheap valid schedule and a lower bound on the cost of any.
 
@@ -48,11 +72,35 @@ def solve(
         method: "hybrid", "csa", "gs", "nr" or "gwo". Static under `jax.jit`.
         gap: the search stops once (cost - bound) / bound is at most this.
         seed: the same seed gives the same solution.
+        rounds: the search stops after so many rounds, or at the first valid schedule if that
+            comes later. More never gives a dearer schedule. By default it stops when it stalls.
+        multipliers: start the price search here.
+        on: a commitment [N, T] to try first. If it is valid, the result is no dearer.
     """
+    check_method(method)
+    warm = WarmStart(multipliers, None if on is None else commitment_for(case, on))
+    solution: Solution = _solve(normalised(case), stopping(gap, rounds), seed, warm, method)
+    return solution
+
+
+def check_method(method: str) -> None:
     if method not in ENGINES:
         raise InputError(f"unknown method {method!r}; expected one of {', '.join(ENGINES)}")
-    solution: Solution = _solve(normalised(case), gap, seed, method)
-    return solution
+
+
+def commitment_for(case: Case, on: ArrayLike) -> Array:
+    on, shape = jnp.asarray(on), (len(case.thermal.maximum), len(case.demand))
+    if on.shape != shape:
+        raise InputError(f"on has the shape {on.shape}; expected {shape}, units by periods")
+    return on > 0.5
+
+
+def stopping(gap: ArrayLike, rounds: ArrayLike | None, patience: float = 1) -> Stopping:
+    """In fixed types, so that all settings share one compiled program."""
+    if isinstance(rounds, int | float) and not 0 <= rounds <= MOST_ROUNDS:
+        raise InputError(f"rounds is {rounds}; expected 0 to {MOST_ROUNDS}")
+    values = (gap, MOST_ROUNDS, patience) if rounds is None else (gap, rounds, jnp.inf)
+    return Stopping(*(jnp.asarray(value, jnp.result_type(float)) for value in values))
 
 
 def normalised(case: Case) -> Case:
@@ -62,25 +110,32 @@ def normalised(case: Case) -> Case:
     return numbers
 
 
-@partial(jax.jit, static_argnames="method")
-def _solve(case: Case, gap: Array, seed: Array, method: str) -> Solution:
-    fixed, gap = lax.stop_gradient((case, gap))
+def solve_stages(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> Solution:
+    fixed, stop, warm = lax.stop_gradient((case, stop, warm))
     state = lax.while_loop(
-        lambda state: should_go_on(fixed, state, gap, method),
+        lambda state: should_go_on(fixed, state, stop, method),
         lambda state: advance(fixed, state, method),
-        start(fixed, seed, method),
+        start(fixed, seed, warm, method),
     )
-    return finish(case, state, gap, ~state.search.best.is_valid & prove_infeasible(fixed, state))
+    return finish(case, state, stop, ~state.search.best.is_valid & prove_infeasible(fixed, state))
 
 
-def start(case: Case, seed: Array, method: str) -> State:
-    """Climb the dual, in float32, and draw a first commitment from the units' replies."""
-    problem, budget = _problem_and_budget(case, method)
-    ascent_key, first_key, key = jax.random.split(jax.random.key(seed), 3)
+_solve = jax.jit(solve_stages, static_argnames="method")
+
+
+def start(case: Case, seed: Array, warm: WarmStart, method: str) -> State:
+    """Climb the dual, in float32, and dive from there to a first commitment."""
+    problem, budget = prepare(case), _budget(case, method)
+    ascent_key, key = jax.random.split(jax.random.key(seed))
     prices, price_scale = merit_order(problem)
-    rule = ENGINES[method].rule
+    if warm.multipliers is not None:
+        prices = adopted(warm.multipliers, prices)
     ascent = ascend(
-        *cast((problem, prices, price_scale), jnp.float32), rule, budget.ascent_steps, ascent_key
+        *cast((problem, prices, price_scale), jnp.float32),
+        ENGINES[method].rule,
+        step_sizes(budget.ascent_steps, warm=warm.multipliers is not None),
+        budget.dive_steps,
+        ascent_key,
     )
     value = ascent.values.max()
     return State(
@@ -88,27 +143,26 @@ def start(case: Case, seed: Array, method: str) -> State:
         price_scale=price_scale,
         bound=(value - 4 * rounding_error(value)).astype(price_scale.dtype),
         infeasible=is_plainly_infeasible(problem),
-        search=search.begin(problem, ascent, budget, first_key),
+        search=search.begin(problem, ascent, None if warm.on is None else warm.on.T),
         key=key,
     )
 
 
 def advance(case: Case, state: State, method: str) -> State:
-    problem, budget = _problem_and_budget(case, method)
-    arguments = (problem, state.ascent, state.price_scale, budget, state.search, state.key)
-    return state._replace(search=search.run_round(*arguments))
+    arguments = (state.ascent, state.price_scale, _budget(case, method), state.search, state.key)
+    return state._replace(search=search.run_round(prepare(case), *arguments))
 
 
-def should_go_on(case: Case, state: State, gap: Array, method: str) -> Array:
-    _, budget = _problem_and_budget(case, method)
-    found = state.search
-    achieved = relative_gap(found.best.cost, state.bound)
-    out_of_patience = found.stalled >= budget.patience_at(achieved)
-    satisfied = (achieved <= gap) | out_of_patience | (found.rounds >= budget.rounds)
+def should_go_on(case: Case, state: State, stop: Stopping, method: str) -> Array:
+    budget, found = _budget(case, method), state.search
+    stalled = found.stalled >= stop.patience * budget.patience_at(state.gap)
+    spent = jnp.isfinite(stop.patience) & (found.work >= budget.rounds)
+    satisfied = (state.gap <= stop.gap) | (found.rounds >= stop.rounds) | stalled | spent
+    asked = jnp.where(jnp.isfinite(stop.patience), 0, stop.rounds)
+    in_vain = (found.stalled >= budget.rounds) | (found.rounds >= DEFAULT_ROUNDS)
     # An infeasible case still gets a few rounds, so that its nearest miss says something.
-    hopeless = jnp.where(state.infeasible, found.rounds >= 3, found.stalled >= budget.rounds)
-    done = jnp.where(found.best.is_valid, satisfied, hopeless)
-    return ~done & (found.rounds < budget.most_rounds)
+    hopeless = jnp.where(state.infeasible, found.rounds >= 3, in_vain & (found.rounds >= asked))
+    return ~jnp.where(found.best.is_valid, satisfied, hopeless) & (found.rounds < MOST_ROUNDS)
 
 
 def prove_infeasible(case: Case, state: State) -> Array:
@@ -120,10 +174,10 @@ def prove_infeasible(case: Case, state: State) -> Array:
     return proven
 
 
-def finish(case: Case, state: State, gap: Array, infeasible: Array) -> Solution:
-    return conclude(case, state.ascent, state.search, gap, infeasible)
+def finish(case: Case, state: State, stop: Stopping, infeasible: Array) -> Solution:
+    return conclude(case, state.ascent, state.search, stop.gap, infeasible)
 
 
-def _problem_and_budget(case: Case, method: str) -> tuple[Problem, Budget]:
-    problem, engine = prepare(case), ENGINES[method]
-    return problem, plan(problem, engine.least_steps, explore=engine.cuckoo_nests)
+def _budget(case: Case, method: str) -> Budget:
+    engine = ENGINES[method]
+    return plan(case, engine.least_steps, explore=engine.cuckoo_nests)

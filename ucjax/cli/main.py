@@ -11,15 +11,16 @@ from pathlib import Path
 
 import ucjax
 from ucjax.audit.schedule import audit
+from ucjax.cli.interrupts import INTERRUPTED
 from ucjax.cli.summary import printable, summary
 from ucjax.data import BUILT_IN
 from ucjax.errors import InputError
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import check_writable, write_json
 from ucjax.formats.result_schema import has_schedule, read_result
-from ucjax.options import DEFAULT_GAP, METHODS
+from ucjax.options import DEFAULT_GAP, METHODS, MOST_ROUNDS
 
-OK, BROKEN_RULE, BAD_INPUT, NO_SCHEDULE, INTERRUPTED = 0, 1, 2, 3, 130
+OK, BROKEN_RULE, BAD_INPUT, NO_SCHEDULE = 0, 1, 2, 3
 
 
 def main(arguments: Sequence[str] | None = None, *, default_case: str | None = None) -> int:
@@ -142,6 +143,12 @@ def _parser(default_case: str | None) -> argparse.ArgumentParser:
         default=math.inf,
         metavar="S",
         help="stop after this many seconds, or at the first valid schedule if that comes later",
+    )
+    solve.add_argument(
+        "--rounds",
+        type=_number(int, MOST_ROUNDS, f"a whole number from 0 to {MOST_ROUNDS}"),
+        metavar="N",
+        help="search for this many rounds (default: until the search stalls)",
     )
     solve.add_argument(
         "--seed",

@@ -22,13 +22,12 @@ class Progress:
     def say(self, text: str) -> None:
         self._write(f"{time.monotonic() - self._began:6.1f} s  {text}")
 
-    def show(self, rounds: int, cost: float, bound: float) -> None:
+    def show(self, rounds: int, cost: float, bound: float, gap: float) -> None:
         """A log gets a line only when the cost changes."""
         if cost == self._last_cost and not self._redraws:
             return
         self._last_cost = cost
         if math.isfinite(cost):
-            gap = max(cost - bound, 0) / max(abs(bound), 1e-6)
             self.say(f"round {rounds}  cost {cost:,.2f}  bound {bound:,.2f}  gap {gap:.3%}")
         else:
             self.say(f"round {rounds}  no valid schedule yet")

@@ -1,102 +1,97 @@
 """Run the solver's compiled stages one call at a time, against a clock and Ctrl-C."""
 
 import argparse
-import contextlib
-import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
 
 from ucjax import solver
+from ucjax.cli.device import devices_of
+from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
-from ucjax.errors import InputError
+from ucjax.compiling import compile_quickly
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import result_document
 from ucjax.model.case import Case
 from ucjax.model.solution import Solution
 
-_INSTALL = {"gpu": 'pip install ".[cuda]"', "tpu": 'pip install "jax[tpu]"'}
+# Returns the next state, its gap, and whether to go on.
+Round = Callable[[solver.State], tuple[solver.State, jax.Array, jax.Array]]
 
 
 def run(document: Document, options: argparse.Namespace, began: float) -> Document:
     """Solve in float64 on the chosen device, and return the audited result."""
     jax.config.update("jax_enable_x64", True)
-    device = _device(options.device)
+    device = devices_of(options.device)[0]
     with jax.default_device(device), Progress(began, quiet=options.quiet) as progress:
         case = build_case(document)
         solution, stopped_by = _solve(
-            solver.normalised(case), options, began + options.time_limit, progress
+            solver.normalised(case), options, device, began + options.time_limit, progress
         )
         used = {"method": options.method, "seed": options.seed, "device": device.platform}
         return result_document(document, case.names, solution, used | {"stopped_by": stopped_by})
 
 
-def _device(kind: str) -> jax.Device:
-    try:
-        return jax.devices(None if kind == "auto" else kind)[0]
-    except RuntimeError as error:
-        if kind not in _INSTALL:
-            raise InputError(f"--device {kind}: JAX cannot start: {error}") from None
-        raise InputError(
-            f"--device {kind}: JAX finds no {kind.upper()} here. On a machine with one, run "
-            f"{_INSTALL[kind]} in the ucjax checkout; or use --device cpu"
-        ) from None
-
-
 def _solve(
-    case: Case, options: argparse.Namespace, deadline: float, progress: Progress
+    case: Case, options: argparse.Namespace, device: jax.Device, deadline: float, progress: Progress
 ) -> tuple[Solution, str]:
-    method, gap = options.method, options.gap
+    method, stop = options.method, solver.stopping(options.gap, options.rounds)
+    compiled = partial(compile_quickly, platform=device.platform)
 
     @jax.jit
-    def advance(case: Case, state: solver.State, gap: jax.Array) -> tuple[solver.State, jax.Array]:
+    def advance(
+        case: Case, stop: solver.Stopping, state: solver.State
+    ) -> tuple[solver.State, jax.Array, jax.Array]:
         state = solver.advance(case, state, method)
-        return state, solver.should_go_on(case, state, gap, method)
+        return state, state.gap, solver.should_go_on(case, state, stop, method)
 
     progress.say("compiling, and searching prices")
     # Each stage compiles in the background while the next is traced and the first one runs.
-    with ThreadPoolExecutor(2) as pool:
-        traced = jax.jit(partial(solver.start, method=method)).trace(case, options.seed)
-        start = traced.lower()
-        started = pool.submit(lambda: start.compile()(case, options.seed))
-        next_round = pool.submit(advance.lower(case, traced.out_info, gap).compile)
-        finish = pool.submit(
-            jax.jit(solver.finish).lower(case, traced.out_info, gap, False).compile
-        )
-        state, stopped_by = started.result(), "search"
-        step = next_round.result()
+    with on_interrupt(leave_at_once), ThreadPoolExecutor(2) as pool:
+        start = jax.jit(partial(solver.start, warm=solver.WarmStart(), method=method))
+        traced = start.trace(case, options.seed)
+        lowered, shapes = traced.lower(), traced.out_info
+        started = pool.submit(lambda: compiled(lowered)(case, options.seed))
+        next_round = pool.submit(compiled, advance.lower(case, stop, shapes))
+        finish = pool.submit(compiled, jax.jit(solver.finish).lower(case, shapes, stop, False))
 
-    with _catching_interrupt() as interrupted:
-        while True:
-            state, going_on = step(case, state, gap)
-            valid = bool(state.search.best.is_valid)
-            progress.show(
-                int(state.search.rounds), float(state.search.best.cost), float(state.bound)
-            )
-            if not going_on:
-                break
-            # A result without a schedule helps nobody, so the clock waits for the first one.
-            if interrupted.is_set() or (valid and time.monotonic() >= deadline):
-                stopped_by = "interrupt" if interrupted.is_set() else "time_limit"
-                break
+    interrupted = threading.Event()
+    with on_interrupt(interrupted.set):
+        step = partial(next_round.result(), case, stop)
+        state, stopped_by = _search(step, started.result(), deadline, interrupted, progress)
+        valid = bool(state.search.best.is_valid)
         infeasible = bool(state.infeasible) and not valid
         if not (valid or infeasible or interrupted.is_set()):
             progress.say("looking for a proof that there is no schedule")
-            infeasible = bool(jax.jit(solver.prove_infeasible)(case, state))
-        return jax.device_get(finish.result()(case, state, gap, infeasible)), stopped_by
+            proof = compiled(jax.jit(solver.prove_infeasible).lower(case, state))
+            infeasible = bool(proof(case, state))
+        return jax.device_get(finish.result()(case, state, stop, infeasible)), stopped_by
 
 
-@contextlib.contextmanager
-def _catching_interrupt() -> Iterator[threading.Event]:
-    """Turn Ctrl-C into a request to stop after the current round."""
-    interrupted = threading.Event()
-    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)
+def _search(
+    step: Round,
+    state: solver.State,
+    deadline: float,
+    interrupted: threading.Event,
+    progress: Progress,
+) -> tuple[solver.State, str]:
+    longest = 0.0
+    while True:
+        began = time.monotonic()
+        state, gap, going_on = step(state)
+        found = state.search
+        progress.show(int(found.rounds), float(found.best.cost), float(state.bound), float(gap))
+        longest = max(longest, time.monotonic() - began)
+        if not going_on:
+            return state, "search"
+        if interrupted.is_set():
+            return state, "interrupt"
+        # Leave room for one more round and for the result. One without a schedule helps nobody,
+        # so the clock waits for the first.
+        if found.best.is_valid and time.monotonic() + 2 * longest >= deadline:
+            return state, "time_limit"

@@ -1,18 +1,28 @@
-"""The loop that climbs the dual. An engine moves the system prices; Adam moves the rest."""
+"""The loop that climbs the dual, and then dives from its top to a commitment.
+
+An engine moves the system prices, and Adam moves the rest. In the dive a growing pull draws each
+unit toward its own recent replies. Units lock one by one, and the prices make the rest make up for
+them. The dive is the tail of the same loop, so that its step is compiled once.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array, lax
 
-from ucjax.dual.lagrangian import Prices, Reply, admissible_assets, best_reply
+from ucjax.dual.lagrangian import Prices, admissible, admissible_system, best_reply
 from ucjax.model.problem import Problem, choose
 
-# Steps shrink geometrically between these shares of the typical price.
-FIRST_STEP, LAST_STEP = 0.1, 0.0005
+# Ranges over which a value moves geometrically, in typical prices.
+ASCENT_STEP = (0.1, 0.0005)
+DIVE_STEP = (0.002, 0.005)  # grows, since the prices must keep up with the pull
+DIVE_PULL = (0.001, 0.3)  # from too weak to matter to enough to hold any unit
+WARM_STEP = 0.02  # given multipliers skip the steps above this, which would wipe them out
+HABIT_STEPS = 50  # over which a unit's replies are averaged
 SAMPLES = 32  # replies kept from the last two thirds of the ascent
 
 
@@ -21,7 +31,7 @@ class Turn(NamedTuple):
 
     problem: Problem
     prices: Prices
-    reply: Reply
+    uphill: Array  # [2, T] the subgradient in the system prices, as Adam scales it
     number: Array  # [] of this step, from 0
     steps: int
     step_size: Array  # [] in price units
@@ -41,49 +51,7 @@ class Ascent(NamedTuple):
     values: Array  # [steps] the dual value at each step
     samples: Array  # [SAMPLES, T, N] late replies, whose mean is near the relaxation's optimum
     on_share: Array  # [T, N] the mean of all replies
-
-
-def adam() -> optax.GradientTransformation:
-    """Short memories, because the subgradient jumps whenever a unit switches."""
-    return optax.scale_by_adam(b1=0.9, b2=0.99)
-
-
-def ascend(
-    problem: Problem, start: Prices, price_scale: Array, rule: PriceRule, steps: int, key: Array
-) -> Ascent:
-    init_key, step_key = jax.random.split(key)
-    settling = steps // 3
-    step_size = optax.exponential_decay(FIRST_STEP, steps, LAST_STEP / FIRST_STEP)
-
-    def step(state: _State, inputs: tuple[Array, Array]) -> tuple[_State, Array]:
-        index, key = inputs
-        reply = best_reply(problem, state.prices)
-        size = (price_scale * step_size(index)).astype(price_scale.dtype)
-        turn = Turn(problem, state.prices, reply, index, steps, size, price_scale, key)
-        rule_state, system = rule.step(state.rule, turn)
-        direction, adam_state = adam().update(reply.shortfall.assets, state.adam)
-        assets = admissible_assets(optax.tree.add_scale(state.prices.assets, size, direction))
-        slot = jnp.maximum(index - settling, 0) * SAMPLES // (steps - settling)
-        return _State(
-            prices=Prices(system, assets),
-            rule=rule_state,
-            adam=adam_state,
-            best=choose(reply.value > state.best[0], (reply.value, state.prices), state.best),
-            samples=lax.dynamic_update_index_in_dim(state.samples, reply.on, slot, 0),
-            on_count=state.on_count + reply.on,
-        ), reply.value
-
-    state = _State(
-        prices=start,
-        rule=rule.init(problem, start, price_scale, init_key),
-        adam=adam().init(start.assets),
-        best=(jnp.asarray(-jnp.inf, price_scale.dtype), start),
-        samples=jnp.zeros((SAMPLES, *problem.units.ceiling.shape), bool),
-        on_count=jnp.zeros_like(problem.units.ceiling),
-    )
-    inputs = (jnp.arange(steps, dtype=jnp.int32), jax.random.split(step_key, steps))
-    state, values = lax.scan(step, state, inputs)
-    return Ascent(state.best[1], values, state.samples, state.on_count / steps)
+    commitment: Array  # [T, N] where the dive ended
 
 
 class _State(NamedTuple):
@@ -91,5 +59,80 @@ class _State(NamedTuple):
     rule: Any
     adam: optax.OptState
     best: tuple[Array, Prices]
-    samples: Array
+    samples: Array  # one row more than is kept, for the dive's latest reply
+    habit: Array
     on_count: Array
+
+
+def step_sizes(steps: int, *, warm: bool = False) -> np.ndarray:
+    sizes = np.geomspace(*ASCENT_STEP, steps)
+    return sizes[sizes <= WARM_STEP] if warm else sizes
+
+
+def follow_gradient(turn: Turn) -> Array:
+    return admissible_system(turn.prices.system + turn.step_size * turn.uphill)
+
+
+def ascend(
+    problem: Problem,
+    start: Prices,
+    price_scale: Array,
+    rule: PriceRule,
+    sizes: np.ndarray,
+    dive_steps: int,
+    key: Array,
+) -> Ascent:
+    init_key, grip_key, step_key = jax.random.split(key, 3)
+    steps, size, dtype = len(sizes), problem.units.size, price_scale.dtype
+    # Unequal, so that identical units part ways.
+    grip = size * jnp.exp(jax.random.uniform(grip_key, size.shape, dtype, -1, 1))
+    # Short memories, because the subgradient jumps whenever a unit switches.
+    adam = optax.scale_by_adam(b1=0.9, b2=0.99)
+
+    def step(state: _State, inputs: tuple[Array, ...]) -> tuple[_State, Array]:
+        index, step_size, pull, slot, key = inputs
+        diving = index >= steps
+        reply = best_reply(problem, state.prices, pull * grip * (0.5 - state.habit))
+        uphill, adam_state = adam.update(reply.shortfall, state.adam)
+        turn = Turn(problem, state.prices, uphill.system, index, steps, step_size, price_scale, key)
+        rule_state, system = lax.cond(
+            diving, lambda: (state.rule, follow_gradient(turn)), lambda: rule.step(state.rule, turn)
+        )
+        prices = admissible(optax.tree.add_scale(state.prices, step_size, uphill))
+        # Under a pull the value is no bound.
+        is_best = ~diving & (reply.value > state.best[0])
+        return _State(
+            prices=prices._replace(system=system),
+            rule=rule_state,
+            adam=adam_state,
+            best=choose(is_best, (reply.value, state.prices), state.best),
+            samples=lax.dynamic_update_index_in_dim(state.samples, reply.on, slot, 0),
+            habit=state.habit + (reply.on - state.habit) / HABIT_STEPS,
+            on_count=state.on_count + reply.on,
+        ), reply.value
+
+    state = _State(
+        prices=start,
+        rule=rule.init(problem, start, price_scale, init_key),
+        adam=adam.init(start),
+        best=(jnp.asarray(-jnp.inf, dtype), start),
+        samples=jnp.zeros((SAMPLES + 1, *problem.units.ceiling.shape), bool),
+        habit=jnp.zeros_like(problem.units.ceiling),
+        on_count=jnp.zeros_like(problem.units.ceiling),
+    )
+    index, settling = np.arange(steps + dive_steps, dtype=np.int32), steps // 3
+    inputs = (
+        index,
+        price_scale * np.append(sizes, np.geomspace(*DIVE_STEP, dive_steps)).astype(dtype),
+        price_scale * np.append(0 * sizes, np.geomspace(*DIVE_PULL, dive_steps)).astype(dtype),
+        np.clip((index - settling) * SAMPLES // (steps - settling), 0, SAMPLES),
+        jax.random.split(step_key, len(index)),
+    )
+    state, values = lax.scan(step, state, inputs)
+    return Ascent(
+        prices=state.best[1],
+        values=values[:steps],
+        samples=state.samples[:-1],
+        on_share=state.on_count / len(index),
+        commitment=state.samples[-1],
+    )

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dual.ascent import ascend
+from ucjax.dual.ascent import ascend, step_sizes
 from ucjax.dual.engines import gradient
 from ucjax.dual.lagrangian import Prices, proven_bound
 from ucjax.model.problem import BARRED, Problem, cast, tolerance
@@ -43,26 +43,19 @@ def has_unbounded_dual(problem: Problem, like: Prices, key: Array) -> Array:
 
     With all costs at 0 every schedule costs 0, so a positive lower bound shows that there is none.
     """
-
-    def free(cost: Array) -> Array:
-        return jnp.where(cost >= BARRED, cost, 0)
-
-    units, rules = problem.units, problem.units.rules
+    units = problem.units
     costless = problem._replace(
         units=units._replace(
             base_cost=0 * units.base_cost,
             quadratic=0 * units.quadratic,
             marginal=0 * units.marginal,
-            rules=rules._replace(
-                restart_cost=free(rules.restart_cost), first_start_cost=free(rules.first_start_cost)
-            ),
+            rules=units.rules.without_costs(),
         ),
         storage=problem.storage._replace(wear=0 * problem.storage.wear),
     )
     start = jax.tree.map(jnp.zeros_like, like)
-    found = ascend(
-        cast(costless, jnp.float32), start, jnp.float32(1), gradient.RULE, PROOF_STEPS, key
-    )
+    start, single = cast((start, costless), jnp.float32)
+    found = ascend(single, start, jnp.float32(1), gradient.RULE, step_sizes(PROOF_STEPS), 0, key)
     prices = cast(found.prices, problem.load.dtype)
     # A schedule may miss each row by the tolerance, and that must not be what the proof rests on.
     weight = sum(jnp.abs(price).sum() for price in jax.tree.leaves(prices))

@@ -31,12 +31,13 @@ def admissible_system(system: Array) -> Array:
     return system.at[..., 1, :].max(0)
 
 
-def admissible_assets(assets: AssetPrices) -> AssetPrices:
-    if assets.ramps is None:
-        return assets
-    # The first period's ramp limits are plain bounds, and need no price.
-    up, down = (jnp.maximum(price, 0).at[0].set(0) for price in assets.ramps)
-    return assets._replace(ramps=(up, down))
+def admissible(prices: Prices) -> Prices:
+    assets = prices.assets
+    if assets.ramps is not None:
+        # The first period's ramp limits are plain bounds, and need no price.
+        up, down = (jnp.maximum(price, 0).at[0].set(0) for price in assets.ramps)
+        assets = assets._replace(ramps=(up, down))
+    return Prices(admissible_system(prices.system), assets)
 
 
 def proven_bound(problem: Problem, prices: Prices) -> Array:
@@ -76,11 +77,14 @@ def smoothed_value(problem: Problem, prices: Prices, smoothing: Array) -> Array:
     )
 
 
-def best_reply(problem: Problem, prices: Prices) -> Reply:
-    """What every asset does at these prices, and what the priced rows then lack."""
+def best_reply(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> Reply:
+    """What every asset does at these prices, and what the priced rows then lack.
+
+    `bias` [T, N] is added to the cost of being on.
+    """
     units, energy_price = problem.units, prices.system[0]
     costs, lifts, reserves = _priced_periods(problem, prices)
-    unit_costs, on = unit_dp.best_schedule(units.rules, costs)
+    unit_costs, on = unit_dp.best_schedule(units.rules, unit_dp.RunCosts(*(c + bias for c in costs)))
     lift, reserve = (unit_dp.by_place(on, units.rules.on_t0, x) for x in (lifts, reserves))
     flows = storage.best_flows(problem.storage, energy_price[:, None], prices.assets.stored)
     supply = (

@@ -29,6 +29,13 @@ class Rules(NamedTuple):
     stop_cost: Array  # [T, N] 0, or BARRED where no run may end just before period `row`
     idle_cost: Array  # [N] 0, or BARRED where a unit may not stay off throughout
 
+    def without_costs(self) -> "Rules":
+        """What is forbidden stays so, and the rest is free."""
+        restart, first_start = (
+            jnp.where(cost >= BARRED, cost, 0) for cost in (self.restart_cost, self.first_start_cost)
+        )
+        return self._replace(restart_cost=restart, first_start_cost=first_start)
+
 
 class RampLimits(NamedTuple):
     """Limits on lift, all finite."""

@@ -27,6 +27,18 @@ class SystemPrices:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class Multipliers:
+    """The prices of the relaxed rows. In a warm start, those left out begin cold."""
+
+    energy: Array | None = None  # [T]
+    reserve: Array | None = None  # [T]
+    ramp_up: Array | None = None  # [N, T]; None in a case without ramps
+    ramp_down: Array | None = None  # [N, T]; likewise
+    stored: Array | None = None  # [F, T] the value of a MWh in the batteries
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class History:
     dual_values: Array  # [steps] at each step of the ascent, in float32: a guide, not a proof
     costs: Array  # [at least `rounds`] the best valid cost after each round; infinity before one
@@ -54,3 +66,4 @@ class Solution:
     violation: Array  # [T] MW and MWh by which rules are broken; 0 in a valid schedule
     prices: SystemPrices
     history: History
+    multipliers: Multipliers = Multipliers()  # that give the bound

@@ -16,6 +16,10 @@ from ucjax.primal.dispatch.programme import total_lift
 from ucjax.subproblems.storage import break_even_prices
 from ucjax.subproblems.thermal import best_lift, hourly_cost
 
+# In typical prices. A spike runs back along a chain of ramps, and each period on it would count
+# the whole gain from easing it.
+MOST_PREMIUM = 1.5
+
 
 class UnitBidders(NamedTuple):
     units: Units
@@ -64,7 +68,7 @@ class FleetBidders(NamedTuple):
         return flow, (price - jnp.where(flow > 0, self.sell_over, self.buy_under)) * flow
 
 
-def unit_bidders(units: Units, reference: Schedule, stretch: Array) -> UnitBidders:
+def unit_bidders(units: Units, reference: Schedule, stretch: Array, price_scale: Array) -> UnitBidders:
     """`stretch` widens the ramps from the reference's previous output, by that share."""
     energy_price, reserve_price = reference.dispatch.prices.system[:, :, None]
     guess = jnp.clip(best_lift(units, energy_price - reserve_price), units.floor, units.ceiling)
@@ -76,6 +80,7 @@ def unit_bidders(units: Units, reference: Schedule, stretch: Array) -> UnitBidde
     floor = jnp.where(previous(reference.on, True), before - rate * ramps.down, 0)
     _, up_price, down_price = reference.dispatch.limit_prices
     premium = jnp.where(reference.is_valid, following(up_price - down_price, 0), 0)
+    premium = jnp.clip(premium, -MOST_PREMIUM * price_scale, MOST_PREMIUM * price_scale)
     return UnitBidders(units, jnp.clip(floor, units.floor, ceiling), ceiling, lift, premium)
 
 

@@ -45,10 +45,10 @@ class Market(NamedTuple):
 
 
 def build(
-    problem: Problem, reference: Schedule, chosen: Array, stretch: Array, reach: Array
+    problem: Problem, reference: Schedule, chosen: Array, stretch: Array, reach: Array, price_scale: Array
 ) -> Market:
     """The market of the `chosen` units, in float32. See `bidders` for `stretch` and `reach`."""
-    everyone = unit_bidders(problem.units, reference, stretch)
+    everyone = unit_bidders(problem.units, reference, stretch, price_scale)
     fleets = fleet_bidders(problem.storage, reference, reach)
     cap, ceiling = run_envelope(problem.units, reference.on)
     is_chosen = jnp.zeros_like(reference.on[0]).at[chosen].set(True)

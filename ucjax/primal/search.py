@@ -9,8 +9,10 @@ from jax import Array, lax
 from ucjax.dual.ascent import Ascent
 from ucjax.model.budget import Budget
 from ucjax.model.problem import Problem, choose, rounding_error
+from ucjax.options import MOST_ROUNDS
 from ucjax.primal import market, nests
 from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
+from ucjax.subproblems.unit_dp import nearest_schedule
 
 LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
 MOST_STRETCH = 2.0  # of the ramps, in every other round
@@ -23,33 +25,40 @@ DISAGREEMENT, UNREST, DOUBT_FLOOR, COULD_HELP = 0.25, 0.1, 2e-3, 0.1
 class Search(NamedTuple):
     best: Schedule
     reference: Schedule  # the next market is built about it
+    openings: Array  # [1 or 2, T, N] the candidates of the first rounds
     rounds: Array  # []
+    work: Array  # [] rounds, plus the dispatches that were repeated to settle fleets' modes
     stalled: Array  # [] rounds since the best improved
     excursion: Array  # [] rounds since the reference was the best
-    costs: Array  # [most rounds] the best valid cost after each round, or infinity
+    costs: Array  # [MOST_ROUNDS] the best valid cost after each round, or infinity
 
 
-def begin(problem: Problem, ascent: Ascent, budget: Budget, key: Array) -> Search:
-    """The first candidate waits as the reference, so that the dispatch is traced only once."""
-    first = unsolved(problem, _draw(ascent.samples, 1, key)[0])
-    costs = jnp.full(budget.most_rounds, jnp.inf, problem.load.dtype)
-    return Search(first, first, jnp.int32(0), jnp.int32(0), jnp.int32(0), costs)
+def begin(problem: Problem, ascent: Ascent, given: Array | None) -> Search:
+    """The first candidates wait for their rounds, so that the dispatch is traced only once."""
+    openings = [ascent.commitment]
+    if given is not None:
+        openings.insert(0, nearest_schedule(problem.units.rules, given))
+    blank, zero = unsolved(problem, ascent.commitment), jnp.int32(0)
+    costs = jnp.full(MOST_ROUNDS, jnp.inf, problem.load.dtype)
+    return Search(blank, blank, jnp.stack(openings), zero, zero, zero, zero, costs)
 
 
 def run_round(
     problem: Problem, ascent: Ascent, price_scale: Array, budget: Budget, search: Search, key: Array
 ) -> Search:
-    best, reference, is_first = search.best, search.reference, search.rounds == 0
+    best, reference = search.best, search.reference
+    is_opening = search.rounds < len(search.openings)
     nest_key, mode_key = jax.random.split(jax.random.fold_in(key, search.rounds))
     on = lax.cond(
-        is_first,
-        lambda: reference.on,
+        is_opening,
+        lambda: search.openings.at[search.rounds].get(mode="clip"),
         lambda: _propose(problem, ascent, price_scale, budget, reference, nest_key),
     )
     moved = (on != reference.on).any()
-    worth_dispatching = is_first | moved | reference.has_rounded_modes
-    candidate = lax.cond(
-        worth_dispatching, lambda: dispatch(problem, on, price_scale, mode_key), lambda: reference
+    candidate, passes = lax.cond(
+        (search.rounds == 0) | moved | reference.has_rounded_modes,
+        lambda: dispatch(problem, on, price_scale, mode_key, best.cost),
+        lambda: (reference, jnp.int32(1)),
     )
 
     improved = _beats(candidate, best)
@@ -59,7 +68,9 @@ def run_round(
     return Search(
         best=best,
         reference=choose(stays, candidate, best),
+        openings=search.openings,
         rounds=search.rounds + 1,
+        work=search.work + passes,
         stalled=jnp.where(improved, 0, search.stalled + 1),
         excursion=jnp.where(stays, search.excursion + 1, 0),
         costs=search.costs.at[search.rounds].set(best.cost),
@@ -96,7 +107,7 @@ def _propose(
         slow_units = (reference.on & (ramps.up < problem.units.span)).sum() / len(reference.on)
         stretch *= (coin < 0.5) * MOST_STRETCH / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
     # Squared, since most gains from a fleet are small shifts.
-    local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), reach**2)
+    local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), reach**2, price_scale)
 
     # Half of the nests are abandoned, and built anew from the relaxation.
     fresh = _draw(ascent.samples[:, :, chosen], nests.NESTS, start_key)

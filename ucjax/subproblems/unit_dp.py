@@ -59,6 +59,12 @@ def _fold_batch_into_units(
     return (cost.reshape(size, -1), on.reshape(len(on), size, -1).swapaxes(0, 1)), (True, True)
 
 
+def nearest_schedule(rules: Rules, on: Array) -> Array:
+    """The commitment that keeps the rules and differs from `on` [T, N] in the fewest periods."""
+    cost = jnp.where(on, -1, 1).astype(rules.stop_cost.dtype)
+    return best_schedule(rules.without_costs(), RunCosts(cost, cost, cost, cost))[1]
+
+
 def by_place(on: Array, on_t0: Array, values: RunCosts) -> Array:
     """Pick each period's value by its place in its run; 0 while off."""
     starts, stops = ~previous(on, on_t0), ~following(on, True)

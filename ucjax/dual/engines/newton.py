@@ -17,7 +17,7 @@ def hessian(turn: Turn, smoothing: Array) -> tuple[Array, Array]:
     """The gradient [2T] and the Hessian [2T, 2T] of the smoothed dual."""
     point = turn.prices.system.ravel()
     gradient, product = jax.linearize(jax.grad(lambda x: _value(turn, smoothing, x)), point)
-    periods, units = turn.reply.on.shape
+    periods, units = turn.problem.units.ceiling.shape
     columns = min(max(HESSIAN_WORK // (periods * periods * units), 1), len(point))
     while len(point) % columns:  # a remainder would be compiled a second time
         columns -= 1

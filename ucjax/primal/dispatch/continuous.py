@@ -28,6 +28,7 @@ from ucjax.subproblems.unit_dp import switching_costs
 # The small variables share one array: each leaf costs compile time, and each copy of a large one
 # costs run time.
 Packed = tuple[Array, Array, Array]
+SYSTEM_ROUNDING = 5e-4  # MW: half of what the validator allows
 
 
 class Dispatch(NamedTuple):
@@ -161,14 +162,17 @@ def _violation(problem: Problem, data: Terms, x: Variables) -> Array:
     unmet = jax.tree.map(jnp.subtract, data.target, balanced(problem, real))
     allowed = tolerance(problem)
 
-    def beyond_tolerance(error: Array) -> Array:
+    def beyond_tolerance(error: Array, allowed: Array = allowed) -> Array:
         return jnp.where(error <= allowed, 0, jnp.nan_to_num(error, nan=problem.load.max() + 1))
 
+    # What slack does not explain is rounding, of which a sum over all assets may hold more.
+    missed = jnp.stack([jnp.abs(unmet.system[0]), unmet.system[1]])
+    uses_slack = x.slack.at[1, 1].set(0).max(0) > allowed
+    on_system = jnp.where(uses_slack, allowed, jnp.maximum(allowed, SYSTEM_ROUNDING))
     # Small leaks add up, so it is their running sum that must stay within the tolerance.
     drifted = ~(jnp.abs(jnp.cumsum(unmet.stored, 0)) <= allowed)
     return (
-        beyond_tolerance(jnp.abs(unmet.system[0]))
-        + beyond_tolerance(unmet.system[1])
+        beyond_tolerance(missed, on_system).sum(0)
         + sum(
             beyond_tolerance(rows.max(1)) for rows in map(_excess, limited(problem, x), data.limit)
         )

@@ -76,11 +76,8 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
     active = Rows(free, free, each(jnp.isfinite, limit))
     rows_in_use = _total(active).astype(dtype)
 
-    def masked(mask: Vector, values: Vector, otherwise: float = 0) -> Vector:
-        return each(lambda keep, value: jnp.where(keep, value, otherwise), mask, values)
-
     def position(point: Point) -> Vector:
-        return each(jnp.add, lower, masked(free, point.slack.lower))
+        return each(jnp.add, lower, _masked(free, point.slack.lower))
 
     def pull(dual: Rows) -> Vector:
         (on_limits,) = jax.linear_transpose(structure.limited, cost)(dual.limit)
@@ -92,9 +89,9 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         unmet = each(
             lambda a, b, y: a - b - BALANCE_GIVE * y, target, structure.balanced(x), point.price
         )
-        return masked(active.limit, spare), unmet
+        return _masked(active.limit, spare), unmet
 
-    def advance(point: Point) -> tuple[Point, Array]:
+    def advance(point: Point) -> tuple[Point, Array, Array]:
         x = position(point)
         limit_error, balance_error = primal_errors(point)
         weight = each(jnp.divide, point.dual, point.slack)
@@ -102,7 +99,7 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         compliance = each(
             lambda a, b, c: 1 / (a + b + c + eps**0.5), curvature, weight.lower, weight.upper
         )
-        solve = structure.factor(masked(free, compliance), weight.limit)
+        solve = structure.factor(_masked(free, compliance), weight.limit)
         (earned,) = jax.linear_transpose(structure.balanced, cost)(point.price)
         gradient = each(lambda e, c, q, x: e - c - q * x, earned, cost, curvature, x)
         gap = _total(each(jnp.multiply, point.slack, point.dual))
@@ -118,16 +115,16 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
             )
             centre = stage * (ahead / gap) ** 3 * gap / rows_in_use
             aim = each(lambda s, ds, dz: (centre - ds * dz) / s, point.slack, step.slack, step.dual)
-            aim = masked(active, aim)
+            aim = _masked(active, aim)
             push = aim._replace(
                 limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_error)
             )
             dx, dprice = solve(each(jnp.add, gradient, pull(push)), balance_error)
-            moved = masked(active.limit, each(jnp.subtract, limit_error, structure.limited(dx)))
-            dslack = Rows(dx, each(jnp.negative, dx), moved)
+            droom = _masked(active.limit, each(jnp.subtract, limit_error, structure.limited(dx)))
+            dslack = Rows(dx, each(jnp.negative, dx), droom)
             ddual = each(lambda a, z, w, ds: a - z - w * ds, aim, point.dual, weight, dslack)
             primal = _reach(point.slack, dslack)
-            dual = _reach(masked(active, point.dual, 1), ddual)
+            dual = _reach(_masked(active, point.dual, 1), ddual)
             return Point(dslack, ddual, dprice), primal, dual
 
         zero = jnp.zeros((), dtype)
@@ -144,12 +141,15 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         infeasibility = _largest(each(jnp.abs, primal_errors(point)))
         mean_gap = _total(each(jnp.multiply, point.slack, point.dual)) / rows_in_use
         # Rounding stops the infeasibility about a hundred times short of the gap.
-        return point, mean_gap + 0.01 * infeasibility
+        return point, mean_gap, mean_gap + 0.01 * infeasibility
 
     def iterate(state: _State) -> _State:
-        point, error = advance(state.point)
-        # Near the limit of precision a step can ruin a good point.
-        usable = error < jnp.where(state.least_error < eps**0.4, 10 * state.least_error, jnp.inf)
+        point, mean_gap, error = advance(state.point)
+        # Near the limit of precision a step can ruin a good point. Once the gap is closed,
+        # further steps only pile up rounding.
+        is_closed = mean_gap < eps**0.65
+        leeway = jnp.where(state.least_error < eps**0.4, jnp.where(is_closed, 1, 10), jnp.inf)
+        usable = error < leeway * state.least_error
         return _State(
             steps=jnp.where(usable, state.steps + 1, MOST_STEPS),
             point=choose(usable, point, state.point),
@@ -162,20 +162,28 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         at_precision_limit = (state.least_error < eps**0.4) & (state.stalled >= 3)
         return (state.error > eps**0.65) & ~at_precision_limit & (state.steps < MOST_STEPS)
 
-    width = each(jnp.subtract, upper, lower)
-    above = each(lambda w, c: jnp.minimum(w / 2, FIRST_GAP / jnp.maximum(c, 1)), width, cost)
-    room = each(
-        lambda a, b: jnp.maximum(a - b, 1), limit, structure.limited(each(jnp.add, lower, above))
-    )
-    slack = masked(active, Rows(above, each(jnp.subtract, width, above), room), 1)
-    dual = masked(active, each(lambda s: FIRST_GAP / s, slack))
-    unknown = jnp.asarray(jnp.inf, dtype)
-    start = Point(slack, dual, each(jnp.zeros_like, target))
+    start, unknown = _first_point(programme, structure, active), jnp.asarray(jnp.inf, dtype)
     out = lax.while_loop(
         unfinished, iterate, _State(jnp.int32(0), start, unknown, unknown, jnp.int32(0))
     )
     point = out.point
     return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
+
+
+def _first_point(programme: Programme, structure: Structure, active: Rows) -> Point:
+    """Well centred, and far from the optimum: a start near one's guess of it jams."""
+    cost, _, lower, upper, limit, target = programme
+    width = each(jnp.subtract, upper, lower)
+    above = each(lambda w, c: jnp.minimum(w / 2, FIRST_GAP / jnp.maximum(c, 1)), width, cost)
+    used = structure.limited(each(jnp.add, lower, above))
+    room = each(lambda most, value: jnp.maximum(most - value, 1), limit, used)
+    slack = _masked(active, Rows(above, each(jnp.subtract, width, above), room), 1)
+    dual = _masked(active, each(lambda s: FIRST_GAP / s, slack))
+    return Point(slack, dual, each(jnp.zeros_like, target))
+
+
+def _masked(mask: Vector, values: Vector, otherwise: float = 0) -> Vector:
+    return each(lambda keep, value: jnp.where(keep, value, otherwise), mask, values)
 
 
 def _total(tree: Vector) -> Array:

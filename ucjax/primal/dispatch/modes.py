@@ -36,6 +36,13 @@ class Schedule(NamedTuple):
         return (self.modes != Mode.OPEN).any()
 
 
+class _Passes(NamedTuple):
+    count: Array
+    again: Array
+    modes: Array  # for the next pass
+    schedule: Schedule
+
+
 def flow_limits(storage: Storage, modes: Array) -> FlowLimits:
     active = jnp.stack([modes == Mode.CHARGE, modes == Mode.DISCHARGE])
     maxima = jnp.stack([storage.charge_maximum, storage.discharge_maximum])
@@ -53,33 +60,39 @@ def unsolved(problem: Problem, on: Array) -> Schedule:
     return Schedule(on, modes, Dispatch(*parts, violation=worst), worst[0])
 
 
-def dispatch(problem: Problem, on: Array, price_scale: Array, key: Array) -> Schedule:
-    """Dispatch a commitment. Modes are rounded at random, so another key may do better."""
+def dispatch(
+    problem: Problem, on: Array, price_scale: Array, key: Array, to_beat: Array
+) -> tuple[Schedule, Array]:
+    """Dispatch a commitment, and count the passes.
+
+    Modes are rounded at random, so another key may do better. Settling them only adds cost, so a
+    dispatch that already costs more than `to_beat`, or falls short, is returned as it is.
+    """
     storage, allowed = problem.storage, tolerance(problem)
 
-    def solve(modes: Array) -> Dispatch:
-        return optimise(problem, on, flow_limits(storage, modes), price_scale)
+    def solve(modes: Array) -> Schedule:
+        result = optimise(problem, on, flow_limits(storage, modes), price_scale)
+        cost = period_costs(problem, on, result.x).sum()
+        valid = (result.violation == 0).all() & (cost < BARRED / 2)
+        return Schedule(on, modes, result, jnp.where(valid, cost, jnp.inf))
 
-    def one_pass(state: tuple[Array, Array, Dispatch]) -> tuple[Array, Array, Dispatch]:
-        passes, modes, _ = state
-        result = solve(modes)
-        flows = result.x.flows
+    def one_pass(state: _Passes) -> _Passes:
+        schedule, modes = solve(state.modes), state.modes
+        flows = schedule.dispatch.x.flows
         running = flows > allowed
         offends = running.all(0) | (running & (flows < _minima(storage) - allowed)).any(0)
-        settles = (modes == Mode.OPEN) & (offends | (offends.any() & (passes == MOST_PASSES - 2)))
-        rounded = _round(storage, flows, settles, allowed, jax.random.fold_in(key, passes))
-        passes = jnp.where(settles.any(), passes + 1, MOST_PASSES)
-        return passes, jnp.where(settles, rounded, modes), result
+        is_last_but_one = state.count == MOST_PASSES - 2
+        settles = (modes == Mode.OPEN) & (offends | (offends.any() & is_last_but_one))
+        rounded = _round(storage, flows, settles, allowed, jax.random.fold_in(key, state.count))
+        again = settles.any() & (schedule.cost < to_beat)
+        return _Passes(state.count + 1, again, jnp.where(settles, rounded, modes), schedule)
 
-    _, modes, result, _ = unsolved(problem, on)
-    if modes.size:
-        state = (jnp.int32(0), modes, result)
-        _, modes, result = lax.while_loop(lambda state: state[0] < MOST_PASSES, one_pass, state)
-    else:
-        result = solve(modes)
-    cost = period_costs(problem, on, result.x).sum()
-    valid = (result.violation == 0).all() & (cost < BARRED / 2)
-    return Schedule(on, modes, result, jnp.where(valid, cost, jnp.inf))
+    blank = unsolved(problem, on)
+    if not blank.modes.size:
+        return solve(blank.modes), jnp.int32(1)
+    start = _Passes(jnp.int32(0), jnp.array(True), blank.modes, blank)
+    end = lax.while_loop(lambda state: state.again, one_pass, start)
+    return end.schedule, end.count
 
 
 def _minima(storage: Storage) -> Array:

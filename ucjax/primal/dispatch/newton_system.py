@@ -23,13 +23,16 @@ def factor(
     problem: Problem, compliance: Variables, weights: Limits
 ) -> Callable[[Variables, Balances], tuple[Variables, Balances]]:
     """Return the map from forces and balance errors to steps in the variables and the prices."""
+    # A unit's segments act in parallel, as one variable: its lift.
+    of_lift = jnp.maximum(total_lift(compliance.segments), RIGID)
+    share = compliance.segments / of_lift
     build = _free_units if problem.units.ramps is None else _ramping_units
-    move_units, unit_block = build(compliance, weights)
+    move_units, unit_block = build(of_lift, compliance.reserve, weights)
 
     def move(force: Variables) -> Variables:
-        segments, reserve = move_units(force)
-        step = jax.tree.map(jnp.multiply, compliance, force)
-        return step._replace(segments=segments, reserve=reserve)
+        lift, reserve = move_units(force.segments[0], force.reserve)
+        others = map(jnp.multiply, compliance[2:], force[2:])
+        return Variables(lift[None], reserve, *others)
 
     own = compliance.slack.sum(0).at[0].add(compliance.renewable + compliance.flows.sum((0, 2)))
     schur = unit_block + jnp.diag(own.ravel() + BALANCE_GIVE)
@@ -38,45 +41,46 @@ def factor(
     find_prices = _price_solver(problem, compliance, schur)
 
     def solve(force: Variables, error: Balances) -> tuple[Variables, Balances]:
-        unmet = jax.tree.map(jnp.subtract, error, balanced(problem, move(force)))
-        prices = find_prices(unmet)
-        (pull,) = jax.linear_transpose(lambda x: balanced(problem, x), force)(prices)
-        return move(jax.tree.map(jnp.add, force, pull)), prices
+        mean = total_lift(share * force.segments)
+        merged = force._replace(segments=mean[None])
+        prices = find_prices(jax.tree.map(jnp.subtract, error, balanced(problem, move(merged))))
+        (pull,) = jax.linear_transpose(lambda x: balanced(problem, x), merged)(prices)
+        step = move(jax.tree.map(jnp.add, merged, pull))
+        if len(share) == 1:
+            return step, prices
+        apart = compliance.segments * (force.segments - mean)
+        # Rounding spoils the segments' sum, and a tight ramp row would magnify that.
+        return step._replace(segments=apart + share * (step.segments - total_lift(apart))), prices
 
     return solve
 
 
-_UnitSolver = tuple[Callable[[Variables], tuple[Array, Array]], Array]
+# From the forces on lift and on reserve to their steps; and the units' part of the Schur complement.
+_UnitSolver = tuple[Callable[[Array, Array], tuple[Array, Array]], Array]
 
 
-def _free_units(compliance: Variables, _weights: Limits) -> _UnitSolver:
-    total = total_lift(compliance.segments).sum(1)
+def _free_units(of_lift: Array, _of_reserve: Array, _weights: Limits) -> _UnitSolver:
+    total = of_lift.sum(1)
     block = chain.period_blocks(jnp.array([[total, -total], [-total, total]]))
-    return lambda force: (compliance.segments * force.segments, force.reserve), block
+    return lambda on_lift, on_reserve: (of_lift * on_lift, on_reserve), block
 
 
-def _ramping_units(compliance: Variables, weights: Limits) -> _UnitSolver:
-    """Eliminate segments and reserve by hand; what remains of a unit is a chain of lifts."""
+def _ramping_units(of_lift: Array, of_reserve: Array, weights: Limits) -> _UnitSolver:
+    """Eliminate reserve by hand; what remains of a unit is a chain of lifts."""
     on_ceiling, on_up, on_down = weights
-    lift_compliance = jnp.maximum(total_lift(compliance.segments), RIGID)
-    share = compliance.segments / lift_compliance
-    on_reserve = 1 / jnp.maximum(compliance.reserve, RIGID)
-    total = on_reserve + on_ceiling + on_up
-    to_reserve, to_ceiling, to_up = on_reserve / total, on_ceiling / total, on_up / total
+    stiffness = 1 / jnp.maximum(of_reserve, RIGID)
+    total = stiffness + on_ceiling + on_up
+    to_reserve, to_ceiling, to_up = stiffness / total, on_ceiling / total, on_up / total
     lifts = chain.factor(
-        ground=1 / lift_compliance + to_reserve * on_ceiling + following(to_up * on_ceiling, 0),
+        ground=1 / of_lift + to_reserve * on_ceiling + following(to_up * on_ceiling, 0),
         edge=on_down + to_reserve * on_up,
     )
 
-    def move(force: Variables) -> tuple[Array, Array]:
-        mean = total_lift(share * force.segments)
-        through_reserve = following(to_up * force.reserve, 0) - (to_ceiling + to_up) * force.reserve
-        lift = chain.solve(lifts, mean + through_reserve)
-        reserve = force.reserve / total - to_ceiling * lift - to_up * (lift - previous(lift, 0))
-        segments = compliance.segments * (force.segments - mean) + share * lift
-        # Rounding spoils the segments' sum, and a tight ramp row would magnify that.
-        segments += share * (lift - total_lift(segments))
-        return segments, jnp.where(compliance.reserve > 0, reserve, 0)
+    def move(on_lift: Array, on_reserve: Array) -> tuple[Array, Array]:
+        through_reserve = following(to_up * on_reserve, 0) - (to_ceiling + to_up) * on_reserve
+        lift = chain.solve(lifts, on_lift + through_reserve)
+        reserve = on_reserve / total - to_ceiling * lift - to_up * (lift - previous(lift, 0))
+        return jnp.where(of_lift > RIGID, lift, 0), jnp.where(of_reserve > 0, reserve, 0)
 
     here = jnp.stack([jnp.ones_like(total), -to_ceiling - to_up])
     before = jnp.stack([jnp.zeros_like(total), to_up])

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ucjax.model.loops import computed_once
 from ucjax.model.problem import Problem, previous
 from ucjax.subproblems.thermal import caps_by_place
 from ucjax.subproblems.unit_dp import by_place
@@ -124,7 +125,9 @@ def _plenty(problem: Problem) -> Array:
 
 
 def total_lift(segments: Array) -> Array:
-    return segments.sum(0)
+    """Unrolled: XLA's CPU back end is slow to reduce a short axis."""
+    first, *rest = segments
+    return computed_once(sum(rest, start=first)) if rest else first
 
 
 def limited(problem: Problem, x: Variables) -> Limits:

@@ -1,0 +1,19 @@
+"""The device that `--device` names."""
+
+import jax
+
+from ucjax.errors import InputError
+
+_INSTALL = {"gpu": 'pip install ".[cuda]"', "tpu": 'pip install "jax[tpu]"'}
+
+
+def devices_of(kind: str) -> list[jax.Device]:
+    try:
+        return jax.devices(None if kind == "auto" else kind)
+    except RuntimeError as error:
+        if kind not in _INSTALL:
+            raise InputError(f"--device {kind}: JAX cannot start: {error}") from None
+        raise InputError(
+            f"--device {kind}: JAX finds no {kind.upper()} here. On a machine with one, run "
+            f"{_INSTALL[kind]} in the ucjax checkout; or use --device cpu"
+        ) from None

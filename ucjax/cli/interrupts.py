@@ -1,0 +1,24 @@
+"""What Ctrl-C does."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+
+INTERRUPTED = 130
+
+
+@contextlib.contextmanager
+def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
+    previous = signal.signal(signal.SIGINT, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def leave_at_once() -> None:
+    """For when nothing is left to save. A normal exit would wait for XLA's compiler."""
+    print("\nucjax: interrupted", file=sys.stderr, flush=True)
+    os._exit(INTERRUPTED)

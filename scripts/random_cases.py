@@ -33,7 +33,9 @@ def random_case(
                 "power_output_maximum": wind.round(2).tolist(),
             }
         },
-        "ev_fleets": {f"F{i + 1}": _fleet(rng, periods, capacity / fleets) for i in range(fleets)},
+        "ev_fleets": {
+            f"F{i + 1}": random_fleet(rng, periods, capacity / fleets) for i in range(fleets)
+        },
     }
 
 
@@ -91,7 +93,7 @@ def _set_initial_state(rng: np.random.Generator, units: list[Entry], demand: flo
         )
 
 
-def _fleet(rng: np.random.Generator, periods: int, capacity: float) -> Entry:
+def random_fleet(rng: np.random.Generator, periods: int, capacity: float) -> Entry:
     power = round(capacity * rng.uniform(0.03, 0.12), 1)
     energy = round(power * rng.uniform(2, 7), 1)
     leaves, hour = rng.integers(3, 10), np.arange(periods) % 24

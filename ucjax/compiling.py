@@ -1,27 +1,32 @@
-"""Compile a program for a process that runs it only briefly, as the commands do."""
+"""Compile a whole program for a process that runs it once, as the commands do."""
 
 import functools
 
 import jax
 
-# On JAX 0.10 these more than halve the compile time, and cost a little run time. They can only be
-# given for a whole program, so `ucjax.solve`, which may be part of one, does without.
-_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+from ucjax.model.case import Case
+
+# On JAX 0.10 each of these takes about a third off the compile time. They can only be given for a
+# whole program, so `ucjax.solve`, which may be part of one, does without.
+_FEWER_PASSES = ("xla_backend_optimization_level", 1)
+_PLAINER_KERNELS = ("xla_cpu_use_fusion_emitters", False)  # a third slower on large arrays
+LARGE_CASE = 200_000  # units x periods x cost segments
 
 
-def compile_quickly(program: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
-    return program.compile(_known_options() if platform == "cpu" else None)
+def quick_options(case: Case, platform: str) -> dict[str, bool | int | str]:
+    """For `Lowered.compile`."""
+    if platform != "cpu":
+        return {}
+    is_large = case.thermal.cost_slopes.size * len(case.demand) > LARGE_CASE
+    wanted = [_FEWER_PASSES] if is_large else [_FEWER_PASSES, _PLAINER_KERNELS]
+    return {name: value for name, value in wanted if _is_known(name, value)}
 
 
 @functools.cache
-def _known_options() -> dict[str, bool | int | str]:
+def _is_known(name: str, value: int) -> bool:
     """XLA drops options between releases, and refuses those that it does not know."""
-
-    def is_known(name: str) -> bool:
-        try:
-            jax.jit(lambda: 0).lower().compile({name: _QUICK[name]})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    return {name: value for name, value in _QUICK.items() if is_known(name)}
+    try:
+        jax.jit(lambda: 0).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

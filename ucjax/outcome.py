@@ -73,7 +73,9 @@ def _best_bound(problem: Problem, climbed: Prices, dispatch: Dispatch) -> tuple[
         if problem.units.ramps is None
         else (dispatch.limit_prices[1], dispatch.limit_prices[2])
     )
-    marginal = admissible(Prices(dispatch.prices.system, AssetPrices(ramps, dispatch.prices.stored)))
+    marginal = admissible(
+        Prices(dispatch.prices.system, AssetPrices(ramps, dispatch.prices.stored))
+    )
     trials = jax.tree.map(lambda *x: jnp.stack([*x, 0 * x[0]]), climbed, marginal)
     bounds = lax.map(lambda prices: proven_bound(problem, prices), trials)
     winner = jnp.nanargmax(lax.stop_gradient(bounds))

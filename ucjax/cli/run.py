@@ -13,7 +13,7 @@ from ucjax import solver
 from ucjax.cli.device import devices_of
 from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
-from ucjax.compiling import compile_quickly
+from ucjax.compiling import quick_options
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import result_document
@@ -41,7 +41,7 @@ def _solve(
     case: Case, options: argparse.Namespace, device: jax.Device, deadline: float, progress: Progress
 ) -> tuple[Solution, str]:
     method, stop = options.method, solver.stopping(options.gap, options.rounds)
-    compiled = partial(compile_quickly, platform=device.platform)
+    quick = quick_options(case, device.platform)
 
     @jax.jit
     def advance(
@@ -56,9 +56,9 @@ def _solve(
         start = jax.jit(partial(solver.start, warm=solver.WarmStart(), method=method))
         traced = start.trace(case, options.seed)
         lowered, shapes = traced.lower(), traced.out_info
-        started = pool.submit(lambda: compiled(lowered)(case, options.seed))
-        next_round = pool.submit(compiled, advance.lower(case, stop, shapes))
-        finish = pool.submit(compiled, jax.jit(solver.finish).lower(case, shapes, stop, False))
+        started = pool.submit(lambda: lowered.compile(quick)(case, options.seed))
+        next_round = pool.submit(advance.lower(case, stop, shapes).compile, quick)
+        finish = pool.submit(jax.jit(solver.finish).lower(case, shapes, stop, False).compile, quick)
 
     interrupted = threading.Event()
     with on_interrupt(interrupted.set):
@@ -68,7 +68,7 @@ def _solve(
         infeasible = bool(state.infeasible) and not valid
         if not (valid or infeasible or interrupted.is_set()):
             progress.say("looking for a proof that there is no schedule")
-            proof = compiled(jax.jit(solver.prove_infeasible).lower(case, state))
+            proof = jax.jit(solver.prove_infeasible).lower(case, state).compile(quick)
             infeasible = bool(proof(case, state))
         return jax.device_get(finish.result()(case, state, stop, infeasible)), stopped_by
 

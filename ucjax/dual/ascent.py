@@ -21,6 +21,9 @@ from ucjax.model.problem import Problem, choose
 ASCENT_STEP = (0.1, 0.0005)
 DIVE_STEP = (0.002, 0.005)  # grows, since the prices must keep up with the pull
 DIVE_PULL = (0.001, 0.3)  # from too weak to matter to enough to hold any unit
+# Extra reserve in the dive, as a share of the load. Priced ramps hold only on average, and it is
+# far easier to drop a spare unit than to mend a chain of ramps that falls short.
+DIVE_MARGIN = 0.0025
 WARM_STEP = 0.02  # given multipliers skip the steps above this, which would wipe them out
 HABIT_STEPS = 50  # over which a unit's replies are averaged
 SAMPLES = 32  # replies kept from the last two thirds of the ascent
@@ -86,13 +89,15 @@ def ascend(
     steps, size, dtype = len(sizes), problem.units.size, price_scale.dtype
     # Unequal, so that identical units part ways.
     grip = size * jnp.exp(jax.random.uniform(grip_key, size.shape, dtype, -1, 1))
+    margin = DIVE_MARGIN * (problem.units.ramps is not None) * jnp.abs(problem.load)
     # Short memories, because the subgradient jumps whenever a unit switches.
     adam = optax.scale_by_adam(b1=0.9, b2=0.99)
 
     def step(state: _State, inputs: tuple[Array, ...]) -> tuple[_State, Array]:
         index, step_size, pull, slot, key = inputs
         diving = index >= steps
-        reply = best_reply(problem, state.prices, pull * grip * (0.5 - state.habit))
+        padded = problem._replace(reserves=problem.reserves + diving * margin)
+        reply = best_reply(padded, state.prices, pull * grip * (0.5 - state.habit))
         uphill, adam_state = adam.update(reply.shortfall, state.adam)
         turn = Turn(problem, state.prices, uphill.system, index, steps, step_size, price_scale, key)
         rule_state, system = lax.cond(

@@ -84,7 +84,9 @@ def best_reply(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> R
     """
     units, energy_price = problem.units, prices.system[0]
     costs, lifts, reserves = _priced_periods(problem, prices)
-    unit_costs, on = unit_dp.best_schedule(units.rules, unit_dp.RunCosts(*(c + bias for c in costs)))
+    unit_costs, on = unit_dp.best_schedule(
+        units.rules, unit_dp.RunCosts(*(c + bias for c in costs))
+    )
     lift, reserve = (unit_dp.by_place(on, units.rules.on_t0, x) for x in (lifts, reserves))
     flows = storage.best_flows(problem.storage, energy_price[:, None], prices.assets.stored)
     supply = (

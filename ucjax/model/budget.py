@@ -34,8 +34,10 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
     linked_in_time = has_ramps or len(case.fleets.energy_t0) > 0
     work = periods * (units * (segments + 4 * has_ramps) + NEST_WORK)
     is_large = units > 256  # a dispatch then costs more than the nests, and the dive leaves little
-    # With an exact market, what is left to try grows with the pairs of units.
-    patience = (12 if is_large else 50) if linked_in_time else min(max(units**2 // 15, 6), 40)
+    if linked_in_time:
+        patience = 8 if is_large else 50 if units > 40 else 120  # a small case's rounds are cheap
+    else:  # the market is exact, and what is left to try grows with the pairs of units
+        patience = min(max(units**2 // 15, 6), 40)
     steps = 1500 if linked_in_time else 300
     return Budget(
         ascent_steps=max(least_steps, steps),

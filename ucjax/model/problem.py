@@ -32,7 +32,8 @@ class Rules(NamedTuple):
     def without_costs(self) -> "Rules":
         """What is forbidden stays so, and the rest is free."""
         restart, first_start = (
-            jnp.where(cost >= BARRED, cost, 0) for cost in (self.restart_cost, self.first_start_cost)
+            jnp.where(cost >= BARRED, cost, 0)
+            for cost in (self.restart_cost, self.first_start_cost)
         )
         return self._replace(restart_cost=restart, first_start_cost=first_start)
 

@@ -2,7 +2,8 @@
 
 Holding them close to the reference understates what a new dispatch could do, and letting them go
 overstates it. The search draws the freedom at random, and the exact dispatch settles the matter.
-A reference that falls short gets no freedom and no prices: its prices are only the slack's.
+A reference that falls short gets no freedom, and its stored energy no price, which would only be
+the slack's.
 """
 
 from typing import NamedTuple
@@ -68,7 +69,9 @@ class FleetBidders(NamedTuple):
         return flow, (price - jnp.where(flow > 0, self.sell_over, self.buy_under)) * flow
 
 
-def unit_bidders(units: Units, reference: Schedule, stretch: Array, price_scale: Array) -> UnitBidders:
+def unit_bidders(
+    units: Units, reference: Schedule, stretch: Array, price_scale: Array
+) -> UnitBidders:
     """`stretch` widens the ramps from the reference's previous output, by that share."""
     energy_price, reserve_price = reference.dispatch.prices.system[:, :, None]
     guess = jnp.clip(best_lift(units, energy_price - reserve_price), units.floor, units.ceiling)
@@ -79,8 +82,8 @@ def unit_bidders(units: Units, reference: Schedule, stretch: Array, price_scale:
     ceiling = jnp.minimum(before + rate * ramps.up, units.ceiling)
     floor = jnp.where(previous(reference.on, True), before - rate * ramps.down, 0)
     _, up_price, down_price = reference.dispatch.limit_prices
-    premium = jnp.where(reference.is_valid, following(up_price - down_price, 0), 0)
-    premium = jnp.clip(premium, -MOST_PREMIUM * price_scale, MOST_PREMIUM * price_scale)
+    most = MOST_PREMIUM * price_scale
+    premium = jnp.clip(following(up_price - down_price, 0), -most, most)
     return UnitBidders(units, jnp.clip(floor, units.floor, ceiling), ceiling, lift, premium)
 
 

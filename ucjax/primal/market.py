@@ -45,7 +45,12 @@ class Market(NamedTuple):
 
 
 def build(
-    problem: Problem, reference: Schedule, chosen: Array, stretch: Array, reach: Array, price_scale: Array
+    problem: Problem,
+    reference: Schedule,
+    chosen: Array,
+    stretch: Array,
+    reach: Array,
+    price_scale: Array,
 ) -> Market:
     """The market of the `chosen` units, in float32. See `bidders` for `stretch` and `reach`."""
     everyone = unit_bidders(problem.units, reference, stretch, price_scale)

@@ -107,7 +107,9 @@ def _propose(
         slow_units = (reference.on & (ramps.up < problem.units.span)).sum() / len(reference.on)
         stretch *= (coin < 0.5) * MOST_STRETCH / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
     # Squared, since most gains from a fleet are small shifts.
-    local = market.build(problem, reference, chosen, stretch.astype(coin.dtype), reach**2, price_scale)
+    local = market.build(
+        problem, reference, chosen, stretch.astype(coin.dtype), reach**2, price_scale
+    )
 
     # Half of the nests are abandoned, and built anew from the relaxation.
     fresh = _draw(ascent.samples[:, :, chosen], nests.NESTS, start_key)

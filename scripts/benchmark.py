@@ -1,57 +1,39 @@
-"""Run `ucjax solve` on a set of cases, validate each schedule, and print a table.
+"""Run `ucjax solve` on a set of cases, validate each schedule, and print and write a table.
 
 Time and memory are those of the whole process, compilation included. Cases that already have a
-row in the output folder are not run again.
+row in the output folder are not run again. Flags after the cases go to `ucjax solve`.
 """
 
 import argparse
 import fnmatch
-import os
-import subprocess
-import sys
-import time
+import math
+import statistics
 from pathlib import Path
 from urllib.parse import quote
 
-from best_known import BEST_COST
+from best_known import BEST_COST, TUNED_ON
+from timed_command import timed_command
 
 from ucjax.audit.schedule import audit
 from ucjax.errors import InputError
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document, read_json, write_json
+from ucjax.formats.output_file import write_text
 from ucjax.formats.result_schema import has_schedule
-from ucjax.options import METHODS
 
 
-def measure(name: str, method: str, folder: Path) -> Document:
-    case, stem = read_case(name), f"{quote(name, safe='')}.{method}"
+def measure(name: str, folder: Path, flags: list[str]) -> Document:
+    case, stem = read_case(name), quote(" ".join([name, *flags]), safe="")
     row_path, result_path = folder / f"{stem}.row.json", folder / f"{stem}.json"
     if row_path.exists():
         return read_json(row_path)
-    command = [
-        "-m",
-        "ucjax",
-        "solve",
-        name,
-        "--method",
-        method,
-        "--quiet",
-        "--out",
-        str(result_path),
-    ]
-    began = time.monotonic()
-    with subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.monotonic() - began
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
-        raise InputError(f"{name}: the solver failed")
+    usage = timed_command("solve", name, "--out", result_path, *flags)
     result = read_json(result_path)
     row = {
         "format_version": 1,
         "status": result["status"],
         "valid": has_schedule(result) and not audit(case, result).faults,
-        "seconds": seconds,
-        "megabytes": usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        **usage._asdict(),
         **{key: result.get(key) for key in ("cost", "lower_bound", "gap")},
     }
     write_json(row_path, row)
@@ -68,20 +50,51 @@ def line(name: str, row: Document) -> str:
     return f"| {name} | {quality} | {row['seconds']:.0f} | {row['megabytes']:,.0f} |"
 
 
+def families(rows: dict[str, Document]) -> list[str]:
+    """The pglib-uc cases by family, with those that were used in tuning apart."""
+    groups: dict[str, list[str]] = {}
+    for name in sorted(rows.keys() & fnmatch.filter(BEST_COST, "pglib:*")):
+        group = f"{name.split('/')[0]} | {'tuned on' if name in TUNED_ON else 'held out'}"
+        groups.setdefault(group, []).append(name)
+    lines = [
+        "\n| Family | Group | Valid | Above best known: median | worst | Gap: median | Seconds: median | most | Peak MB |",
+        "|---" * 9 + "|",
+    ]
+    for group, names in sorted(groups.items()):
+        mine = [rows[name] for name in names]
+        excess = [
+            rows[n]["cost"] / BEST_COST[n] - 1 if rows[n]["valid"] else math.inf for n in names
+        ]
+        gap = statistics.median(row["gap"] if row["valid"] else math.inf for row in mine)
+        seconds = [row["seconds"] for row in mine]
+        lines.append(
+            f"| {group} | {sum(row['valid'] for row in mine)} of {len(mine)} "
+            f"| {statistics.median(excess):.3%} | {max(excess):.3%} | {gap:.3%} "
+            f"| {statistics.median(seconds):.0f} | {max(seconds):.0f} "
+            f"| {max(row['megabytes'] for row in mine):,.0f} |"
+        )
+    return lines if groups else []
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+", help="cases, or patterns such as 'pglib:ca/*'")
-    parser.add_argument("--method", choices=METHODS, default="hybrid")
     parser.add_argument("--out", type=Path, default=Path("out/benchmark"), metavar="FOLDER")
-    options = parser.parse_args()
-    print(
-        "| Case | Cost | Above best known | Bound | Gap | Seconds | Peak MB |\n" + "|---" * 7 + "|"
+    options, flags = parser.parse_known_args()
+    rows, lines = (
+        {},
+        ["| Case | Cost | Above best known | Bound | Gap | Seconds | Peak MB |", "|---" * 7 + "|"],
     )
+    print(*lines, sep="\n")
     try:
         options.out.mkdir(parents=True, exist_ok=True)
         for pattern in options.cases:
             for name in fnmatch.filter(BEST_COST, pattern) or [pattern]:
-                print(line(name, measure(name, options.method, options.out)), flush=True)
+                rows[name] = measure(name, options.out, flags)
+                lines.append(line(name, rows[name]))
+                print(lines[-1], flush=True)
+        print(*families(rows), sep="\n")
+        write_text(options.out / "table.md", (f"{text}\n" for text in [*lines, *families(rows)]))
     except (InputError, OSError) as error:
         parser.exit(2, f"{error}\n")
 

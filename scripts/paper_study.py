@@ -19,10 +19,11 @@ import ucjax
 from ucjax.dual import lagrangian
 from ucjax.dual.engines import cuckoo
 from ucjax.dual.engines.population import SIZE, Population, leader, scatter
+from ucjax.dual.merit_order import merit_order
+from ucjax.dual.multipliers import adopted
 from ucjax.formats.case_source import read_case
 from ucjax.formats.result_document import result_document
-from ucjax.model.problem import Problem, cast, prepare
-from ucjax.solver import normalised, start
+from ucjax.model.problem import Problem, prepare
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
 
@@ -63,7 +64,6 @@ def dispatch_by_cuckoo(problem: Problem, on: Array, total_lift: Array, key: Arra
     return jax.vmap(one_hour)(on, total_lift, jax.random.split(key, len(on)))
 
 
-_start = jax.jit(start, static_argnames="method")
 _hourly_dual = jax.jit(lagrangian.value_by_period)
 
 
@@ -85,7 +85,7 @@ def run_once(name: str, method: str, seed: int) -> Run:
         if message := result_document(read_case(name), case.names, candidate, {}).get("message"):
             sys.exit(f"{name}, {method}, seed {seed}: {message}")
 
-    prices = cast(_start(normalised(case), jnp.asarray(seed), method).ascent.prices, jnp.float64)
+    prices = adopted(solution.multipliers, merit_order(problem)[0])
     hourly_dual = _hourly_dual(problem, prices)
     values = {
         "cost": solution.cost,

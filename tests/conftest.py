@@ -1,3 +1,5 @@
+import os
+
 import jax
 import pytest
 from hypothesis import settings
@@ -5,6 +7,10 @@ from hypothesis import settings
 jax.config.update("jax_enable_x64", True)
 # Small cases spend nearly all their time compiling. Tests of real cases ask for `optimised`.
 jax.config.update("jax_disable_most_optimizations", True)
+if jax.__version_info__ < (0, 11) and "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
+    jax.jit(lambda: 0)()  # XLA reads its flags now; processes that tests start do not get them
+    del os.environ["XLA_FLAGS"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -12,7 +18,6 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def optimised():
-    """Compile as a user's program does."""
     jax.config.update("jax_disable_most_optimizations", False)
     yield
     jax.config.update("jax_disable_most_optimizations", True)

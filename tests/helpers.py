@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -9,6 +10,9 @@ from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.result_document import result_document
+
+# The shape that most tests of the whole solve share, so that it compiles once.
+FULL = {"units": 5, "periods": 9, "ramps": True, "fleets": 1}
 
 
 def approx(expected, **tolerances):
@@ -62,3 +66,12 @@ def switching_cost(unit, on):
         if not state and (tiers := sorted(unit.get("startup", []), key=lambda x: x["lag"])):
             cost += [tiers[0], *(x for x in tiers if x["lag"] <= length)][-1]["cost"]
     return cost
+
+
+def field(tree, path):
+    return functools.reduce(getattr, path.split("."), tree)
+
+
+def with_field(tree, path, value):
+    head, _, rest = path.partition(".")
+    return tree.replace(**{head: with_field(getattr(tree, head), rest, value) if rest else value})

@@ -87,6 +87,21 @@ def test_interrupt_keeps_the_best_schedule(tmp_path):
     assert main(["check", name, str(out)]) == 0
 
 
+def test_interrupt_during_compilation_leaves_at_once():
+    command = [sys.executable, "-m", "ucjax", "solve", "kazarlis10"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as job:
+        assert "compiling" in next(job.stderr)
+        job.send_signal(signal.SIGINT)
+        assert job.stderr.read().split() == ["ucjax:", "interrupted"]
+    assert job.returncode == 130
+
+
+def test_a_case_too_large_for_the_machine_is_refused_before_the_solve(monkeypatch, capsys):
+    monkeypatch.setattr("ucjax.memory.host_bytes", lambda: 1000)
+    assert main(["solve", "kazarlis10"]) == 2
+    assert "ucjax: kazarlis10: a solve needs about" in capsys.readouterr().err
+
+
 def test_outputs_that_would_lose_work_are_refused_first(tmp_path, capsys):
     case = tmp_path / "case.json"
     case.write_text(text := json.dumps(BUILT_IN["paper"].make()))

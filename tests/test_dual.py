@@ -11,6 +11,7 @@ from ucjax.dual import lagrangian
 from ucjax.dual.ascent import Turn
 from ucjax.dual.engines import ENGINES, newton
 from ucjax.dual.merit_order import merit_order
+from ucjax.dual.smoothed import smoothed_value
 from ucjax.formats.build_case import build_case
 from ucjax.model.levy import SIGMA
 from ucjax.model.problem import prepare
@@ -34,15 +35,15 @@ def random_prices(problem, seed):
     prices = jax.tree.map(
         lambda x: abs(x + rng.normal(0, 3, x.shape)), jax.jit(merit_order)(problem)[0]
     )
-    return lagrangian.Prices(
-        lagrangian.admissible_system(prices.system), lagrangian.admissible_assets(prices.assets)
-    )
+    return lagrangian.admissible(prices)
 
 
 def turn_at(problem, prices):
     size, scale = jnp.array(0.5), jnp.array(20.0)
     reply = best_reply(problem, prices)
-    return Turn(problem, prices, reply, jnp.int32(0), 10, size, scale, jax.random.key(0))
+    return Turn(
+        problem, prices, reply.shortfall.system, jnp.int32(0), 10, size, scale, jax.random.key(0)
+    )
 
 
 def test_any_prices_give_a_bound(document, problem):
@@ -62,8 +63,9 @@ def test_shortfall_is_the_slope_of_the_dual(problem, seed):
 
 
 def test_smoothing_vanishes_in_the_limit(problem):
+    problem = problem._replace(units=problem.units._replace(quadratic=0 * problem.units.quadratic))
     prices = random_prices(problem, 0)
-    smooth = jax.jit(lagrangian.smoothed_value)(problem, prices, jnp.array(1e-7))
+    smooth = jax.jit(smoothed_value)(problem, prices, jnp.array(1e-7))
     assert smooth == approx(best_reply(problem, prices).value, rel=1e-7)
 
 
@@ -90,12 +92,9 @@ def test_population_engines_use_no_gradient(problem, method):
     rule, prices = ENGINES[method].rule, random_prices(problem, 0)
     turn = turn_at(problem, prices)
     state = jax.jit(rule.init)(problem, prices, turn.price_scale, turn.key)
-    step = jax.jit(lambda reply: rule.step(state, turn._replace(reply=reply)))
-    blinded = turn.reply._replace(
-        shortfall=jax.tree.map(lambda x: x * np.nan, turn.reply.shortfall)
-    )
-    population, proposed = step(turn.reply)
-    np.testing.assert_array_equal(proposed, step(blinded)[1])
+    step = jax.jit(lambda uphill: rule.step(state, turn._replace(uphill=uphill)))
+    population, proposed = step(turn.uphill)
+    np.testing.assert_array_equal(proposed, step(np.nan * turn.uphill)[1])
     assert population.values.sum() > state.values.sum()
 
 

@@ -10,14 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from best_known import BEST_COST
-from helpers import approx, milp_bracket, solved, unit
+from helpers import FULL, approx, milp_bracket, solved, unit
 from random_cases import random_case
 
 import ucjax
 from ucjax.formats.build_case import build_case
 from ucjax.model.case import Names
-
-FULL = {"units": 5, "periods": 9, "ramps": True, "fleets": 1}
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +24,20 @@ def case():
 
 
 def test_public_names():
-    assert sorted(ucjax.__all__) == ["Case", "InputError", "Solution", "Status", "load", "solve"]
+    assert sorted(ucjax.__all__) == [
+        "Case",
+        "InputError",
+        "Multipliers",
+        "Scenarios",
+        "Solution",
+        "Status",
+        "load",
+        "redispatch",
+        "sample_scenarios",
+        "solve",
+        "solve_batch",
+        "solve_smooth",
+    ]
     assert all(getattr(ucjax, name) for name in ucjax.__all__)
 
 
@@ -56,6 +67,18 @@ def test_a_loose_gap_stops_early_and_is_optimal(case):
     assert loose.history.rounds < tight.history.rounds
 
 
+def test_more_rounds_continue_the_same_search(case):
+    longest = ucjax.solve(case, rounds=60)
+    assert longest.history.rounds == 60 > ucjax.solve(case).history.rounds
+    first_valid = int(np.isfinite(longest.history.costs).argmax()) + 1
+    for rounds in (0, 3, 5, 9):
+        shorter = ucjax.solve(case, rounds=jnp.array(rounds))
+        assert shorter.history.rounds == max(rounds, first_valid)
+        assert shorter.cost == approx(longest.history.costs[shorter.history.rounds - 1], rel=1e-12)
+    with pytest.raises(ucjax.InputError, match="rounds is -1; expected 0 to 2000"):
+        ucjax.solve(case, rounds=-1)
+
+
 def test_a_second_case_of_the_same_shape_does_not_compile(case):
     other = case.replace(demand=0.9 * case.demand, names=Names(thermal=tuple("abcdefghij")))
     events = []
@@ -66,7 +89,7 @@ def test_a_second_case_of_the_same_shape_does_not_compile(case):
     first = ucjax.solve(case).cost
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        second = ucjax.solve(other, seed=3, gap=0.001).cost
+        second = ucjax.solve(other, seed=3, gap=0.001, rounds=4).cost
         assert [event for event in events if "backend_compile" in event] == []
         jax.jit(lambda x: x + 1)(1.0)
         assert any("backend_compile" in event for event in events), "the listener is deaf"
@@ -93,44 +116,6 @@ def test_whole_solve_lowers_for_cuda(method):
     assert "callback" not in exported.mlir_module()
 
 
-def test_gradients_match_finite_differences():
-    case = build_case(random_case(1, **FULL))
-    base, rng = ucjax.solve(case), np.random.default_rng(0)
-    cost, bound = jax.jacrev(lambda c: (lambda s: (s.cost, s.lower_bound))(ucjax.solve(c)))(case)
-    assert all(np.isfinite(x).all() for x in jax.tree.leaves((cost, bound)))
-    losses = 1 + case.loss_fraction
-    np.testing.assert_allclose(cost.demand, losses * base.prices.marginal)
-    np.testing.assert_allclose(bound.demand, losses * base.prices.convex_hull)
-
-    def replaced(tree, path, value):
-        head, *rest = path
-        return tree.replace(**{head: replaced(getattr(tree, head), rest, value) if rest else value})
-
-    for name in [
-        "demand",
-        "reserves",
-        "loss_fraction",
-        "renewables.maximum",
-        "thermal.cost_slopes",
-        "thermal.cost_quadratic",
-        "thermal.maximum",
-        "thermal.minimum",
-        "thermal.startup_costs",
-        "thermal.ramps.up",
-        "fleets.energy_t0",
-        "fleets.charge_efficiency",
-        "fleets.discharge_cost",
-    ]:
-        value, gradient = case, cost
-        for key in name.split("."):
-            value, gradient = getattr(value, key), getattr(gradient, key)
-        step = 1e-5 * value * rng.uniform(0.5, 1, value.shape)
-        up, down = (ucjax.solve(replaced(case, name.split("."), value + h)) for h in (step, -step))
-        np.testing.assert_array_equal(up.on, down.on)
-        difference = (up.cost - down.cost) / 2
-        assert jnp.vdot(gradient, step) == approx(difference, rel=0.01, abs=2e-4), name
-
-
 def test_batch_lanes_are_separate_solves(case):
     demands = jnp.stack([case.demand, 0.9 * case.demand, 2 * case.demand])
     batch = jax.vmap(lambda demand: ucjax.solve(case.replace(demand=demand)))(demands)
@@ -146,7 +131,11 @@ def test_a_tiny_case_closed_over_by_jit():
     (only,) = document["thermal_generators"].values()
     document["demand"] = only["power_output_t0"]
     case = build_case(document)
-    cost = jax.jit(jax.vmap(lambda k: ucjax.solve(case.replace(demand=k * case.demand)).cost))
+    as_by_default = {"xla_cpu_use_fusion_emitters": True} if jax.__version_info__ < (0, 11) else {}
+    cost = jax.jit(
+        jax.vmap(lambda k: ucjax.solve(case.replace(demand=k * case.demand)).cost),
+        compiler_options=as_by_default,
+    )
     low, high = milp_bracket(document, tangents=100)
     assert low * (1 - 1e-8) <= cost(jnp.ones(1))[0] <= high * (1 + 1e-3)
 

@@ -1,8 +1,9 @@
 """Whole solves with default settings, against known optima and against a MILP."""
 
+import benchmark
 import pytest
 from best_known import BEST_BOUND, BEST_COST
-from helpers import milp_bracket, solved
+from helpers import FULL, milp_bracket, solved
 from random_cases import random_case
 
 from ucjax.formats.case_source import read_case
@@ -20,8 +21,6 @@ def assert_near_best(name, result, excess):
         ("kazarlis20", 1e-8),
         ("kazarlis100", 2e-4),
         ("kazarlis10_fleets", 1e-3),
-        ("pglib:rts_gmlc/2020-07-06", 3e-3),
-        ("pglib:ca/2014-09-01_reserves_3", 1e-3),
     ],
 )
 @pytest.mark.usefixtures("optimised")
@@ -29,6 +28,23 @@ def test_reference_cases(name, excess):
     result = solved(read_case(name))
     assert_near_best(name, result, excess)
     assert result["gap"] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "excess", "gap"),
+    [
+        ("pglib:rts_gmlc/2020-07-06", 3e-3, 9e-3),
+        ("pglib:ca/2014-09-01_reserves_3", 3e-4, 6e-4),
+        ("pglib:ferc/2015-01-01_lw", 5e-4, 6e-4),
+    ],
+)
+def test_a_real_case_of_each_family(name, excess, gap, tmp_path):
+    row = benchmark.measure(name, tmp_path, ["--gap", str(gap / 3)])
+    assert row["valid"]
+    assert_near_best(name, row, excess)
+    assert row["gap"] < gap
+    assert benchmark.measure(name, tmp_path, ["--gap", str(gap / 3)]) == row, "it was run again"
+    assert "| 1 of 1 |" in benchmark.families({name: row})[-1]
 
 
 @pytest.mark.parametrize("method", ["csa", "gs", "nr", "gwo"])
@@ -43,7 +59,7 @@ def test_each_engine(method):
     ("shape", "excess"),
     [
         ({"units": 7, "periods": 13}, 1e-3),
-        ({"units": 5, "periods": 9, "ramps": True, "fleets": 1}, 3e-3),
+        (FULL, 3e-3),
     ],
     ids=["plain", "ramps and a fleet"],
 )

@@ -9,21 +9,44 @@ from typing import TYPE_CHECKING, Any
 from ucjax.errors import InputError
 
 if TYPE_CHECKING:
+    from ucjax.batch.library import solve_batch
+    from ucjax.batch.sampler import sample_scenarios
+    from ucjax.fixed_commitment import redispatch
     from ucjax.formats.build_case import load
     from ucjax.model.case import Case
+    from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution, Status
+    from ucjax.smooth.solver import solve_smooth
     from ucjax.solver import solve
 
-__version__ = "0.1.0"
-__all__ = ["Case", "InputError", "Multipliers", "Solution", "Status", "load", "solve"]
+__version__ = "0.2.0"
+__all__ = [
+    "Case",
+    "InputError",
+    "Multipliers",
+    "Scenarios",
+    "Solution",
+    "Status",
+    "load",
+    "redispatch",
+    "sample_scenarios",
+    "solve",
+    "solve_batch",
+    "solve_smooth",
+]
 
 _HOMES = {
     "Case": "model.case",
     "Multipliers": "model.solution",
+    "Scenarios": "model.scenarios",
     "Solution": "model.solution",
     "Status": "model.solution",
     "load": "formats.build_case",
+    "redispatch": "fixed_commitment",
+    "sample_scenarios": "batch.sampler",
     "solve": "solver",
+    "solve_batch": "batch.library",
+    "solve_smooth": "smooth.solver",
 }
 
 

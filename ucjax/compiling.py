@@ -1,6 +1,7 @@
 """Compile a whole program for a process that runs it once, as the commands do."""
 
 import functools
+from typing import Any
 
 import jax
 
@@ -13,7 +14,7 @@ _PLAINER_KERNELS = ("xla_cpu_use_fusion_emitters", False)  # a third slower on l
 LARGE_CASE = 200_000  # units x periods x cost segments
 
 
-def quick_options(case: Case, platform: str) -> dict[str, bool | int | str]:
+def quick_options(case: Case, platform: str) -> dict[str, Any]:
     """For `Lowered.compile`."""
     if platform != "cpu":
         return {}
@@ -23,7 +24,7 @@ def quick_options(case: Case, platform: str) -> dict[str, bool | int | str]:
 
 
 @functools.cache
-def _is_known(name: str, value: int) -> bool:
+def _is_known(name: str, value: Any) -> bool:
     """XLA drops options between releases, and refuses those that it does not know."""
     try:
         jax.jit(lambda: 0).lower().compile({name: value})

@@ -1,5 +1,7 @@
 """From the end of a search to a `Solution`: the certified bound, the status and the gradients."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,9 +12,9 @@ from ucjax.dual.multipliers import published
 from ucjax.model.case import Case
 from ucjax.model.problem import Problem, cast, prepare
 from ucjax.model.solution import History, Solution, Status, SystemPrices
-from ucjax.primal.dispatch.continuous import Dispatch, differentiable_cost
-from ucjax.primal.dispatch.modes import flow_limits
-from ucjax.primal.dispatch.programme import total_lift
+from ucjax.primal.dispatch.continuous import Dispatch
+from ucjax.primal.dispatch.programme import Variables, total_lift
+from ucjax.primal.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
 from ucjax.primal.search import Search
 
 
@@ -21,13 +23,13 @@ def relative_gap(cost: Array, bound: Array) -> Array:
     return jnp.maximum(cost - bound, 0) / jnp.maximum(jnp.abs(bound), 1e-6)
 
 
-def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible: Array) -> Solution:
+def conclude(
+    case: Case, ascent: Ascent, search: Search, price_scale: Array, gap: Array, infeasible: Array
+) -> Solution:
     problem, best = prepare(case), search.best
-    x, dtype = best.dispatch.x, problem.load.dtype
+    dtype = problem.load.dtype
     bound, prices = _best_bound(problem, cast(ascent.prices, dtype), best.dispatch)
-    cost = differentiable_cost(
-        problem, best.on, flow_limits(problem.storage, best.modes), best.dispatch
-    )
+    cost = differentiable_cost(problem, best, price_scale)
     # Where there is no gap, the dispatch's own tolerance can leave its cost a hair under the bound.
     hair = jnp.finfo(dtype).eps ** 0.45 * jnp.maximum(jnp.abs(cost), 1)
     bound = jnp.where(best.is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
@@ -38,20 +40,12 @@ def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible:
         Status.NO_SCHEDULE,
     )
 
-    renewables, minimum = lax.stop_gradient((case.renewables, case.thermal.minimum))
-    room = renewables.maximum - renewables.minimum
-    used = (x.renewable - renewables.minimum.sum(0)) / jnp.where(room.sum(0) > 0, room.sum(0), 1)
     return Solution(
         status=status.astype(jnp.int32),
         cost=jnp.where(best.is_valid, cost, jnp.inf),
         lower_bound=jnp.where(infeasible, jnp.inf, bound),
         gap=jnp.where(best.is_valid, achieved, jnp.inf),
-        on=best.on.T,
-        power=jnp.where(best.on, minimum + total_lift(x.segments), 0).T,
-        renewable_power=renewables.minimum + used * room,  # all plants are curtailed alike
-        charge=x.flows[0].T,
-        discharge=x.flows[1].T,
-        energy=x.energy.T,
+        **by_asset(case, best.on, differentiable_dispatch(problem, best, price_scale)),
         violation=best.dispatch.violation,
         prices=SystemPrices(
             convex_hull=prices.system[0],
@@ -64,6 +58,21 @@ def conclude(case: Case, ascent: Ascent, search: Search, gap: Array, infeasible:
         ),
         multipliers=published(prices),
     )
+
+
+def by_asset(case: Case, on: Array, x: Variables) -> dict[str, Any]:
+    """The fields that lay out a schedule."""
+    plants = case.renewables
+    room = plants.maximum - plants.minimum
+    used = (x.renewable - plants.minimum.sum(0)) / jnp.where(room.sum(0) > 0, room.sum(0), 1)
+    return {
+        "on": on.T,
+        "power": jnp.where(on, case.thermal.minimum + total_lift(x.segments), 0).T,
+        "renewable_power": plants.minimum + used * room,  # all plants are curtailed alike
+        "charge": x.flows[0].T,
+        "discharge": x.flows[1].T,
+        "energy": x.energy.T,
+    }
 
 
 def _best_bound(problem: Problem, climbed: Prices, dispatch: Dispatch) -> tuple[Array, Prices]:

@@ -4,6 +4,7 @@
 time, so that it can show progress and stop on time.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -31,7 +32,7 @@ class Stopping(NamedTuple):
 
     gap: Array  # []
     rounds: Array  # []
-    patience: Array  # [] as a share of the budget's; infinite also lifts the budget's cap on work
+    is_automatic: Array  # [] whether the budget's patience and its cap on work apply too
 
 
 class WarmStart(NamedTuple):
@@ -95,12 +96,20 @@ def commitment_for(case: Case, on: ArrayLike) -> Array:
     return on > 0.5
 
 
-def stopping(gap: ArrayLike, rounds: ArrayLike | None, patience: float = 1) -> Stopping:
+def stopping(gap: ArrayLike, rounds: ArrayLike | None) -> Stopping:
     """In fixed types, so that all settings share one compiled program."""
     if isinstance(rounds, int | float) and not 0 <= rounds <= MOST_ROUNDS:
         raise InputError(f"rounds is {rounds}; expected 0 to {MOST_ROUNDS}")
-    values = (gap, MOST_ROUNDS, patience) if rounds is None else (gap, rounds, jnp.inf)
-    return Stopping(*(jnp.asarray(value, jnp.result_type(float)) for value in values))
+    most = MOST_ROUNDS if rounds is None else rounds
+    return Stopping(
+        jnp.asarray(gap, jnp.result_type(float)),
+        jnp.asarray(most, jnp.int32),
+        jnp.asarray(rounds is None),
+    )
+
+
+def brief_rounds(case: Case, method: str) -> int | None:
+    return _budget(case, method).brief_rounds
 
 
 def normalised(case: Case) -> Case:
@@ -110,17 +119,20 @@ def normalised(case: Case) -> Case:
     return numbers
 
 
-def solve_stages(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> Solution:
+@partial(jax.jit, static_argnames="method")
+def _solve(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> Solution:
     fixed, stop, warm = lax.stop_gradient((case, stop, warm))
-    state = lax.while_loop(
-        lambda state: should_go_on(fixed, state, stop, method),
-        lambda state: advance(fixed, state, method),
-        start(fixed, seed, warm, method),
-    )
+    state = search_until(fixed, stop, seed, warm, method)
     return finish(case, state, stop, ~state.search.best.is_valid & prove_infeasible(fixed, state))
 
 
-_solve = jax.jit(solve_stages, static_argnames="method")
+def search_until(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> State:
+    state: State = lax.while_loop(
+        lambda state: should_go_on(case, state, stop, method),
+        lambda state: advance(case, state, method),
+        start(case, seed, warm, method),
+    )
+    return state
 
 
 def start(case: Case, seed: Array, warm: WarmStart, method: str) -> State:
@@ -155,10 +167,11 @@ def advance(case: Case, state: State, method: str) -> State:
 
 def should_go_on(case: Case, state: State, stop: Stopping, method: str) -> Array:
     budget, found = _budget(case, method), state.search
-    stalled = found.stalled >= stop.patience * budget.patience_at(state.gap)
-    spent = jnp.isfinite(stop.patience) & (found.work >= budget.rounds)
-    satisfied = (state.gap <= stop.gap) | (found.rounds >= stop.rounds) | stalled | spent
-    asked = jnp.where(jnp.isfinite(stop.patience), 0, stop.rounds)
+    spent = (found.stalled >= budget.patience_at(state.gap)) | (found.work >= budget.rounds)
+    satisfied = (
+        (state.gap <= stop.gap) | (found.rounds >= stop.rounds) | (stop.is_automatic & spent)
+    )
+    asked = jnp.where(stop.is_automatic, 0, stop.rounds)
     in_vain = (found.stalled >= budget.rounds) | (found.rounds >= DEFAULT_ROUNDS)
     # An infeasible case still gets a few rounds, so that its nearest miss says something.
     hopeless = jnp.where(state.infeasible, found.rounds >= 3, in_vain & (found.rounds >= asked))
@@ -169,13 +182,13 @@ def prove_infeasible(case: Case, state: State) -> Array:
     proven: Array = lax.cond(
         state.search.best.is_valid | state.infeasible,
         lambda: state.infeasible,
-        lambda: has_unbounded_dual(prepare(case), state.ascent.prices, state.key),
+        lambda: has_unbounded_dual(prepare(case)),
     )
     return proven
 
 
 def finish(case: Case, state: State, stop: Stopping, infeasible: Array) -> Solution:
-    return conclude(case, state.ascent, state.search, stop.gap, infeasible)
+    return conclude(case, state.ascent, state.search, state.price_scale, stop.gap, infeasible)
 
 
 def _budget(case: Case, method: str) -> Budget:

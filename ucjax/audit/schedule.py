@@ -41,6 +41,14 @@ def audit(case: Entry, result: Entry) -> Verdict:
     return Verdict(cost, faults)
 
 
+def commitment_faults(case: Entry, result: Entry) -> list[str]:
+    """The rules that the on/off series break by themselves, whatever the dispatch."""
+    books = _Books(int(case["time_periods"]))
+    for name, unit in case["thermal_generators"].items():
+        books.add_commitment(name, unit, result["thermal_generators"][name])
+    return books.faults
+
+
 @dataclass
 class _Books:
     periods: int
@@ -60,15 +68,19 @@ class _Books:
 
     def limit(self, name: str, rule: str, excess: Series, allowed: float = ASSET_TOLERANCE) -> None:
         """Written so that NaN breaks the rule."""
-        self.forbid(name, f"{rule} by up to {excess.max():.6g}", ~(excess <= allowed))
+        if not (worst := excess.max()) <= allowed:
+            self.forbid(name, f"{rule} by up to {worst:.6g}", ~(excess <= allowed))
 
-    def add_unit(self, name: str, unit: Entry, schedule: Entry) -> None:
-        flags, power = self.series(schedule, "on"), self.series(schedule, "power")
-        on = flags == 1
+    def add_commitment(self, name: str, unit: Entry, schedule: Entry) -> NDArray[np.bool_]:
+        flags = self.series(schedule, "on")
+        on: NDArray[np.bool_] = flags == 1
         self.forbid(name, "'on' is neither 0 nor 1", ~on & (flags != 0))
         self.forbid(name, "is off but must run", ~on & bool(unit.get("must_run")))
         self._check_runs(name, unit, on)
+        return on
 
+    def add_unit(self, name: str, unit: Entry, schedule: Entry) -> None:
+        on, power = self.add_commitment(name, unit, schedule), self.series(schedule, "power")
         low, was_on = unit["power_output_minimum"], bool(unit["unit_on_t0"])
         power_t0 = unit.get("power_output_t0", low) if was_on else 0.0
         lift = power - low * on

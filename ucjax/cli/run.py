@@ -10,10 +10,10 @@ from functools import partial
 import jax
 
 from ucjax import solver
-from ucjax.cli.device import devices_of
 from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
 from ucjax.compiling import quick_options
+from ucjax.devices import devices_of
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import result_document

@@ -93,7 +93,7 @@ def ascend(
     # Short memories, because the subgradient jumps whenever a unit switches.
     adam = optax.scale_by_adam(b1=0.9, b2=0.99)
 
-    def step(state: _State, inputs: tuple[Array, ...]) -> tuple[_State, Array]:
+    def step(state: _State, inputs: tuple[Any, ...]) -> tuple[_State, Array]:
         index, step_size, pull, slot, key = inputs
         diving = index >= steps
         padded = problem._replace(reserves=problem.reserves + diving * margin)

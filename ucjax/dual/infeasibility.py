@@ -6,7 +6,8 @@ from jax import Array, lax
 
 from ucjax.dual.ascent import ascend, step_sizes
 from ucjax.dual.engines import gradient
-from ucjax.dual.lagrangian import Prices, proven_bound
+from ucjax.dual.lagrangian import proven_bound
+from ucjax.dual.merit_order import merit_order
 from ucjax.model.problem import BARRED, Problem, cast, tolerance
 
 PROOF_STEPS = 600
@@ -38,7 +39,7 @@ def is_plainly_infeasible(problem: Problem) -> Array:
     return (must_run & ~may_run).any() | (worst > tolerance(problem))
 
 
-def has_unbounded_dual(problem: Problem, like: Prices, key: Array) -> Array:
+def has_unbounded_dual(problem: Problem) -> Array:
     """Look for a Farkas certificate.
 
     With all costs at 0 every schedule costs 0, so a positive lower bound shows that there is none.
@@ -53,9 +54,9 @@ def has_unbounded_dual(problem: Problem, like: Prices, key: Array) -> Array:
         ),
         storage=problem.storage._replace(wear=0 * problem.storage.wear),
     )
-    start = jax.tree.map(jnp.zeros_like, like)
-    start, single = cast((start, costless), jnp.float32)
-    found = ascend(single, start, jnp.float32(1), gradient.RULE, step_sizes(PROOF_STEPS), 0, key)
+    single = cast(costless, jnp.float32)
+    start, sizes = jax.tree.map(jnp.zeros_like, merit_order(single)[0]), step_sizes(PROOF_STEPS)
+    found = ascend(single, start, jnp.float32(1), gradient.RULE, sizes, 0, jax.random.key(0))
     prices = cast(found.prices, problem.load.dtype)
     # A schedule may miss each row by the tolerance, and that must not be what the proof rests on.
     weight = sum(jnp.abs(price).sum() for price in jax.tree.leaves(prices))

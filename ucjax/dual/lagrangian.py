@@ -53,30 +53,6 @@ def value_by_period(problem: Problem, prices: Prices) -> Array:
     return _unit_terms(problem, prices)[1].sum(1) + _other_terms(problem, prices).sum(0)
 
 
-def smoothed_value(problem: Problem, prices: Prices, smoothing: Array) -> Array:
-    """A dual with second derivatives in the system prices, blurred over `smoothing` per MWh.
-
-    It guides a search and is not a bound.
-    """
-    units = problem.units
-    costs, *_ = _priced_periods(problem, prices, smoothing)
-    temperature = smoothing * jnp.where(units.size > 0, units.size, 1)
-    unit_costs = unit_dp.soft_least_cost(units.rules, costs, temperature)
-
-    def soft_least(choices: Array, size: Array) -> Array:
-        return unit_dp.least_row(choices, smoothing * jnp.where(size > 0, size, 1)).sum()
-
-    fleets = problem.storage
-    fleet_size = jnp.maximum(fleets.charge_maximum, fleets.discharge_maximum)
-    renewable_size = problem.renewable_maximum - problem.renewable_minimum
-    return (
-        unit_costs.sum()
-        + soft_least(_fleet_options(problem, prices), fleet_size)
-        + soft_least(_renewable_options(problem, prices), renewable_size)
-        + _fixed_terms(problem, prices).sum()
-    )
-
-
 def best_reply(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> Reply:
     """What every asset does at these prices, and what the priced rows then lack.
 
@@ -113,27 +89,16 @@ def _unit_terms(problem: Problem, prices: Prices) -> tuple[Array, Array]:
 
 
 def _priced_periods(
-    problem: Problem, prices: Prices, smoothing: Array | float = 0.0
+    problem: Problem, prices: Prices
 ) -> tuple[unit_dp.RunCosts, unit_dp.RunCosts, unit_dp.RunCosts]:
     energy, reserve = prices.system[:, :, None]
-    return thermal.priced_periods(problem.units, energy, reserve, prices.assets.ramps, smoothing)
+    return thermal.priced_periods(problem.units, energy, reserve, prices.assets.ramps)
 
 
 def _other_terms(problem: Problem, prices: Prices) -> Array:
-    fleets = _fleet_options(problem, prices).min(0).sum(1)
-    renewables = _renewable_options(problem, prices).min(0)
-    return jnp.stack([fleets, renewables, _fixed_terms(problem, prices)])
-
-
-def _fixed_terms(problem: Problem, prices: Prices) -> Array:
-    """The terms that are linear in the system prices."""
-    holding = storage.holding_cost(problem.storage, prices.assets.stored).sum(1)
-    return prices.system[0] * problem.load + prices.system[1] * problem.reserves + holding
-
-
-def _fleet_options(problem: Problem, prices: Prices) -> Array:
-    return storage.options(problem.storage, prices.system[0][:, None], prices.assets.stored)
-
-
-def _renewable_options(problem: Problem, prices: Prices) -> Array:
-    return -prices.system[0] * jnp.stack([problem.renewable_minimum, problem.renewable_maximum])
+    (energy, reserve), stored = prices.system, prices.assets.stored
+    fleets = storage.options(problem.storage, energy[:, None], stored).min(0).sum(1)
+    outputs = jnp.stack([problem.renewable_minimum, problem.renewable_maximum])
+    holding = storage.holding_cost(problem.storage, stored).sum(1)
+    fixed = energy * problem.load + reserve * problem.reserves + holding
+    return jnp.stack([fleets, (-energy * outputs).min(0), fixed])

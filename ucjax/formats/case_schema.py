@@ -157,15 +157,23 @@ class _Case(_Strict):
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _Fleet] = {}
 
-    @model_validator(mode="after")
-    def _is_not_too_large(self) -> Self:
-        assets = len(self.thermal_generators) + len(self.renewable_generators) + len(self.ev_fleets)
-        if assets * self.time_periods > MOST_ASSET_PERIODS:
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_too_large(cls, document: Document) -> Document:
+        """Before the assets are looked at, which would be slow for so many."""
+        groups = (
+            document.get(key) for key in ("thermal_generators", "renewable_generators", "ev_fleets")
+        )
+        assets, periods = (
+            sum(len(x) for x in groups if isinstance(x, dict)),
+            document.get("time_periods", 0),
+        )
+        if periods in range(MOST_PERIODS + 1) and assets * periods > MOST_ASSET_PERIODS:
             raise ValueError(
-                f"{assets:,} assets x {self.time_periods:,.0f} periods is over the limit of "
+                f"{assets:,} assets x {periods:,.0f} periods is over the limit of "
                 f"{MOST_ASSET_PERIODS:,}"
             )
-        return self
+        return document
 
 
 def check_case(document: Document, source: object) -> None:

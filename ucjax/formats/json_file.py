@@ -1,13 +1,12 @@
-"""Strict JSON in, and JSON out without ever leaving half a file."""
+"""Strict JSON, in and out."""
 
 import json
-import os
-import uuid
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from ucjax.errors import InputError
+from ucjax.formats.output_file import write_text
 
 Document = dict[str, Any]
 
@@ -50,33 +49,5 @@ def read_json(path: Path) -> Document:
     return document
 
 
-def check_writable(path: Path) -> None:
-    """Find out before a long solve, and without touching a file that is there."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: cannot be written: it is not a regular file")
-        scratch = _scratch_beside(path.resolve())
-        scratch.touch(exist_ok=False)
-        scratch.unlink()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-
-
 def write_json(path: Path, document: Document) -> None:
-    target = path.resolve()
-    scratch = _scratch_beside(target)
-    try:
-        with scratch.open("x", encoding="utf-8") as file:
-            json.dump(document, file, allow_nan=False)
-            file.write("\n")
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def _scratch_beside(path: Path) -> Path:
-    return path.parent / f".ucjax-{uuid.uuid4().hex}.tmp"
+    write_text(path, [json.dumps(document, allow_nan=False), "\n"])

@@ -5,57 +5,87 @@ from typing import Any
 import numpy as np
 
 import ucjax
+from ucjax.audit.scenario import eased_case
 from ucjax.audit.schedule import audit
 from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.case import Names
 from ucjax.model.solution import Solution, Status
 
+Answer = dict[str, Any]
+
 
 def result_document(case: Document, names: Names, solution: Solution, run: Document) -> Document:
     """`run` holds the options that were used. A schedule that fails the audit is not reported."""
-    status = Status(int(solution.status))
-    header = {"format_version": FORMAT_VERSION, "solver": {"version": ucjax.__version__, **run}}
+    result = search_document(case, names, vars(solution), run)
+    if has_schedule(result):
+        costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
+        series = {"dual_values": solution.history.dual_values, "costs": costs}
+        result["history"] = {key: _finite_or_null(values) for key, values in series.items()}
+    return result
 
-    def without_schedule(status: Status, message: str) -> Document:
-        bound = float(solution.lower_bound)
-        known = {"lower_bound": bound} if np.isfinite(bound) else {}
-        return {"status": status.name.lower(), "message": message, **known, **header}
 
+def search_document(case: Document, names: Names, answer: Answer, run: Document) -> Document:
+    """`answer` holds the fields of a `Solution`, but needs no history."""
+    status, bound = Status(int(answer["status"])), float(answer["lower_bound"])
     if status in (Status.INFEASIBLE, Status.NO_SCHEDULE):
-        return without_schedule(status, _why_not(status, np.asarray(solution.violation)))
-
-    cost = float(solution.cost)
-    rounds, prices = int(solution.history.rounds), solution.prices
+        known = {"lower_bound": bound} if np.isfinite(bound) else {}
+        message = _why_not(status, np.asarray(answer["violation"]))
+        return {"status": status.name.lower(), "message": message, **known, **_header(run)}
     result = {
         "status": status.name.lower(),
-        "cost": cost,
-        "lower_bound": float(solution.lower_bound),
-        "gap": float(solution.gap),
-        **header,
-        "prices": {
-            "convex_hull": _numbers(prices.convex_hull),
-            "convex_hull_reserve": _numbers(prices.convex_hull_reserve),
-            "marginal": _numbers(prices.marginal),
-            "reserve": _numbers(prices.reserve),
-        },
-        "thermal_generators": _by_name(names.thermal, on=solution.on, power=solution.power),
-        "renewable_generators": _by_name(names.renewables, power=solution.renewable_power),
-        "ev_fleets": _by_name(
-            names.fleets,
-            charge=solution.charge,
-            discharge=solution.discharge,
-            energy=solution.energy,
-        ),
-        "history": {
-            "dual_values": _finite_or_null(solution.history.dual_values),
-            "costs": _finite_or_null(np.asarray(solution.history.costs)[:rounds]),
-        },
+        "cost": float(answer["cost"]),
+        "lower_bound": bound,
+        "gap": float(answer["gap"]),
+        **_header(run),
+        "prices": {key: _numbers(values) for key, values in vars(answer["prices"]).items()},
+        **_schedule(names, answer),
     }
+    return _audited(case, result, run)
+
+
+def dispatch_document(case: Document, names: Names, answer: Answer, run: Document) -> Document:
+    """The result at a given commitment, which has shortfalls and no bound."""
+    status = Status(int(answer["status"]))
+    if status == Status.NO_SCHEDULE:
+        return _no_schedule(
+            "No dispatch was found in which every unit and fleet keeps its own rules.", run
+        )
+    fields = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
+    result = {
+        "status": status.name.lower(),
+        "cost": float(answer["cost"]),
+        **_header(run),
+        "shortfalls": {key: _numbers(answer[field]) for key, field in fields.items()},
+        **_schedule(names, answer),
+    }
+    return _audited(eased_case(case, result["shortfalls"]), result, run)
+
+
+def _header(run: Document) -> Document:
+    return {"format_version": FORMAT_VERSION, "solver": {"version": ucjax.__version__, **run}}
+
+
+def _schedule(names: Names, answer: Answer) -> Document:
+    flows = {key: answer[key] for key in ("charge", "discharge", "energy")}
+    return {
+        "thermal_generators": _by_name(names.thermal, on=answer["on"], power=answer["power"]),
+        "renewable_generators": _by_name(names.renewables, power=answer["renewable_power"]),
+        "ev_fleets": _by_name(names.fleets, **flows),
+    }
+
+
+def _audited(case: Document, result: Document, run: Document) -> Document:
     if faults := audit(case, result).faults:
-        message = f"The schedule failed validation, which is a fault in ucjax: {faults[0]}."
-        return {"status": "no_schedule", "message": message, **header}
+        return _no_schedule(
+            f"The schedule failed validation, which is a fault in ucjax: {faults[0]}.", run
+        )
     return result
+
+
+def _no_schedule(message: str, run: Document) -> Document:
+    return {"status": "no_schedule", "message": message, **_header(run)}
 
 
 def _why_not(status: Status, violation: np.ndarray) -> str:

@@ -26,7 +26,7 @@ class _Fleet(BaseModel):
 
 class _Result(BaseModel):
     format_version: Version = ABSENT
-    status: Literal["optimal", "feasible", "infeasible", "no_schedule"] = ABSENT
+    status: Literal["optimal", "feasible", "shortfall", "infeasible", "no_schedule"] = ABSENT
     cost: Finite = ABSENT
     lower_bound: Finite = ABSENT
     thermal_generators: dict[str, _Unit] = {}

@@ -21,6 +21,7 @@ class Budget(NamedTuple):
     generations: int  # of the nests in one round
     patience: int  # rounds without a gain that end the search
     rounds: int  # that end it, if a schedule is valid
+    brief_rounds: int | None  # a batch's default, where a few rounds bring nearly all of the gain
 
     def patience_at(self, gap: Array) -> Array:
         """A wide gap marks a lumpy case, whose local optima lie deep and far apart."""
@@ -47,4 +48,5 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
         generations=10 if is_large else 5,
         patience=patience if explore else 2,
         rounds=min(max(SEARCH_WORK // work, 6), DEFAULT_ROUNDS),
+        brief_rounds=None if linked_in_time or not explore else patience // 3,
     )

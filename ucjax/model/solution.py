@@ -14,6 +14,7 @@ class Status(enum.IntEnum):
     FEASIBLE = 1  # a valid schedule that does not
     INFEASIBLE = 2  # proven to have no schedule
     NO_SCHEDULE = 3  # none found, and nothing proven
+    SHORTFALL = 4  # only in a batch at a given commitment: it misses the load or the reserve
 
 
 @jax.tree_util.register_dataclass
@@ -50,7 +51,7 @@ class History:
 class Solution:
     """Without a valid schedule, `cost` and `gap` are infinite and the arrays hold the nearest miss.
 
-    `cost`, `lower_bound` and `gap` carry gradients. The other fields are constants to JAX.
+    `cost`, `lower_bound`, `gap` and the powers and energies carry gradients, at a fixed commitment.
     """
 
     status: Array  # [] a `Status`
@@ -67,3 +68,32 @@ class Solution:
     prices: SystemPrices
     history: History
     multipliers: Multipliers = Multipliers()  # that give the bound
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Redispatch:
+    """The best use of a given commitment. All its floats carry gradients."""
+
+    is_possible: Array  # [] whether every unit and fleet keeps its own rules
+    cost: Array  # [] of running it; shortfalls are not priced. Infinite if it is not possible
+    unserved: Array  # [T] MW of load
+    surplus: Array  # [T] MW that nothing can absorb
+    reserve_shortfall: Array  # [T] MW
+    on: Array  # [N, T] bool
+    power: Array  # [N, T]
+    renewable_power: Array  # [R, T]
+    charge: Array  # [F, T]
+    discharge: Array  # [F, T]
+    energy: Array  # [F, T]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SmoothSolution:
+    """The optimum of the smoothed relaxation. It is no schedule, and its value is no bound."""
+
+    value: Array  # []
+    on_probability: Array  # [N, T]
+    multipliers: Multipliers
+    residual: Array  # [] MW by which the worst priced row is missed; near 0 once converged

@@ -18,15 +18,11 @@ def hourly_cost(units: Units, lift: Array) -> Array:
     return cost
 
 
-def best_lift(units: Units, price: Array, smoothing: Array | float = 0.0) -> Array:
-    """The lift at which marginal cost meets the price.
-
-    `smoothing` widens each segment's range of marginal costs by that much, about its middle.
-    """
+def best_lift(units: Units, price: Array) -> Array:
+    """The lift at which marginal cost meets the price."""
     lift = jnp.zeros_like(price)
     for marginal, width in zip(units.marginal, units.width, strict=True):
-        rise = 2 * units.quadratic * width + smoothing
-        excess = price - marginal + smoothing / 2
+        rise, excess = 2 * units.quadratic * width, price - marginal
         share = jnp.where(excess >= rise, 1, jnp.maximum(excess, 0) / jnp.where(rise > 0, rise, 1))
         lift = lift + share * width
     return lift
@@ -56,34 +52,38 @@ def ramp_excess(units: Units, on: Array, lift: Array, reserve: Array) -> tuple[A
     return lift + reserve - before - up, before - lift - down
 
 
-def priced_periods(
-    units: Units,
-    energy_price: Array,
-    reserve_price: Array,
-    ramp_prices: tuple[Array, Array] | None,
-    smoothing: Array | float = 0.0,
-) -> tuple[RunCosts, RunCosts, RunCosts]:
-    """Net cost, best lift and best reserve in each period and place, at prices [T, 1] or [T, N].
+def with_ramp_prices(
+    units: Units, energy_price: Array, reserve_price: Array, ramp_prices: tuple[Array, Array] | None
+) -> tuple[Array, Array, RunCosts]:
+    """What a MW of lift and a MW of reserve earn, and what the ramp limits earn by place.
 
     The ramp prices apply to the rows of `ramp_excess`; those of the first period must be 0.
     """
-    lift_price, allowances = energy_price, RunCosts(*jnp.zeros(4, energy_price.dtype))
-    if units.ramps is not None and ramp_prices is not None:
-        ramps, (up, down) = units.ramps, ramp_prices
-        next_up, next_down = following(up, 0), following(down, 0)
-        lift_price = energy_price - up + next_up + down - next_down
-        reserve_price = reserve_price - up
-        going_on, stopping = next_down * ramps.down, next_down * jnp.minimum(ramps.down, ramps.last)
-        allowances = RunCosts(
-            middle=up * ramps.up + going_on,
-            first=up * ramps.first + going_on,
-            last=up * ramps.up + stopping,
-            only=up * ramps.first + stopping,
-        )
+    if units.ramps is None or ramp_prices is None:
+        return energy_price, reserve_price, RunCosts(*jnp.zeros(4, energy_price.dtype))
+    ramps, (up, down) = units.ramps, ramp_prices
+    next_up, next_down = following(up, 0), following(down, 0)
+    going_on, stopping = next_down * ramps.down, next_down * jnp.minimum(ramps.down, ramps.last)
+    allowances = RunCosts(
+        middle=up * ramps.up + going_on,
+        first=up * ramps.first + going_on,
+        last=up * ramps.up + stopping,
+        only=up * ramps.first + stopping,
+    )
+    return energy_price - up + next_up + down - next_down, reserve_price - up, allowances
+
+
+def priced_periods(
+    units: Units, energy_price: Array, reserve_price: Array, ramp_prices: tuple[Array, Array] | None
+) -> tuple[RunCosts, RunCosts, RunCosts]:
+    """Net cost, best lift and best reserve in each period and place, at prices [T, 1] or [T, N]."""
+    lift_price, reserve_price, allowances = with_ramp_prices(
+        units, energy_price, reserve_price, ramp_prices
+    )
     offers_reserve = reserve_price >= 0
     reserve_price = jnp.where(offers_reserve, reserve_price, 0)
     lift_price = lift_price - reserve_price
-    wanted = jnp.maximum(best_lift(units, lift_price, smoothing), units.floor)
+    wanted = jnp.maximum(best_lift(units, lift_price), units.floor)
 
     def reply(cap: Array, ceiling: Array, allowance: Array) -> tuple[Array, Array, Array]:
         lift = jnp.minimum(wanted, cap)

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dual.ascent import PriceRule, Turn
-from ucjax.dual.lagrangian import admissible_system, smoothed_value
+from ucjax.dual.lagrangian import admissible_system
+from ucjax.dual.smoothed import smoothed_value
 
 NEWTON_STEPS = 40  # spread over the ascent; the assets' own prices need the steps in between
 # Each step tries these dampings, as shares of the one that would limit a step to `step_size`.

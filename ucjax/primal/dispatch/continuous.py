@@ -1,14 +1,14 @@
-"""Solve the dispatch programme, measure what the answer lacks, and give its cost a gradient."""
+"""Solve the dispatch programme, and measure what the answer costs and what it lacks."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.flatten_util import ravel_pytree
 from optax.tree_utils import tree_scale as scale
 
-from ucjax.model.problem import Problem, tolerance, with_gradient_of
+from ucjax.model.problem import Problem, tolerance
 from ucjax.primal.dispatch import interior_point, newton_system
 from ucjax.primal.dispatch.programme import (
     Balances,
@@ -18,6 +18,7 @@ from ucjax.primal.dispatch.programme import (
     Variables,
     balanced,
     limited,
+    slack_price,
     terms,
     total_lift,
 )
@@ -38,18 +39,15 @@ class Dispatch(NamedTuple):
     violation: Array  # [T] MW and MWh by which rules are broken; 0 within the tolerance
 
 
-def _slack_price(problem: Problem, on: Array, price_scale: Array) -> Array:
-    """Dear enough to be a last resort, and no dearer: a wide range of prices slows the method."""
-    units = problem.units
-    marginal = jnp.abs(units.marginal) + 2 * units.quadratic * units.width
-    dearest = jnp.where((units.width > 0) & on.any(0), marginal, 0).max()
-    return 100 * price_scale + 10 * (dearest + jnp.abs(problem.storage.wear).max(initial=0))
+def typical_size(problem: Problem) -> Array:
+    """The MW in which the programme is solved."""
+    size = problem.units.size.mean()
+    return jnp.where(size > 0, size, 1)
 
 
 def optimise(problem: Problem, on: Array, flow_limits: FlowLimits, price_scale: Array) -> Dispatch:
-    data = terms(problem, on, flow_limits, _slack_price(problem, on, price_scale))
-    size = problem.units.size.mean()
-    size = jnp.where(size > 0, size, 1)
+    data = terms(problem, on, flow_limits, slack_price(problem, on, price_scale))
+    size = typical_size(problem)
     _, unravel = ravel_pytree(data.cost[2:])
 
     def packed(x: Variables) -> Packed:
@@ -85,7 +83,7 @@ def optimise(problem: Problem, on: Array, flow_limits: FlowLimits, price_scale: 
     x = unpacked(scale(size, x))
     prices, limit_prices = scale(price_scale, (prices, limit_prices))
     prices, limit_prices = _least_reserve_price(problem, data, x, prices, limit_prices)
-    return Dispatch(x, prices, limit_prices, _violation(problem, data, x))
+    return Dispatch(x, prices, limit_prices, violation_of(problem, data, x))
 
 
 def _least_reserve_price(
@@ -122,41 +120,7 @@ def period_costs(problem: Problem, on: Array, x: Variables) -> Array:
     return (running + switching_costs(problem.units.rules, on)).sum(1) + wear.sum(1)
 
 
-def differentiable_cost(
-    problem: Problem, on: Array, flow_limits: FlowLimits, dispatch: Dispatch
-) -> Array:
-    """The schedule's cost, with the gradient of the least cost at this commitment and these modes.
-
-    By the envelope theorem that is the gradient of the Lagrangian at the optimal point.
-    """
-    x, prices, limit_prices, _ = lax.stop_gradient(dispatch)
-    data = terms(problem, on, flow_limits, jnp.zeros((), problem.load.dtype))
-
-    def lagrangian(x: Variables) -> Array:
-        def objective(cost: Array, curvature: Array, value: Array) -> Array:
-            return (cost + curvature * value / 2) * value
-
-        unmet = jax.tree.map(jnp.subtract, data.target, balanced(problem, x))
-        excess = jax.tree.map(_excess, limited(problem, x), data.limit)
-        parts = (
-            jax.tree.map(objective, data.cost, data.curvature, x),
-            jax.tree.map(jnp.multiply, prices, unmet),
-            jax.tree.map(jnp.multiply, limit_prices, excess),
-        )
-        return sum((part.sum() for part in jax.tree.leaves(parts)), start=jnp.zeros(()))
-
-    def at_bounds(reduced_cost: Array, lower: Array, upper: Array) -> Array:
-        bound = jnp.where(reduced_cost < 0, upper, lower)
-        return (reduced_cost * bound).sum()
-
-    reduced_costs = lax.stop_gradient(jax.grad(lagrangian)(x))
-    fixed = jnp.where(on, problem.units.base_cost, 0) + switching_costs(problem.units.rules, on)
-    bounds = sum(map(at_bounds, reduced_costs, data.lower, data.upper))
-    envelope = lagrangian(x) + fixed.sum() + bounds
-    return with_gradient_of(envelope, period_costs(problem, on, x).sum())
-
-
-def _violation(problem: Problem, data: Terms, x: Variables) -> Array:
+def violation_of(problem: Problem, data: Terms, x: Variables) -> Array:
     """Measured on the answer itself, so a solve that went wrong cannot pass as valid."""
     real = x._replace(leaks=jnp.zeros_like(x.leaks), slack=jnp.zeros_like(x.slack))
     unmet = jax.tree.map(jnp.subtract, data.target, balanced(problem, real))
@@ -171,15 +135,14 @@ def _violation(problem: Problem, data: Terms, x: Variables) -> Array:
     on_system = jnp.where(uses_slack, allowed, jnp.maximum(allowed, SYSTEM_ROUNDING))
     # Small leaks add up, so it is their running sum that must stay within the tolerance.
     drifted = ~(jnp.abs(jnp.cumsum(unmet.stored, 0)) <= allowed)
+    over_limits = map(excess_over, limited(problem, x), data.limit)
     return (
         beyond_tolerance(missed, on_system).sum(0)
-        + sum(
-            beyond_tolerance(rows.max(1)) for rows in map(_excess, limited(problem, x), data.limit)
-        )
+        + sum(beyond_tolerance(rows.max(1)) for rows in over_limits)
         + beyond_tolerance((data.lower.energy - x.energy).max(1, initial=0))
         + jnp.where(drifted, jnp.nan_to_num(jnp.abs(unmet.stored)), 0).sum(1)
     )
 
 
-def _excess(value: Array, limit: Array) -> Array:
+def excess_over(value: Array, limit: Array) -> Array:
     return jnp.where(jnp.isfinite(limit), value - limit, 0)

@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
 
 
 class _Passes(NamedTuple):
-    count: Array
+    done: Array
     again: Array
     modes: Array  # for the next pass
     schedule: Schedule
@@ -61,12 +61,13 @@ def unsolved(problem: Problem, on: Array) -> Schedule:
 
 
 def dispatch(
-    problem: Problem, on: Array, price_scale: Array, key: Array, to_beat: Array
+    problem: Problem, on: Array, price_scale: Array, key: Array, to_beat: Array | None
 ) -> tuple[Schedule, Array]:
     """Dispatch a commitment, and count the passes.
 
     Modes are rounded at random, so another key may do better. Settling them only adds cost, so a
     dispatch that already costs more than `to_beat`, or falls short, is returned as it is.
+    With None they are always settled.
     """
     storage, allowed = problem.storage, tolerance(problem)
 
@@ -81,18 +82,18 @@ def dispatch(
         flows = schedule.dispatch.x.flows
         running = flows > allowed
         offends = running.all(0) | (running & (flows < _minima(storage) - allowed)).any(0)
-        is_last_but_one = state.count == MOST_PASSES - 2
+        is_last_but_one = state.done == MOST_PASSES - 2
         settles = (modes == Mode.OPEN) & (offends | (offends.any() & is_last_but_one))
-        rounded = _round(storage, flows, settles, allowed, jax.random.fold_in(key, state.count))
-        again = settles.any() & (schedule.cost < to_beat)
-        return _Passes(state.count + 1, again, jnp.where(settles, rounded, modes), schedule)
+        rounded = _round(storage, flows, settles, allowed, jax.random.fold_in(key, state.done))
+        again = settles.any() & (to_beat is None or schedule.cost < to_beat)
+        return _Passes(state.done + 1, again, jnp.where(settles, rounded, modes), schedule)
 
     blank = unsolved(problem, on)
     if not blank.modes.size:
         return solve(blank.modes), jnp.int32(1)
     start = _Passes(jnp.int32(0), jnp.array(True), blank.modes, blank)
     end = lax.while_loop(lambda state: state.again, one_pass, start)
-    return end.schedule, end.count
+    return end.schedule, end.done
 
 
 def _minima(storage: Storage) -> Array:

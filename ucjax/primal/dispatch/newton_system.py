@@ -55,7 +55,7 @@ def factor(
     return solve
 
 
-# From the forces on lift and on reserve to their steps; and the units' part of the Schur complement.
+# From forces on lift and reserve to their steps; and the units' part of the Schur complement.
 _UnitSolver = tuple[Callable[[Array, Array], tuple[Array, Array]], Array]
 
 

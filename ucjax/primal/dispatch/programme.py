@@ -51,7 +51,15 @@ class Terms(NamedTuple):
     target: Balances
 
 
-def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Array) -> Terms:
+def slack_price(problem: Problem, on: Array, price_scale: Array) -> Array:
+    """Dear enough to be a last resort, and no dearer: a wide range of prices slows the method."""
+    units = problem.units
+    marginal = jnp.abs(units.marginal) + 2 * units.quadratic * units.width
+    dearest = jnp.where((units.width > 0) & on.any(0), marginal, 0).max()
+    return 100 * price_scale + 10 * (dearest + jnp.abs(problem.storage.wear).max(initial=0))
+
+
+def terms(problem: Problem, on: Array, flow_limits: FlowLimits, on_slack: Array) -> Terms:
     units, storage = problem.units, problem.storage
     periods, dtype = len(on), problem.load.dtype
     cap, ceiling = (by_place(on, units.rules.on_t0, x) for x in caps_by_place(units))
@@ -89,9 +97,9 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, slack_price: Arr
         segments=zero.segments + units.marginal[:, None],
         flows=zero.flows.at[1].set(storage.wear),
         # Dearest, so that a shortage shows up on the grid and not as energy from nowhere.
-        leaks=zero.leaks + 2 * slack_price / storage.stored_per_charge,
+        leaks=zero.leaks + 2 * on_slack / storage.stored_per_charge,
         # Spare reserve is free. Missing reserve is cheaper than shedding load to make room.
-        slack=zero.slack + slack_price * jnp.array([[1, 0.5], [1, 0]], dtype)[:, :, None],
+        slack=zero.slack + on_slack * jnp.array([[1, 0.5], [1, 0]], dtype)[:, :, None],
     )
     return Terms(
         cost=cost,

@@ -1,0 +1,68 @@
+"""Warm starts, and short runs of the two training examples."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import train_forecaster
+import train_multipliers
+from best_known import BEST_COST
+from helpers import FULL, approx
+from random_cases import random_case
+
+import ucjax
+from ucjax.formats.build_case import build_case
+from ucjax.formats.result_document import result_document
+
+DOCUMENT = random_case(1, **FULL)
+
+
+@pytest.fixture(scope="module")
+def case():
+    return build_case(DOCUMENT)
+
+
+@pytest.fixture(scope="module")
+def cold(case):
+    return ucjax.solve(case)
+
+
+def test_a_warm_start_begins_where_the_last_solve_ended(case, cold):
+    warm = ucjax.solve(case, multipliers=cold.multipliers, on=cold.on, rounds=1)
+    assert warm.history.dual_values[0] == approx(cold.lower_bound, rel=1e-5)
+    assert len(warm.history.dual_values) < len(cold.history.dual_values)
+    np.testing.assert_array_equal(warm.on, cold.on)
+    assert warm.cost == approx(cold.cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("pattern", [np.zeros((5, 9)), np.tile(np.arange(9) % 2, (5, 1))])
+def test_a_bad_warm_start_still_gives_a_valid_schedule_and_a_true_bound(case, cold, pattern):
+    nonsense = ucjax.Multipliers(
+        **{k: np.nan * v if k == "energy" else -v for k, v in vars(cold.multipliers).items()}
+    )
+    warm = ucjax.solve(case, multipliers=nonsense, on=pattern)
+    assert result_document(DOCUMENT, case.names, warm, {})["cost"] <= 1.003 * cold.cost
+    assert warm.lower_bound <= cold.cost
+
+
+def test_a_warm_start_of_the_wrong_shape_is_refused(case):
+    with pytest.raises(ucjax.InputError, match=r"on has the shape \(9, 5\); expected \(5, 9\)"):
+        ucjax.solve(case, on=np.ones((9, 5)))
+    with pytest.raises(ucjax.InputError, match=r"multipliers.energy has the shape \(3,\)"):
+        ucjax.solve(case, multipliers=ucjax.Multipliers(energy=jnp.ones(3)))
+
+
+@pytest.mark.usefixtures("optimised")
+def test_training_on_cost_beats_training_on_squared_error():
+    results = train_forecaster.run(train_days=20, test_days=30, steps=15, batch=3)
+    (plain, plain_error), _, (trained, error) = results.values()
+    assert trained.mean() < plain.mean() < BEST_COST["kazarlis10"]
+    assert error > plain_error
+    assert f"{trained.mean():,.0f}" in train_forecaster.table(results)
+
+
+@pytest.mark.usefixtures("optimised")
+def test_predicted_multipliers_save_steps():
+    results = train_multipliers.run(train_days=40, test_days=9, steps=200)
+    steps = {name: np.median(counts[:, 0]) for name, counts in results.items()}
+    assert steps["the network"] < min(steps["cold"], steps["the training days' mean"])
+    assert f"| the network | {steps['the network']:.0f} |" in train_multipliers.table(results)

@@ -1,0 +1,1 @@
+"""Many scenarios of one case: sampling them, solving them in chunks, and summing them up."""

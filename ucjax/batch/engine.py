@@ -1,0 +1,169 @@
+"""One compiled program that answers a chunk of scenarios on all local devices.
+
+Each device takes its scenarios a fixed number at a time, one on a CPU. That number never follows
+the chunk's size, and the lanes share nothing, so no answer depends on how a batch was cut.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding
+from jax.sharding import PartitionSpec as Spec
+
+from ucjax import solver
+from ucjax.batch.outcomes import Outcomes
+from ucjax.compiling import quick_options
+from ucjax.dual.infeasibility import has_unbounded_dual
+from ucjax.fixed_commitment import redispatch
+from ucjax.memory import lanes_on
+from ucjax.model.case import Case
+from ucjax.model.problem import prepare
+from ucjax.model.quantities import Fields
+from ucjax.model.scenarios import Scenarios
+from ucjax.model.solution import Status
+
+AXIS = "scenarios"
+Answers = dict[str, Any]  # the fields of `Outcomes`, and `DETAILS` where a search ran
+DETAILS = ("prices", "violation")  # for result files
+_SCHEDULE = ("on", "power", "renewable_power", "charge", "discharge", "energy")
+_SHORTFALLS = ("unserved", "surplus", "reserve_shortfall")
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Question:
+    """What is asked of every scenario. Its leaves are NumPy arrays, so that it can travel."""
+
+    case: Case
+    on: Any  # [N, T] to dispatch this commitment; None to search for the best
+    stop: solver.Stopping
+    seed: Any
+    method: str = dataclasses.field(metadata={"static": True})
+
+
+def ask(case: Case, on: Any, method: str, gap: float, rounds: int | None, seed: int) -> Question:
+    solver.check_method(method)
+    case = solver.normalised(case)
+    question = Question(
+        case=case,
+        on=None if on is None else solver.commitment_for(case, on),
+        stop=solver.stopping(gap, solver.brief_rounds(case, method) if rounds is None else rounds),
+        seed=np.int32(seed),
+        method=method,
+    )
+    on_host: Question = jax.device_get(question)
+    return on_host
+
+
+class Engine:
+    """Compiles on first use, for chunks of up to `chunk_size` scenarios."""
+
+    def __init__(self, question: Question, devices: Sequence[jax.Device], chunk_size: int) -> None:
+        self._question, self._devices = question, tuple(devices)
+        self._width = len(devices) * lanes_on(devices[0], question.case)
+        self._depth = math.ceil(chunk_size / self._width)
+
+    def begin(self, fields: Fields) -> Callable[[], Answers]:
+        """Start on a chunk. Call the result to wait for its answers."""
+        count, dtype = len(next(iter(fields.values()))), self._question.case.demand.dtype
+        rows = np.minimum(np.arange(self._depth * self._width), count - 1).reshape(self._depth, -1)
+        scenarios = Scenarios(**{name: x[rows].astype(dtype) for name, x in fields.items()})
+        arguments = (self._question, scenarios, np.int32(math.ceil(count / self._width)))
+        leaves, tree = jax.tree.flatten(arguments)
+        shapes = tuple(jax.ShapeDtypeStruct(np.shape(x), x.dtype) for x in leaves)
+        pending = _compiled(tree, shapes, self._devices)(*arguments)
+
+        def wait() -> Answers:
+            answers: Answers = jax.tree.map(
+                lambda x: np.array(x).reshape(rows.size, *x.shape[2:])[:count], pending
+            )
+            if self._question.on is None:
+                self._prove(answers, fields)
+            return answers
+
+        return wait
+
+    def _prove(self, answers: Answers, fields: Fields) -> None:
+        """Apart from the search, so that it is compiled only if a scenario needs it."""
+        for row in np.flatnonzero(answers["status"] == Status.NO_SCHEDULE):
+            scenario = Scenarios(**{name: values[row] for name, values in fields.items()})
+            with jax.default_device(self._devices[0]):
+                if _is_proven_infeasible(self._question.case, scenario):
+                    answers["status"][row], answers["lower_bound"][row] = Status.INFEASIBLE, np.inf
+
+
+def outcomes_of(answers: Answers) -> Outcomes:
+    return Outcomes(**{name: value for name, value in answers.items() if name not in DETAILS})
+
+
+@functools.lru_cache(maxsize=8)
+def _compiled(tree: Any, shapes: tuple[Any, ...], devices: tuple[jax.Device, ...]) -> Any:
+    arguments = tree.unflatten(shapes)
+    mesh, specs = Mesh(np.array(devices), (AXIS,)), (Spec(), Spec(None, AXIS), Spec())
+    program = jax.jit(
+        jax.shard_map(answer_all, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False),
+        in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
+    )
+    return program.lower(*arguments).compile(quick_options(arguments[0].case, devices[0].platform))
+
+
+def answer_all(question: Question, scenarios: Scenarios, steps: Array) -> Answers:
+    """Fields are [depth, lanes, ...]. Rows from `steps` on are padding, and cost nothing."""
+
+    @jax.jit  # so that it is traced once
+    def answer_row(question: Question, row: Scenarios) -> Answers:
+        if len(jax.tree.leaves(row)[0]) > 1:
+            return jax.vmap(functools.partial(_answer, question))(row)
+        # Under `vmap` both branches of every `cond` would run.
+        single = _answer(question, jax.tree.map(lambda x: x[0], row))
+        return jax.tree.map(lambda x: x[None], single)
+
+    def row_at(step: Array | int) -> Scenarios:
+        return jax.tree.map(lambda x: x[step], scenarios)
+
+    def add_row(step: Array, table: Answers) -> Answers:
+        return jax.tree.map(
+            lambda x, new: x.at[step].set(new), table, answer_row(question, row_at(step))
+        )
+
+    depth, shapes = len(jax.tree.leaves(scenarios)[0]), answer_row.eval_shape(question, row_at(0))
+    table = jax.tree.map(lambda x: jnp.zeros((depth, *x.shape), x.dtype), shapes)
+    return lax.fori_loop(0, steps, add_row, table)
+
+
+def _answer(question: Question, scenario: Scenarios) -> Answers:
+    case = scenario.apply(question.case)
+    if question.on is None:
+        state = solver.search_until(
+            case, question.stop, question.seed, solver.WarmStart(), question.method
+        )
+        infeasible = state.infeasible & ~state.search.best.is_valid
+        solution = vars(solver.finish(case, state, question.stop, infeasible))
+        names = ("status", "cost", "lower_bound", "gap", *_SCHEDULE, *DETAILS)
+        return {name: solution[name] for name in names} | dict.fromkeys(
+            _SHORTFALLS, 0 * case.demand
+        )
+
+    on = question.on
+    if scenario.outage is not None:
+        on = on & (jnp.asarray(scenario.outage) == 0)[:, None]
+    result = redispatch(case, on, seed=question.seed)
+    is_short = (result.unserved + result.surplus + result.reserve_shortfall).any()
+    status = jnp.select(
+        [~result.is_possible, is_short], [Status.NO_SCHEDULE, Status.SHORTFALL], Status.FEASIBLE
+    )
+    unknown = jnp.full_like(result.cost, jnp.nan)
+    answers = {name: getattr(result, name) for name in ("cost", *_SHORTFALLS, *_SCHEDULE)}
+    return answers | {"status": status.astype(jnp.int32), "lower_bound": unknown, "gap": unknown}
+
+
+@jax.jit
+def _is_proven_infeasible(case: Case, scenario: Scenarios) -> Array:
+    return has_unbounded_dual(prepare(scenario.apply(case)))

@@ -1,0 +1,83 @@
+"""The `batch` command, up to the point where it needs JAX."""
+
+import argparse
+import dataclasses
+import hashlib
+import json
+import tempfile
+from pathlib import Path
+
+from ucjax.audit.schedule import commitment_faults
+from ucjax.batch.tally import STATUSES
+from ucjax.batch.uncertainty import DEFAULT
+from ucjax.errors import InputError
+from ucjax.formats.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
+from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import has_schedule, read_result
+from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.validation import refuse
+
+
+def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
+    given = {key: value for key in vars(DEFAULT) if (value := getattr(options, key)) is not None}
+    if (options.scenarios is None) == (options.sample is None):
+        raise InputError("batch: give either a scenario file or --sample N")
+    if given and options.sample is None:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')}: needs --sample")
+    uncertainty = dataclasses.replace(DEFAULT, **given)
+    on = None if options.commitment is None else _read_commitment(options.commitment, case)
+
+    with tempfile.TemporaryFile() as spool:
+        file = None if options.sample else ScenarioFile(options.scenarios, case, spool)
+        names = file.names if file else [f"sample-{row + 1}" for row in range(options.sample)]
+        settings = {
+            "case": _fingerprint(case),
+            "scenarios": file.fingerprint if file else {"count": len(names), **vars(uncertainty)},
+            "commitment": on and _fingerprint(on),
+            **{
+                key: getattr(options, key)
+                for key in ("method", "gap", "rounds", "seed", "schedules")
+            },
+        }
+        folder = BatchFolder(options.out, case, names, schedules=options.schedules)
+        with folder.opened(settings):
+            if folder.tally.count < len(names):
+                from ucjax.cli.batch_run import solve_the_rest
+
+                solve_the_rest(case, file or uncertainty, len(names), on, folder, options)
+            folder.write_statistics()
+    return folder
+
+
+def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
+    figures = folder.tally.statistics()
+    counts = ", ".join(f"{figures[status]:,} {status}" for status in STATUSES if figures[status])
+    lines = [
+        f"scenarios  {figures['scenarios']:,}: {counts}",
+        f"shortfall  in {figures['shortfall_chance']:.2%}, load or reserve is not met",
+    ]
+    spreads = {"cost": "cost", "unserved_energy": "unserved", "reserve_shortfall": "reserve"}
+    units = {"cost": "", "unserved_energy": " MWh", "reserve_shortfall": " MWh short"}
+    for key, label in spreads.items():
+        if folder.tally.with_schedule and (key == "cost" or figures[f"{key}_maximum"]):
+            mean, low, high, tail = (
+                figures[f"{key}_{x}"] for x in ("mean", "q05", "q95", "cvar95")
+            )
+            lines.append(
+                f"{label:<11}mean {mean:,.2f}{units[key]}; 5% to 95%: {low:,.2f} to {high:,.2f}; "
+                f"CVaR 95%: {tail:,.2f}"
+            )
+    files = f"files      {folder.path}: {ROWS}, {STATISTICS}, {UNITS}"
+    return [*lines, f"time       {seconds:.1f} s with compilation", files]
+
+
+def _read_commitment(path: Path, case: Document) -> list[list[float]]:
+    result = read_result(path, case)
+    if not has_schedule(result):
+        raise InputError(f"{path}: has the status {result['status']}, and no commitment")
+    refuse(path, commitment_faults(case, result))
+    return [result["thermal_generators"][name]["on"] for name in case["thermal_generators"]]
+
+
+def _fingerprint(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

@@ -1,0 +1,93 @@
+"""Solve the scenarios that a batch's folder still lacks, and audit each one."""
+
+import argparse
+import contextlib
+import operator
+import os
+import sys
+from functools import partial
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from ucjax.audit.scenario import scenario_case
+from ucjax.batch.engine import Answers, ask, outcomes_of
+from ucjax.batch.runner import Work, answer_chunks
+from ucjax.batch.sampler import sample
+from ucjax.batch.uncertainty import Uncertainty
+from ucjax.devices import devices_of
+from ucjax.formats.batch_folder import BatchFolder
+from ucjax.formats.build_case import build_case
+from ucjax.formats.json_file import Document
+from ucjax.formats.result_document import dispatch_document, search_document
+from ucjax.formats.result_schema import has_schedule
+from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.memory import bytes_for, default_chunk_size, host_bytes
+from ucjax.model.solution import Status
+
+LOG_SECONDS = 10  # between updates of the bar, where it cannot be redrawn
+
+
+def solve_the_rest(
+    document: Document,
+    source: ScenarioFile | Uncertainty,
+    count: int,
+    on: list[list[float]] | None,
+    folder: BatchFolder,
+    options: argparse.Namespace,
+) -> None:
+    jax.config.update("jax_enable_x64", True)
+    _make_each_core_a_device(document)
+    devices = devices_of("cpu" if options.scheduler else options.device)
+    case = build_case(document)
+    size = min(options.chunk_size or default_chunk_size(case, devices), count)
+    question = ask(case, on, options.method, options.gap, options.rounds, options.seed)
+
+    fields_of = (
+        source.fields
+        if isinstance(source, ScenarioFile)
+        else partial(sample, case, source, options.seed)
+    )
+    firsts = range(folder.tally.count, count, size)
+    chunks = (fields_of(range(first, min(first + size, count))) for first in firsts)
+    answered = answer_chunks(Work(question, options.device, size), chunks, options.scheduler)
+    describe = search_document if on is None else dispatch_document
+    used = {"method": options.method, "seed": options.seed}
+
+    bar = tqdm(
+        total=count,
+        initial=folder.tally.count,
+        unit=" scenarios",
+        disable=options.quiet,
+        mininterval=0.1 if sys.stderr.isatty() else LOG_SECONDS,
+    )
+    with bar, contextlib.closing(answered):
+        for fields, answers in answered:
+            results = []
+            for row in range(len(answers["cost"])):
+                scenario, answer = jax.tree.map(operator.itemgetter(row), (fields, answers))
+                results.append(
+                    describe(scenario_case(document, scenario), case.names, answer, used)
+                )
+            folder.add(outcomes_of(_without_refused(answers, results)).digest(), results)
+            bar.update(len(results))
+
+
+def _without_refused(answers: Answers, results: list[Document]) -> Answers:
+    """A schedule that the audit refused has no row of figures either."""
+    refused = np.isfinite(answers["cost"]) & ~np.array(list(map(has_schedule, results)))
+    blanks = {"status": Status.NO_SCHEDULE, "cost": np.inf, "lower_bound": np.nan, "gap": np.inf}
+    return answers | {key: np.where(refused, blank, answers[key]) for key, blank in blanks.items()}
+
+
+def _make_each_core_a_device(document: Document) -> None:
+    """One solve keeps about one core busy. A device count that the user chose stands."""
+    if "device_count" in os.environ.get("XLA_FLAGS", "") or "JAX_NUM_CPU_DEVICES" in os.environ:
+        return
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    fitting = max(host_bytes() / 2 / bytes_for(document), 1)
+    with contextlib.suppress(RuntimeError):  # JAX is already running
+        jax.config.update("jax_num_cpu_devices", int(min(cores, fitting)))

@@ -1,0 +1,76 @@
+"""The dual with every minimum made soft: concave, and with derivatives of any order.
+
+A choice of so many MW is blurred over `temperature` per MWh. The value guides, and is no bound.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.dual.lagrangian import Prices
+from ucjax.model.problem import Problem, Units, following
+from ucjax.subproblems import storage, thermal, unit_dp
+
+# A quadratic cost becomes this many linear pieces, since a soft minimum of it has no closed form.
+QUADRATIC_PIECES = 4
+
+
+def smoothed_value(
+    problem: Problem, prices: Prices, temperature: Array, bias: Array | float = 0.0
+) -> Array:
+    """Any prices will do, negative ones too, if the first period's ramp prices are 0.
+
+    `bias` [T, N] is added to the cost of being on, so the slope in it is the chance of being on.
+    """
+    units, fleets = problem.units, problem.storage
+    (energy, reserve), (ramp_prices, stored) = prices
+
+    def least(price: Array, low: Array | float, high: Array) -> Array:
+        """The soft minimum of price x amount, over amounts between the two."""
+        return (price * low - (high - low) * _soft_positive(-price, temperature)).sum()
+
+    def soft_choice(size: Array) -> Array:
+        return temperature * jnp.where(size > 0, size, 1)
+
+    costs = unit_dp.RunCosts(*(cost + bias for cost in _run_costs(units, prices, temperature)))
+    modes = storage.options(fleets, energy[:, None], stored)
+    fleet_size = jnp.maximum(fleets.charge_maximum, fleets.discharge_maximum)
+    return (
+        unit_dp.soft_least_cost(units.rules, costs, soft_choice(units.size)).sum()
+        # A ramp row's slack, which is what keeps its price from falling far under 0.
+        + sum(least(price[1:], 0, 2 * units.span) for price in ramp_prices or ())
+        + unit_dp.least_row(modes, soft_choice(fleet_size)).sum()
+        + least(stored - following(stored, 0), fleets.energy_minimum, fleets.energy_maximum)
+        - (stored * fleets.inflow).sum()
+        + least(-energy, problem.renewable_minimum, problem.renewable_maximum)
+        + (energy * problem.load + reserve * problem.reserves).sum()
+    )
+
+
+def _run_costs(units: Units, prices: Prices, temperature: Array) -> unit_dp.RunCosts:
+    energy, reserve = prices.system[:, :, None]
+    on_lift, on_reserve, allowances = thermal.with_ramp_prices(
+        units, energy, reserve, prices.assets.ramps
+    )
+    on_reserve = _soft_positive(on_reserve, temperature)
+    on_lift = on_lift - on_reserve
+
+    pieces = max(QUADRATIC_PIECES // len(units.width), 1)
+    width = (units.width / pieces)[:, None]
+    offset = width * jnp.arange(pieces, dtype=width.dtype)[:, None]
+    begin = units.begin[:, None] + offset
+    slope = units.marginal[:, None] + units.quadratic * (2 * offset + width)
+    begin, end, slope = (x.reshape(-1, 1, x.shape[-1]) for x in (begin, begin + width, slope))
+    gain = _soft_positive(on_lift - slope, temperature)
+
+    def net_cost(cap: Array, ceiling: Array, allowance: Array) -> Array:
+        floor = jnp.minimum(units.floor, cap)
+        usable = jnp.clip(end, floor, cap) - jnp.clip(begin, floor, cap)
+        revenue = energy * units.minimum + on_lift * floor + on_reserve * ceiling + allowance
+        return thermal.hourly_cost(units, floor) - revenue - (usable * gain).sum(0)
+
+    return unit_dp.RunCosts(*map(net_cost, *thermal.caps_by_place(units), allowances))
+
+
+def _soft_positive(price: Array, temperature: Array) -> Array:
+    return temperature * jax.nn.softplus(price / temperature)

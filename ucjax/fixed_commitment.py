@@ -1,0 +1,54 @@
+"""How a given commitment fares: dispatch only, with what it cannot cover measured."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from ucjax.dual.merit_order import merit_order
+from ucjax.model.case import Case
+from ucjax.model.problem import BARRED, prepare, tolerance
+from ucjax.model.solution import Redispatch
+from ucjax.outcome import by_asset
+from ucjax.primal.dispatch.continuous import period_costs, violation_of
+from ucjax.primal.dispatch.modes import dispatch, flow_limits
+from ucjax.primal.dispatch.programme import terms
+from ucjax.primal.dispatch.sensitivity import differentiable_dispatch
+from ucjax.solver import commitment_for, normalised
+
+
+def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
+    """Run the units that are `on` [N, T] at least cost. A pure function, like `solve`.
+
+    Reserve is given up first and load last, and either only where nothing else helps. `seed`
+    rounds the modes of fleets that have a minimum power.
+    """
+    result: Redispatch = _redispatch(normalised(case), commitment_for(case, on).T, seed)
+    return result
+
+
+@jax.jit
+def _redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
+    problem = prepare(case)
+    fixed = lax.stop_gradient(problem)
+    price_scale = merit_order(fixed)[1]
+    schedule, _ = dispatch(fixed, on, price_scale, jax.random.key(seed), None)
+    x = differentiable_dispatch(problem, schedule, price_scale)
+    (unserved, reserve_shortfall), (surplus, _) = jnp.where(x.slack > tolerance(fixed), x.slack, 0)
+
+    # With those shortfalls forgiven, the schedule must be valid.
+    eased = problem._replace(
+        load=problem.load - unserved + surplus, reserves=problem.reserves - reserve_shortfall
+    )
+    data = terms(eased, on, flow_limits(eased.storage, schedule.modes), price_scale)
+    cost = period_costs(problem, on, x).sum()
+    violation = violation_of(eased, data, x._replace(slack=0 * x.slack))
+    is_possible = (violation == 0).all() & (cost < BARRED / 2)
+    return Redispatch(
+        is_possible=is_possible,
+        cost=jnp.where(is_possible, cost, jnp.inf),
+        unserved=unserved,
+        surplus=surplus,
+        reserve_shortfall=reserve_shortfall,
+        **by_asset(case, on, x),
+    )

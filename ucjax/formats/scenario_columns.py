@@ -1,0 +1,112 @@
+"""What each column of a scenario file sets."""
+
+import difflib
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ucjax.formats.json_file import Document
+from ucjax.model.quantities import QUANTITIES, Fields
+
+_NAME_HEADINGS = ("", "id", "name", "scenario")
+
+
+class Column(NamedTuple):
+    heading: str
+    field: str
+    place: tuple[int, ...]  # within one scenario
+
+
+def demand_columns(periods: int) -> list[Column]:
+    return [Column(f"period {t + 1}", "demand", (t,)) for t in range(periods)]
+
+
+def is_header(cells: list[str]) -> bool:
+    """A row of data with a slip in it must never pass as one, or it would be dropped."""
+    first, *labels = (cell.strip() for cell in cells)
+    is_named = first.lower() in _NAME_HEADINGS
+    if labels in ([str(t + start) for t in range(len(labels))] for start in (0, 1)):
+        return is_named or len(labels) > 3
+    are_words = all(
+        label and not re.fullmatch(r"[-+.,\d\se]+|nan|inf", label, re.I) for label in labels
+    )
+    return are_words and (is_named or 1 < len(labels) == len(set(labels)))
+
+
+def header_columns(headings: list[str], case: Document, problems: list[str]) -> list[Column]:
+    """A heading such as `outage:G1` names its field. All others are demand, in order."""
+    periods = int(case["time_periods"])
+    columns, plain = [], list[str]()
+    rows = {
+        q.group: {name: i for i, name in enumerate(case.get(q.group, ()))}
+        for q in QUANTITIES.values()
+    }
+    for heading in map(str.strip, headings):
+        if re.match(r"[A-Za-z_ ]+:", heading):
+            try:
+                columns.append(_named_column(heading, rows, periods))
+            except ValueError as error:
+                problems.append(f"column {heading!r}: {error}")
+        else:
+            columns.append(Column(heading, "demand", (len(plain),)))
+            plain.append(heading)
+    if len(plain) not in (0, periods):
+        problems.append(f"has {len(plain)} demand columns, but the case has {periods} periods")
+    numbers = [
+        int(match[1]) for heading in plain if (match := re.fullmatch(r"\D*(\d{1,9})", heading))
+    ]
+    if len(set(numbers)) == periods and numbers != sorted(numbers):
+        problems.append(
+            "the demand columns are out of order; sort them, or name them demand:1 and so on"
+        )
+    taken: dict[tuple[str, tuple[int, ...]], Column] = {}
+    for column in columns:
+        if (first := taken.setdefault(column[1:], column)) is not column:
+            problems.append(f"column {column.heading!r}: sets the same value as {first.heading!r}")
+    return columns
+
+
+def _named_column(heading: str, rows: dict[str, dict[str, int]], periods: int) -> Column:
+    field, _, rest = heading.partition(":")
+    if (quantity := QUANTITIES.get(field := field.strip().lower())) is None:
+        raise ValueError(f"unknown field; expected one of {', '.join(QUANTITIES)}")
+    place: tuple[int, ...] = ()
+    if quantity.by_period:
+        rest, _, period = rest.rpartition(":") if quantity.group else ("", "", rest)
+        if not (re.fullmatch(r"\s*[0-9]{1,9}", period) and 1 <= int(period) <= periods):
+            raise ValueError(f"expected it to end in a period from :1 to :{periods}")
+        place = (int(period) - 1,)
+    if quantity.group:
+        if rest not in rows[quantity.group]:
+            near = "".join(
+                f"; did you mean {x!r}?"
+                for x in difflib.get_close_matches(rest, rows[quantity.group], 1)
+            )
+            raise ValueError(f"the case has no {rest!r} in {quantity.group}{near}")
+        place = (rows[quantity.group][rest], *place)
+    return Column(heading, field, place)
+
+
+def fields_of(values: NDArray[np.float64], columns: list[Column], case: Document) -> Fields:
+    """Spread rows [B, columns] over the fields. What no column sets is as in the case."""
+    fields = {
+        name: np.repeat(_unchanged(name, case)[None], len(values), axis=0)
+        for name in {column.field for column in columns}
+    }
+    for column, series in zip(columns, values.T, strict=True):
+        np.moveaxis(fields[column.field], 0, -1)[column.place] = series
+    return fields
+
+
+def _unchanged(field: str, case: Document) -> NDArray[np.float64]:
+    quantity, periods = QUANTITIES[field], int(case["time_periods"])
+    if not quantity.group:
+        return np.full(periods, case.get(field, 0), float)
+    assets = case[quantity.group].values()
+    if field == "renewable_maximum":
+        return np.array(
+            [np.full(periods, plant["power_output_maximum"], float) for plant in assets]
+        )
+    return np.full(quantity.shape(len(assets), periods), not quantity.is_flag, float)

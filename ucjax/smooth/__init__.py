@@ -1,0 +1,1 @@
+"""The smooth forms of `gs` and `nr`: on/off probabilities that carry gradients."""

@@ -57,7 +57,8 @@ def families(rows: dict[str, Document]) -> list[str]:
         group = f"{name.split('/')[0]} | {'tuned on' if name in TUNED_ON else 'held out'}"
         groups.setdefault(group, []).append(name)
     lines = [
-        "\n| Family | Group | Valid | Above best known: median | worst | Gap: median | Seconds: median | most | Peak MB |",
+        "\n| Family | Group | Valid | Above best known: median | worst | Gap: median "
+        "| Seconds: median | most | Peak MB |",
         "|---" * 9 + "|",
     ]
     for group, names in sorted(groups.items()):

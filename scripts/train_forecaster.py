@@ -68,7 +68,7 @@ def relaxed_operating_cost(case: ucjax.Case, on: Array, demand: Array) -> Array:
 
 
 def cost_loss(weights: Array, case: ucjax.Case, day: Days, on: Array) -> Array:
-    """The value is that of the true commitment `on`; the gradient flows through its probabilities."""
+    """The value is that of the true commitment `on`; the gradient is that of its probabilities."""
     expected = forecast(weights, case, day.features)
     chance = ucjax.solve_smooth(case.replace(demand=expected), TEMPERATURE).on_probability
     return relaxed_operating_cost(case, on + chance - lax.stop_gradient(chance), day.demand)

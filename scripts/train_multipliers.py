@@ -4,6 +4,7 @@ The days are synthetic. The system is the ten-unit Kazarlis one.
 """
 
 import argparse
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -70,14 +71,14 @@ def train(days: Array, targets: Array, steps: int) -> Layers:
 
 
 def run(train_days: int, test_days: int, steps: int) -> dict[str, np.ndarray]:
-    """For each start, the steps [days, tolerances] to the bound; infinite if it is never reached."""
+    """For each start, the steps [days, tolerances] to the bound; infinite if never reached."""
     case = ucjax.load("kazarlis10")
     training, held_out = make_days(case, train_days, 0), make_days(case, test_days, 1)
     found = (climb(case, demand).multipliers for demand in training)
     targets = jnp.array([[x.energy, x.reserve] for x in found])
     mean = targets.mean(0)
     nearest = ((held_out[:, None] - training) ** 2).sum(-1).argmin(1)
-    starts = {
+    starts: dict[str, Sequence[Array | None]] = {
         "cold": test_days * [None],
         # A warm start also takes smaller steps; these two show how much is due to that alone.
         "the training days' mean": test_days * [mean],

@@ -49,7 +49,8 @@ def test_layouts_of_the_same_scenarios(tmp_path, content):
 
 
 def test_named_columns_set_one_value_and_leave_the_rest(tmp_path):
-    header = "name,outage:gas: 1,fuel_price:coal,renewable_maximum:wind:2,fleet_availability:cars:1,demand:2"
+    header = "name,outage:gas: 1,fuel_price:coal,"
+    header += "renewable_maximum:wind:2,fleet_availability:cars:1,demand:2"
     _, fields = read(tmp_path, f"{header}\na,1,1.2,3,0.5,70")
     assert {key: x[0].tolist() for key, x in fields.items()} == {
         "outage": [0, 1],

@@ -14,7 +14,7 @@ from ucjax.primal.dispatch import chain, modes
 
 @jax.jit
 def dispatch(case, on):
-    return modes.dispatch(prepare(case), on, np.float64(20), jax.random.key(0), None)[0]
+    return modes.dispatch(prepare(case), on, np.float64(20), jax.random.key(0), np.inf)[0]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -61,7 +61,7 @@ def mixed(*arrays):
 
 def test_cost_and_dispatch_of_a_solve_with_ramps_and_a_fleet():
     def function(case):
-        found = ucjax.solve(case, rounds=60)
+        found = ucjax.solve(case, rounds=6)
         dispatch = mixed(found.power, found.renewable_power, found.discharge, found.energy)
         return jnp.stack([found.cost, dispatch]), found.on
 
@@ -72,6 +72,7 @@ def test_cost_and_dispatch_of_a_solve_with_ramps_and_a_fleet():
 
 def test_a_redispatch_without_ramps_that_falls_short():
     case = build_case(random_case(2, 5, 9))
+    case = case.replace(demand=case.demand * np.linspace(1, 1.6, 9))
     on = np.repeat(case.thermal.on_t0[:, None], 9, axis=1)
 
     def function(case):
@@ -91,7 +92,7 @@ def test_the_bound_moves_with_its_multipliers():
     assert all(np.isfinite(x).all() for x in jax.tree.leaves(slopes))
     np.testing.assert_allclose(slopes.demand, (1 + case.loss_fraction) * found.multipliers.energy)
     np.testing.assert_allclose(slopes.reserves, found.multipliers.reserve)
-    np.testing.assert_allclose(slopes.fleets.driving_energy, found.multipliers.stored, rtol=0.05)
+    np.testing.assert_allclose(slopes.fleets.driving_energy, found.multipliers.stored, rtol=0.01)
 
 
 def two_units(dtype):

@@ -98,6 +98,15 @@ def test_a_second_case_of_the_same_shape_does_not_compile(case):
     assert second < first
 
 
+@pytest.mark.parametrize("excess", [1e-4, 3e-3, 0.02, 0.3])
+@pytest.mark.parametrize(("period", "capacity"), [(5, 1202), (7, 1332), (10, 1607)])
+def test_a_load_just_over_some_units_capacity_gets_a_schedule(case, period, capacity, excess):
+    demand = case.demand.at[period].set(capacity + excess - case.reserves[period])
+    solution = ucjax.solve(case.replace(demand=demand), rounds=2)
+    assert solution.status == ucjax.Status.FEASIBLE
+    assert case.thermal.maximum @ solution.on[:, period] > capacity
+
+
 def test_nonsense_in_the_arrays_is_never_called_valid(case):
     for demand in (case.demand.at[3].set(jnp.nan), 2 * case.demand, -case.demand):
         solution = ucjax.solve(case.replace(demand=demand))

@@ -97,8 +97,12 @@ def _priced_periods(
 
 def _other_terms(problem: Problem, prices: Prices) -> Array:
     (energy, reserve), stored = prices.system, prices.assets.stored
-    fleets = storage.options(problem.storage, energy[:, None], stored).min(0).sum(1)
-    outputs = jnp.stack([problem.renewable_minimum, problem.renewable_maximum])
+    # Choices, not minima: the gradient of `min` is NaN if XLA rounds two copies of it differently.
+    flows = storage.best_flows(problem.storage, energy[:, None], stored)
+    buy_under, sell_over = storage.break_even_prices(problem.storage, stored)
+    trades = (energy[:, None] - buy_under) * flows.charge
+    trades += (sell_over - energy[:, None]) * flows.discharge
+    output = jnp.where(energy > 0, problem.renewable_maximum, problem.renewable_minimum)
     holding = storage.holding_cost(problem.storage, stored).sum(1)
     fixed = energy * problem.load + reserve * problem.reserves + holding
-    return jnp.stack([fleets, (-energy * outputs).min(0), fixed])
+    return jnp.stack([trades.sum(1), -energy * output, fixed])

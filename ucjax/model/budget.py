@@ -9,7 +9,7 @@ from ucjax.model.case import Case
 
 DEFAULT_ROUNDS = 300
 SEARCH_WORK = 20_000_000  # variables that all the dispatches of a solve may add up to
-NEST_WORK = 1_000  # what the nests of a round cost per period, counted in such variables
+NEST_WORK = 6.25  # what the nests cost per period, free unit and generation, in such variables
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 
 
@@ -33,8 +33,9 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
     has_ramps = case.thermal.ramps is not None
     # Then assets have prices of their own to find, and the market is only an estimate.
     linked_in_time = has_ramps or len(case.fleets.energy_t0) > 0
-    work = periods * (units * (segments + 4 * has_ramps) + NEST_WORK)
     is_large = units > 256  # a dispatch then costs more than the nests, and the dive leaves little
+    free_units, generations = (64, 10) if is_large else (min(units, 32), 5)
+    work = periods * (units * (segments + 4 * has_ramps) + NEST_WORK * free_units * generations)
     if linked_in_time:
         patience = 8 if is_large else 50 if units > 40 else 120  # a small case's rounds are cheap
     else:  # the market is exact, and what is left to try grows with the pairs of units
@@ -44,9 +45,9 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
         ascent_steps=max(least_steps, steps),
         dive_steps=int(DIVE_SHARE * steps),
         explore=explore,
-        free_units=min(units, 64 if is_large else 32),
-        generations=10 if is_large else 5,
+        free_units=free_units,
+        generations=generations,
         patience=patience if explore else 2,
-        rounds=min(max(SEARCH_WORK // work, 6), DEFAULT_ROUNDS),
+        rounds=min(max(int(SEARCH_WORK / work), 6), DEFAULT_ROUNDS),
         brief_rounds=None if linked_in_time or not explore else patience // 3,
     )

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from ucjax.dual.ascent import Ascent
 from ucjax.model.budget import Budget
-from ucjax.model.problem import Problem, choose, rounding_error
+from ucjax.model.problem import Problem, choose, rounding_error, tolerance
 from ucjax.options import MOST_ROUNDS
 from ucjax.primal import market, nests
 from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
@@ -17,6 +17,7 @@ from ucjax.subproblems.unit_dp import nearest_schedule
 LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
 MOST_STRETCH = 2.0  # of the ramps, in every other round
 STRETCHED_UNITS = 20  # more share the stretch, or together they would promise far too much
+MOST_EXAGGERATION = 0.1  # of a shortfall that a round has failed to cure, in typical units
 # Weights of doubt, beside the 0.25 of a cell on which the relaxation is split evenly. They only
 # steer sampling; the floor lets a unit that never wavered be tried as well.
 DISAGREEMENT, UNREST, DOUBT_FLOOR, COULD_HELP = 0.25, 0.1, 2e-3, 0.1
@@ -48,11 +49,12 @@ def run_round(
 ) -> Search:
     best, reference = search.best, search.reference
     is_opening = search.rounds < len(search.openings)
+    is_stuck = ~best.is_valid & (search.stalled > 0)
     nest_key, mode_key = jax.random.split(jax.random.fold_in(key, search.rounds))
     on = lax.cond(
         is_opening,
         lambda: search.openings.at[search.rounds].get(mode="clip"),
-        lambda: _propose(problem, ascent, price_scale, budget, reference, nest_key),
+        lambda: _propose(problem, ascent, price_scale, budget, reference, is_stuck, nest_key),
     )
     moved = (on != reference.on).any()
     candidate, passes = lax.cond(
@@ -96,6 +98,7 @@ def _propose(
     price_scale: Array,
     budget: Budget,
     reference: Schedule,
+    is_stuck: Array,
     key: Array,
 ) -> Array:
     pick_key, freedom_key, start_key, nest_key = jax.random.split(key, 4)
@@ -106,6 +109,7 @@ def _propose(
     if (ramps := problem.units.ramps) is not None:
         slow_units = (reference.on & (ramps.up < problem.units.span)).sum() / len(reference.on)
         stretch *= (coin < 0.5) * MOST_STRETCH / jnp.maximum(slow_units / STRETCHED_UNITS, 1)
+    problem = _exaggerated(problem, reference, is_stuck * reach * MOST_EXAGGERATION)
     # Squared, since most gains from a fleet are small shifts.
     local = market.build(
         problem, reference, chosen, stretch.astype(coin.dtype), reach**2, price_scale
@@ -124,6 +128,18 @@ def _propose(
         explore=budget.explore,
     )
     return reference.on.at[:, chosen].set(on)
+
+
+def _exaggerated(problem: Problem, reference: Schedule, share: Array) -> Problem:
+    """Widen what the reference misses, by a share of a typical unit.
+
+    The nests work in float32 and weigh a shortfall by its size, so they overlook a tiny one.
+    """
+    is_missed = reference.dispatch.x.slack > tolerance(problem)
+    (unserved, no_reserve), (surplus, _) = is_missed * share * problem.units.size.mean()
+    return problem._replace(
+        load=problem.load + unserved - surplus, reserves=problem.reserves + no_reserve
+    )
 
 
 def _doubt(ascent: Ascent, on: Array) -> Array:

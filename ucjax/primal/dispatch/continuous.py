@@ -82,18 +82,20 @@ def optimise(problem: Problem, on: Array, flow_limits: FlowLimits, price_scale: 
     )
     x = unpacked(scale(size, x))
     prices, limit_prices = scale(price_scale, (prices, limit_prices))
-    prices, limit_prices = _least_reserve_price(problem, data, x, prices, limit_prices)
     return Dispatch(x, prices, limit_prices, violation_of(problem, data, x))
 
 
-def _least_reserve_price(
-    problem: Problem, data: Terms, x: Variables, prices: Balances, limit_prices: Limits
-) -> tuple[Balances, Limits]:
+def with_least_reserve_price(
+    problem: Problem, on: Array, flow_limits: FlowLimits, dispatch: Dispatch
+) -> Dispatch:
     """Where reserve is met exactly, both system prices can rise together and still be optimal.
 
     The method ends midway along that ray, at a price that only reflects the slack's. Go back until
-    a renewable plant, a fleet or a unit's ramp would act differently.
+    a renewable plant, a fleet or a unit's ramp would act differently. Where slack is in use, the
+    result is no longer optimal: it shows the price of energy apart from the slack's.
     """
+    x, prices, limit_prices, violation = dispatch
+    data = terms(problem, on, flow_limits, jnp.zeros((), problem.load.dtype))
     allowed = tolerance(problem)
     buy_under, sell_over = break_even_prices(problem.storage, prices.stored)
     could_charge = x.flows[0] < data.upper.flows[0] - allowed
@@ -110,7 +112,7 @@ def _least_reserve_price(
     shift = jnp.maximum(room, 0)
     if limit_prices:
         limit_prices = (limit_prices[0] - applies * shift[:, None], *limit_prices[1:])
-    return prices._replace(system=prices.system - shift), limit_prices
+    return Dispatch(x, prices._replace(system=prices.system - shift), limit_prices, violation)
 
 
 def period_costs(problem: Problem, on: Array, x: Variables) -> Array:

@@ -8,7 +8,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.problem import BARRED, Problem, Storage, tolerance
-from ucjax.primal.dispatch.continuous import Dispatch, optimise, period_costs
+from ucjax.primal.dispatch.continuous import (
+    Dispatch,
+    optimise,
+    period_costs,
+    with_least_reserve_price,
+)
 from ucjax.primal.dispatch.programme import FlowLimits, blank_dispatch_parts
 
 MOST_PASSES = 6  # the last one has every mode settled
@@ -67,12 +72,15 @@ def dispatch(
 
     Modes are rounded at random, so another key may do better. Settling them only adds cost, so a
     dispatch that already costs more than `to_beat`, or falls short, is returned as it is.
-    With None they are always settled.
+    Outside a search it is None: modes are always settled, and prices stay those of the programme.
     """
     storage, allowed = problem.storage, tolerance(problem)
 
     def solve(modes: Array) -> Schedule:
-        result = optimise(problem, on, flow_limits(storage, modes), price_scale)
+        limits = flow_limits(storage, modes)
+        result = optimise(problem, on, limits, price_scale)
+        if to_beat is not None:
+            result = with_least_reserve_price(problem, on, limits, result)
         cost = period_costs(problem, on, result.x).sum()
         valid = (result.violation == 0).all() & (cost < BARRED / 2)
         return Schedule(on, modes, result, jnp.where(valid, cost, jnp.inf))

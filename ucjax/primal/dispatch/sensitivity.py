@@ -66,9 +66,9 @@ def _dispatch_jvp(
     soft = float(jnp.finfo(size.dtype).eps) ** 0.45
 
     def weight(price: Array, distance: Array) -> Array:
-        """Huge where a row binds and tiny where it does not, as at the end of the solve."""
+        """Huge where a row binds, as at the end of the solve, and 0 where it does not."""
         ratio = (jnp.abs(price) / price_scale) / jnp.maximum(distance / size, soft**2)
-        return jnp.minimum(ratio, 1 / soft)
+        return jnp.where(ratio > 1, jnp.minimum(ratio, 1 / soft), 0)
 
     on_bounds = each(
         lambda r, x, low, high: weight(r, jnp.where(r < 0, high - x, x - low)),
@@ -86,7 +86,7 @@ def _dispatch_jvp(
         data = _terms(problem, schedule, price_scale)
         carried = each(
             lambda r, w, c, x, low, high: jnp.where(
-                (w > 1) | (c == 0), with_gradient_of(jnp.where(r < 0, high, low), x), x
+                (w > 0) | (c == 0), with_gradient_of(jnp.where(r < 0, high, low), x), x
             ),
             *(reduced_costs, on_bounds, compliance, x, data.lower, data.upper),
         )

@@ -1,7 +1,7 @@
 """Run `ucjax solve` on a set of cases, validate each schedule, and print and write a table.
 
 Time and memory are those of the whole process, compilation included. Cases that already have a
-row in the output folder are not run again. Flags after the cases go to `ucjax solve`.
+row in the output folder are not run again. Other flags after the cases go to `ucjax solve`.
 """
 
 import argparse
@@ -20,14 +20,15 @@ from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document, read_json, write_json
 from ucjax.formats.output_file import write_text
 from ucjax.formats.result_schema import has_schedule
+from ucjax.options import METHODS
 
 
-def measure(name: str, folder: Path, flags: list[str]) -> Document:
-    case, stem = read_case(name), quote(" ".join([name, *flags]), safe="")
+def measure(name: str, method: str, folder: Path, flags: list[str]) -> Document:
+    case, stem = read_case(name), quote(" ".join([f"{name}.{method}", *flags]), safe="")
     row_path, result_path = folder / f"{stem}.row.json", folder / f"{stem}.json"
     if row_path.exists():
         return read_json(row_path)
-    usage = timed_command("solve", name, "--out", result_path, *flags)
+    usage = timed_command("solve", name, "--method", method, "--out", result_path, *flags)
     result = read_json(result_path)
     row = {
         "format_version": 1,
@@ -80,6 +81,7 @@ def families(rows: dict[str, Document]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+", help="cases, or patterns such as 'pglib:ca/*'")
+    parser.add_argument("--method", choices=METHODS, default="hybrid")
     parser.add_argument("--out", type=Path, default=Path("out/benchmark"), metavar="FOLDER")
     options, flags = parser.parse_known_args()
     rows, lines = (
@@ -91,7 +93,7 @@ def main() -> None:
         options.out.mkdir(parents=True, exist_ok=True)
         for pattern in options.cases:
             for name in fnmatch.filter(BEST_COST, pattern) or [pattern]:
-                rows[name] = measure(name, options.out, flags)
+                rows[name] = measure(name, options.method, options.out, flags)
                 lines.append(line(name, rows[name]))
                 print(lines[-1], flush=True)
         print(*families(rows), sep="\n")

@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pytest
+from grow_case import grown
 from hypothesis import given
 from hypothesis import strategies as st
 from random_cases import random_case
@@ -13,6 +14,7 @@ import ucjax
 from ucjax.data import BUILT_IN
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_schema import check_case
+from ucjax.formats.case_source import read_case
 from ucjax.model.problem import prepare
 from ucjax.subproblems.thermal import hourly_cost
 
@@ -160,3 +162,17 @@ def test_a_damaged_case_is_a_case_or_an_input_error(path, value):
     with contextlib.suppress(ucjax.InputError):
         check_case(document, "case")
         assert np.isfinite(build_case(document).demand).all()
+
+
+def test_too_many_assets_are_refused_before_any_is_looked_at(tmp_path):
+    units = {str(i): None for i in range(2501)}
+    message = refusal(tmp_path, {"time_periods": 2000, "demand": 1, "thermal_generators": units})
+    assert message.endswith(": 2,501 assets x 2,000 periods is over the limit of 5,000,000")
+
+
+def test_a_grown_case_is_valid_and_as_heavily_loaded():
+    day = read_case("pglib:rts_gmlc/2020-07-06")
+    week = grown(day, units=2 * 73, periods=168, fleets=3)
+    check_case(week, "grown")
+    assert week["demand"][:49] == pytest.approx(2 * np.array([*day["demand"], day["demand"][-1]]))
+    assert build_case(week).fleets.energy_maximum.shape == (3, 168)

@@ -39,11 +39,13 @@ def test_reference_cases(name, excess):
     ],
 )
 def test_a_real_case_of_each_family(name, excess, gap, tmp_path):
-    row = benchmark.measure(name, tmp_path, ["--gap", str(gap / 3)])
+    row = benchmark.measure(name, "hybrid", tmp_path, ["--gap", str(gap / 3)])
     assert row["valid"]
     assert_near_best(name, row, excess)
     assert row["gap"] < gap
-    assert benchmark.measure(name, tmp_path, ["--gap", str(gap / 3)]) == row, "it was run again"
+    assert benchmark.measure(name, "hybrid", tmp_path, ["--gap", str(gap / 3)]) == row, (
+        "it was run again"
+    )
     assert "| 1 of 1 |" in benchmark.families({name: row})[-1]
 
 

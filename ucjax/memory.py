@@ -11,7 +11,7 @@ BYTES_PER_CELL = 1_500  # per unit and period
 BYTES_PER_SEGMENT = 300  # per unit, period and cost segment
 BYTES_PER_PERIOD_PAIR = 300  # for the dispatch's dense system
 CHUNK_BYTES = 32 * 2**20  # of answers: small beside a solve, so that a batch's memory is flat
-CHUNK_CELLS = 30_000  # units x periods per CPU core: some seconds of work to lose in a crash
+CHUNK_CELLS = 30_000  # units x periods per CPU core: about a second of work to lose in a crash
 MOST_LANES = 256
 
 
@@ -56,5 +56,7 @@ def default_chunk_size(case: Any, devices: list[Any]) -> int:
     units, periods = len(case.thermal.maximum), len(case.demand)
     assets = units + len(case.renewables.maximum) + 3 * len(case.fleets.energy_t0) + 8
     width = len(devices) * lanes_on(devices[0], case)
-    depth = min(CHUNK_CELLS // (assets * periods), CHUNK_BYTES // (16 * assets * periods * width))
+    is_linked = case.thermal.ramps is not None or len(case.fleets.energy_t0) > 0
+    cells = CHUNK_CELLS // 16 if is_linked else CHUNK_CELLS  # those get a far longer search
+    depth = min(cells // (assets * periods), CHUNK_BYTES // (16 * assets * periods * width))
     return width * max(depth, 1)

@@ -25,9 +25,9 @@ from ucjax.fixed_commitment import redispatch
 from ucjax.memory import lanes_on
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
-from ucjax.model.quantities import Fields
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.solution import Status
+from ucjax.quantities import Fields
 
 AXIS = "scenarios"
 Answers = dict[str, Any]  # the fields of `Outcomes`, and `DETAILS` where a search ran

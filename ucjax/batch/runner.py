@@ -11,7 +11,7 @@ import ucjax
 from ucjax.batch.engine import Answers, Engine, Question
 from ucjax.devices import devices_of
 from ucjax.errors import InputError
-from ucjax.model.quantities import Fields
+from ucjax.quantities import Fields
 
 CONNECT_SECONDS = 10
 _COMPILING = threading.Lock()  # so that a worker's threads compile once between them

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from ucjax.batch.uncertainty import DEFAULT, Uncertainty
 from ucjax.errors import InputError
 from ucjax.model.case import Case
-from ucjax.model.quantities import Fields
 from ucjax.model.scenarios import Scenarios
+from ucjax.quantities import Fields
 
 
 def sample_scenarios(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document
-from ucjax.model.quantities import QUANTITIES, Fields
+from ucjax.quantities import QUANTITIES, Fields
 
 _NAME_HEADINGS = ("", "id", "name", "scenario")
 

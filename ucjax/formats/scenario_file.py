@@ -19,7 +19,7 @@ from ucjax.formats.scenario_columns import (
     is_header,
 )
 from ucjax.formats.validation import MOST_LISTED, refuse
-from ucjax.model.quantities import QUANTITIES, Fields
+from ucjax.quantities import QUANTITIES, Fields
 
 
 class ScenarioFile:

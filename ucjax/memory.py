@@ -44,7 +44,7 @@ def host_bytes() -> float:
 
 
 def lanes_on(device: Any, case: Any) -> int:
-    """Scenarios that a device solves side by side. A CPU gains nothing from more than one."""
+    """Scenarios that a device solves side by side. On a CPU all would wait for the slowest."""
     if device.platform == "cpu":
         return 1
     units, segments = case.thermal.cost_slopes.shape

@@ -76,7 +76,7 @@ def solve(
         rounds: the search stops after so many rounds, or at the first valid schedule if that
             comes later. More never gives a dearer schedule. By default it stops when it stalls.
         multipliers: start the price search here.
-        on: a commitment [N, T] to try first. If it is valid, the result is no dearer.
+        on: a commitment [N, T] to try first. The result is no dearer than its dispatch.
     """
     check_method(method)
     warm = WarmStart(multipliers, None if on is None else commitment_for(case, on))

@@ -39,6 +39,66 @@ def random_case(
     }
 
 
+def operator_case(seed: int, units: int, periods: int = 24, *, fleets: int = 0) -> Entry:
+    """A case with ramps that mixes outages, derating, fixed hours, varying and shut-down costs,
+    priced renewables and shortfalls, and periods other than an hour."""
+    case = random_case(seed, units, periods, ramps=True, fleets=fleets)
+    rng = np.random.default_rng([seed, units, periods, 1])
+    case["period_minutes"] = [30, 120, 15, 45, 90, 5, 20, 60.5][seed % 8]
+    hours = case["period_minutes"] / 60
+    for unit in case["thermal_generators"].values():
+        for key in ("ramp_up_limit", "ramp_down_limit"):  # or short periods would never be met
+            unit[key] = round(unit[key] / min(1.5 * hours, 1), 1)
+        for key in ("time_up_minimum", "time_down_minimum"):
+            unit[key] = round(unit[key] * hours**0.5 * rng.uniform(0.6, 1), 2)
+        _vary_limits(rng, unit, periods)
+        _vary_costs(rng, unit, periods)
+    for fleet in case["ev_fleets"].values():
+        fleet["driving_energy"] = [min(hours, 1) * x for x in fleet["driving_energy"]]
+    first = case["thermal_generators"]["G1"]
+    first["ramps_while_running_only"] = 1
+    next(u for u in case["thermal_generators"].values() if u["unit_on_t0"])["power_output_t0"] = (
+        "unknown"
+    )
+    wind = case["renewable_generators"]["wind"]
+    case["renewable_generators"] = {
+        "wind": wind | {"cost": rng.uniform(-10, 5, periods).round(1).tolist()},
+        "hydro": wind | {"power_output_minimum": 0, "cost": round(rng.uniform(10, 30), 1)},
+    }
+    prices = {"unserved": (100, 5000), "surplus": (10, 500), "reserve": (5, 500)}
+    case["shortfall_prices"] = {
+        row: round(float(np.exp(rng.uniform(*np.log(ends))))) for row, ends in prices.items()
+    }
+    return case
+
+
+def _vary_limits(rng: np.random.Generator, unit: Entry, periods: int) -> None:
+    low, high = (np.full(periods, unit[f"power_output_{x}"]) for x in ("minimum", "maximum"))
+    fixed: list[int | None] = [None] * periods
+    begin = int(rng.integers(periods // 3, periods))
+    spell = range(begin, min(begin + int(rng.integers(1, periods // 3 + 2)), periods))
+    event = rng.choice(["outage", "derating", "floor", "on", "off", "none"])
+    if event in ("outage", "derating"):
+        high[spell] = 0 if event == "outage" else round(rng.uniform(low[0], 0.7 * high[0]), 1)
+    elif event == "floor":
+        low[spell] = round(rng.uniform(low[0], 0.9 * high[0]), 1)
+    elif event == "on" or (event == "off" and not unit["must_run"]):
+        fixed[spell.start : spell.stop] = [int(event == "on")] * len(spell)
+    unit.update(
+        power_output_minimum=low.tolist(), power_output_maximum=high.tolist(), fixed_on=fixed
+    )
+    unit["ramps_while_running_only"] = int(rng.uniform() < 0.25)
+
+
+def _vary_costs(rng: np.random.Generator, unit: Entry, periods: int) -> None:
+    factor = 1 + rng.uniform(0, 0.3) * np.sin(np.cumsum(rng.normal(0, 0.5, periods)))
+    if curve := unit.get("quadratic_production"):
+        unit["quadratic_production"] = {key: (x * factor).tolist() for key, x in curve.items()}
+    for point in unit.get("piecewise_production", ()):
+        point["cost"] = (point["cost"] * factor).tolist()
+    unit["shutdown_cost"] = round(unit["startup"][0]["cost"] * rng.uniform(0, 0.8), 1)
+
+
 def _unit(rng: np.random.Generator, *, piecewise: bool, ramps: bool) -> Entry:
     high = round(float(np.exp(rng.uniform(np.log(30), np.log(500)))), 1)
     low = round(high * rng.uniform(0.15, 0.5), 1)

@@ -63,7 +63,7 @@ G1, G2 = (("thermal_generators", name) for name in ("G1", "G2"))
         (("reserves",), -1, "reserves: expected greater than or equal to 0, got -1"),
         (("reserve",), 5, "reserve: unknown key; did you mean 'reserves'?"),
         (("time_periods",), 0, "time_periods: expected greater than or equal to 1"),
-        (("time_periods",), 10**9, "less than or equal to 2000"),
+        (("time_periods",), 10**9, "less than or equal to 110000"),
         (("format_version",), 2, "reads version 1"),
         (("thermal_generators",), {}, "at least 1 item"),
         (("thermal_generators",), [], "thermal_generators: expected an object"),
@@ -165,9 +165,9 @@ def test_a_damaged_case_is_a_case_or_an_input_error(path, value):
 
 
 def test_too_many_assets_are_refused_before_any_is_looked_at(tmp_path):
-    units = {str(i): None for i in range(2501)}
+    units = {str(i): None for i in range(5001)}
     message = refusal(tmp_path, {"time_periods": 2000, "demand": 1, "thermal_generators": units})
-    assert message.endswith(": 2,501 assets x 2,000 periods is over the limit of 5,000,000")
+    assert message.endswith(": 5,001 assets x 2,000 periods is over the limit of 10,000,000")
 
 
 def test_a_grown_case_is_valid_and_as_heavily_loaded():

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ucjax.batch.library import solve_batch
     from ucjax.batch.sampler import sample_scenarios
     from ucjax.fixed_commitment import redispatch
-    from ucjax.formats.build_case import load
+    from ucjax.formats.library import load
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution, Status
@@ -41,7 +41,7 @@ _HOMES = {
     "Scenarios": "model.scenarios",
     "Solution": "model.solution",
     "Status": "model.solution",
-    "load": "formats.build_case",
+    "load": "formats.library",
     "redispatch": "fixed_commitment",
     "sample_scenarios": "batch.sampler",
     "solve": "solver",

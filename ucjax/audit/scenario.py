@@ -19,7 +19,9 @@ def scenario_case(case: Entry, scenario: Entry) -> Entry:
 
 def eased_case(case: Entry, shortfalls: Entry) -> Entry:
     """The case that a schedule meets, if the shortfalls that it states are true."""
-    missed = np.subtract(shortfalls["unserved"], shortfalls["surplus"])
+    priced = case.get("shortfall_prices", {})  # those need no easing
+    shortfalls = {row: np.multiply(x, row not in priced) for row, x in shortfalls.items()}
+    missed = shortfalls["unserved"] - shortfalls["surplus"]
     return case | {
         "demand": case["demand"] - missed / (1 + case.get("loss_fraction", 0)),
         "reserves": np.subtract(case.get("reserves", 0), shortfalls["reserve"]),
@@ -34,13 +36,17 @@ def _with_output(plant: Entry, most: np.ndarray) -> Entry:
 
 def _with_fuel_price(unit: Entry, factor: float) -> Entry:
     if curve := unit.get("quadratic_production"):
-        return {"quadratic_production": {key: factor * value for key, value in curve.items()}}
-    points = [point | {"cost": factor * point["cost"]} for point in unit["piecewise_production"]]
+        return {"quadratic_production": {key: np.multiply(factor, x) for key, x in curve.items()}}
+    points = [
+        point | {"cost": np.multiply(factor, point["cost"])}
+        for point in unit["piecewise_production"]
+    ]
     return {"piecewise_production": points}
 
 
 def _with_outage(_unit: Entry, is_out: float) -> Entry:
     never = {"unit_on_t0": 0, "time_down_t0": 0, "time_down_minimum": np.inf, "must_run": 0}
+    never["fixed_on"] = 0
     return never if is_out else {}
 
 

@@ -2,64 +2,87 @@
 
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Entry = dict[str, Any]
 Series = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 ASSET_TOLERANCE = 1e-4  # MW or MWh
 SYSTEM_TOLERANCE = 1e-3  # MW
 COST_TOLERANCE = 1e-6  # relative
+TIME_TOLERANCE = 1e-6  # relative: twelve periods of five minutes make an hour
+SHORTFALLS = ("unserved", "surplus", "reserve")
+
+
+class Account(NamedTuple):
+    """What one asset does for the system, and what that costs."""
+
+    power: Series
+    reserve: Series
+    cost: float
 
 
 @dataclass(frozen=True)
 class Verdict:
     cost: float
     faults: list[str]
+    accounts: dict[str, dict[str, Account]]  # by group and name
+    load: Series  # with losses
+    supply: Series
+    reserve: Series
 
 
 def audit(case: Entry, result: Entry) -> Verdict:
     """Every broken rule, including a misstated cost and a bound above the cost."""
-    books = _Books(int(case["time_periods"]))
-    for name, unit in case["thermal_generators"].items():
-        books.add_unit(name, unit, result["thermal_generators"][name])
-    for name, plant in case.get("renewable_generators", {}).items():
-        books.add_plant(name, plant, result["renewable_generators"][name])
-    for name, fleet in case.get("ev_fleets", {}).items():
-        books.add_fleet(name, fleet, result["ev_fleets"][name])
-    books.close(case)
+    books = _Books(int(case["time_periods"]), period_hours(case))
+    checks = {
+        "thermal_generators": books.check_unit,
+        "renewable_generators": books.check_plant,
+        "ev_fleets": books.check_fleet,
+    }
+    accounts = {
+        group: {
+            name: check(name, x, result[group][name]) for name, x in case.get(group, {}).items()
+        }
+        for group, check in checks.items()
+    }
+    everyone = [account for group in accounts.values() for account in group.values()]
+    supply, reserve, cost = (sum(rest, first) for first, *rest in zip(*everyone, strict=True))
+    load = books.series(case, "demand") * (1 + case.get("loss_fraction", 0))
+    cost += books.check_system(case, result, load, supply, reserve)
 
-    cost, faults = books.cost, books.faults
-    allowed = COST_TOLERANCE * max(1, abs(cost))
+    faults, allowed = books.faults, COST_TOLERANCE * max(1, abs(cost))
     if not faults and not result.get("lower_bound", cost) <= cost + allowed:
         faults.append(f"result: the lower bound {result['lower_bound']} is above the cost {cost}")
     if not abs(result.get("cost", cost) - cost) <= allowed:
         faults.append(f"result: states a cost of {result.get('cost')}, but it costs {cost}")
-    return Verdict(cost, faults)
+    return Verdict(float(cost), faults, accounts, load, supply, reserve)
 
 
 def commitment_faults(case: Entry, result: Entry) -> list[str]:
     """The rules that the on/off series break by themselves, whatever the dispatch."""
-    books = _Books(int(case["time_periods"]))
+    books = _Books(int(case["time_periods"]), period_hours(case))
     for name, unit in case["thermal_generators"].items():
-        books.add_commitment(name, unit, result["thermal_generators"][name])
+        books.check_commitment(name, unit, result["thermal_generators"][name])
     return books.faults
+
+
+def period_hours(case: Entry) -> float:
+    return float(case.get("period_minutes", 60) / 60)
 
 
 @dataclass
 class _Books:
     periods: int
-    cost: float = 0.0
+    hours: float  # in a period
     faults: list[str] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self.supply, self.reserve = np.zeros((2, self.periods))
-
-    def series(self, entry: Entry, key: str) -> Series:
-        return np.full(self.periods, entry.get(key, 0), dtype=float)
+    def series(self, entry: Entry, key: str, default: Any = 0) -> Series:
+        return np.full(self.periods, entry.get(key, default), dtype=float)
 
     def forbid(self, name: str, rule: str, broken: ArrayLike) -> None:
         if periods := [str(t + 1) for t in np.flatnonzero(broken)]:
@@ -71,61 +94,82 @@ class _Books:
         if not (worst := excess.max()) <= allowed:
             self.forbid(name, f"{rule} by up to {worst:.6g}", ~(excess <= allowed))
 
-    def add_commitment(self, name: str, unit: Entry, schedule: Entry) -> NDArray[np.bool_]:
-        flags = self.series(schedule, "on")
-        on: NDArray[np.bool_] = flags == 1
+    def check_commitment(self, name: str, unit: Entry, schedule: Entry) -> tuple[Flags, float]:
+        """Also returns the cost of the starts and stops."""
+        flags, fixed = self.series(schedule, "on"), self.series(unit, "fixed_on", np.nan)
+        on: Flags = flags == 1
+        is_out = self.series(unit, "power_output_maximum") < self.series(
+            unit, "power_output_minimum"
+        )
         self.forbid(name, "'on' is neither 0 nor 1", ~on & (flags != 0))
-        self.forbid(name, "is off but must run", ~on & bool(unit.get("must_run")))
-        self._check_runs(name, unit, on)
-        return on
+        self.forbid(name, "is off but must run", ~on & ~is_out & bool(unit.get("must_run")))
+        self.forbid(name, "is on during an outage", on & is_out)
+        self.forbid(name, "is off but fixed on", ~on & (fixed == 1))
+        self.forbid(name, "is on but fixed off", on & (fixed == 0))
+        return on, self._check_runs(name, unit, on)
 
-    def add_unit(self, name: str, unit: Entry, schedule: Entry) -> None:
-        on, power = self.add_commitment(name, unit, schedule), self.series(schedule, "power")
-        low, was_on = unit["power_output_minimum"], bool(unit["unit_on_t0"])
-        power_t0 = unit.get("power_output_t0", low) if was_on else 0.0
-        lift = power - low * on
-        rise = np.diff(lift, prepend=power_t0 - low * was_on)
+    def check_unit(self, name: str, unit: Entry, schedule: Entry) -> Account:
+        (on, cost), power = (
+            self.check_commitment(name, unit, schedule),
+            self.series(schedule, "power"),
+        )
+        low, was_on = self.series(unit, "power_output_minimum"), bool(unit["unit_on_t0"])
+        power_t0 = unit.get("power_output_t0", low[0]) if was_on else 0.0
+        is_known = power_t0 != "unknown"
+        power_t0 = power_t0 if is_known else 0.0
         switch = np.diff(on.astype(int), prepend=was_on, append=on[-1])
+        starts, stops = switch[:-1] > 0, switch[:-1] < 0
+
+        # A start ramps up from the minimum, and a stop down to it.
+        rise = np.diff(power, prepend=power_t0) - starts * low + stops * np.append(low[0], low[:-1])
+        exempt = (starts | stops) & bool(unit.get("ramps_while_running_only"))
+        exempt[0] |= not is_known
+        up, down = (
+            np.where(exempt, np.inf, self.hours * unit.get(f"ramp_{way}_limit", np.inf))
+            for way in ("up", "down")
+        )
         start_cap, stop_cap = (unit.get(f"ramp_{x}_limit", np.inf) for x in ("startup", "shutdown"))
         headroom = {
-            "maximum output": unit["power_output_maximum"] * on - power,
-            "ramp-up limit": unit.get("ramp_up_limit", np.inf) - rise,
-            "start-up limit": np.where(switch[:-1] > 0, start_cap - power, np.inf),
+            "maximum output": self.series(unit, "power_output_maximum") * on - power,
+            "ramp-up limit": np.where(on, up - rise, np.inf),
+            "start-up limit": np.where(starts, start_cap - power, np.inf),
             "shut-down limit": np.where(switch[1:] < 0, stop_cap - power, np.inf),
         }
         for rule, room in headroom.items():
             self.limit(name, f"exceeds its {rule}", -room)
-        self.limit(name, "is under its minimum output", -lift)
-        self.limit(name, "exceeds its ramp-down limit", -rise - unit.get("ramp_down_limit", np.inf))
-        too_high_to_stop = switch[0] < 0 and power_t0 > stop_cap + ASSET_TOLERANCE
+        self.limit(name, "is under its minimum output", low * on - power)
+        self.limit(name, "exceeds its ramp-down limit", -rise - down)
+        too_high_to_stop = stops[0] and is_known and power_t0 > stop_cap + ASSET_TOLERANCE
         self.forbid(name, "stops from above its shut-down limit", [too_high_to_stop])
 
-        self.supply += power
-        self.reserve += np.min(list(headroom.values()), axis=0).clip(min=0)
-        self.cost += float(_hourly_cost(unit, power[on]).sum())
+        reserve = np.min(list(headroom.values()), axis=0).clip(min=0)
+        return Account(
+            power, reserve, cost + self.hours * float(hourly_cost(unit, power)[on].sum())
+        )
 
-    def _check_runs(self, name: str, unit: Entry, on: NDArray[np.bool_]) -> None:
-        """Walk the spells on and off: each but the last must be long enough, and starts cost."""
-        state = bool(unit["unit_on_t0"])
+    def _check_runs(self, name: str, unit: Entry, on: Flags) -> float:
+        """Walk the spells on and off: each but the last must be long enough, and switches cost."""
+        state, cost = bool(unit["unit_on_t0"]), 0.0
         length, t = unit["time_up_t0" if state else "time_down_t0"], 0
         for is_on, spell in itertools.groupby(on.tolist()):
             if is_on != state:
                 key = "time_up_minimum" if state else "time_down_minimum"
-                if length < unit[key]:
-                    rule = f"switches after {length:g} periods, under its {key} of {unit[key]:g},"
+                if (reached := length * (1 + TIME_TOLERANCE)) < unit[key]:
+                    rule = f"switches after {length:g} hours, under its {key} of {unit[key]:g},"
                     self.forbid(name, rule, np.arange(self.periods) == t)
-                self.cost += _start_cost(unit, length) if is_on else 0
+                cost += _start_cost(unit, reached) if is_on else unit.get("shutdown_cost", 0)
                 state, length = is_on, 0
             periods = len(list(spell))
-            length, t = length + periods, t + periods
+            length, t = length + periods * self.hours, t + periods
+        return cost
 
-    def add_plant(self, name: str, plant: Entry, schedule: Entry) -> None:
+    def check_plant(self, name: str, plant: Entry, schedule: Entry) -> Account:
         power = self.series(schedule, "power")
         self.limit(name, "is under its minimum", self.series(plant, "power_output_minimum") - power)
         self.limit(name, "exceeds its maximum", power - self.series(plant, "power_output_maximum"))
-        self.supply += power
+        return Account(power, 0 * power, self.hours * float(self.series(plant, "cost") @ power))
 
-    def add_fleet(self, name: str, fleet: Entry, schedule: Entry) -> None:
+    def check_fleet(self, name: str, fleet: Entry, schedule: Entry) -> Account:
         charge, discharge = self.series(schedule, "charge"), self.series(schedule, "discharge")
         for mode, power in (("charge", charge), ("discharge", discharge)):
             least = np.where(power > ASSET_TOLERANCE, self.series(fleet, f"{mode}_minimum"), 0)
@@ -134,9 +178,11 @@ class _Books:
             self.limit(name, f"exceeds its {mode} maximum", power - most)
         self.limit(name, "charges and discharges at once", np.minimum(charge, discharge))
 
-        gained = fleet.get("charge_efficiency", 1) * charge - self.series(fleet, "driving_energy")
-        spent = discharge / fleet.get("discharge_efficiency", 1)
-        energy = fleet["energy_t0"] + (gained - spent).cumsum()
+        stored = fleet.get("charge_efficiency", 1) * charge - discharge / fleet.get(
+            "discharge_efficiency", 1
+        )
+        gained = self.hours * stored - self.series(fleet, "driving_energy")
+        energy = fleet["energy_t0"] + gained.cumsum()
         least = self.series(fleet, "energy_minimum")
         final: Any = fleet.get("energy_final_minimum", fleet["energy_t0"])
         least[-1] = max(least[-1], final)
@@ -147,22 +193,40 @@ class _Books:
         if "energy" in schedule:
             error = np.abs(self.series(schedule, "energy") - energy)
             self.limit(name, "misstates its energy", error, SYSTEM_TOLERANCE)
+        wear = fleet.get("discharge_cost", 0) * self.hours * float(discharge.sum())
+        return Account(discharge - charge, 0 * charge, wear)
 
-        self.supply += discharge - charge
-        self.cost += fleet.get("discharge_cost", 0) * float(discharge.sum())
+    def check_system(
+        self, case: Entry, result: Entry, load: Series, supply: Series, reserve: Series
+    ) -> float:
+        """Returns the cost of the shortfalls. Only those that the case prices are allowed."""
+        prices, missing = case.get("shortfall_prices", {}), self.series(case, "reserves") - reserve
+        found = dict(
+            zip(SHORTFALLS, np.maximum([load - supply, supply - load, missing], 0), strict=True)
+        )
+        stated = found | result.get("shortfalls", {})
+        short = {row: self.series(stated, row) * (row in prices) for row in SHORTFALLS}
+        self.limit("system", "states a negative shortfall", -np.min(list(short.values()), axis=0))
+        self.limit("system", "sheds more than the load", short["unserved"] - load.clip(min=0))
+        error = np.abs(supply + short["unserved"] - short["surplus"] - load)
+        self.limit("system", "supply misses the load", error, SYSTEM_TOLERANCE)
+        self.limit(
+            "system", "spinning reserve is short", missing - short["reserve"], SYSTEM_TOLERANCE
+        )
+        return self.hours * sum(float(self.series(prices, row) @ short[row]) for row in prices)
 
-    def close(self, case: Entry) -> None:
-        load = self.series(case, "demand") * (1 + case.get("loss_fraction", 0))
-        self.limit("system", "supply misses the load", np.abs(self.supply - load), SYSTEM_TOLERANCE)
-        missing = self.series(case, "reserves") - self.reserve
-        self.limit("system", "spinning reserve is short", missing, SYSTEM_TOLERANCE)
 
-
-def _hourly_cost(unit: Entry, power: Series) -> Series:
+def hourly_cost(unit: Entry, power: Series) -> Series:
+    """Of a unit that is on. The last axis of `power` is time."""
     if curve := unit.get("quadratic_production"):
-        return np.polyval([curve["quadratic"], curve["linear"], curve["constant"]], power)
-    mw, cost = zip(*((p["mw"], p["cost"]) for p in unit["piecewise_production"]), strict=True)
-    return np.interp(power, mw, cost)
+        cost: Series = (curve["quadratic"] * power + curve["linear"]) * power + curve["constant"]
+        return cost
+    points = unit["piecewise_production"]
+    cost = np.zeros_like(power) + points[0]["cost"]
+    for a, b in itertools.pairwise(points):
+        share = ((power - a["mw"]) / (b["mw"] - a["mw"])).clip(0, 1)
+        cost += share * np.subtract(b["cost"], a["cost"])
+    return cost
 
 
 def _start_cost(unit: Entry, time_off: float) -> float:

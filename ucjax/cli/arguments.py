@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ucjax
 from ucjax.batch.uncertainty import DEFAULT, MEANINGS
+from ucjax.cli import convert, reading
 from ucjax.options import DEFAULT_GAP, METHODS, MOST_ROUNDS
 
 MOST_SAMPLES = 10_000_000
@@ -30,6 +31,8 @@ def parser(default_case: str | None) -> argparse.ArgumentParser:
     check = add("check", "validate a result against its case, without the solver")
     check.add_argument("case", metavar="CASE", help=_CASE)
     check.add_argument("result", type=Path, metavar="RESULT.json")
+    reading.add_flags(check)
+    convert.add_commands(add)
     add("cases", "list the built-in cases and their sources")
     return top
 
@@ -92,6 +95,7 @@ def _add_batch(command: argparse.ArgumentParser) -> None:
 
 
 def _add_search(command: argparse.ArgumentParser) -> None:
+    reading.add_flags(command)
     add = command.add_argument
     add("--method", choices=METHODS, default="hybrid", help="default: %(default)s")
     add(

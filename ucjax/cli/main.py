@@ -8,13 +8,13 @@ import time
 from collections.abc import Sequence
 
 from ucjax.audit.schedule import audit
+from ucjax.cli import reading
 from ucjax.cli.arguments import parser
 from ucjax.cli.batch import batch_summary, run_batch
 from ucjax.cli.interrupts import INTERRUPTED
 from ucjax.cli.summary import printable, summary
 from ucjax.data import BUILT_IN
 from ucjax.errors import InputError
-from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import write_json
 from ucjax.formats.output_file import check_writable
 from ucjax.formats.result_schema import has_schedule, read_result
@@ -28,9 +28,12 @@ def main(arguments: Sequence[str] | None = None, *, default_case: str | None = N
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # any name, on any terminal
     options = parser(default_case).parse_args(arguments)
-    command = {"solve": _solve, "batch": _batch, "check": _check, "cases": _cases}[options.command]
+    commands = {"solve": _solve, "batch": _batch, "check": _check, "cases": _cases}
     try:
-        return command(options)
+        if options.command in commands:
+            return commands[options.command](options)
+        _show(options.run(options))
+        return OK
     except InputError as error:
         for line in str(error).split("\n"):
             print(f"ucjax: {printable(line)}", file=sys.stderr)
@@ -42,7 +45,7 @@ def main(arguments: Sequence[str] | None = None, *, default_case: str | None = N
 
 def _solve(options: argparse.Namespace) -> int:
     began = time.monotonic()
-    case = read_case(options.case)
+    case = reading.read(options)
     check_fits(case, options.case)
     if options.out is not None:
         check_writable(options.out)
@@ -66,7 +69,7 @@ def _solve(options: argparse.Namespace) -> int:
 
 def _batch(options: argparse.Namespace) -> int:
     began = time.monotonic()
-    case = read_case(options.case)
+    case = reading.read(options)
     if options.scheduler is None:
         check_fits(case, options.case)
     folder = run_batch(case, options)
@@ -75,7 +78,7 @@ def _batch(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    case = read_case(options.case)
+    case = reading.read(options)
     result = read_result(options.result, case)
     if not has_schedule(result):
         _show([f"{options.result} has the status {result['status']}, and no schedule to check"])

@@ -1,15 +1,35 @@
 """What a case file may hold. The schema only checks; `build_case` applies the defaults."""
 
 import itertools
+from datetime import datetime
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
+from ucjax.ev.clock import daily_spells
 from ucjax.formats.json_file import Document
-from ucjax.formats.validation import Amount, AmountSeries, Number, Series, Version, validate
+from ucjax.formats.validation import (
+    Amount,
+    AmountSeries,
+    Number,
+    Series,
+    Version,
+    one_per_period,
+    validate,
+)
 
-MOST_PERIODS = 2_000
-MOST_ASSET_PERIODS = 5_000_000
+MOST_PERIODS = 110_000  # a year of five minutes, to be solved in rolling windows
+MOST_ASSET_PERIODS = 10_000_000
 MOST_CURVE_POINTS = 100  # and as many start-up tiers
 CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
 
@@ -20,7 +40,34 @@ def _zero_or_one(value: Any) -> int:
     return int(value)
 
 
+def _or_unknown(value: Any, check: Any) -> Any:
+    return value if value == "unknown" else check(value)
+
+
+def _iso_time(text: str) -> str:
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"expected a time such as 2030-01-31T06:00, got {text!r}") from None
+    return text
+
+
+def _plug_times(text: str) -> str:
+    daily_spells(text)
+    return text
+
+
+def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, dict) and value.keys() & (
+        _Vehicles.model_fields.keys() - _Fleet.model_fields
+    ):
+        return _Vehicles.model_validate(value, context=info.context)
+    return check(value)
+
+
 Flag = Annotated[int, PlainValidator(_zero_or_one)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Positive = Annotated[Number, Field(gt=0)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
 # Stands for a key that is left out. It is never validated, so an explicit null is still refused.
 ABSENT: Any = None
@@ -36,13 +83,13 @@ class _Asset(_Strict):
 
 class _CurvePoint(_Strict):
     mw: Amount
-    cost: Number
+    cost: Series
 
 
 class _Quadratic(_Strict):
-    quadratic: Amount
-    linear: Number
-    constant: Number
+    quadratic: AmountSeries
+    linear: Series
+    constant: Series
 
 
 class _Tier(_Strict):
@@ -51,8 +98,8 @@ class _Tier(_Strict):
 
 
 class _Unit(_Asset):
-    power_output_minimum: Amount
-    power_output_maximum: Amount
+    power_output_minimum: AmountSeries
+    power_output_maximum: AmountSeries
     piecewise_production: list[_CurvePoint] = Field(
         ABSENT, min_length=1, max_length=MOST_CURVE_POINTS
     )
@@ -62,62 +109,83 @@ class _Unit(_Asset):
     unit_on_t0: Flag
     time_up_t0: Amount
     time_down_t0: Amount
-    power_output_t0: Amount = ABSENT
+    power_output_t0: Annotated[Amount, WrapValidator(_or_unknown)] = ABSENT
     startup: list[_Tier] = Field(ABSENT, max_length=MOST_CURVE_POINTS)
     ramp_up_limit: Amount = ABSENT
     ramp_down_limit: Amount = ABSENT
     ramp_startup_limit: Amount = ABSENT
     ramp_shutdown_limit: Amount = ABSENT
+    ramps_while_running_only: Flag = ABSENT
+    shutdown_cost: Amount = ABSENT
     must_run: Flag = ABSENT
+    fixed_on: Annotated[list[Flag | None], WrapValidator(one_per_period)] = ABSENT
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        _check_order(self, "power_output")
+        low, high = np.broadcast_arrays(self.power_output_minimum, self.power_output_maximum)
+        is_out = high < low
+        # Outages are ordinary, but limits that are the wrong way round throughout are a slip.
+        if is_out.all() and (len(high) == 1 or high.any()):
+            _check_order(self, "power_output")
         if (self.piecewise_production is None) == (self.quadratic_production is None):
             raise ValueError("needs exactly one of piecewise_production and quadratic_production")
         if self.piecewise_production is not None:
-            self._check_curve()
-        self._check_initial_state()
+            self._check_curve(low[~is_out].min(initial=np.inf), high[~is_out].max(initial=0))
+        self._check_initial_state(*((low[0], high[0]) if len(low) == 1 else (0, np.inf)))
+        if self.fixed_on is not None:
+            self._check_fixed(is_out)
         return self
 
-    def _check_curve(self) -> None:
-        points, low, high = (
-            self.piecewise_production,
-            self.power_output_minimum,
-            self.power_output_maximum,
-        )
-        pairs = list(itertools.pairwise(points))
-        if any(b.mw <= a.mw for a, b in pairs):
+    def _check_curve(self, low: float, high: float) -> None:
+        mw = np.array([point.mw for point in self.piecewise_production])
+        if (np.diff(mw) <= 0).any():
             raise ValueError("piecewise_production: mw must rise from each point to the next")
-        if max(points[0].mw - low, high - points[-1].mw) > CURVE_SLACK * high:
+        if max(mw[0] - low, high - mw[-1]) > CURVE_SLACK * high:
             raise ValueError(
-                f"piecewise_production covers {points[0].mw:g} to {points[-1].mw:g} MW, "
+                f"piecewise_production covers {mw[0]:g} to {mw[-1]:g} MW, "
                 f"but the unit runs from {low:g} to {high:g} MW"
             )
-        slopes = [(b.cost - a.cost) / (b.mw - a.mw) for a, b in pairs]
-        for point, (before, after) in zip(points[1:], itertools.pairwise(slopes), strict=False):
-            if after < before - CURVE_SLACK * abs(before):
-                raise ValueError(
-                    f"piecewise_production is not convex: at {point.mw:g} MW the cost per MWh "
-                    f"falls from {before:.9g} to {after:.9g}"
-                )
+        costs = np.array(np.broadcast_arrays(*(point.cost for point in self.piecewise_production)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            slopes = np.diff(costs, axis=0) / np.diff(mw)[:, None]
+            falls = slopes[1:] < slopes[:-1] - CURVE_SLACK * np.abs(slopes[:-1])
+        for k, t in np.argwhere(falls)[:1]:
+            place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
+            raise ValueError(
+                f"piecewise_production is not convex{place}: at {mw[k + 1]:g} MW the cost per MWh "
+                f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
+            )
 
-    def _check_initial_state(self) -> None:
+    def _check_initial_state(self, low: float, high: float) -> None:
         on, power = self.unit_on_t0, self.power_output_t0
         other_time = "time_down_t0" if on else "time_up_t0"
         if held := getattr(self, other_time):
             raise ValueError(f"unit_on_t0 is {on}, so {other_time} must be 0, not {held:g}")
-        low, high = on * self.power_output_minimum, on * self.power_output_maximum
-        if power is not None and not low <= power <= high:
+        fits = (
+            on
+            if isinstance(power, str)
+            else power is None or (low <= power <= high if on else not power)
+        )
+        if not fits:
             expected = f"from {low:g} to {high:g}" if on else "0"
             raise ValueError(
                 f"unit_on_t0 is {on}, so power_output_t0 must be {expected}, not {power}"
             )
 
+    def _check_fixed(self, is_out: np.ndarray) -> None:
+        for t, (fixed, out) in enumerate(zip(self.fixed_on, itertools.cycle(is_out), strict=False)):
+            if fixed == 1 and out:
+                raise ValueError(
+                    f"fixed_on is 1 in period {t + 1}, where the maximum is under the minimum"
+                )
+            if fixed == 0 and self.must_run and not out:
+                raise ValueError(f"fixed_on is 0 in period {t + 1}, but must_run is 1")
+
 
 class _Plant(_Asset):
     power_output_minimum: Series
     power_output_maximum: Series
+    cost: Series = ABSENT
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -138,6 +206,8 @@ class _Fleet(_Asset):
     charge_efficiency: Efficiency = ABSENT
     discharge_efficiency: Efficiency = ABSENT
     discharge_cost: Amount = ABSENT
+    vehicles: Amount = ABSENT
+    charge_on_arrival: AmountSeries = ABSENT
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -146,16 +216,39 @@ class _Fleet(_Asset):
         return self
 
 
+class _Vehicles(_Asset):
+    vehicles: Amount
+    battery_kwh: Positive
+    charger_kw: Positive
+    plugged_in: Annotated[str, AfterValidator(_plug_times)]
+    daily_driving_kwh: Amount
+    departure_charge: Share = ABSENT
+    minimum_charge: Share = ABSENT
+    v2g_share: Share = ABSENT
+    efficiency: Efficiency = ABSENT
+    discharge_cost: Amount = ABSENT
+
+
+class _ShortfallPrices(_Strict):
+    unserved: AmountSeries = ABSENT
+    surplus: AmountSeries = ABSENT
+    reserve: AmountSeries = ABSENT
+
+
 class _Case(_Strict):
     format_version: Version = ABSENT
     description: str = ABSENT
+    notes: list[str] = ABSENT
+    start_time: Annotated[str, AfterValidator(_iso_time)] = ABSENT
+    period_minutes: Annotated[Number, Field(ge=5, le=1440)] = ABSENT
     time_periods: Annotated[Number, Field(ge=1, le=MOST_PERIODS, multiple_of=1)]
     demand: Series
     reserves: AmountSeries = ABSENT
     loss_fraction: Amount = ABSENT
+    shortfall_prices: _ShortfallPrices = ABSENT
     thermal_generators: dict[str, _Unit] = Field(min_length=1)
     renewable_generators: dict[str, _Plant] = {}
-    ev_fleets: dict[str, _Fleet] = {}
+    ev_fleets: dict[str, Annotated[_Fleet, WrapValidator(_fleet_in_either_form)]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -179,7 +272,17 @@ class _Case(_Strict):
 def check_case(document: Document, source: object) -> None:
     """Raise `InputError` unless the document is a valid case."""
     periods: Any = document.get("time_periods")
-    schemas = (_Case, _Unit, _Plant, _Fleet, _CurvePoint, _Quadratic, _Tier)
+    schemas = (
+        _Case,
+        _Unit,
+        _Plant,
+        _Fleet,
+        _Vehicles,
+        _CurvePoint,
+        _Quadratic,
+        _Tier,
+        _ShortfallPrices,
+    )
     validate(
         _Case,
         document,

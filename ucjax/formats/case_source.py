@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ucjax.data import BUILT_IN
 from ucjax.errors import InputError
+from ucjax.ev.vehicles import expand_fleets
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.json_file import Document, read_json
 
@@ -25,7 +26,7 @@ def read_case(source: str | os.PathLike[str]) -> Document:
     else:
         document = read_json(Path(name))
     check_case(document, name)
-    return document
+    return expand_fleets(document, name)
 
 
 def _pglib_path(name: str) -> Path:

@@ -23,7 +23,7 @@ def _not_huge(value: float) -> float:
     return value
 
 
-def _one_per_period(value: Any, check: Callable[[Any], list[float]], info: ValidationInfo) -> Any:
+def one_per_period(value: Any, check: Callable[[Any], list[float]], info: ValidationInfo) -> Any:
     periods = (info.context or {}).get("periods")
     if isinstance(value, list) and periods is not None and len(value) != periods:
         raise ValueError(f"has {len(value)} values, but the case has {periods} periods")
@@ -32,7 +32,7 @@ def _one_per_period(value: Any, check: Callable[[Any], list[float]], info: Valid
 
 def _or_one_number(value: Any, check: Callable[[Any], list[float]], info: ValidationInfo) -> Any:
     if isinstance(value, list):
-        return _one_per_period(value, check, info)
+        return one_per_period(value, check, info)
     try:
         return check([value])
     except pydantic.ValidationError as error:
@@ -48,7 +48,7 @@ def _known_version(version: int) -> int:
 Finite = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Number = Annotated[Finite, AfterValidator(_not_huge)]
 Amount = Annotated[Finite, Field(ge=0), AfterValidator(_not_huge)]
-PerPeriod = Annotated[list[Number], WrapValidator(_one_per_period)]
+PerPeriod = Annotated[list[Number], WrapValidator(one_per_period)]
 Series = Annotated[list[Number], WrapValidator(_or_one_number)]
 AmountSeries = Annotated[list[Amount], WrapValidator(_or_one_number)]
 Version = Annotated[int, Field(strict=True), AfterValidator(_known_version)]

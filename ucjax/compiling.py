@@ -18,7 +18,7 @@ def quick_options(case: Case, platform: str) -> dict[str, Any]:
     """For `Lowered.compile`."""
     if platform != "cpu":
         return {}
-    is_large = case.thermal.cost_slopes.size * len(case.demand) > LARGE_CASE
+    is_large = case.thermal.cost_knots.size * len(case.demand) > LARGE_CASE
     wanted = [_FEWER_PASSES] if is_large else [_FEWER_PASSES, _PLAINER_KERNELS]
     return {name: value for name, value in wanted if _is_known(name, value)}
 

@@ -6,13 +6,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ucjax.dual.merit_order import merit_order
+from ucjax.model.arrays import BARRED
 from ucjax.model.case import Case
-from ucjax.model.problem import BARRED, prepare, tolerance
+from ucjax.model.problem import prepare, tolerance
 from ucjax.model.solution import Redispatch
 from ucjax.outcome import by_asset
 from ucjax.primal.dispatch.continuous import period_costs, violation_of
 from ucjax.primal.dispatch.modes import dispatch, flow_limits
-from ucjax.primal.dispatch.programme import terms
+from ucjax.primal.dispatch.programme import priced_shortfalls, terms
 from ucjax.primal.dispatch.sensitivity import differentiable_dispatch
 from ucjax.solver import commitment_for, normalised
 
@@ -34,7 +35,8 @@ def _redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     price_scale = merit_order(fixed)[1]
     schedule, _ = dispatch(fixed, on, price_scale, jax.random.key(seed), None)
     x = differentiable_dispatch(problem, schedule, price_scale)
-    (unserved, reserve_shortfall), (surplus, _) = jnp.where(x.slack > tolerance(fixed), x.slack, 0)
+    allowed = tolerance(fixed)
+    (unserved, reserve_shortfall), (surplus, _) = jnp.where(x.slack > allowed, x.slack, 0)
 
     # With those shortfalls forgiven, the schedule must be valid.
     eased = problem._replace(
@@ -44,11 +46,12 @@ def _redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     cost = period_costs(problem, on, x).sum()
     violation = violation_of(eased, data, x._replace(slack=0 * x.slack))
     is_possible = (violation == 0).all() & (cost < BARRED / 2)
+    priced = priced_shortfalls(problem, x)
     return Redispatch(
         is_possible=is_possible,
-        cost=jnp.where(is_possible, cost, jnp.inf),
-        unserved=unserved,
-        surplus=surplus,
+        cost=jnp.where(is_possible, problem.hours * cost, jnp.inf),
+        unserved=unserved + jnp.where(priced[0] > allowed, priced[0], 0),
+        surplus=surplus + jnp.where(priced[1] > allowed, priced[1], 0),
         reserve_shortfall=reserve_shortfall,
-        **by_asset(case, on, x),
+        **by_asset(case, problem, on, x),
     )

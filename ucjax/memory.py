@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 from ucjax.errors import InputError
+from ucjax.options import LONGEST_SOLVE
 
 # Measured on the largest cases of docs/benchmarks.md, in float64, and rounded up.
 BYTES_PER_CELL = 1_500  # per unit and period
@@ -29,6 +30,11 @@ def bytes_for(case: dict[str, Any]) -> int:
 
 
 def check_fits(case: dict[str, Any], name: str) -> None:
+    if (periods := int(case["time_periods"])) > LONGEST_SOLVE:
+        raise InputError(
+            f"{name}: has {periods:,} periods, and one solve takes {LONGEST_SOLVE:,} at most; "
+            "use `ucjax roll`"
+        )
     if (needed := bytes_for(case)) > host_bytes():
         raise InputError(
             f"{name}: a solve needs about {needed / 2**30:,.0f} GiB, and this machine has "
@@ -47,16 +53,17 @@ def lanes_on(device: Any, case: Any) -> int:
     """Scenarios that a device solves side by side. On a CPU all would wait for the slowest."""
     if device.platform == "cpu":
         return 1
-    units, segments = case.thermal.cost_slopes.shape
+    units, segments = case.thermal.cost_knots.shape
     room = (device.memory_stats() or {}).get("bytes_limit", 0) // 2
     return min(max(room // bytes_to_solve(units, len(case.demand), segments), 1), MOST_LANES)
 
 
 def default_chunk_size(case: Any, devices: list[Any]) -> int:
+    from ucjax.model.budget import is_linked_in_time  # needs JAX
+
     units, periods = len(case.thermal.maximum), len(case.demand)
     assets = units + len(case.renewables.maximum) + 3 * len(case.fleets.energy_t0) + 8
     width = len(devices) * lanes_on(devices[0], case)
-    is_linked = case.thermal.ramps is not None or len(case.fleets.energy_t0) > 0
-    cells = CHUNK_CELLS // 16 if is_linked else CHUNK_CELLS  # those get a far longer search
+    cells = CHUNK_CELLS // 16 if is_linked_in_time(case) else CHUNK_CELLS  # a far longer search
     depth = min(cells // (assets * periods), CHUNK_BYTES // (16 * assets * periods * width))
     return width * max(depth, 1)

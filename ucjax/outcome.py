@@ -9,11 +9,12 @@ from jax import Array, lax
 from ucjax.dual.ascent import Ascent
 from ucjax.dual.lagrangian import AssetPrices, Prices, admissible, proven_bound
 from ucjax.dual.multipliers import published
+from ucjax.model.arrays import cast
 from ucjax.model.case import Case
-from ucjax.model.problem import Problem, cast, prepare
+from ucjax.model.problem import Problem, prepare
 from ucjax.model.solution import History, Solution, Status, SystemPrices
 from ucjax.primal.dispatch.continuous import Dispatch
-from ucjax.primal.dispatch.programme import Variables, total_lift
+from ucjax.primal.dispatch.programme import Variables, priced_shortfalls, total_lift
 from ucjax.primal.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
 from ucjax.primal.search import Search
 
@@ -33,6 +34,7 @@ def conclude(
     # Where there is no gap, the dispatch's own tolerance can leave its cost a hair under the bound.
     hair = jnp.finfo(dtype).eps ** 0.45 * jnp.maximum(jnp.abs(cost), 1)
     bound = jnp.where(best.is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
+    cost, bound = problem.hours * cost, problem.hours * bound
     achieved = relative_gap(cost, bound)
     status = jnp.select(
         [best.is_valid & (achieved <= gap), best.is_valid, infeasible],
@@ -40,12 +42,17 @@ def conclude(
         Status.NO_SCHEDULE,
     )
 
+    x = differentiable_dispatch(problem, best, price_scale)
+    unserved, surplus, reserve_shortfall = priced_shortfalls(problem, x)
     return Solution(
         status=status.astype(jnp.int32),
         cost=jnp.where(best.is_valid, cost, jnp.inf),
         lower_bound=jnp.where(infeasible, jnp.inf, bound),
         gap=jnp.where(best.is_valid, achieved, jnp.inf),
-        **by_asset(case, best.on, differentiable_dispatch(problem, best, price_scale)),
+        **by_asset(case, problem, best.on, x),
+        unserved=unserved,
+        surplus=surplus,
+        reserve_shortfall=reserve_shortfall,
         violation=best.dispatch.violation,
         prices=SystemPrices(
             convex_hull=prices.system[0],
@@ -54,24 +61,29 @@ def conclude(
             reserve=jnp.maximum(best.dispatch.prices.system[1], 0),
         ),
         history=History(
-            dual_values=ascent.values, costs=lax.cummin(search.costs), rounds=search.rounds
+            dual_values=lax.stop_gradient(problem.hours).astype(jnp.float32) * ascent.values,
+            costs=lax.stop_gradient(problem.hours) * lax.cummin(search.costs),
+            rounds=search.rounds,
         ),
         multipliers=published(prices),
     )
 
 
-def by_asset(case: Case, on: Array, x: Variables) -> dict[str, Any]:
+def by_asset(case: Case, problem: Problem, on: Array, x: Variables) -> dict[str, Any]:
     """The fields that lay out a schedule."""
     plants = case.renewables
-    room = plants.maximum - plants.minimum
-    used = (x.renewable - plants.minimum.sum(0)) / jnp.where(room.sum(0) > 0, room.sum(0), 1)
+    output = x.plants[:, : len(plants.maximum)].T
+    if plants.cost is None:  # they were pooled, and are all curtailed alike
+        room = plants.maximum - plants.minimum
+        used = (x.plants[:, 0] - plants.minimum.sum(0)) / jnp.where(room.sum(0) > 0, room.sum(0), 1)
+        output = plants.minimum + used * room
     return {
         "on": on.T,
-        "power": jnp.where(on, case.thermal.minimum + total_lift(x.segments), 0).T,
-        "renewable_power": plants.minimum + used * room,  # all plants are curtailed alike
+        "power": jnp.where(on, problem.units.minimum + total_lift(x.segments), 0).T,
+        "renewable_power": output,
         "charge": x.flows[0].T,
         "discharge": x.flows[1].T,
-        "energy": x.energy.T,
+        "energy": problem.hours * x.energy.T,
     }
 
 

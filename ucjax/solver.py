@@ -18,11 +18,12 @@ from ucjax.dual.infeasibility import has_unbounded_dual, is_plainly_infeasible
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
 from ucjax.errors import InputError
+from ucjax.model.arrays import cast, rounding_error
 from ucjax.model.budget import DEFAULT_ROUNDS, Budget, plan
-from ucjax.model.case import Case, Names
-from ucjax.model.problem import cast, prepare, rounding_error
+from ucjax.model.case import About, Case, Names
+from ucjax.model.problem import prepare
 from ucjax.model.solution import Multipliers, Solution
-from ucjax.options import DEFAULT_GAP, MOST_ROUNDS
+from ucjax.options import DEFAULT_GAP, LONGEST_SOLVE, MOST_ROUNDS
 from ucjax.outcome import conclude, relative_gap
 from ucjax.primal import search
 
@@ -113,9 +114,16 @@ def brief_rounds(case: Case, method: str) -> int | None:
 
 
 def normalised(case: Case) -> Case:
-    """One float type throughout, and no names, which would make every case compile anew."""
+    """One float type throughout, and no labels, which would make every case compile anew."""
+    if len(case.demand) > LONGEST_SOLVE:
+        raise InputError(
+            f"the case has {len(case.demand):,} periods, and one solve takes {LONGEST_SOLVE:,} at "
+            "most; use ucjax.solve_rolling"
+        )
+    fleets = case.fleets.replace(vehicles=None, charge_on_arrival=None)
+    case = case.replace(fleets=fleets, names=Names(), about=About())
     dtype = jnp.result_type(jnp.float32, case.thermal.maximum)
-    numbers: Case = jax.tree.map(lambda x: jnp.asarray(x, dtype), case.replace(names=Names()))
+    numbers: Case = jax.tree.map(lambda x: jnp.asarray(x, dtype), case)
     return numbers
 
 

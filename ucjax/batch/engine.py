@@ -140,16 +140,15 @@ def answer_all(question: Question, scenarios: Scenarios, steps: Array) -> Answer
 
 def _answer(question: Question, scenario: Scenarios) -> Answers:
     case = scenario.apply(question.case)
+    hours = jnp.asarray(case.period_hours, case.demand.dtype)
     if question.on is None:
         state = solver.search_until(
             case, question.stop, question.seed, solver.WarmStart(), question.method
         )
         infeasible = state.infeasible & ~state.search.best.is_valid
         solution = vars(solver.finish(case, state, question.stop, infeasible))
-        names = ("status", "cost", "lower_bound", "gap", *_SCHEDULE, *DETAILS)
-        return {name: solution[name] for name in names} | dict.fromkeys(
-            _SHORTFALLS, 0 * case.demand
-        )
+        names = ("status", "cost", "lower_bound", "gap", *_SHORTFALLS, *_SCHEDULE, *DETAILS)
+        return {name: solution[name] for name in names} | {"period_hours": hours}
 
     on = question.on
     if scenario.outage is not None:
@@ -161,6 +160,7 @@ def _answer(question: Question, scenario: Scenarios) -> Answers:
     )
     unknown = jnp.full_like(result.cost, jnp.nan)
     answers = {name: getattr(result, name) for name in ("cost", *_SHORTFALLS, *_SCHEDULE)}
+    answers["period_hours"] = hours
     return answers | {"status": status.astype(jnp.int32), "lower_bound": unknown, "gap": unknown}
 
 

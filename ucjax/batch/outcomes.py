@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ucjax.batch.tally import Digest, Tally
 from ucjax.model.solution import Status
 
+ROUNDING = 5e-5  # MW of shortfall that the solver counts as none
+
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -21,7 +23,7 @@ class Outcomes:
     cost: NDArray[Any]  # [B]
     lower_bound: NDArray[Any]  # [B] NaN at a given commitment
     gap: NDArray[Any]  # [B] likewise
-    unserved: NDArray[Any]  # [B, T] MW; 0 unless the commitment is given
+    unserved: NDArray[Any]  # [B, T] MW; 0 unless the case prices it or the commitment is given
     surplus: NDArray[Any]  # [B, T] likewise
     reserve_shortfall: NDArray[Any]  # [B, T] likewise
     on: NDArray[Any]  # [B, N, T]
@@ -30,17 +32,23 @@ class Outcomes:
     charge: NDArray[Any]  # [B, F, T]
     discharge: NDArray[Any]  # [B, F, T]
     energy: NDArray[Any]  # [B, F, T]
+    period_hours: NDArray[Any] | float = 1.0  # [B]
 
     def digest(self) -> Digest:
         has_schedule = np.isfinite(self.cost)
         on = self.on[has_schedule]
+
+        def energy(power: NDArray[Any]) -> NDArray[Any]:
+            total = np.where(power > ROUNDING, power, 0).sum(1)
+            return np.where(has_schedule, self.period_hours * total, np.nan)
+
         figures = {
             "cost": self.cost,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
-            "unserved_energy": np.where(has_schedule, self.unserved.sum(1), np.nan),
-            "surplus_energy": np.where(has_schedule, self.surplus.sum(1), np.nan),
-            "reserve_shortfall": np.where(has_schedule, self.reserve_shortfall.sum(1), np.nan),
+            "unserved_energy": energy(self.unserved),
+            "surplus_energy": energy(self.surplus),
+            "reserve_shortfall": energy(self.reserve_shortfall),
         }
         return {
             "status": [Status(code).name.lower() for code in self.status],

@@ -42,7 +42,7 @@ class Tally:
 
     def statistics(self) -> dict[str, float]:
         """Spreads are over the scenarios that have a schedule, and NaN if none has."""
-        served = self._statuses["optimal"] + self._statuses["feasible"]
+        served = int((np.sum([self._values[name] for name in SHORTFALLS], axis=0) == 0).sum())
         statistics: dict[str, float] = {"scenarios": self.count}
         statistics |= {status: self._statuses[status] for status in STATUSES}
         statistics["shortfall_chance"] = (self.count - served) / self.count

@@ -63,7 +63,9 @@ def _solve(
     interrupted = threading.Event()
     with on_interrupt(interrupted.set):
         step = partial(next_round.result(), case, stop)
-        state, stopped_by = _search(step, started.result(), deadline, interrupted, progress)
+        state, stopped_by = _search(
+            step, started.result(), deadline, interrupted, progress, float(case.period_hours)
+        )
         valid = bool(state.search.best.is_valid)
         infeasible = bool(state.infeasible) and not valid
         if not (valid or infeasible or interrupted.is_set()):
@@ -79,13 +81,15 @@ def _search(
     deadline: float,
     interrupted: threading.Event,
     progress: Progress,
+    hours: float,
 ) -> tuple[solver.State, str]:
     longest = 0.0
     while True:
         began = time.monotonic()
         state, gap, going_on = step(state)
         found = state.search
-        progress.show(int(found.rounds), float(found.best.cost), float(state.bound), float(gap))
+        cost, bound = (hours * float(x) for x in (found.best.cost, state.bound))
+        progress.show(int(found.rounds), cost, bound, float(gap))
         longest = max(longest, time.monotonic() - began)
         if not going_on:
             return state, "search"

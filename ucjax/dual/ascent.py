@@ -15,7 +15,8 @@ import optax
 from jax import Array, lax
 
 from ucjax.dual.lagrangian import Prices, admissible, admissible_system, best_reply
-from ucjax.model.problem import Problem, choose
+from ucjax.model.arrays import choose
+from ucjax.model.problem import Problem
 
 # Ranges over which a value moves geometrically, in typical prices.
 ASCENT_STEP = (0.1, 0.0005)
@@ -76,6 +77,12 @@ def follow_gradient(turn: Turn) -> Array:
     return admissible_system(turn.prices.system + turn.step_size * turn.uphill)
 
 
+def _in_proportion(uphill: Prices, prices: Prices, price_scale: Array) -> Prices:
+    """Where a shortfall sets a price, all prices of that period take steps to match it."""
+    stride = jnp.maximum(jnp.abs(prices.system).max(0) / price_scale - 1, 1)
+    return Prices(stride * uphill.system, optax.tree.scale(stride[:, None], uphill.assets))
+
+
 def ascend(
     problem: Problem,
     start: Prices,
@@ -99,6 +106,8 @@ def ascend(
         padded = problem._replace(reserves=problem.reserves + diving * margin)
         reply = best_reply(padded, state.prices, pull * grip * (0.5 - state.habit))
         uphill, adam_state = adam.update(reply.shortfall, state.adam)
+        if problem.shortfall_prices is not None:
+            uphill = _in_proportion(uphill, state.prices, price_scale)
         turn = Turn(problem, state.prices, uphill.system, index, steps, step_size, price_scale, key)
         rule_state, system = lax.cond(
             diving, lambda: (state.rule, follow_gradient(turn)), lambda: rule.step(state.rule, turn)

@@ -8,24 +8,24 @@ from ucjax.dual.ascent import ascend, step_sizes
 from ucjax.dual.engines import gradient
 from ucjax.dual.lagrangian import proven_bound
 from ucjax.dual.merit_order import merit_order
-from ucjax.model.problem import BARRED, Problem, cast, tolerance
+from ucjax.model.arrays import BARRED, cast
+from ucjax.model.problem import Problem, tolerance
+from ucjax.model.rules import possible_states
 
 PROOF_STEPS = 600
 
 
 def is_plainly_infeasible(problem: Problem) -> Array:
     """Whether one unit, one fleet or one period already has no answer."""
-    units, rules, storage = problem.units, problem.units.rules, problem.storage
-    may_start = lax.cummax((rules.first_start_cost < BARRED).astype(jnp.int32)) > 0
-    may_stop = lax.cummax((rules.stop_cost < BARRED).astype(jnp.int32)) > 0
-    may_run = rules.on_t0 | may_start
-    must_run = (rules.idle_cost >= BARRED) & ~may_stop
+    units, storage = problem.units, problem.storage
+    may_run, must_run = possible_states(units.rules)
+    reserves = jnp.where(problem.reserve_is_soft, 0, problem.reserves)
 
     capacity = (may_run * (units.minimum + units.ceiling)).sum(1)
     least = (must_run * (units.minimum + units.floor)).sum(1)
-    others_most = problem.renewable_maximum + storage.discharge_maximum.sum(1)
-    others_least = problem.renewable_minimum - storage.charge_maximum.sum(1)
-    missing = jnp.maximum(problem.load - others_most, least) + problem.reserves - capacity
+    others_most = problem.plants.maximum.sum(1) + storage.discharge_maximum.sum(1)
+    others_least = problem.plants.minimum.sum(1) - storage.charge_maximum.sum(1)
+    missing = jnp.maximum(problem.load - others_most, least) + reserves - capacity
     surplus = least + others_least - problem.load
 
     def fill(most: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ def has_unbounded_dual(problem: Problem) -> Array:
 
     With all costs at 0 every schedule costs 0, so a positive lower bound shows that there is none.
     """
-    units = problem.units
+    units, given = problem.units, problem.shortfall_prices
     costless = problem._replace(
         units=units._replace(
             base_cost=0 * units.base_cost,
@@ -53,6 +53,8 @@ def has_unbounded_dual(problem: Problem) -> Array:
             rules=units.rules.without_costs(),
         ),
         storage=problem.storage._replace(wear=0 * problem.storage.wear),
+        plants=problem.plants._replace(cost=0 * problem.plants.cost),
+        shortfall_prices=None if given is None else jnp.where(given < BARRED, 0, given),
     )
     single = cast(costless, jnp.float32)
     start, sizes = jax.tree.map(jnp.zeros_like, merit_order(single)[0]), step_sizes(PROOF_STEPS)

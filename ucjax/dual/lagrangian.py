@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.problem import Problem, rounding_error, with_gradient_of
-from ucjax.subproblems import storage, thermal, unit_dp
+from ucjax.model.arrays import rounding_error, with_gradient_of
+from ucjax.model.problem import Problem
+from ucjax.subproblems import plants, storage, thermal, unit_dp
 
 
 class AssetPrices(NamedTuple):
@@ -58,7 +59,7 @@ def best_reply(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> R
 
     `bias` [T, N] is added to the cost of being on.
     """
-    units, energy_price = problem.units, prices.system[0]
+    units, (energy_price, reserve_price) = problem.units, prices.system
     costs, lifts, reserves = _priced_periods(problem, prices)
     unit_costs, on = unit_dp.best_schedule(
         units.rules, unit_dp.RunCosts(*(c + bias for c in costs))
@@ -68,10 +69,11 @@ def best_reply(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> R
     supply = (
         (on * units.minimum + lift).sum(1)
         + (flows.discharge - flows.charge).sum(1)
-        + jnp.where(energy_price > 0, problem.renewable_maximum, problem.renewable_minimum)
+        + plants.best_output(problem.plants, energy_price)[0]
     )
+    covered = reserve.sum(1) + plants.best_waiver(problem, reserve_price)[0]
     shortfall = Prices(
-        system=jnp.stack([problem.load - supply, problem.reserves - reserve.sum(1)]),
+        system=jnp.stack([problem.load - supply, problem.reserves - covered]),
         assets=AssetPrices(
             ramps=None if units.ramps is None else thermal.ramp_excess(units, on, lift, reserve),
             stored=storage.missing_energy(problem.storage, flows),
@@ -102,7 +104,7 @@ def _other_terms(problem: Problem, prices: Prices) -> Array:
     buy_under, sell_over = storage.break_even_prices(problem.storage, stored)
     trades = (energy[:, None] - buy_under) * flows.charge
     trades += (sell_over - energy[:, None]) * flows.discharge
-    output = jnp.where(energy > 0, problem.renewable_maximum, problem.renewable_minimum)
+    profit = plants.best_output(problem.plants, energy)[1] + plants.best_waiver(problem, reserve)[1]
     holding = storage.holding_cost(problem.storage, stored).sum(1)
     fixed = energy * problem.load + reserve * problem.reserves + holding
-    return jnp.stack([trades.sum(1), -energy * output, fixed])
+    return jnp.stack([trades.sum(1), -profit, fixed])

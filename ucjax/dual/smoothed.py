@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dual.lagrangian import Prices
-from ucjax.model.problem import Problem, Units, following
+from ucjax.model.arrays import following
+from ucjax.model.problem import Problem
+from ucjax.model.units import Units
 from ucjax.subproblems import storage, thermal, unit_dp
 
 # A quadratic cost becomes this many linear pieces, since a soft minimum of it has no closed form.
@@ -22,7 +24,7 @@ def smoothed_value(
 
     `bias` [T, N] is added to the cost of being on, so the slope in it is the chance of being on.
     """
-    units, fleets = problem.units, problem.storage
+    units, fleets, plants = problem.units, problem.storage, problem.plants
     (energy, reserve), (ramp_prices, stored) = prices
 
     def least(price: Array, low: Array | float, high: Array) -> Array:
@@ -42,7 +44,8 @@ def smoothed_value(
         + unit_dp.least_row(modes, soft_choice(fleet_size)).sum()
         + least(stored - following(stored, 0), fleets.energy_minimum, fleets.energy_maximum)
         - (stored * fleets.inflow).sum()
-        + least(-energy, problem.renewable_minimum, problem.renewable_maximum)
+        + least(plants.cost - energy[:, None], plants.minimum, plants.maximum)
+        + least(problem.waiver_price - reserve, 0, problem.reserve_is_soft * problem.reserves)
         + (energy * problem.load + reserve * problem.reserves).sum()
     )
 
@@ -57,10 +60,10 @@ def _run_costs(units: Units, prices: Prices, temperature: Array) -> unit_dp.RunC
 
     pieces = max(QUADRATIC_PIECES // len(units.width), 1)
     width = (units.width / pieces)[:, None]
-    offset = width * jnp.arange(pieces, dtype=width.dtype)[:, None]
+    offset = width * jnp.arange(pieces, dtype=width.dtype)[:, None, None]
     begin = units.begin[:, None] + offset
     slope = units.marginal[:, None] + units.quadratic * (2 * offset + width)
-    begin, end, slope = (x.reshape(-1, 1, x.shape[-1]) for x in (begin, begin + width, slope))
+    begin, end, slope = (x.reshape(-1, *x.shape[2:]) for x in (begin, begin + width, slope))
     gain = _soft_positive(on_lift - slope, temperature)
 
     def net_cost(cap: Array, ceiling: Array, allowance: Array) -> Array:

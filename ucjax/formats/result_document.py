@@ -42,6 +42,9 @@ def search_document(case: Document, names: Names, answer: Answer, run: Document)
         "prices": {key: _numbers(values) for key, values in vars(answer["prices"]).items()},
         **_schedule(names, answer),
     }
+    if case.get("shortfall_prices"):
+        fields = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
+        result["shortfalls"] = {key: _numbers(answer[field]) for key, field in fields.items()}
     return _audited(case, result, run)
 
 

@@ -28,11 +28,14 @@ class Budget(NamedTuple):
         return jnp.maximum(self.patience, self.explore * jnp.minimum(10 * (gap / 0.01) ** 2, 50))
 
 
+def is_linked_in_time(case: Case) -> bool:
+    """Then assets have prices of their own to find, and the market is only an estimate."""
+    return case.thermal.ramps is not None or len(case.fleets.energy_t0) > 0
+
+
 def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
-    periods, (units, segments) = len(case.demand), case.thermal.cost_slopes.shape
-    has_ramps = case.thermal.ramps is not None
-    # Then assets have prices of their own to find, and the market is only an estimate.
-    linked_in_time = has_ramps or len(case.fleets.energy_t0) > 0
+    periods, (units, segments) = len(case.demand), case.thermal.cost_knots.shape
+    has_ramps, linked_in_time = case.thermal.ramps is not None, is_linked_in_time(case)
     is_large = units > 256  # a dispatch then costs more than the nests, and the dive leaves little
     free_units, generations = (64, 10) if is_large else (min(units, 32), 5)
     work = periods * (units * (segments + 4 * has_ramps) + NEST_WORK * free_units * generations)

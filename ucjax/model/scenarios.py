@@ -37,23 +37,26 @@ class Scenarios:
             plants = plants.replace(minimum=least, maximum=most)
         if (price := given.get("fuel_price")) is not None:
             units = units.replace(
-                cost_constant=price * units.cost_constant,
-                cost_quadratic=price * units.cost_quadratic,
-                cost_slopes=price[:, None] * units.cost_slopes,
+                cost_constant=(price * units.cost_constant.T).T,
+                cost_quadratic=(price * units.cost_quadratic.T).T,
+                cost_slopes=(price * units.cost_slopes.T).T,
             )
         if (outage := given.get("outage")) is not None:
             # Just stopped, and bound to stay off for longer than the horizon.
-            stopped = {"on_t0": 0, "power_t0": 0, "time_t0": 1, "must_run": 0}
-            stopped["time_down_minimum"] = len(case.demand) + 1
+            stopped: dict[str, float] = {"on_t0": 0, "power_t0": 0, "time_t0": 1, "must_run": 0}
+            stopped["time_down_minimum"] = 1e9
+            stopped |= {"fixed_on": 0} if units.fixed_on is not None else {}
             units = units.replace(
                 **{
-                    k: jnp.where(outage > 0, value, getattr(units, k))
+                    k: jnp.where(outage > 0, value, getattr(units, k).T).T
                     for k, value in stopped.items()
                 }
             )
         if (size := given.get("fleet_size")) is not None:
             amounts = {
-                k: v for k, v in vars(fleets).items() if not k.endswith(("efficiency", "cost"))
+                k: v
+                for k, v in vars(fleets).items()
+                if v is not None and not k.endswith(("efficiency", "cost"))
             }
             fleets = fleets.replace(**{k: (size * value.T).T for k, value in amounts.items()})
         if (plugged_in := given.get("fleet_availability")) is not None:

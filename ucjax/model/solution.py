@@ -68,6 +68,10 @@ class Solution:
     prices: SystemPrices
     history: History
     multipliers: Multipliers = Multipliers()  # that give the bound
+    # [T] MW; 0 unless the case puts a price on them
+    unserved: Array | None = None
+    surplus: Array | None = None
+    reserve_shortfall: Array | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -76,7 +80,7 @@ class Redispatch:
     """The best use of a given commitment. All its floats carry gradients."""
 
     is_possible: Array  # [] whether every unit and fleet keeps its own rules
-    cost: Array  # [] of running it; shortfalls are not priced. Infinite if it is not possible
+    cost: Array  # [] with only the shortfalls that the case prices. Infinite if not possible
     unserved: Array  # [T] MW of load
     surplus: Array  # [T] MW that nothing can absorb
     reserve_shortfall: Array  # [T] MW

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.model.problem import Storage, Units, following, previous
+from ucjax.model.arrays import following, previous
+from ucjax.model.problem import Storage
+from ucjax.model.units import Units
 from ucjax.primal.dispatch.modes import Schedule
 from ucjax.primal.dispatch.programme import total_lift
 from ucjax.subproblems.storage import break_even_prices
@@ -78,9 +80,13 @@ def unit_bidders(
     lift = jnp.where(reference.on, total_lift(reference.dispatch.x.segments), guess)
     if (ramps := units.ramps) is None:
         return UnitBidders(units, units.floor, units.ceiling, lift, jnp.zeros_like(lift))
-    before, rate = previous(lift, ramps.lift_t0), 1 + jnp.where(reference.is_valid, stretch, 0)
-    ceiling = jnp.minimum(before + rate * ramps.up, units.ceiling)
-    floor = jnp.where(previous(reference.on, True), before - rate * ramps.down, 0)
+    was_on, rate = previous(reference.on, True), 1 + jnp.where(reference.is_valid, stretch, 0)
+    ceiling = previous(lift, units.span) + rate * ramps.up
+    ceiling = jnp.minimum(
+        jnp.where(was_on, ceiling, jnp.maximum(ceiling, ramps.first)), units.ceiling
+    )
+    ceiling = jnp.maximum(ceiling, jnp.minimum(units.floor, units.ceiling))
+    floor = jnp.where(was_on, previous(lift, 0) - rate * ramps.down, 0)
     _, up_price, down_price = reference.dispatch.limit_prices
     most = MOST_PREMIUM * price_scale
     premium = jnp.clip(following(up_price - down_price, 0), -most, most)

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.model.arrays import following, previous
 from ucjax.model.levy import levy_step
 from ucjax.model.loops import computed_once
-from ucjax.model.problem import following, previous
 from ucjax.primal.market import Market
 from ucjax.primal.replies import Offers, on_costs
 from ucjax.subproblems.unit_dp import RunCosts, best_schedule, by_place, switching_costs

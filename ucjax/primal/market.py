@@ -14,11 +14,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ucjax.model.arrays import cast
 from ucjax.model.loops import tight_scan
-from ucjax.model.problem import Problem, cast
+from ucjax.model.problem import Plants, Problem
 from ucjax.primal.bidders import FleetBidders, UnitBidders, fleet_bidders, unit_bidders
 from ucjax.primal.dispatch.modes import Schedule
 from ucjax.primal.price_grid import trial_prices
+from ucjax.subproblems.plants import best_output
 from ucjax.subproblems.thermal import run_envelope
 
 UNROLL = 5  # trial prices per loop step in `clear`; divides the grid's size
@@ -42,6 +44,7 @@ class Market(NamedTuple):
     others: Offer  # of the renewables and fleets
     bidders: UnitBidders  # the M units that do
     noise: Array  # [] MW of shortfall that are only rounding
+    shortfall_prices: Array | None  # [3, T, 1] beyond the energy price
 
 
 def build(
@@ -59,18 +62,23 @@ def build(
     is_chosen = jnp.zeros_like(reference.on[0]).at[chosen].set(True)
     stays_on = reference.on & ~is_chosen
     may_run = stays_on | is_chosen
+    system_prices = reference.dispatch.prices.system
+    anchors = _anchors(everyone, may_run, fleets, problem.renewables, system_prices)
+    # A shortfall that is dearer than every bid is left to `clear`, whose penalty can be mild.
+    plants = problem.plants
+    bids = (anchors[0, :, None] <= plants.cost) & (plants.cost <= anchors[-1, :, None])
+    plants = Plants(*(bids * x for x in plants))
 
     def curve_at(price: Array) -> tuple[Array, Array, Array, Array]:
         """Supply and profit of all that may run; then the profits that the market keeps."""
         output, profit = everyone.bid(price[:, None], jnp.where(is_chosen, problem.units.span, cap))
         flow, fleet_profit = fleets.bid(price[:, None])
-        renewable = jnp.where(price > 0, problem.renewable_maximum, problem.renewable_minimum)
-        others_profit = price * renewable + fleet_profit.sum(1)
+        renewable, plant_profit = best_output(plants, price)
+        others_profit = plant_profit + fleet_profit.sum(1)
         supply = (output * may_run).sum(1) + renewable + flow.sum(1)
         total_profit = (profit * may_run).sum(1) + others_profit
         return supply, total_profit, (profit * stays_on).sum(1), others_profit
 
-    anchors = _anchors(everyone, may_run, fleets, reference.dispatch.prices.system)
     unit_size = problem.units.size[chosen].mean() + 1e-9
     grid, (settled_profit, others_profit) = trial_prices(curve_at, anchors, unit_size)
 
@@ -81,9 +89,9 @@ def build(
 
     settled_output = ((problem.units.minimum + everyone.lift) * stays_on).sum(1)
     settled_limits = ((x * stays_on).sum(1) for x in everyone.limits(cap, ceiling))
-    others_output = reference.dispatch.x.renewable + fleets.flow.sum(1)
-    others_least = problem.renewable_minimum + fleets.lowest.sum(1)
-    others_most = problem.renewable_maximum + fleets.highest.sum(1)
+    others_output = (bids * reference.dispatch.x.plants).sum(1) + fleets.flow.sum(1)
+    others_least = plants.minimum.sum(1) + fleets.lowest.sum(1)
+    others_most = plants.maximum.sum(1) + fleets.highest.sum(1)
     market = Market(
         prices=grid[..., None],
         load=(problem.load - settled_output - others_output)[:, None],
@@ -93,13 +101,17 @@ def build(
         others=about(others_output, others_profit, others_least, others_most, others_most),
         bidders=jax.tree.map(lambda x: x[..., chosen], everyone),
         noise=4 * jnp.finfo(jnp.float32).eps * unit_size * len(chosen),
+        shortfall_prices=_beyond(problem.shortfall_prices, anchors[2]),
     )
     return cast(market, jnp.float32)
 
 
-def clear(market: Market, base: Offer, extra: Offer, sign: Array | int = 1) -> tuple[Array, Array]:
+def clear(
+    market: Market, penalty: Array, base: Offer, extra: Offer, sign: Array | int = 1
+) -> tuple[Array, Array]:
     """Each period's cost, as if its shortfall were made good, and that shortfall in MW.
 
+    The caller charges `penalty` per MW, so a shortfall whose own price is lower counts for less.
     The thermal units offer `base + sign * extra`; those broadcast, and their sum is never stored.
     """
     others = market.others
@@ -127,14 +139,28 @@ def clear(market: Market, base: Offer, extra: Offer, sign: Array | int = 1) -> t
     lowest = jnp.full_like(load, -jnp.inf)
     blocks = [x.reshape(-1, UNROLL, *x.shape[1:]) for x in rows]
     (_, cost), _ = tight_scan(try_prices, (lowest, lowest), blocks)
-    shortfall = jnp.maximum(missing + surplus + reserve_missing - market.noise, 0)
+    shortfalls = [missing, surplus, reserve_missing]
+    if market.shortfall_prices is not None:
+        weights = jnp.minimum(market.shortfall_prices / penalty, 1)
+        shortfalls = [weight * x for weight, x in zip(weights, shortfalls, strict=True)]
+    shortfall = jnp.maximum(sum(shortfalls) - market.noise, 0)
     return cost + market.energy_price * (missing - surplus), shortfall
 
 
-def _anchors(units: UnitBidders, may_run: Array, fleets: FleetBidders, system: Array) -> Array:
+def _beyond(prices: Array | None, energy_price: Array) -> Array | None:
+    if prices is None:
+        return None
+    unserved, surplus = prices[0] - energy_price, prices[1] + energy_price
+    # Shedding load also makes room for reserve.
+    return jnp.stack([unserved, surplus, jnp.minimum(prices[2], unserved)]).clip(0)[..., None]
+
+
+def _anchors(
+    units: UnitBidders, may_run: Array, fleets: FleetBidders, plants: Plants, system: Array
+) -> Array:
     """Prices [4, T]: under every bid, the reference's thermal and energy price, over every bid."""
     unit_bids = [jnp.where(may_run, x, 0) for x in units.price_range()]
-    bids = jnp.concatenate([*unit_bids, fleets.buy_under, fleets.sell_over], axis=1)
+    bids = jnp.concatenate([*unit_bids, fleets.buy_under, fleets.sell_over, plants.cost], axis=1)
     cheapest, dearest = bids.min(1, initial=0), bids.max(1, initial=0)
     margin = 1e-3 * (dearest - cheapest) + 1e-9
     anchors = jnp.stack([cheapest - margin, system[0] - system[1], system[0], dearest + margin])

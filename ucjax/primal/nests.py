@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.problem import Rules, choose, previous
+from ucjax.model.arrays import choose, previous
+from ucjax.model.rules import Rules
 from ucjax.primal.flight import Luck, draw_luck, fly
 from ucjax.primal.market import Market
 from ucjax.primal.replies import estimate, offers
@@ -46,7 +47,7 @@ def breed(
     shortfall_price = SHORTFALL_PRICE * price_scale
 
     def rate(on: Array) -> Nest:
-        running_cost, shortfall = estimate(market, table, on)
+        running_cost, shortfall = estimate(market, table, on, shortfall_price)
         return Nest(on, running_cost, switching_costs(rules, on).sum(1), shortfall)
 
     def lay(nest: Nest, luck: Luck, repairs: Array) -> Nest:

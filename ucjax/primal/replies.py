@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ucjax.model.arrays import following, previous
 from ucjax.model.loops import computed_once
-from ucjax.model.problem import following, previous
 from ucjax.primal.market import Market, Offer, clear
 from ucjax.subproblems.thermal import caps_by_place, run_envelope
 from ucjax.subproblems.unit_dp import RunCosts
@@ -35,10 +35,10 @@ def offers(market: Market) -> Offers:
     return Offers(output[:, 0], running, rows, by_place)
 
 
-def estimate(market: Market, table: Offers, on: Array) -> tuple[Array, Array]:
-    """Each period's running cost [T], up to a constant, and its shortfall [T]."""
+def estimate(market: Market, table: Offers, on: Array, penalty: Array) -> tuple[Array, Array]:
+    """Each period's running cost [T], up to a constant, and its shortfall [T] as in `clear`."""
     chosen = _joint_offer(table, on, _own_offers(market, table, on))
-    cost, shortfall = clear(market, market.settled, chosen)
+    cost, shortfall = clear(market, penalty, market.settled, chosen)
     return cost[:, 0], shortfall[:, 0]
 
 
@@ -53,12 +53,12 @@ def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCos
 
     if ramps is None:
         sign = jnp.where(on, -1, 1).astype(jnp.float32)
-        switched = clear(market, total, table.running, sign)
-        cost = sign * rise(switched, clear(market, market.settled, chosen))
+        switched = clear(market, penalty, total, table.running, sign)
+        cost = sign * rise(switched, clear(market, penalty, market.settled, chosen))
         return RunCosts(cost, cost, cost, cost)
 
     rest = jax.tree.map(jnp.subtract, total, own)
-    off, *places = zip(*clear(market, rest, table.by_place), strict=True)
+    off, *places = zip(*clear(market, penalty, rest, table.by_place), strict=True)
     costs = computed_once(RunCosts(*(rise(place, off) for place in places)))
 
     def later_losses(cost: Array, cap: Array, rate: Array, *, after: bool) -> Array:
@@ -71,10 +71,9 @@ def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCos
             total = (following if after else previous)(total + loss * share * jnp.sqrt(share), 0)
         return total
 
-    stop_cap = jnp.minimum(ramps.last, ramps.down)
     return costs._replace(
         first=costs.first + later_losses(costs.first, ramps.first, ramps.up, after=True),
-        last=costs.last + later_losses(costs.last, stop_cap, ramps.down, after=False),
+        last=costs.last + later_losses(costs.last, ramps.stopping, ramps.down, after=False),
     )
 
 

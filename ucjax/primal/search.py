@@ -7,11 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dual.ascent import Ascent
+from ucjax.model.arrays import choose, rounding_error
 from ucjax.model.budget import Budget
-from ucjax.model.problem import Problem, choose, rounding_error, tolerance
+from ucjax.model.problem import Problem, tolerance
 from ucjax.options import MOST_ROUNDS
 from ucjax.primal import market, nests
+from ucjax.primal.dispatch.continuous import typical_size
 from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
+from ucjax.primal.dispatch.programme import priced_shortfalls
 from ucjax.subproblems.unit_dp import nearest_schedule
 
 LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
@@ -103,7 +106,9 @@ def _propose(
 ) -> Array:
     pick_key, freedom_key, start_key, nest_key = jax.random.split(key, 4)
     doubt = _doubt(ascent, reference.on)
-    chosen = _choose_units(doubt, reference, budget.free_units, pick_key)
+    missed = reference.dispatch.violation + priced_shortfalls(problem, reference.dispatch.x).sum(0)
+    could_help = (~reference.on & (missed[:, None] > tolerance(problem))).any(0)
+    chosen = _choose_units(doubt.sum(0) + COULD_HELP * could_help, budget.free_units, pick_key)
 
     coin, stretch, reach = jax.random.uniform(freedom_key, (3,), price_scale.dtype)
     if (ramps := problem.units.ramps) is not None:
@@ -136,7 +141,7 @@ def _exaggerated(problem: Problem, reference: Schedule, share: Array) -> Problem
     The nests work in float32 and weigh a shortfall by its size, so they overlook a tiny one.
     """
     is_missed = reference.dispatch.x.slack > tolerance(problem)
-    (unserved, no_reserve), (surplus, _) = is_missed * share * problem.units.size.mean()
+    (unserved, no_reserve), (surplus, _) = is_missed * share * typical_size(problem)
     return problem._replace(
         load=problem.load + unserved - surplus, reserves=problem.reserves + no_reserve
     )
@@ -152,11 +157,8 @@ def _doubt(ascent: Ascent, on: Array) -> Array:
     return late * (1 - late) + DISAGREEMENT * jnp.abs(on - late) + UNREST * unrest + DOUBT_FLOOR
 
 
-def _choose_units(doubt: Array, reference: Schedule, count: int, key: Array) -> Array:
-    """Sample units by doubt; any unit that is off where the reference falls short has a chance."""
-    units = doubt.shape[1]
-    if count == units:
+def _choose_units(weight: Array, count: int, key: Array) -> Array:
+    """A weighted sample, without repeats."""
+    if count == (units := len(weight)):
         return jnp.arange(units)
-    could_help = (~reference.on & (reference.dispatch.violation[:, None] > 0)).any(0)
-    weight = doubt.sum(0) + COULD_HELP * could_help
     return lax.top_k(jnp.log(weight) + jax.random.gumbel(key, (units,), jnp.float32), count)[1]

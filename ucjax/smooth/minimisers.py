@@ -9,7 +9,7 @@ import optax
 from jax import Array, lax
 from jax.scipy.sparse.linalg import cg
 
-from ucjax.model.problem import choose, rounding_error
+from ucjax.model.arrays import choose, rounding_error
 
 Loss = Callable[[Array], Array]
 

@@ -88,7 +88,7 @@ def _solve(case: Case, temperature: Array, warm: Multipliers | None, method: str
     no_bias = jnp.zeros_like(problem.units.ceiling)
     height, (slope, chances) = jax.value_and_grad(value, (1, 2))(data, top, no_bias)
     return SmoothSolution(
-        value=height,
+        value=height * problem.hours,
         on_probability=chances.T,
         multipliers=published(prices_at(top)),
         residual=lax.stop_gradient(jnp.abs(slope / unit).max()),

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.model.problem import Storage, following, previous
+from ucjax.model.arrays import following, previous
+from ucjax.model.problem import Storage
 
 
 class Flows(NamedTuple):

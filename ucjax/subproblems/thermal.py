@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ucjax.model.arrays import following, previous
 from ucjax.model.loops import tight_scan
-from ucjax.model.problem import Units, following, previous
+from ucjax.model.units import Units
 from ucjax.subproblems.unit_dp import RunCosts
 
 
@@ -35,7 +36,7 @@ def caps_by_place(units: Units) -> tuple[RunCosts, RunCosts]:
         return RunCosts(top, top, top, top), RunCosts(top, top, top, top)
     first, last = jnp.minimum(top, ramps.first), jnp.minimum(top, ramps.last)
     ceilings = RunCosts(top, first, last, jnp.minimum(first, last))
-    stopping = jnp.minimum(last, ramps.down)
+    stopping = jnp.minimum(top, ramps.stopping)
     return RunCosts(top, first, stopping, jnp.minimum(first, stopping)), ceilings
 
 
@@ -46,9 +47,10 @@ def ramp_excess(units: Units, on: Array, lift: Array, reserve: Array) -> tuple[A
     """
     ramps = units.ramps
     assert ramps is not None
-    was_on, before = previous(on, units.rules.on_t0), previous(lift, ramps.lift_t0)
+    was_on, before = previous(on, units.rules.on_t0), previous(lift, ramps.lowest_t0)
     up = jnp.where(on, jnp.where(was_on, ramps.up, ramps.first), 0)
-    down = jnp.where(was_on, jnp.where(on, ramps.down, jnp.minimum(ramps.down, ramps.last)), 0)
+    stopping = previous(ramps.stopping, ramps.stopping[0])
+    down = jnp.where(was_on, jnp.where(on, ramps.down, stopping), 0)
     return lift + reserve - before - up, before - lift - down
 
 
@@ -63,7 +65,7 @@ def with_ramp_prices(
         return energy_price, reserve_price, RunCosts(*jnp.zeros(4, energy_price.dtype))
     ramps, (up, down) = units.ramps, ramp_prices
     next_up, next_down = following(up, 0), following(down, 0)
-    going_on, stopping = next_down * ramps.down, next_down * jnp.minimum(ramps.down, ramps.last)
+    going_on, stopping = next_down * ramps.down, next_down * ramps.stopping
     allowances = RunCosts(
         middle=up * ramps.up + going_on,
         first=up * ramps.first + going_on,
@@ -100,14 +102,20 @@ def run_envelope(units: Units, on: Array) -> tuple[Array, Array]:
     if (ramps := units.ramps) is None:
         return units.ceiling, units.ceiling
 
-    def climb(opening: Array, rate: Array, before: Array, *, reverse: bool) -> Array:
-        def step(limit: Array, is_on: Array) -> tuple[Array, Array]:
-            return jnp.where(is_on, limit + rate, opening), jnp.where(is_on, limit, 0)
+    def climb(opening: Array, rate: Array, goes_on: Array, *, reverse: bool) -> Array:
+        """`goes_on` [N] says which runs cross the edge of the horizon."""
 
-        return tight_scan(step, before, on, reverse=reverse)[1]
+        def step(
+            carry: tuple[Array, Array], row: tuple[Array, ...]
+        ) -> tuple[tuple[Array, Array], Array]:
+            (limit, was_on), (is_on, opening, ceiling) = carry, row
+            limit = jnp.minimum(jnp.where(was_on, limit + rate, opening), ceiling)
+            return (limit, is_on), jnp.where(is_on, limit, 0)
 
-    initial = jnp.where(units.rules.on_t0, units.span, ramps.first)
-    ceiling = jnp.minimum(units.ceiling, climb(ramps.first, ramps.up, initial, reverse=False))
+        rows = (on, jnp.broadcast_to(opening, on.shape), units.ceiling)
+        return tight_scan(step, (units.span, goes_on), rows, reverse=reverse)[1]
+
+    ceiling = climb(ramps.first, ramps.up, units.rules.on_t0, reverse=False)
     ceiling = jnp.where(following(on, True), ceiling, jnp.minimum(ceiling, ramps.last))
-    falling = climb(jnp.minimum(ramps.last, ramps.down), ramps.down, units.span, reverse=True)
+    falling = climb(ramps.stopping, ramps.down, jnp.ones_like(on[0]), reverse=True)
     return jnp.minimum(ceiling, falling), ceiling

@@ -2,17 +2,20 @@
 
 The forward scan fills two tables: the best cost if a run starts in period t, and if one ends
 there. No state counts hours on or off, so the work does not depend on any unit's minimum times.
+Without a calendar, the best start of an open run is a running minimum. With one, each end searches
+the starts that it allows.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.model.arrays import BARRED, following, previous
 from ucjax.model.loops import tight_scan
-from ucjax.model.problem import BARRED, Rules, following, previous
+from ucjax.model.rules import Rules
 
 
 class RunCosts(NamedTuple):
@@ -27,21 +30,23 @@ class RunCosts(NamedTuple):
 class _Tables(NamedTuple):
     start: Array  # [T, N] best cost before t, and of starting in t
     end: Array  # [T, N] best cost up to t, if a run ends there
-    is_best_start: Array  # [T, N] starting in t beats every earlier start of an open run
     is_one_period: Array  # [T, N] the best run that ends in t also starts there
+    start_by: Array  # [T, N] otherwise it starts at the last best start up to this period
+    is_best_start: Array  # [T, N]
 
 
 def soft_least_cost(rules: Rules, costs: RunCosts, temperature: Array) -> Array:
     """The soft minimum [N] of each unit's cost over all its schedules, at temperatures [N]."""
-    end = _forward(rules, costs, temperature).end
-    return least_row(jnp.concatenate([end, rules.idle_cost[None]]), temperature)
+    end, idle = _endings(rules, _forward(rules, costs, temperature))
+    return least_row(jnp.concatenate([end, idle[None]]), temperature)
 
 
 @jax.custom_batching.custom_vmap
 def best_schedule(rules: Rules, costs: RunCosts) -> tuple[Array, Array]:
     """Each unit's least cost [N], and the commitment [T, N] that has it."""
     tables = _forward(rules, costs, None)
-    cost = jnp.minimum(tables.end.min(0), rules.idle_cost)
+    end, idle = _endings(rules, tables)
+    cost = jnp.minimum(end.min(0), idle)
     return cost, _walk_back(rules, tables, cost)
 
 
@@ -75,7 +80,7 @@ def by_place(on: Array, on_t0: Array, values: RunCosts) -> Array:
 
 
 def switching_costs(rules: Rules, on: Array) -> Array:
-    """Start-up costs [T, N] of a commitment; BARRED or more wherever it breaks a rule."""
+    """Start and stop costs [T, N] of a commitment; BARRED or more wherever it breaks a rule."""
 
     def step(held: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
         # `held` is 0 until the unit first switches.
@@ -88,50 +93,89 @@ def switching_costs(rules: Rules, on: Array) -> Array:
 
     inputs = (on, on != previous(on, rules.on_t0), rules.first_start_cost, rules.stop_cost)
     costs = tight_scan(step, jnp.zeros_like(rules.up_minimum), inputs)[1]
-    return costs + jnp.where((jnp.arange(len(on)) == 0)[:, None] & ~on, rules.idle_cost, 0)
+    period = jnp.arange(len(on), dtype=jnp.int32)[:, None]
+    if (calendar := rules.calendar) is None:
+        return costs + jnp.where((period == 0) & ~on, rules.idle_cost, 0)
+    began = lax.cummax(jnp.where(on & ~previous(on, rules.on_t0), period, -1))
+    too_long = period > jnp.take_along_axis(calendar.latest_end, began + 1, axis=0)
+    too_high = ~following(on, True) & (began < calendar.earliest_start)
+    return jnp.where(
+        jnp.where(on, too_long | too_high, calendar.last_duty == period), BARRED, costs
+    )
+
+
+def _endings(rules: Rules, tables: _Tables) -> tuple[Array, Array]:
+    """The cost if the last run ends in each period, and if there is no run."""
+    end = tables.end
+    if rules.calendar is not None:
+        end = jnp.where(jnp.arange(len(end))[:, None] >= rules.calendar.last_duty[-1], end, BARRED)
+    return end, rules.idle_cost + rules.leaving_cost
 
 
 def _forward(rules: Rules, costs: RunCosts, temperature: Array | None) -> _Tables:
-    periods, units = costs.middle.shape
+    (periods, units), calendar = costs.middle.shape, rules.calendar
     barred = jnp.full_like(costs.middle, BARRED)
     # A window of this table lines each earlier end up with the cost of restarting after it.
     restart = jnp.concatenate([rules.restart_cost[::-1], barred])
-    is_final = (jnp.arange(periods) == periods - 1)[:, None]
+    period = jnp.arange(periods, dtype=jnp.int32)
+    is_final = (period == periods - 1)[:, None]
     lesser = partial(_lesser, temperature=temperature)
 
-    def step(
-        carry: tuple[Array, Array, Array, Array], inputs: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array, Array, Array], tuple[Array, Array, Array]]:
-        # open_runs[t + 1] is the best start by period t, less the running costs before it.
+    def step(carry: tuple[Any, ...], inputs: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
+        # open_runs[t + 1] is the cost of starting in (or by) t, less the running costs before it.
         ends, open_runs, best_open, running = carry
-        t, latest_start, first_start, middle, first, last, only = inputs
+        t, latest_start, first_start, middle, first, last, only, dates = inputs
         restarts = ends + lax.dynamic_slice_in_dim(restart, periods - t, periods)
+        if calendar is not None:
+            restarts = jnp.where(_row_numbers(ends) >= dates[0], restarts, BARRED)
         start = lesser(least_row(restarts, temperature), first_start)
         opening = start + first - (running + middle)
-        now_open = lesser(best_open, opening)
-        open_runs = lax.dynamic_update_index_in_dim(open_runs, now_open, t + 1, 0)
-        old_enough = _row_of_each(open_runs, latest_start + 1)
+        if calendar is None:
+            origin, best_open = opening < best_open, lesser(best_open, opening)
+            open_runs = lax.dynamic_update_index_in_dim(open_runs, best_open, t + 1, 0)
+            old_enough = _row_of_each(open_runs, latest_start + 1)
+        else:
+            open_runs = lax.dynamic_update_index_in_dim(open_runs, opening, t + 1, 0)
+            began = _row_numbers(open_runs) - 1
+            fits = (dates[1] <= began) & (began <= latest_start) & (t <= calendar.latest_end)
+            allowed = jnp.where(fits, open_runs, BARRED)
+            old_enough = least_row(allowed, temperature)
+            origin = least_row(jnp.where(allowed <= old_enough, began, t).astype(ends.dtype), None)
         long_run, short_run = old_enough + running + last, start + only
         ends = lax.dynamic_update_index_in_dim(ends, lesser(long_run, short_run), t, 0)
-        choices = (start, opening < best_open, short_run < long_run)
-        return (ends, open_runs, now_open, running + middle), choices
+        return (ends, open_runs, best_open, running + middle), (start, short_run < long_run, origin)
 
-    stop = following(rules.stop_cost, 0)
+    stop, latest_start = following(rules.stop_cost, 0), _latest_start(rules, periods)
     initial_run = jnp.where(rules.on_t0, 0, barred[0])
+    too_short, dates = is_final | (rules.up_minimum > 1), None
+    if calendar is not None:
+        too_short |= (calendar.latest_end[1:] < period[:, None]) | (
+            calendar.earliest_start > period[:, None]
+        )
+        dates = (previous(calendar.last_duty, -1), calendar.earliest_start)
     inputs = (
-        jnp.arange(periods, dtype=jnp.int32),
-        _latest_start(rules, periods),
-        rules.first_start_cost,
+        period,
+        latest_start,
+        rules.first_start_cost + rules.leaving_cost,
         costs.middle,
         costs.first,
         jnp.where(is_final, costs.middle, costs.last + stop),
-        jnp.where(is_final | (rules.up_minimum > 1), BARRED, costs.only + stop),
+        jnp.where(too_short, BARRED, costs.only + stop),
+        dates,
     )
     open_runs = jnp.broadcast_to(initial_run, (periods + 1, units))
-    carry = (barred, open_runs, initial_run, jnp.zeros_like(initial_run))
+    carry = (barred, open_runs, None if calendar else initial_run, jnp.zeros_like(initial_run))
     scan = tight_scan if temperature is None else lax.scan
-    (ends, *_), (start, is_best_start, is_one_period) = scan(step, carry, inputs)
-    return _Tables(start, ends, is_best_start, is_one_period)
+    (ends, *_), (start, is_one_period, origin) = scan(step, carry, inputs)
+    if calendar is None:
+        return _Tables(start, ends, is_one_period, latest_start, origin)
+    return _Tables(
+        start, ends, is_one_period, origin.astype(jnp.int32), jnp.ones_like(is_one_period)
+    )
+
+
+def _row_numbers(table: Array) -> Array:
+    return lax.broadcasted_iota(jnp.int32, table.shape, 0)
 
 
 def _latest_start(rules: Rules, periods: int) -> Array:
@@ -146,21 +190,21 @@ def _walk_back(rules: Rules, tables: _Tables, cost: Array) -> Array:
     periods, units = tables.end.shape
 
     def step(
-        carry: tuple[Array, Array, Array, Array], inputs: tuple[Array, Array, _Tables]
+        carry: tuple[Array, Array, Array, Array], inputs: tuple[Array, _Tables]
     ) -> tuple[tuple[Array, Array, Array, Array], Array]:
         in_run, start_by, next_start, target = carry
-        t, latest_start, row = inputs
+        t, row = inputs
         restart = _row_of_each(rules.restart_cost, next_start - t - 1)
         ends = ~in_run & (row.end + jnp.where(next_start < periods, restart, 0) <= target)
         on = in_run | ends
-        start_by = jnp.where(ends, latest_start, start_by)
+        start_by = jnp.where(ends, row.start_by, start_by)
         starts = (ends & row.is_one_period) | (on & (t <= start_by) & row.is_best_start)
         next_start, target = jnp.where(starts, t, next_start), jnp.where(starts, row.start, target)
         return (on & ~starts, start_by, next_start, target), on
 
     horizon = jnp.full(units, periods, jnp.int32)
     carry = (jnp.zeros(units, bool), horizon, horizon, cost)
-    inputs = (jnp.arange(periods, dtype=jnp.int32), _latest_start(rules, periods), tables)
+    inputs = (jnp.arange(periods, dtype=jnp.int32), tables)
     return tight_scan(step, carry, inputs, reverse=True)[1]
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.model.arrays import following, previous
 from ucjax.model.loops import tight_scan
-from ucjax.model.problem import following, previous
 
 
 class Chain(NamedTuple):

@@ -18,6 +18,7 @@ from ucjax.primal.dispatch.programme import (
     Variables,
     balanced,
     limited,
+    priced_shortfalls,
     slack_price,
     terms,
     total_lift,
@@ -103,9 +104,10 @@ def with_least_reserve_price(
     bids = jnp.maximum(
         jnp.where(could_charge, buy_under, -jnp.inf), jnp.where(could_hold, sell_over, -jnp.inf)
     )
-    curtail_under = jnp.where(x.renewable > data.lower.renewable + allowed, 0, -jnp.inf)
-    lowest = jnp.maximum(bids.max(1, initial=-jnp.inf), curtail_under)
+    curtail_under = jnp.where(x.plants > data.lower.plants + allowed, data.cost.plants, -jnp.inf)
+    lowest = jnp.concatenate([bids, curtail_under], axis=1).max(1)
     room = jnp.minimum(prices.system[1], prices.system[0] - lowest)
+    room = jnp.where(priced_shortfalls(problem, x)[2] > allowed, 0, room)
     if limit_prices:
         applies = jnp.isfinite(data.limit[0])
         room = jnp.minimum(room, jnp.where(applies, limit_prices[0], jnp.inf).min(1))
@@ -119,12 +121,14 @@ def period_costs(problem: Problem, on: Array, x: Variables) -> Array:
     """The true cost [T] of a schedule."""
     running = jnp.where(on, hourly_cost(problem.units, total_lift(x.segments)), 0)
     wear = problem.storage.wear * x.flows[1]
-    return (running + switching_costs(problem.units.rules, on)).sum(1) + wear.sum(1)
+    others = (problem.plants.cost * x.plants).sum(1) + problem.waiver_price * x.slack[0, 1]
+    return (running + switching_costs(problem.units.rules, on)).sum(1) + wear.sum(1) + others
 
 
 def violation_of(problem: Problem, data: Terms, x: Variables) -> Array:
     """Measured on the answer itself, so a solve that went wrong cannot pass as valid."""
-    real = x._replace(leaks=jnp.zeros_like(x.leaks), slack=jnp.zeros_like(x.slack))
+    waived = jnp.zeros_like(x.slack).at[0, 1].set(priced_shortfalls(problem, x)[2])
+    real = x._replace(leaks=jnp.zeros_like(x.leaks), slack=waived)
     unmet = jax.tree.map(jnp.subtract, data.target, balanced(problem, real))
     allowed = tolerance(problem)
 
@@ -133,7 +137,7 @@ def violation_of(problem: Problem, data: Terms, x: Variables) -> Array:
 
     # What slack does not explain is rounding, of which a sum over all assets may hold more.
     missed = jnp.stack([jnp.abs(unmet.system[0]), unmet.system[1]])
-    uses_slack = x.slack.at[1, 1].set(0).max(0) > allowed
+    uses_slack = (x.slack - waived).at[1, 1].set(0).max(0) > allowed
     on_system = jnp.where(uses_slack, allowed, jnp.maximum(allowed, SYSTEM_ROUNDING))
     # Small leaks add up, so it is their running sum that must stay within the tolerance.
     drifted = ~(jnp.abs(jnp.cumsum(unmet.stored, 0)) <= allowed)

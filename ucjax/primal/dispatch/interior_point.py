@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree import map as each
 
-from ucjax.model.problem import choose
+from ucjax.model.arrays import choose
 
 MOST_STEPS = 100  # real systems take 10 to 60
 STEP_SHARE = 0.99  # of the way to the boundary

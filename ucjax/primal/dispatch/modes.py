@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.problem import BARRED, Problem, Storage, tolerance
+from ucjax.model.arrays import BARRED
+from ucjax.model.problem import Problem, Storage, tolerance
 from ucjax.primal.dispatch.continuous import (
     Dispatch,
     optimise,

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import cho_solve
 
-from ucjax.model.problem import Problem, following, previous
+from ucjax.model.arrays import following, previous
+from ucjax.model.problem import Problem
 from ucjax.primal.dispatch import chain
 from ucjax.primal.dispatch.interior_point import BALANCE_GIVE
 from ucjax.primal.dispatch.programme import Balances, Limits, Variables, balanced, total_lift
@@ -34,7 +35,7 @@ def factor(
         others = map(jnp.multiply, compliance[2:], force[2:])
         return Variables(lift[None], reserve, *others)
 
-    own = compliance.slack.sum(0).at[0].add(compliance.renewable + compliance.flows.sum((0, 2)))
+    own = compliance.slack.sum(0).at[0].add(compliance.plants.sum(1) + compliance.flows.sum((0, 2)))
     schur = unit_block + jnp.diag(own.ravel() + BALANCE_GIVE)
     # Rounding must not make the matrix indefinite; the next step mends the error that this adds.
     schur += jnp.diag(8 * jnp.finfo(own.dtype).eps * jnp.diag(schur))

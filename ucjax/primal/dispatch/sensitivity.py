@@ -12,7 +12,8 @@ from jax.flatten_util import ravel_pytree
 from jax.tree import map as each
 from optax.tree_utils import tree_scale as scale
 
-from ucjax.model.problem import Problem, with_gradient_of
+from ucjax.model.arrays import with_gradient_of
+from ucjax.model.problem import Problem
 from ucjax.primal.dispatch import newton_system
 from ucjax.primal.dispatch.continuous import Dispatch, excess_over, period_costs, typical_size
 from ucjax.primal.dispatch.interior_point import BALANCE_GIVE

@@ -1,0 +1,96 @@
+"""When each unit may switch, and what that costs. A *run* is a spell of periods on."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.model.arrays import BARRED, previous
+from ucjax.model.case import Thermal
+
+TIME_TOLERANCE = 1e-6  # relative: twelve periods of five minutes make an hour
+
+
+class Calendar(NamedTuple):
+    """The runs that outages, fixed hours and varying limits allow. The initial one starts at -1."""
+
+    latest_end: Array  # [T + 1, N] of a run that starts in period `row - 1`
+    earliest_start: Array  # [T, N] of a run that ends in period `row`
+    last_duty: Array  # [T, N] the last period up to `row` in which the unit must be on
+
+
+class Rules(NamedTuple):
+    on_t0: Array  # [N] bool
+    up_minimum: Array  # [N] int, from 1 to T + 1
+    restart_cost: Array  # [T, N] of a start after `row` periods off
+    first_start_cost: Array  # [T, N] of a start in period `row`, if never on before it
+    stop_cost: Array  # [T, N] of a run that ends just before period `row`
+    idle_cost: Array  # [N] 0, or BARRED where a unit may not stay off throughout
+    calendar: Calendar | None
+
+    @property
+    def leaving_cost(self) -> Array:
+        """[N] of being off in the first period."""
+        return jnp.where(self.on_t0, self.stop_cost[0], 0)
+
+    def without_costs(self) -> "Rules":
+        """What is forbidden stays so, and the rest is free."""
+        restart, first_start, stop = (
+            jnp.where(cost >= BARRED, cost, 0)
+            for cost in (self.restart_cost, self.first_start_cost, self.stop_cost)
+        )
+        return self._replace(restart_cost=restart, first_start_cost=first_start, stop_cost=stop)
+
+
+def switching_rules(
+    thermal: Thermal,
+    period: Array,
+    hours: Array,
+    can_start: Array,
+    can_stop: Array,
+    calendar: Calendar | None,
+) -> Rules:
+    """`period` [T, 1] counts from 0. Costs are divided by `hours`, like all in a `Problem`."""
+
+    def start_cost(time_off: Array) -> Array:
+        time_off = time_off * (1 + TIME_TOLERANCE)
+        cost = thermal.startup_costs[:, 0]
+        for lag, tier_cost in zip(thermal.startup_lags.T, thermal.startup_costs.T, strict=True):
+            cost = jnp.where(lag <= time_off, tier_cost, cost)
+        return jnp.where(can_start & (time_off >= thermal.time_down_minimum), cost / hours, BARRED)
+
+    on_t0, time = thermal.on_t0 > 0, period * hours
+    must_run = (thermal.must_run > 0) & (calendar is None)  # a calendar holds it, outages apart
+    too_young = (thermal.time_t0 + time) * (1 + TIME_TOLERANCE) < thermal.time_up_minimum
+    may_stop = can_stop & ~must_run & ~(on_t0 & too_young)
+    may_idle = jnp.where(on_t0, may_stop[0], ~must_run)
+    may_start_first = jnp.where(period == 0, ~on_t0, may_idle)
+    if calendar is not None:
+        may_start_first &= previous(calendar.last_duty, -1) < 0
+        may_idle &= calendar.last_duty[-1] < 0
+    up_minimum = jnp.ceil(thermal.time_up_minimum / (hours * (1 + TIME_TOLERANCE)))
+    stop_cost = 0 if thermal.shutdown_cost is None else thermal.shutdown_cost / hours
+    first_start_cost = start_cost(time + jnp.where(on_t0, 0, thermal.time_t0))
+    return Rules(
+        on_t0=on_t0,
+        up_minimum=up_minimum.clip(1, len(period) + 1).astype(jnp.int32),
+        restart_cost=jnp.where(period > 0, start_cost(time), BARRED),
+        first_start_cost=jnp.where(may_start_first, first_start_cost, BARRED),
+        stop_cost=jnp.where(may_stop, stop_cost, BARRED).astype(period.dtype),
+        idle_cost=jnp.where(may_idle, 0, BARRED).astype(period.dtype),
+        calendar=calendar,
+    )
+
+
+def possible_states(rules: Rules) -> tuple[Array, Array]:
+    """Where [T, N] a unit may run, and where it must. Each errs toward freedom."""
+    may_start, may_stop = (
+        lax.cummax((cost < BARRED).astype(jnp.int32)) > 0
+        for cost in (rules.first_start_cost, rules.stop_cost)
+    )
+    may_run = rules.on_t0 | may_start
+    if (calendar := rules.calendar) is None:
+        return may_run, (rules.idle_cost >= BARRED) & ~may_stop
+    period = jnp.arange(len(may_run))[:, None]
+    may_run &= lax.cummax(calendar.latest_end)[1:] >= period
+    return may_run, (rules.on_t0 & ~may_stop) | (calendar.last_duty == period)

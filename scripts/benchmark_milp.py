@@ -28,7 +28,7 @@ def timed_solve(document: Entry, seed: int) -> tuple[float, float]:
     began = time.perf_counter()
     solution = jax.block_until_ready(ucjax.solve(case, seed=seed))
     seconds = time.perf_counter() - began
-    return result_document(document, case.names, solution, {}).get("cost", float("inf")), seconds
+    return result_document(document, solution, {}).get("cost", float("inf")), seconds
 
 
 def race(document: Entry, seed: int, time_limit: float) -> tuple[float, float, bool]:

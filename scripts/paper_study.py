@@ -82,7 +82,7 @@ def run_once(name: str, method: str, seed: int) -> Run:
         **vars(solution) | {"power": cuckoo_power, "cost": cuckoo_costs.sum()}
     )
     for candidate in (solution, by_cuckoo):
-        if message := result_document(read_case(name), case.names, candidate, {}).get("message"):
+        if message := result_document(read_case(name), candidate, {}).get("message"):
             sys.exit(f"{name}, {method}, seed {seed}: {message}")
 
     prices = adopted(solution.multipliers, merit_order(problem)[0])

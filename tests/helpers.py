@@ -24,7 +24,7 @@ def solved(document, **options):
     """The result document. It has a schedule only if the audit passed it."""
     check_case(document, "test case")
     case = build_case(document)
-    return result_document(document, case.names, ucjax.solve(case, **options), {})
+    return result_document(document, ucjax.solve(case, **options), {})
 
 
 def milp_bracket(document, **model_options):

@@ -56,7 +56,7 @@ def test_every_kind_of_variation_reaches_the_optimum(case, scenarios, outcomes):
         if (bracket := milp_bracket(document, tangents=16)) is None:
             assert found.status in (Status.INFEASIBLE, Status.NO_SCHEDULE)
             continue
-        assert dispatch_document(document, case.names, vars(found), {})["cost"] == found.cost
+        assert dispatch_document(document, vars(found), {})["cost"] == found.cost
         assert found.lower_bound <= bracket[1]
         assert bracket[0] * (1 - 1e-8) <= found.cost <= bracket[1] * 1.003
     assert outcomes.status[2] == Status.INFEASIBLE
@@ -78,7 +78,7 @@ def test_a_given_commitment_is_only_dispatched(case, scenarios, outcomes):
     assert fixed.cost[best] == approx(outcomes.cost[best], rel=1e-4)
     for row in range(len(fixed.cost)):
         document = scenario_case(DOCUMENT, vars(row_of(scenarios, row)))
-        result = dispatch_document(document, case.names, vars(row_of(fixed, row)), {})
+        result = dispatch_document(document, vars(row_of(fixed, row)), {})
         assert audit(eased_case(document, result["shortfalls"]), result).faults == []
         assert bool(audit(document, result).faults) == (result["status"] == "shortfall")
     summary = fixed.summary()

@@ -148,6 +148,6 @@ def test_a_schedule_that_fails_the_audit_is_not_reported():
     document = BUILT_IN["kazarlis10"].make()
     case = build_case(document)
     solution = ucjax.solve(case.replace(demand=0.99 * case.demand))
-    result = result_document(document, case.names, solution, {})
+    result = result_document(document, solution, {})
     assert result["status"] == "no_schedule"
     assert "supply misses the load" in result["message"]

@@ -40,7 +40,7 @@ def test_a_bad_warm_start_still_gives_a_valid_schedule_and_a_true_bound(case, co
         **{k: np.nan * v if k == "energy" else -v for k, v in vars(cold.multipliers).items()}
     )
     warm = ucjax.solve(case, multipliers=nonsense, on=pattern)
-    assert result_document(DOCUMENT, case.names, warm, {})["cost"] <= 1.003 * cold.cost
+    assert result_document(DOCUMENT, warm, {})["cost"] <= 1.003 * cold.cost
     assert warm.lower_bound <= cold.cost
 
 

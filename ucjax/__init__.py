@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from ucjax.formats.library import load
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
-    from ucjax.model.solution import Multipliers, Solution, Status
+    from ucjax.model.solution import Multipliers, Solution
     from ucjax.smooth.solver import solve_smooth
     from ucjax.solver import solve
+    from ucjax.status import Status
 
 __version__ = "0.2.0"
 __all__ = [
@@ -40,7 +41,7 @@ _HOMES = {
     "Multipliers": "model.solution",
     "Scenarios": "model.scenarios",
     "Solution": "model.solution",
-    "Status": "model.solution",
+    "Status": "status",
     "load": "formats.library",
     "redispatch": "fixed_commitment",
     "sample_scenarios": "batch.sampler",

@@ -12,11 +12,12 @@ from ucjax.dual.multipliers import published
 from ucjax.model.arrays import cast
 from ucjax.model.case import Case
 from ucjax.model.problem import Problem, prepare
-from ucjax.model.solution import History, Solution, Status, SystemPrices
+from ucjax.model.solution import History, Solution, SystemPrices
 from ucjax.primal.dispatch.continuous import Dispatch
 from ucjax.primal.dispatch.programme import Variables, priced_shortfalls, total_lift
 from ucjax.primal.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
 from ucjax.primal.search import Search
+from ucjax.status import Status
 
 
 def relative_gap(cost: Array, bound: Array) -> Array:

@@ -134,6 +134,14 @@ def _solve(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str
     return finish(case, state, stop, ~state.search.best.is_valid & prove_infeasible(fixed, state))
 
 
+def solve_without_proof(
+    case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str
+) -> Solution:
+    """A smaller program, which finds a case infeasible only where that is plain."""
+    state = search_until(case, stop, seed, warm, method)
+    return finish(case, state, stop, state.infeasible & ~state.search.best.is_valid)
+
+
 def search_until(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> State:
     state: State = lax.while_loop(
         lambda state: should_go_on(case, state, stop, method),

@@ -26,12 +26,11 @@ from ucjax.memory import lanes_on
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.scenarios import Scenarios
-from ucjax.model.solution import Status
 from ucjax.quantities import Fields
+from ucjax.status import Status
 
 AXIS = "scenarios"
-Answers = dict[str, Any]  # the fields of `Outcomes`, and `DETAILS` where a search ran
-DETAILS = ("prices", "violation")  # for result files
+Answers = dict[str, Any]  # the fields of `Outcomes`, and `prices` where a search ran
 _SCHEDULE = ("on", "power", "renewable_power", "charge", "discharge", "energy")
 _SHORTFALLS = ("unserved", "surplus", "reserve_shortfall")
 
@@ -100,7 +99,7 @@ class Engine:
 
 
 def outcomes_of(answers: Answers) -> Outcomes:
-    return Outcomes(**{name: value for name, value in answers.items() if name not in DETAILS})
+    return Outcomes(**{name: value for name, value in answers.items() if name != "prices"})
 
 
 @functools.lru_cache(maxsize=8)
@@ -142,13 +141,11 @@ def _answer(question: Question, scenario: Scenarios) -> Answers:
     case = scenario.apply(question.case)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
     if question.on is None:
-        state = solver.search_until(
-            case, question.stop, question.seed, solver.WarmStart(), question.method
-        )
-        infeasible = state.infeasible & ~state.search.best.is_valid
-        solution = vars(solver.finish(case, state, question.stop, infeasible))
-        names = ("status", "cost", "lower_bound", "gap", *_SHORTFALLS, *_SCHEDULE, *DETAILS)
-        return {name: solution[name] for name in names} | {"period_hours": hours}
+        settings = (question.stop, question.seed, solver.WarmStart(), question.method)
+        solution = vars(solver.solve_without_proof(case, *settings))
+        names = ("status", "cost", "lower_bound", "gap", *_SHORTFALLS, *_SCHEDULE)
+        details = {"period_hours": hours, "prices": vars(solution["prices"])}
+        return {name: solution[name] for name in names} | details
 
     on = question.on
     if scenario.outage is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.batch.tally import Digest, Tally
-from ucjax.model.solution import Status
+from ucjax.status import Status
 
 ROUNDING = 5e-5  # MW of shortfall that the solver counts as none
 

@@ -21,10 +21,9 @@ from ucjax.formats.batch_folder import BatchFolder
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import dispatch_document, search_document
-from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.memory import bytes_for, default_chunk_size, host_bytes
-from ucjax.model.solution import Status
+from ucjax.status import Status
 
 LOG_SECONDS = 10  # between updates of the bar, where it cannot be redrawn
 
@@ -67,18 +66,19 @@ def solve_the_rest(
             results = []
             for row in range(len(answers["cost"])):
                 scenario, answer = jax.tree.map(operator.itemgetter(row), (fields, answers))
-                results.append(
-                    describe(scenario_case(document, scenario), case.names, answer, used)
-                )
-            folder.add(outcomes_of(_without_refused(answers, results)).digest(), results)
+                varied = scenario_case(document, scenario)
+                results.append(describe(varied, answer, used, brief=not options.schedules))
+            folder.add(outcomes_of(_as_reported(answers, results)).digest(), results)
             bar.update(len(results))
 
 
-def _without_refused(answers: Answers, results: list[Document]) -> Answers:
-    """A schedule that the audit refused has no row of figures either."""
-    refused = np.isfinite(answers["cost"]) & ~np.array(list(map(has_schedule, results)))
-    blanks = {"status": Status.NO_SCHEDULE, "cost": np.inf, "lower_bound": np.nan, "gap": np.inf}
-    return answers | {key: np.where(refused, blank, answers[key]) for key, blank in blanks.items()}
+def _as_reported(answers: Answers, results: list[Document]) -> Answers:
+    """The audit may refuse a schedule, and a reason may prove what the solver could not."""
+    status = np.array([Status[result["status"].upper()] for result in results])
+    blanks = {"cost": np.inf, "lower_bound": np.nan, "gap": np.inf}
+    changed = status != answers["status"]
+    figures = {key: np.where(changed, blank, answers[key]) for key, blank in blanks.items()}
+    return answers | figures | {"status": status}
 
 
 def _make_each_core_a_device(document: Document) -> None:

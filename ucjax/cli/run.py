@@ -34,7 +34,7 @@ def run(document: Document, options: argparse.Namespace, began: float) -> Docume
             solver.normalised(case), options, device, began + options.time_limit, progress
         )
         used = {"method": options.method, "seed": options.seed, "device": device.platform}
-        return result_document(document, case.names, solution, used | {"stopped_by": stopped_by})
+        return result_document(document, solution, used | {"stopped_by": stopped_by})
 
 
 def _solve(

@@ -18,6 +18,7 @@ from ucjax.formats.csv_file import Cell, csv_text
 from ucjax.formats.file_names import json_file_names
 from ucjax.formats.json_file import Document, read_json, write_json
 from ucjax.formats.output_file import SCRATCH_PATTERN, append_text, write_text, writing
+from ucjax.formats.progress_folder import claimed
 from ucjax.formats.validation import FORMAT_VERSION
 
 ROWS, STATISTICS, UNITS = "summary.csv", "statistics.csv", "units.csv"
@@ -40,19 +41,9 @@ class BatchFolder:
         with writing(self.path):
             if not manifest.exists():
                 self._refuse_to_overwrite()
-            self._state.mkdir(parents=True, exist_ok=True)
-            try:
-                lock = filelock.FileLock(self._state / "lock").acquire(blocking=False)
-            except filelock.Timeout:
-                raise InputError(f"{self.path}: another batch is running in this folder") from None
-        with lock:
-            if manifest.exists():
-                self._refuse_to_mix(manifest, settings)
-            else:
-                write_json(manifest, {"format_version": FORMAT_VERSION, "settings": settings})
-            for folder in (self.path, self._state):
-                for scratch in folder.glob(SCRATCH_PATTERN):
-                    scratch.unlink()
+        with claimed(manifest, settings, self.path):
+            for scratch in self.path.glob(SCRATCH_PATTERN):
+                scratch.unlink()
             write_text(self.path / ROWS, self._replay())
             yield
 
@@ -81,17 +72,6 @@ class BatchFolder:
         ):
             if os.path.lexists(self.path / name):
                 raise InputError(f"{self.path / name}: would be overwritten; choose another --out")
-
-    def _refuse_to_mix(self, manifest: Path, settings: Document) -> None:
-        stored = read_json(manifest)
-        old = stored.get("settings")
-        if stored.get("format_version") != FORMAT_VERSION or not isinstance(old, dict):
-            raise InputError(f"{manifest}: is damaged, or was written by a newer ucjax")
-        if changed := [key for key in old | settings if old.get(key) != settings.get(key)]:
-            raise InputError(
-                f"{self.path}: holds a batch that differs in its {', '.join(changed)}; "
-                "repeat that batch's command, or choose another --out"
-            )
 
     def _replay(self) -> Iterator[str]:
         yield csv_text([["scenario", "status", *FIGURES, *["file"] * bool(self._files)]])

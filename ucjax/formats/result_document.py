@@ -1,24 +1,32 @@
-"""Turn a `Solution` into the document of a result file, checked by the independent audit."""
+"""Turn a schedule into the document of a result file, checked by the independent audit."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import ucjax
+from ucjax.analysis.nearest_miss import nearest_miss, stuck_units
+from ucjax.analysis.reasons import proven_reasons
+from ucjax.analysis.settlement import settlement
+from ucjax.analysis.unit_table import series_of
 from ucjax.audit.scenario import eased_case
 from ucjax.audit.schedule import audit
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.validation import FORMAT_VERSION
-from ucjax.model.case import Names
-from ucjax.model.solution import Solution, Status
+from ucjax.status import Status
 
+if TYPE_CHECKING:
+    from ucjax.model.solution import Solution
+
+# The fields of a `Solution`, as far as a document needs them; `prices` is a dictionary.
 Answer = dict[str, Any]
+SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
 
 
-def result_document(case: Document, names: Names, solution: Solution, run: Document) -> Document:
+def result_document(case: Document, solution: "Solution", run: Document) -> Document:
     """`run` holds the options that were used. A schedule that fails the audit is not reported."""
-    result = search_document(case, names, vars(solution), run)
+    result = search_document(case, vars(solution) | {"prices": vars(solution.prices)}, run)
     if has_schedule(result):
         costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
         series = {"dual_values": solution.history.dual_values, "costs": costs}
@@ -26,84 +34,124 @@ def result_document(case: Document, names: Names, solution: Solution, run: Docum
     return result
 
 
-def search_document(case: Document, names: Names, answer: Answer, run: Document) -> Document:
-    """`answer` holds the fields of a `Solution`, but needs no history."""
+def search_document(
+    case: Document, answer: Answer, run: Document, *, brief: bool = False
+) -> Document:
+    """A `brief` one is only audited. An answer may lack a cost, and its bound may be NaN."""
     status, bound = Status(int(answer["status"])), float(answer["lower_bound"])
     if status in (Status.INFEASIBLE, Status.NO_SCHEDULE):
-        known = {"lower_bound": bound} if np.isfinite(bound) else {}
-        message = _why_not(status, np.asarray(answer["violation"]))
-        return {"status": status.name.lower(), "message": message, **known, **_header(run)}
-    result = {
-        "status": status.name.lower(),
-        "cost": float(answer["cost"]),
-        "lower_bound": bound,
-        "gap": float(answer["gap"]),
-        **_header(run),
-        "prices": {key: _numbers(values) for key, values in vars(answer["prices"]).items()},
-        **_schedule(names, answer),
-    }
+        reasons = (
+            proven_reasons(case) or stuck_units(case) or nearest_miss(case, _schedule(case, answer))
+        )
+        return refusal(case, reasons, run, is_proven=status == Status.INFEASIBLE, bound=bound)
+    result: Document = {"status": status.name.lower()}
+    if "cost" in answer:
+        result["cost"] = float(answer["cost"])
+    if np.isfinite(bound):
+        result |= {"lower_bound": bound, "gap": float(answer["gap"])}
+    result |= _header(case, run)
     if case.get("shortfall_prices"):
-        fields = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
-        result["shortfalls"] = {key: _numbers(answer[field]) for key, field in fields.items()}
-    return _audited(case, result, run)
+        result["shortfalls"] = _shortfalls(answer)
+    if not brief:
+        result["prices"] = {key: _numbers(values) for key, values in answer["prices"].items()}
+    return _audited(case, case, result | _schedule(case, answer), run, brief=brief)
 
 
-def dispatch_document(case: Document, names: Names, answer: Answer, run: Document) -> Document:
+def dispatch_document(
+    case: Document, answer: Answer, run: Document, *, brief: bool = False
+) -> Document:
     """The result at a given commitment, which has shortfalls and no bound."""
     status = Status(int(answer["status"]))
     if status == Status.NO_SCHEDULE:
-        return _no_schedule(
-            "No dispatch was found in which every unit and fleet keeps its own rules.", run
-        )
-    fields = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
+        message = "No dispatch was found in which every unit and fleet keeps its own rules."
+        return {"status": "no_schedule", "message": message, **_header(case, run)}
     result = {
         "status": status.name.lower(),
         "cost": float(answer["cost"]),
-        **_header(run),
-        "shortfalls": {key: _numbers(answer[field]) for key, field in fields.items()},
-        **_schedule(names, answer),
+        **_header(case, run),
+        "shortfalls": _shortfalls(answer),
+        **_schedule(case, answer),
     }
-    return _audited(eased_case(case, result["shortfalls"]), result, run)
+    return _audited(case, eased_case(case, result["shortfalls"]), result, run, brief=brief)
 
 
-def _header(run: Document) -> Document:
-    return {"format_version": FORMAT_VERSION, "solver": {"version": ucjax.__version__, **run}}
-
-
-def _schedule(names: Names, answer: Answer) -> Document:
-    flows = {key: answer[key] for key in ("charge", "discharge", "energy")}
-    return {
-        "thermal_generators": _by_name(names.thermal, on=answer["on"], power=answer["power"]),
-        "renewable_generators": _by_name(names.renewables, power=answer["renewable_power"]),
-        "ev_fleets": _by_name(names.fleets, **flows),
-    }
-
-
-def _audited(case: Document, result: Document, run: Document) -> Document:
-    if faults := audit(case, result).faults:
-        return _no_schedule(
-            f"The schedule failed validation, which is a fault in ucjax: {faults[0]}.", run
-        )
-    return result
-
-
-def _no_schedule(message: str, run: Document) -> Document:
-    return {"status": "no_schedule", "message": message, **_header(run)}
-
-
-def _why_not(status: Status, violation: np.ndarray) -> str:
+def refusal(
+    case: Document,
+    reasons: list[Document],
+    run: Document,
+    *,
+    is_proven: bool = False,
+    bound: float = np.nan,
+) -> Document:
+    """The result of a case without a schedule. Any proven reason makes it infeasible."""
+    is_proven = is_proven or any(reason["proven"] for reason in reasons)
     verdict = (
         "It is proven that no schedule meets every rule."
-        if status == Status.INFEASIBLE
+        if is_proven
         else "No valid schedule was found, and nothing is proven. Another seed may find one."
     )
-    broken = np.flatnonzero(violation > 0)
-    if not len(broken):
-        return f"{verdict} A unit that must run cannot be on in period 1."
-    worst = sorted(broken[np.argsort(-violation[broken], kind="stable")[:5]])
-    places = ", ".join(f"{violation[t]:.6g} MW in period {t + 1}" for t in worst)
-    rest = f", and less in {len(broken) - len(worst)} more" if len(broken) > len(worst) else ""
-    return f"{verdict} The nearest attempt misses by {places}{rest}."
+    return {
+        "status": "infeasible" if is_proven else "no_schedule",
+        "message": " ".join([verdict, *(reason["text"] for reason in reasons)]),
+        "reasons": reasons,
+        **({"lower_bound": bound} if np.isfinite(bound) and not is_proven else {}),
+        **_header(case, run),
+    }
+
+
+def _header(case: Document, run: Document) -> Document:
+    return {
+        "format_version": FORMAT_VERSION,
+        "solver": {"version": ucjax.__version__, **run},
+        **{key: case[key] for key in ("description", "notes") if case.get(key)},
+    }
+
+
+def _shortfalls(answer: Answer) -> Document:
+    return {key: _numbers(answer[field]) for key, field in SHORTFALL_FIELDS.items()}
+
+
+def _schedule(case: Document, answer: Answer) -> Document:
+    fields = {
+        "thermal_generators": {"on": answer["on"], "power": answer["power"]},
+        "renewable_generators": {"power": answer["renewable_power"]},
+        "ev_fleets": {key: answer[key] for key in ("charge", "discharge", "energy")},
+    }
+    return {
+        group: {
+            name: {key: _numbers(rows[i]) for key, rows in series.items()}
+            for i, name in enumerate(case.get(group, ()))
+        }
+        for group, series in (
+            (g, {k: np.asarray(x) for k, x in s.items()}) for g, s in fields.items()
+        )
+    }
+
+
+def _audited(
+    case: Document, met: Document, result: Document, run: Document, *, brief: bool
+) -> Document:
+    """`met` is the case that the schedule must meet."""
+    verdict = audit(met, result)
+    if verdict.faults:
+        message = f"The schedule failed validation, which is a fault in ucjax: {verdict.faults[0]}."
+        return {"status": "no_schedule", "message": message, **_header(case, run)}
+    result = {"status": result["status"], "cost": verdict.cost} | result
+    if brief:
+        return result
+    periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
+    demand, reserves = (series_of([case], key, periods)[0] for key in ("demand", "reserves"))
+    result["system"] = {
+        "period_minutes": case.get("period_minutes", 60),
+        **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},
+        "load": _numbers(demand * (1 + case.get("loss_fraction", 0))),
+        "reserve_required": _numbers(reserves),
+        "reserve_held": _numbers(verdict.reserve),
+        "renewable_available": _numbers(series_of(plants, "power_output_maximum", periods).sum(0)),
+    }
+    if "prices" in result:
+        result["settlement"] = settlement(case, result["prices"], verdict)
+    return result
 
 
 def _numbers(values: Any) -> Any:
@@ -118,8 +166,3 @@ def _numbers(values: Any) -> Any:
 
 def _finite_or_null(values: Any) -> list[float | None]:
     return [x if np.isfinite(x) else None for x in _numbers(values)]
-
-
-def _by_name(names: tuple[str, ...], **fields: Any) -> Document:
-    rows = {key: _numbers(values) for key, values in fields.items()}
-    return {name: {key: rows[key][i] for key in rows} for i, name in enumerate(names)}

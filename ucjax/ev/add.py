@@ -1,0 +1,77 @@
+"""Add a fleet to a case document, from a description or from a log of charging sessions."""
+
+import numpy as np
+
+from ucjax.errors import InputError
+from ucjax.ev.daily import DEFAULTS, Entry, fleets_of
+from ucjax.ev.pooling import daily_prices, overstatement
+from ucjax.ev.sessions import CHARGER_PERCENTILE, mean_power, pooled_day, sessions_of, vehicle_days
+from ucjax.ev.vehicles import expand_fleets
+from ucjax.formats.case_schema import check_case
+from ucjax.formats.session_log import SessionLog
+
+MOST_LINES = 5  # named per cause
+_FROM_THE_LOG = {"plugged_in": "00:00-01:00", "daily_driving_kwh": 0}
+
+
+def with_vehicles(case: Entry, name: str, description: Entry) -> Entry:
+    _check(case, name, description)
+    return expand_fleets(case | {"ev_fleets": case.get("ev_fleets", {}) | {name: description}}, "fleet")
+
+
+def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -> Entry:
+    """The case's notes then count the rows left out, and say what pooling overstates."""
+    if given := _FROM_THE_LOG.keys() & description:
+        raise InputError(f"fleet {name!r}: {min(given)} comes from the log, and cannot be given")
+    if description.get("v2g_share") and "battery_kwh" not in description:
+        raise InputError(f"fleet {name!r}: v2g_share needs battery_kwh, which a log does not hold")
+    if not len(log.kwh):
+        raise InputError(f"fleet {name!r}: the log has no usable session. {_left_out(log)}")
+    days = vehicle_days(log)
+    span = 1 + (log.arrival.max() - log.arrival.min()) / np.timedelta64(1, "D")
+    rating = round(float(np.percentile(mean_power(log), CHARGER_PERCENTILE)), 1) or 0.1
+    group = DEFAULTS | {"vehicles": days / span, "charger_kw": rating} | description
+    _check(case, name, {"battery_kwh": 1} | group | _FROM_THE_LOG)
+
+    sessions = sessions_of(log, group)
+    kinds = {"smart charging": sessions.one_way()} | ({"V2G": sessions} if group["v2g_share"] else {})
+    pools = [pooled_day(x, group["efficiency"], days) for x in kinds.values()]
+    try:
+        fleets = fleets_of(name, group, case, pools[0], pools[-1])
+    except ValueError as error:
+        raise InputError(f"fleet {name!r}: {error}") from None
+    faster = int((mean_power(log) > group["charger_kw"]).sum())
+    excess = {kind: overstatement(x, group, daily_prices(case)) for kind, x in kinds.items()}
+    measured = [f"of {kind} by {max(x, 0):.1%}" for kind, x in excess.items() if x is not None]
+    notes = [
+        f"Fleet {name!r} is the average day of {len(log.kwh):,} sessions, for {group['vehicles']:,.0f} "
+        f"vehicles at {log.kwh.sum() / days:.3g} kWh a day"
+        f"{' (one session each, since the log names none)' * (log.vehicle is None)}. Chargers give "
+        f"{group['charger_kw']:g} kW; {faster:,} faster sessions keep their own mean power.",
+        _left_out(log),
+        f"Pooling overstates the saving {' and '.join(measured)}, against each session's own limits "
+        "at this case's priority-list prices."
+        if measured
+        else "Pooling can overstate flexibility; this case's prices are too flat to say by how much.",
+    ]
+    return case | {"ev_fleets": case.get("ev_fleets", {}) | fleets, "notes": [*case.get("notes", ()), *notes]}
+
+
+def _check(case: Entry, name: str, description: Entry) -> None:
+    if name in case.get("ev_fleets", {}):
+        raise InputError(f"fleet {name!r}: the case has a fleet of that name; choose another")
+    if "battery_kwh" not in description:
+        raise InputError(f"fleet {name!r}: battery_kwh is required")
+    unit = dict([next(iter(case["thermal_generators"].items()))])
+    bare = {"time_periods": case["time_periods"], "demand": 0, "thermal_generators": unit}
+    check_case(bare | {"ev_fleets": {name: description}}, "fleet")
+
+
+def _left_out(log: SessionLog) -> str:
+    causes = [
+        f"{len(lines):,} x {cause} (line{'s' * (len(lines) > 1)} "
+        f"{', '.join(map(str, lines[:MOST_LINES]))}{', ...' * (len(lines) > MOST_LINES)})"
+        for cause, lines in log.skipped.items()
+    ]
+    count = sum(map(len, log.skipped.values()))
+    return f"Rows left out of the log: {count:,}" + (f": {'; '.join(causes)}." if causes else ".")

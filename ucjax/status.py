@@ -1,0 +1,13 @@
+"""How a solve ended. Free of JAX, since a case can be refused before any solve."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The values of `Solution.status`."""
+
+    OPTIMAL = 0  # a valid schedule that meets the gap target
+    FEASIBLE = 1  # a valid schedule that does not
+    INFEASIBLE = 2  # proven to have no schedule
+    NO_SCHEDULE = 3  # none found, and nothing proven
+    SHORTFALL = 4  # only in a batch at a given commitment: it misses the load or the reserve

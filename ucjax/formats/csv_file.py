@@ -1,69 +1,103 @@
 """CSV in, a row at a time; and CSV out, in which a user's text stays text."""
 
-import codecs
 import csv
-import io
 import itertools
 import math
+import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from ucjax.errors import InputError
+from ucjax.formats.input_file import Decoder
 
 Cell = str | float | None
 
 LONGEST_LINE = 16 * 2**20
+_DELIMITERS = "\t;,|"  # a comma loses a tie, since it may be a decimal mark
+_SAMPLE_LINES, _SAMPLE_WIDTH = 40, 2_000
+_NUMBER = re.compile(r"\W{0,3}\d[\d.'\s]*(,\d+|(,\d{3})+(\.\d*)?)([eE][-+]?\d+)?\W{0,3}")
 
 
-def read_rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each row that holds something, with its line number and without empty cells at its end.
+class CsvRows:
+    """Each row that holds something, with its line number and without empty cells at its end."""
 
-    The text is UTF-8 or marked UTF-16. Commas, semicolons or tabs part the cells.
-    """
-    reader = None
-    try:
-        with path.open("rb") as file:
-            is_wide = file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-            text = io.TextIOWrapper(file, "utf-16" if is_wide else "utf-8-sig", newline="")
-            opening, lines = itertools.tee(_lines(text, path))
-            delimiter = _delimiter(next((line for line in opening if line.strip()), ""))
-            del opening  # or it would keep every line
-            reader = csv.reader(lines, delimiter=delimiter, strict=True)
+    def __init__(self, source: object, text: Decoder) -> None:
+        self._source = source
+        lines = self._read_lines(text)
+        opening = list(itertools.islice(lines, _SAMPLE_LINES))
+        if opening and (hint := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', opening[0])):  # Excel's own
+            self.delimiter, opening[0] = hint[1], "\n"
+        else:
+            self.delimiter = _delimiter(opening)
+        self._lines = itertools.chain(opening, lines)
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(
+            self._lines, delimiter=self.delimiter, strict=True, skipinitialspace=True
+        )
+        try:
             for cells in reader:
                 while cells and not cells[-1].strip():
                     cells.pop()
                 if cells:
                     yield reader.line_num, cells
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{path}: is not UTF-8 text; save it as UTF-8") from None
-    except csv.Error as error:
-        line = reader.line_num if reader else 1
-        raise InputError(f"{path}: line {line}: not valid CSV: {error}") from None
+        except csv.Error as error:
+            place = f"{self._source}: line {reader.line_num}"
+            raise InputError(f"{place}: not valid CSV: {error}") from None
+
+    def _read_lines(self, text: Decoder) -> Iterator[str]:
+        for number, line in enumerate(iter(lambda: text.read(LONGEST_LINE), ""), 1):
+            if len(line) == LONGEST_LINE:
+                limit = f"{LONGEST_LINE // 2**20} MiB"
+                raise InputError(f"{self._source}: line {number}: is longer than {limit}")
+            if line != "\x1a":  # the end-of-file mark of old Windows programs
+                yield line
 
 
-def _lines(text: io.TextIOWrapper, path: Path) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), 1):
-        if len(line) == LONGEST_LINE:
-            raise InputError(f"{path}: line {number}: is longer than {LONGEST_LINE // 2**20} MiB")
-        yield line
+def _delimiter(lines: list[str]) -> str:
+    """The one that leaves the fewest of the others in cells that are not numbers.
+
+    csv.Sniffer is misled by titles and by decimal commas.
+    """
+    sample = "".join(line if len(line) < _SAMPLE_WIDTH else _shortened(line) for line in lines)
+    unquoted = re.sub(r'(?<![^\t;,|\r\n ])"[^"]*(""[^"]*)*"', "x", sample).splitlines()
+
+    def strays(delimiter: str) -> int:
+        cells = (cell.strip(" ") for line in unquoted for cell in line.split(delimiter))
+        return sum(
+            sum(map(cell.count, _DELIMITERS))
+            for cell in cells
+            if not _NUMBER.fullmatch(cell) or any(x in cell for x in "\t;|")
+        )
+
+    return min(_DELIMITERS, key=strays)
 
 
-def _delimiter(line: str) -> str:
-    """The commonest outside quotes. A comma loses a tie, since it may be a decimal mark."""
-    unquoted = "".join(line.split('"')[::2])
-    return max("\t;,", key=unquoted.count)
+def _shortened(line: str) -> str:
+    start = line[:_SAMPLE_WIDTH]
+    return start + '"' * (start.count('"') % 2) + "\n"
 
 
-def csv_text(rows: Iterable[Iterable[Cell]]) -> str:
-    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
+def csv_text(rows: Iterable[Iterable[Cell]], *, keep_spaces: bool = False) -> str:
+    """With `keep_spaces`, `unguarded` also restores the spaces around a text."""
+    return "".join(",".join(_cell(x, keep_spaces) for x in row) + "\n" for row in rows)
 
 
-def _cell(value: Cell) -> str:
+def _cell(value: Cell, keep_spaces: bool) -> str:
     """The csv module would leave semicolons and tabs unquoted, where some spreadsheets split."""
     if not isinstance(value, str):
         return "" if value is None or not math.isfinite(value) else repr(value)
-    if value.startswith(("\t", "\r", "'")) or value.lstrip().startswith(("=", "+", "-", "@")):
+    if _looks_like_a_formula(value) or (keep_spaces and value != value.strip()):
         value = f"'{value}"
-    return '"' + value.replace('"', '""') + '"' if set(value) & set(',;"\t\r\n') else value
+    return '"' + value.replace('"', '""') + '"' if set(value) & set(',;|"\t\r\n') else value
+
+
+def _looks_like_a_formula(text: str) -> bool:
+    return text.startswith(("\t", "\r", "'")) or text.lstrip().startswith(("=", "+", "-", "@"))
+
+
+def unguarded(cell: str) -> str:
+    """A cell's text without its padding, or without the apostrophe that kept it as it was."""
+    rest = cell[1:]
+    if cell.startswith("'") and (_looks_like_a_formula(rest) or rest != rest.strip()):
+        return rest
+    return cell.strip()

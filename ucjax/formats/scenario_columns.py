@@ -8,15 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document
+from ucjax.formats.sheets.headings import key_of, split_unit, unit_size, units
+from ucjax.formats.sheets.numbers import is_number
 from ucjax.quantities import QUANTITIES, Fields
 
-_NAME_HEADINGS = ("", "id", "name", "scenario")
+POWER_FIELDS = ("demand", "reserves", "renewable_maximum")
+_NAME_HEADINGS = ("", "id", "name", "scenario", "scenarioid", "scenarioname")
+_POWER = units(MW=1, kW=1e-3, GW=1e3)
 
 
 class Column(NamedTuple):
     heading: str
     field: str
     place: tuple[int, ...]  # within one scenario
+    scale: float = 1  # of its unit, in MW
 
 
 def demand_columns(periods: int) -> list[Column]:
@@ -26,11 +31,14 @@ def demand_columns(periods: int) -> list[Column]:
 def is_header(cells: list[str]) -> bool:
     """A row of data with a slip in it must never pass as one, or it would be dropped."""
     first, *labels = (cell.strip() for cell in cells)
-    is_named = first.lower() in _NAME_HEADINGS
+    is_named = key_of(first) in _NAME_HEADINGS and (not first or first[0].isalpha())
+    if not labels:
+        return False
     if labels in ([str(t + start) for t in range(len(labels))] for start in (0, 1)):
         return is_named or len(labels) > 3
     are_words = all(
-        label and not re.fullmatch(r"[-+.,\d\se]+|nan|inf", label, re.I) for label in labels
+        label and not is_number(label) and not re.fullmatch(r"[-+.,\d\se]+|nan|inf", label, re.I)
+        for label in labels
     )
     return are_words and (is_named or 1 < len(labels) == len(set(labels)))
 
@@ -44,14 +52,19 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
         for q in QUANTITIES.values()
     }
     for heading in map(str.strip, headings):
+        label, unit = split_unit(heading)
+        if (size := unit_size(unit, _POWER)) is None:
+            label, size = heading, _POWER["MW"]
         if re.match(r"[A-Za-z_ ]+:", heading):
             try:
-                columns.append(_named_column(heading, rows, periods))
+                field, place = _named_column(heading, label, rows, periods)
+                scale = float(size) if field in POWER_FIELDS else 1
+                columns.append(Column(heading, field, place, scale))
             except ValueError as error:
                 problems.append(f"column {heading!r}: {error}")
         else:
-            columns.append(Column(heading, "demand", (len(plain),)))
-            plain.append(heading)
+            columns.append(Column(heading, "demand", (len(plain),), float(size)))
+            plain.append(label)
     if len(plain) not in (0, periods):
         problems.append(f"has {len(plain)} demand columns, but the case has {periods} periods")
     numbers = [
@@ -63,15 +76,19 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
         )
     taken: dict[tuple[str, tuple[int, ...]], Column] = {}
     for column in columns:
-        if (first := taken.setdefault(column[1:], column)) is not column:
+        if (first := taken.setdefault((column.field, column.place), column)) is not column:
             problems.append(f"column {column.heading!r}: sets the same value as {first.heading!r}")
     return columns
 
 
-def _named_column(heading: str, rows: dict[str, dict[str, int]], periods: int) -> Column:
-    field, _, rest = heading.partition(":")
-    if (quantity := QUANTITIES.get(field := field.strip().lower())) is None:
+def _named_column(
+    heading: str, label: str, rows: dict[str, dict[str, int]], periods: int
+) -> tuple[str, tuple[int, ...]]:
+    """`label` is the heading without its unit."""
+    field = "_".join(heading.partition(":")[0].lower().split())
+    if (quantity := QUANTITIES.get(field)) is None:
         raise ValueError(f"unknown field; expected one of {', '.join(QUANTITIES)}")
+    rest = (label if field in POWER_FIELDS else heading).partition(":")[2]
     place: tuple[int, ...] = ()
     if quantity.by_period:
         rest, _, period = rest.rpartition(":") if quantity.group else ("", "", rest)
@@ -80,13 +97,16 @@ def _named_column(heading: str, rows: dict[str, dict[str, int]], periods: int) -
         place = (int(period) - 1,)
     if quantity.group:
         if rest not in rows[quantity.group]:
+            alike = [x for x in rows[quantity.group] if x.casefold() == rest.strip().casefold()]
+            rest = alike[0] if len(alike) == 1 else rest
+        if rest not in rows[quantity.group]:
             near = "".join(
                 f"; did you mean {x!r}?"
                 for x in difflib.get_close_matches(rest, rows[quantity.group], 1)
             )
             raise ValueError(f"the case has no {rest!r} in {quantity.group}{near}")
         place = (rows[quantity.group][rest], *place)
-    return Column(heading, field, place)
+    return field, place
 
 
 def fields_of(values: NDArray[np.float64], columns: list[Column], case: Document) -> Fields:

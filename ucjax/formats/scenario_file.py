@@ -1,45 +1,56 @@
 """Read a scenario file: check all of it first, and then hand it out a chunk at a time."""
 
+import contextlib
 import hashlib
 import itertools
 import math
+import re
 import reprlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from ucjax.formats.csv_file import read_rows
+from ucjax.formats.csv_file import CsvRows
+from ucjax.formats.input_file import Decoder, opened
 from ucjax.formats.json_file import Document
+from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.scenario_columns import (
+    POWER_FIELDS,
     Column,
     demand_columns,
     fields_of,
     header_columns,
     is_header,
 )
+from ucjax.formats.sheets import numbers
+from ucjax.formats.sheets.sheet import Row, Value, is_workbook, sheets_in, text_of
+from ucjax.formats.sheets.table import MOST_TITLE_ROWS
 from ucjax.formats.validation import MOST_LISTED, refuse
 from ucjax.quantities import QUANTITIES, Fields
+
+# 1.000 is taken for a possible thousand where the case's own demand is this many times more.
+_SUSPECT_RATIO = 30
+_PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?")
 
 
 class ScenarioFile:
     """The numbers wait in `spool`, a scratch file: memory stays flat, and edits do no harm."""
 
-    def __init__(self, path: Path, case: Document, spool: IO[bytes]) -> None:
+    def __init__(
+        self, path: Path, case: Document, spool: IO[bytes], options: ReadOptions = DEFAULTS
+    ) -> None:
         self._case, self._spool = case, spool
-        rows, problems = read_rows(path), list[str]()
-        self._columns = demand_columns(int(case["time_periods"]))
-        if (first := next(rows, None)) and is_header(first[1]):
-            self._columns = header_columns(first[1][1:], case, problems)
-            refuse(path, [f"line {first[0]}: {problem}" for problem in problems])
-        elif first:
-            rows = itertools.chain([first], rows)
+        self._peak = float(np.abs(case["demand"]).max())
+        self._mark, rows = _mark_and_rows(path, options)
+        rows = self._after_header(path, rows)
 
-        digest = hashlib.sha256(repr([column[1:] for column in self._columns]).encode())
-        lines: dict[str, int] = {}
-        for line, (name, *cells) in rows:
-            values, faults = self._parse(cells)
-            if not name.strip():
+        digest = hashlib.sha256(repr([(x.field, x.place) for x in self._columns]).encode())
+        lines, problems = dict[str, int](), list[str]()
+        for line, cells in rows:
+            name, values, faults = self._parse(cells)
+            if not name:
                 faults.append("has no name in its first column")
             elif lines.setdefault(name, line) != line:
                 faults.append(f"has the same name as line {lines[name]}")
@@ -57,27 +68,105 @@ class ScenarioFile:
         values = np.frombuffer(self._spool.read(len(rows) * row_bytes)).reshape(len(rows), -1)
         return fields_of(values, self._columns, self._case)
 
-    def _parse(self, cells: list[str]) -> tuple[np.ndarray, list[str]]:
+    def _after_header(self, path: Path, rows: Iterator[Row]) -> Iterator[Row]:
+        """Pass over titles and the header, and find the columns that are left empty."""
+        opening = list(itertools.islice(rows, MOST_TITLE_ROWS))
+        filled = [[i for i, cell in enumerate(cells) if cell != ""] for _, cells in opening]
+        has_number = [any(map(numbers.is_number, cells[1:])) for _, cells in opening]
+        wide = next((n for n, x in enumerate(filled) if len(x) > 1 or has_number[n]), 0)
+        headers = [
+            n
+            for n in range(min(wide + 3, len(opening)))
+            if not any(has_number[:n]) and is_header(_labels(opening[n][1], filled[n + 1 :]))
+        ]
+        # Above a header all is title. Without one, a lone name might be a row that lost its values.
+        start = max(headers, key=lambda n: (len(filled[n]), -n), default=None)
+        if start is None:
+            is_title = all(" " in text_of(cells[-1]) for _, cells in opening[:wide])
+            body = opening[wide if is_title else 0 :]
+        else:
+            body = opening[start:]
+        used = {i for _, cells in body for i, cell in enumerate(cells) if cell != ""}
+        self._empty = set(range(max(used, default=0))) - used
+        self._columns = demand_columns(int(self._case["time_periods"]))
+        if start is not None:
+            (line, cells), problems = body.pop(0), list[str]()
+            headings = [text_of(x) for i, x in enumerate(cells) if i not in self._empty]
+            self._columns = header_columns(headings[1:], self._case, problems)
+            refuse(path, [f"line {line}: {problem}" for problem in problems])
+        return itertools.chain(body, rows)
+
+    def _parse(self, row: list[Value]) -> tuple[str, np.ndarray, list[str]]:
+        if self._empty:
+            row = [cell for i, cell in enumerate(row) if cell != "" or i not in self._empty]
+        name, cells = text_of(row[0]), row[1:]
         if len(cells) != len(self._columns):
             fault = f"has {len(cells)} values after its name; expected {len(self._columns)}"
-            return np.empty(0), [fault]
-        values = list(map(_number, cells))
-        faults = [
-            _fault(column, cell)
-            for column, cell, value in zip(self._columns, cells, values, strict=True)
-            if not QUANTITIES[column.field].allows(value)
-        ]
-        return np.array(values), faults
+            return name, np.empty(0), [fault]
+        values, faults = [], []
+        for column, cell in zip(self._columns, cells, strict=True):
+            try:
+                values.append(self._value(column, cell))
+            except ValueError as error:
+                faults.append(f"{column.heading}: {error}")
+        return name, np.array(values), faults
+
+    def _value(self, column: Column, cell: Value) -> float:
+        quantity = QUANTITIES[column.field]
+        try:
+            value = self._number(column, cell)
+        except numbers.AmbiguousNumberError:
+            raise
+        except ValueError:
+            if not quantity.is_flag and numbers.is_number(cell):
+                raise
+            value = math.nan
+        if not quantity.allows(value):
+            raise ValueError(f"expected {quantity.expected}, got {reprlib.repr(cell)}")
+        return value
+
+    def _number(self, column: Column, cell: Value) -> float:
+        quantity = QUANTITIES[column.field]
+        if self._mark != "comma" and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+            return column.scale * float(cell)  # as most are, and several times quicker
+        if quantity.is_flag and not numbers.is_number(cell):
+            return float(numbers.flag(cell))
+        if (
+            column.field not in POWER_FIELDS
+            and (share := numbers.percentage(cell, self._mark)) is not None
+        ):
+            return share
+        try:
+            return column.scale * numbers.number(cell, self._mark)
+        except numbers.AmbiguousNumberError:
+            value = column.scale * numbers.number(cell, "point")
+            is_suspect = column.field == "demand" and _SUSPECT_RATIO * abs(value) < self._peak
+            if is_suspect or "," in text_of(cell):
+                raise
+            return value
 
 
-def _number(cell: str) -> float:
-    try:
-        return math.nan if "_" in cell else float(cell)
-    except ValueError:
-        return math.nan
+def _labels(cells: list[Value], filled_below: list[list[int]]) -> list[str]:
+    """A row without the columns that are empty in it and under it."""
+    used = {i for filled in filled_below for i in filled}
+    return [text_of(cell) for i, cell in enumerate(cells) if cell != "" or i in used]
 
 
-def _fault(column: Column, cell: str) -> str:
-    hint = "; write decimals with a point, and no thousands separator" if "," in cell else ""
-    expected = QUANTITIES[column.field].expected
-    return f"{column.heading}: expected {expected}, got {reprlib.repr(cell)}{hint}"
+def _mark_and_rows(path: Path, options: ReadOptions) -> tuple[str | None, Iterator[Row]]:
+    def read() -> Iterator[tuple[bool, Row]]:
+        with opened(path) as file:
+            if is_workbook(start := file.peek(4)[:4]):
+                sheets = sheets_in(file.read(), path, None)
+                refuse(path, ["has several sheets; keep only the scenarios"] * (len(sheets) > 1))
+                yield from ((False, row) for sheet in sheets for row in sheet.rows)
+            else:
+                with contextlib.closing(Decoder(path, file, start, options.encoding)) as text:
+                    for line, cells in (rows := CsvRows(path, text)):
+                        yield rows.delimiter == ",", (line, [cell.strip() for cell in cells])
+
+    # A pipe can be read only once.
+    first, second = (read(), read()) if path.is_file() else itertools.tee(read())
+    has_comma_delimiter, row = next(first, (False, (0, [])))
+    cells = itertools.chain(row[1][1:], (x for _, (_, cells) in first for x in cells[1:]))
+    mark = options.decimal or numbers.decimal_mark(cells)
+    return mark or ("point" if has_comma_delimiter else None), (row for _, row in second)

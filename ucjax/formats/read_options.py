@@ -1,0 +1,35 @@
+"""What a user may say about how to read a file, where the file itself cannot."""
+
+import io
+from dataclasses import dataclass
+
+from ucjax.errors import InputError
+
+CHOICES = {
+    "decimal": ("point", "comma"),
+    "dates": ("day-first", "month-first"),
+    "quadratic": ("a", "c"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    ignore_network: bool = False
+    encoding: str | None = None  # of text without a byte-order mark
+    decimal: str | None = None
+    dates: str | None = None
+    quadratic: str | None = None  # which of the columns a, b, c multiplies the output squared
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{name}: expected {' or '.join(choices)}, got {value!r}")
+        try:
+            io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"encoding: expected a name such as cp1250, got {self.encoding!r}"
+            ) from None
+
+
+DEFAULTS = ReadOptions()

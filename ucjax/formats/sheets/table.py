@@ -1,0 +1,122 @@
+"""Find the table in a sheet: under any title, and with or without a row of units."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from ucjax.errors import InputError
+from ucjax.formats.sheets.numbers import is_number
+from ucjax.formats.sheets.sheet import MOST_CELLS, Row, Sheet, Value, text_of
+
+MOST_TITLE_ROWS = 30
+_MOST_TURNED_ROWS = 500  # of a table that lies on its side, where each is a heading
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kMG]Wh?(/\w+)?|h|hrs?|hours|%|[$€£](/.*)?|-", re.I)
+
+Recogniser = Callable[[str], object]
+
+
+class Table(NamedTuple):
+    sheet: Sheet
+    headings: list[str]  # "" over a column that has values but no heading
+    rows: list[Row]  # each as wide as `headings`
+    header_line: int
+    row_word: str
+
+    def place(self, line: int) -> str:
+        return f"{self.sheet.place}: {self.row_word} {line}"
+
+    def column(self, index: int) -> Iterator[Value]:
+        return (cells[index] for _, cells in self.rows)
+
+
+def header_score(sheet: Sheet, recognises: Recogniser) -> int:
+    """How many headings the likeliest header holds, across or down."""
+    return max(_best_row(rows, recognises)[1] for rows in (sheet.rows, _turned(sheet.rows)))
+
+
+def find_table(sheet: Sheet, recognises: Recogniser, *, may_turn: bool = False) -> Table:
+    """The header is the row with the most known headings; with none, the first as wide as any.
+
+    With `may_turn`, the headings may run down the first column, as in many papers.
+    """
+    rows, word = [row for row in sheet.rows if not _is_comment(row[1])], sheet.row_word
+    start, score = _best_row(rows, recognises)
+    if may_turn and _best_row(turned := _turned(rows), recognises)[1] > max(score, 1):
+        rows, word = turned, "column"
+        start, score = _best_row(rows, recognises)
+    if not rows:
+        return Table(sheet, [], [], 1, word)
+    if not score:
+        start = _first_wide_row(rows)
+    (line, header), body = rows[start], rows[start + 1 :]
+    headings = list(map(text_of, header))
+    if body and _is_row_of_units(body[0][1]):
+        under = [text_of(cell).strip("()[]-") for cell in body.pop(0)[1]]
+        under += [""] * (len(headings) - len(under))
+        headings = [f"{a} ({b})" if b else a for a, b in zip(headings, under, strict=False)]
+
+    filled = {i for _, cells in body for i, cell in enumerate(cells) if cell != ""}
+    kept = sorted(filled | {i for i, heading in enumerate(headings) if heading})
+    if len(kept) * len(body) > MOST_CELLS:
+        raise InputError(f"{sheet.place}: spans more than the limit of {MOST_CELLS:,} cells")
+    return Table(
+        sheet,
+        [headings[i] if i < len(headings) else "" for i in kept],
+        [(n, [cells[i] if i < len(cells) else "" for i in kept]) for n, cells in body],
+        line,
+        word,
+    )
+
+
+def _best_row(rows: list[Row], recognises: Recogniser) -> tuple[int, int]:
+    """Its index and its count of known headings. A title of one cell may be a heading too."""
+    opening = [cells for _, cells in rows[:MOST_TITLE_ROWS]]
+    scores = [sum(isinstance(x, str) and bool(recognises(x)) for x in row if x) for row in opening]
+    if not any(scores):
+        return 0, 0
+    best = scores.index(max(scores))
+    while (
+        best + 1 < len(scores)
+        and scores[best + 1] == scores[best] == _width(opening[best]) == 1
+        and not any(map(is_number, opening[best + 1]))
+    ):
+        best += 1
+    return best, scores[best]
+
+
+def _first_wide_row(rows: list[Row]) -> int:
+    widths = [_width(cells) for _, cells in rows[:MOST_TITLE_ROWS]]
+    if max(widths) > 1:
+        # A header over an index column has one cell fewer than its rows.
+        return next(i for i, (_, cells) in enumerate(rows) if widths[i] > 1 or _is_indented(cells))
+    texts = [i for i in range(len(widths)) if not is_number(rows[i][1][-1])]
+    return next((i for i in texts if i + 1 not in texts), 0)
+
+
+def _is_indented(cells: list[Value]) -> bool:
+    return len(cells) == 2 and cells[0] == ""
+
+
+def _width(cells: list[Value]) -> int:
+    return sum(cell != "" for cell in cells)
+
+
+def _is_comment(cells: list[Value]) -> bool:
+    return len(cells) == 1 and text_of(cells[0]).startswith("# ")
+
+
+def _is_row_of_units(cells: list[Value]) -> bool:
+    units = [x for x in cells if x not in ("", "-")]
+    return all(
+        isinstance(x, str) and _UNIT_CELL.fullmatch(x) and not is_number(x) for x in units
+    ) and bool(units)
+
+
+def _turned(rows: list[Row]) -> list[Row]:
+    if len(rows) > _MOST_TURNED_ROWS or not (rows := [x for x in rows if _width(x[1]) > 1]):
+        return []
+    width = max(len(cells) for _, cells in rows)
+    if width * len(rows) > 20 * sum(len(cells) for _, cells in rows):  # too ragged for a table
+        return []
+    columns = ([cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width))
+    return [(i, cells) for i, cells in enumerate(columns, 1) if _width(cells)]

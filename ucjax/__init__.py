@@ -16,27 +16,41 @@ if TYPE_CHECKING:
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution
+    from ucjax.report.result import Result, load_result
     from ucjax.smooth.solver import solve_smooth
     from ucjax.solver import solve
     from ucjax.status import Status
+    from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Case",
     "InputError",
     "Multipliers",
+    "Result",
     "Scenarios",
     "Solution",
     "Status",
+    "add_fleet",
+    "analyse",
+    "compare_charging",
     "load",
+    "load_result",
     "redispatch",
     "sample_scenarios",
     "solve",
     "solve_batch",
+    "solve_rolling",
     "solve_smooth",
 ]
 
 _HOMES = {
+    "Result": "report.result",
+    "load_result": "report.result",
+    "add_fleet": "studies.library",
+    "analyse": "studies.library",
+    "compare_charging": "studies.library",
+    "solve_rolling": "studies.library",
     "Case": "model.case",
     "Multipliers": "model.solution",
     "Scenarios": "model.scenarios",

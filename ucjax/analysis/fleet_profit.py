@@ -4,12 +4,10 @@ Minimum powers, and the rule against charging and discharging at once, are left 
 exact unless one of them binds, and too high if so.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from ucjax.analysis.fleet_limits import FleetLimits
-from ucjax.analysis.unit_table import Entry, Table, series_of
+from ucjax.analysis.unit_table import Entry, Table
 
 
 def best_fleet_profit(fleet: Entry, limits: FleetLimits, price: Table) -> float:

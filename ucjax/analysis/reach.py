@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.analysis.fleet_limits import FleetLimits
 from ucjax.analysis.unit_table import Table, UnitTable
 
 SLACK = 1e-4  # MW or MWh: what the validator allows an asset
@@ -49,5 +48,3 @@ def unit_reach(table: UnitTable) -> UnitReach:
             ceiling[:, t], np.maximum(going_on, ~must[:, t + 1] * table.stop_cap[:, t])
         )
     return UnitReach(is_locked, must, may, floor, cap, ceiling)
-
-

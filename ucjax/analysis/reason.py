@@ -47,5 +47,3 @@ def largest(sizes: Table, allowed: float = SYSTEM_TOLERANCE) -> list[int]:
 
 def named(names: Sequence[str], sizes: Table) -> list[str]:
     return [names[i] for i in np.argsort(-sizes, kind="stable") if sizes[i] > SLACK]
-
-

@@ -4,19 +4,17 @@
 its reasons is a proof. It needs no solve.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from ucjax.analysis.fleet_limits import fleet_limits
-from ucjax.analysis.reach import SLACK
-from ucjax.analysis.reach import UnitReach
-from ucjax.analysis.fleet_limits import energy_reach
-from ucjax.analysis.reach import unit_reach
+from ucjax.analysis.fleet_limits import energy_reach, fleet_limits
+from ucjax.analysis.reach import SLACK, UnitReach, unit_reach
 from ucjax.analysis.reason import MOST_ASSETS, reason
 from ucjax.analysis.system_reasons import SystemCheck
 from ucjax.analysis.unit_table import Entry, Table, UnitTable, series_of, unit_table
-from ucjax.audit.schedule import SYSTEM_TOLERANCE, period_hours
+from ucjax.audit.schedule import period_hours
+
 
 def proven_reasons(case: Entry) -> list[Entry]:
     names, periods = list(case["thermal_generators"]), int(case["time_periods"])
@@ -80,5 +78,3 @@ def _of_fleet(name: str, fleet: Entry, periods: int, hours: float) -> tuple[list
     gain, loss = 1 / fleet.get("charge_efficiency", 1), fleet.get("discharge_efficiency", 1)
     power = [-room * np.where(room > 0, gain, loss), content * np.where(content > 0, loss, gain)]
     return reasons[:1], np.array(power) / hours
-
-

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ucjax.analysis.fleet_profit import best_fleet_profit
 from ucjax.analysis.fleet_limits import fleet_limits
+from ucjax.analysis.fleet_profit import best_fleet_profit
 from ucjax.analysis.unit_profit import best_profits
 from ucjax.analysis.unit_table import Entry, Table, series_of
 from ucjax.audit.schedule import Verdict, period_hours

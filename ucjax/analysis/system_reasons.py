@@ -17,7 +17,10 @@ class SystemCheck:
         self.case, self.table, self.reach = case, table, reach
         self.names, soft = list(case["thermal_generators"]), case.get("shortfall_prices", {})
         load, reserves = (series_of([case], x, len(others[0]))[0] for x in ("demand", "reserves"))
-        load, self.reserves = load * (1 + case.get("loss_fraction", 0)), reserves * ("reserve" not in soft)
+        load, self.reserves = (
+            load * (1 + case.get("loss_fraction", 0)),
+            reserves * ("reserve" not in soft),
+        )
         # The range in which the thermal units' output must lie.
         self.least = load - others[1] - load.clip(0) * ("unserved" in soft)
         self.most = load - others[0] + (np.inf if "surplus" in soft else 0)
@@ -28,7 +31,12 @@ class SystemCheck:
         no_reserve = np.maximum(self.least, floor) + self.reserves - reach.ceiling.sum(0)
         return [
             *self._shortage("capacity", "Supply", missing, reach.cap),
-            *self._shortage("reserve", "Spinning reserve", no_reserve * (missing <= SYSTEM_TOLERANCE), reach.ceiling),
+            *self._shortage(
+                "reserve",
+                "Spinning reserve",
+                no_reserve * (missing <= SYSTEM_TOLERANCE),
+                reach.ceiling,
+            ),
             *self._surplus(floor - self.most),
         ] or list(self._swings())
 
@@ -55,7 +63,9 @@ class SystemCheck:
     def _surplus(self, sizes: Table) -> Iterator[Entry]:
         table, plants = self.table, self.case.get("renewable_generators", {})
         stays_on = table.has_duty | (self.reach.is_locked & table.on_t0[:, None])
-        by_duty, by_time = ((table.low * on).sum(0) - self.most for on in (table.has_duty, stays_on))
+        by_duty, by_time = (
+            (table.low * on).sum(0) - self.most for on in (table.has_duty, stays_on)
+        )
         for t in largest(sizes):
             assets = named(self.names, self.reach.floor[:, t])
             if by_duty[t] > SYSTEM_TOLERANCE:

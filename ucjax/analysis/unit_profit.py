@@ -67,7 +67,7 @@ class _Search:
         never_on = np.where(
             table.on_t0, np.where(table.may_stop_at_once, -self.stop_cost, -np.inf), 0
         )
-        initial = _flat(np.zeros(count), table.lowest_t0, table.highest_t0)
+        initial = _flat(np.zeros(count), table.highest_t0, table.highest_t0)
         runs = _Runs(everyone, table.locked_periods - 1, initial).only(table.on_t0)
         for t in range(periods):
             restarts = (ended[:, :t] - self.restart_cost[:, :t][:, ::-1]).max(1, initial=-np.inf)
@@ -75,10 +75,12 @@ class _Search:
             # A start is a step up from here that may also go down by any amount.
             foot = table.start_cap[:, t] - table.up
             fresh = _Runs(everyone, t + table.up_periods - 1, _flat(begun, foot, foot))
-            is_old = np.ones(len(runs.unit), bool)
+            # So is the first step from an unknown output.
+            down = (table.down + (t == 0) * (table.highest_t0 - table.lowest_t0))[runs.unit]
             runs = _joined(runs, fresh.only(np.isfinite(begun)))
-            down = np.full(len(runs.unit), table.start_cap.max() + 1)
-            down[: len(is_old)] = table.down[runs.unit[: len(is_old)]]
+            down = np.pad(
+                down, (0, len(runs.unit) - len(down)), constant_values=foot.max(initial=0)
+            )
 
             if t + 1 < periods:
                 ripe = runs.may_end_in <= t

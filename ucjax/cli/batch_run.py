@@ -4,18 +4,17 @@ import argparse
 import contextlib
 import operator
 import os
-import sys
 from functools import partial
 
 import jax
 import numpy as np
-from tqdm import tqdm
 
 from ucjax.audit.scenario import scenario_case
 from ucjax.batch.engine import Answers, ask, outcomes_of
 from ucjax.batch.runner import Work, answer_chunks
 from ucjax.batch.sampler import sample
 from ucjax.batch.uncertainty import Uncertainty
+from ucjax.cli.progress import counting
 from ucjax.devices import devices_of
 from ucjax.formats.batch_folder import BatchFolder
 from ucjax.formats.build_case import build_case
@@ -24,8 +23,6 @@ from ucjax.formats.result_document import dispatch_document, search_document
 from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.memory import bytes_for, default_chunk_size, host_bytes
 from ucjax.status import Status
-
-LOG_SECONDS = 10  # between updates of the bar, where it cannot be redrawn
 
 
 def solve_the_rest(
@@ -54,13 +51,7 @@ def solve_the_rest(
     describe = search_document if on is None else dispatch_document
     used = {"method": options.method, "seed": options.seed}
 
-    bar = tqdm(
-        total=count,
-        initial=folder.tally.count,
-        unit=" scenarios",
-        disable=options.quiet,
-        mininterval=0.1 if sys.stderr.isatty() else LOG_SECONDS,
-    )
+    bar = counting(count, folder.tally.count, "scenarios", quiet=options.quiet)
     with bar, contextlib.closing(answered):
         for fields, answers in answered:
             results = []

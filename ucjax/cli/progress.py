@@ -5,6 +5,15 @@ import sys
 import time
 from typing import Self
 
+from tqdm import tqdm
+
+LOG_SECONDS = 10  # between updates of a bar, where it cannot be redrawn
+
+
+def counting(total: int, done: int, unit: str, *, quiet: bool) -> tqdm:
+    interval = 0.1 if sys.stderr.isatty() else LOG_SECONDS
+    return tqdm(total=total, initial=done, unit=f" {unit}", disable=quiet, mininterval=interval)
+
 
 class Progress:
     def __init__(self, began: float, *, quiet: bool) -> None:

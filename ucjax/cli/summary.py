@@ -1,16 +1,20 @@
 """A result as lines for the terminal, about one screen whatever the size of the case."""
 
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
 
 from ucjax.audit.schedule import ASSET_TOLERANCE
+from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
+from ucjax.report import wording
 
 MOST_ROWS = 20
 MOST_COLUMNS = 72
 NAME_WIDTH = 18
+WIDTH = 100
 
 _STATUS = {
     "optimal": "optimal (gap target met)",
@@ -26,26 +30,79 @@ def printable(text: str) -> str:
 
 def summary(name: str, case: Document, result: Document, seconds: float) -> list[str]:
     periods, run = int(case["time_periods"]), result["solver"]
-    size = f"{len(case['thermal_generators']):,} units, {periods} periods"
+    size = f"{len(case['thermal_generators']):,} units, {periods:,} periods"
+    size += f" of {case['period_minutes']:g} minutes" if "period_minutes" in case else ""
     lines = [f"case    {name}: {size}"]
     if "description" in case:
         lines.append(f"        {case['description']}")
-    lines.append(f"status  {_STATUS.get(result['status'], result['status'])}")
+    lines += remarks("note", result.get("notes", ()))
     if not has_schedule(result):
-        return [*lines, f"        {result['message']}"]
+        reasons = [reason["text"] for reason in result.get("reasons", ())]
+        verdict = result["message"].removesuffix(" ".join(["", *reasons]))
+        return [
+            *lines,
+            *remarks("status", [f"{result['status']}: {verdict}"]),
+            *remarks("reason", reasons),
+        ]
+    alarm = [f"!!! SHORTFALL  {line}" for line in wording.shortfall_lines(result)]
+    windows = result.get("windows")
+    status = (
+        f"feasible (valid; stitched from {len(windows):,} windows)"
+        if windows
+        else _STATUS[result["status"]]
+    )
+    lines += [f"status  {status}", *alarm, f"cost    {result['cost']:,.2f}"]
+    if windows:
+        gaps = [window["gap"] for window in windows]
+        lines.append(f"gap     of the windows: median {np.median(gaps):.3%}, worst {max(gaps):.3%}")
+    else:
+        lines += [f"bound   {result['lower_bound']:,.2f}", f"gap     {result['gap']:.3%}"]
+    device = f" on {run['device']}" if "device" in run else ""
     lines += [
-        f"cost    {result['cost']:,.2f}",
-        f"bound   {result['lower_bound']:,.2f}",
-        f"gap     {result['gap']:.3%}",
-        f"time    {seconds:.1f} s with compilation ({run['method']} on {run['device']}"
-        f"{_STOPS.get(run['stopped_by'], '')})",
+        f"time    {seconds:.1f} s with compilation ({run['method']}{device}"
+        f"{_STOPS.get(run.get('stopped_by'), '')})",
+        "",
+        *_aligned(wording.price_rows(result)),
         "",
         *_commitment(case, result, periods),
         *_fleets(result, periods),
     ]
     if periods > MOST_COLUMNS:
         lines += ["", f"Only the first {MOST_COLUMNS} periods are drawn; --out writes them all."]
-    return lines
+    return lines + (["", *alarm] if alarm else [])  # again, where the eye lands
+
+
+def study_summary(name: str, study: Document) -> list[str]:
+    vehicles = f": {study['vehicles']:,.0f} vehicles" if "vehicles" in study else ""
+    alarms = [
+        f"!!! SHORTFALL  {STRATEGIES[key]}: {line}"
+        for key, entry in study["strategies"].items()
+        for line in wording.shortfall_lines(entry["result"])
+    ]
+    return [
+        f"case    {name}{vehicles}",
+        *remarks("note", study["notes"]),
+        *alarms,
+        "",
+        *_aligned(wording.strategy_rows(study)),
+        "",
+        *_aligned(wording.difference_rows(study)),
+        "",
+        *(line for text in wording.study_remarks(study) for line in textwrap.wrap(text, WIDTH)),
+    ]
+
+
+def remarks(label: str, texts: Iterable[str]) -> list[str]:
+    """Left whole, so that a search of a log finds them."""
+    return [f"{label:<8}{text}" for text in texts]
+
+
+def _aligned(rows: wording.Rows) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
 
 
 def _row(label: str, cells: Iterable[str], note: str = "") -> str:
@@ -60,11 +117,13 @@ def _ruler(periods: int) -> str:
 
 def _commitment(case: Document, result: Document, periods: int) -> list[str]:
     units = result["thermal_generators"]
-    shown, notes = list(units), []
+    shown, notes, hours = list(units), [], wording.hours_of(result)
     if len(units) > MOST_ROWS:
         always = sum(all(unit["on"]) for unit in units.values())
         switching = [name for name, unit in units.items() if 0 < sum(unit["on"]) < periods]
-        switching.sort(key=lambda name: -case["thermal_generators"][name]["power_output_maximum"])
+        switching.sort(
+            key=lambda name: -np.max(case["thermal_generators"][name]["power_output_maximum"])
+        )
         shown = switching[:MOST_ROWS]
         running = np.sum([unit["on"] for unit in units.values()], axis=0)
         which = f"the {len(shown)} largest" if len(shown) < len(switching) else "all"
@@ -75,7 +134,9 @@ def _commitment(case: Document, result: Document, periods: int) -> list[str]:
         ]
     rows = [
         _row(
-            name, (".#"[on] for on in units[name]["on"]), f"{sum(units[name]['power']):>9,.0f} MWh"
+            name,
+            (".#"[on] for on in units[name]["on"]),
+            f"{hours * sum(units[name]['power']):>9,.0f} MWh",
         )
         for name in shown
     ]
@@ -92,7 +153,8 @@ def _fleets(result: Document, periods: int) -> list[str]:
         cells = (
             "c" if c > ASSET_TOLERANCE else "D" if d > ASSET_TOLERANCE else "." for c, d in flows
         )
-        note = f"{sum(fleet['charge']):,.1f} MWh in, {sum(fleet['discharge']):,.1f} out"
+        taken, fed = (wording.hours_of(result) * sum(fleet[x]) for x in ("charge", "discharge"))
+        note = f"{taken:,.1f} MWh in, {fed:,.1f} out"
         lines.append(_row(name, cells, note))
     if len(fleets) > MOST_ROWS:
         lines.append(f"and {len(fleets) - MOST_ROWS} more fleets")

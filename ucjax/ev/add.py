@@ -5,7 +5,14 @@ import numpy as np
 from ucjax.errors import InputError
 from ucjax.ev.daily import DEFAULTS, Entry, fleets_of
 from ucjax.ev.pooling import daily_prices, overstatement
-from ucjax.ev.sessions import CHARGER_PERCENTILE, mean_power, pooled_day, sessions_of, vehicle_days
+from ucjax.ev.sessions import (
+    CHARGER_PERCENTILE,
+    Sessions,
+    mean_power,
+    pooled_day,
+    sessions_of,
+    vehicle_days,
+)
 from ucjax.ev.vehicles import expand_fleets
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.session_log import SessionLog
@@ -16,7 +23,9 @@ _FROM_THE_LOG = {"plugged_in": "00:00-01:00", "daily_driving_kwh": 0}
 
 def with_vehicles(case: Entry, name: str, description: Entry) -> Entry:
     _check(case, name, description)
-    return expand_fleets(case | {"ev_fleets": case.get("ev_fleets", {}) | {name: description}}, "fleet")
+    return expand_fleets(
+        case | {"ev_fleets": case.get("ev_fleets", {}) | {name: description}}, "fleet"
+    )
 
 
 def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -> Entry:
@@ -34,27 +43,42 @@ def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -
     _check(case, name, {"battery_kwh": 1} | group | _FROM_THE_LOG)
 
     sessions = sessions_of(log, group)
-    kinds = {"smart charging": sessions.one_way()} | ({"V2G": sessions} if group["v2g_share"] else {})
+    kinds = {"smart charging": sessions.one_way()} | (
+        {"V2G": sessions} if group["v2g_share"] else {}
+    )
     pools = [pooled_day(x, group["efficiency"], days) for x in kinds.values()]
     try:
         fleets = fleets_of(name, group, case, pools[0], pools[-1])
     except ValueError as error:
         raise InputError(f"fleet {name!r}: {error}") from None
+    notes = [_origin(name, log, group), _left_out(log), _pooling(kinds, group, case)]
+    return case | {
+        "ev_fleets": case.get("ev_fleets", {}) | fleets,
+        "notes": [*case.get("notes", ()), *notes],
+    }
+
+
+def _origin(name: str, log: SessionLog, group: Entry) -> str:
     faster = int((mean_power(log) > group["charger_kw"]).sum())
-    excess = {kind: overstatement(x, group, daily_prices(case)) for kind, x in kinds.items()}
+    unnamed = " (one session each, since the log names none)" if log.vehicle is None else ""
+    return (
+        f"Fleet {name!r} is the average day of {len(log.kwh):,} sessions, for "
+        f"{group['vehicles']:,.0f} vehicles at {log.kwh.sum() / vehicle_days(log):.3g} kWh a day"
+        f"{unnamed}. Chargers give {group['charger_kw']:g} kW; {faster:,} faster sessions keep "
+        "their own mean power."
+    )
+
+
+def _pooling(kinds: dict[str, Sessions], group: Entry, case: Entry) -> str:
+    price = daily_prices(case)
+    excess = {kind: overstatement(sessions, group, price) for kind, sessions in kinds.items()}
     measured = [f"of {kind} by {max(x, 0):.1%}" for kind, x in excess.items() if x is not None]
-    notes = [
-        f"Fleet {name!r} is the average day of {len(log.kwh):,} sessions, for {group['vehicles']:,.0f} "
-        f"vehicles at {log.kwh.sum() / days:.3g} kWh a day"
-        f"{' (one session each, since the log names none)' * (log.vehicle is None)}. Chargers give "
-        f"{group['charger_kw']:g} kW; {faster:,} faster sessions keep their own mean power.",
-        _left_out(log),
-        f"Pooling overstates the saving {' and '.join(measured)}, against each session's own limits "
-        "at this case's priority-list prices."
-        if measured
-        else "Pooling can overstate flexibility; this case's prices are too flat to say by how much.",
-    ]
-    return case | {"ev_fleets": case.get("ev_fleets", {}) | fleets, "notes": [*case.get("notes", ()), *notes]}
+    if not measured:
+        return "Pooling can overstate flexibility; this case's prices are too flat to measure it."
+    return (
+        f"Pooling overstates the saving {' and '.join(measured)}, against each session's own "
+        "limits at this case's priority-list prices."
+    )
 
 
 def _check(case: Entry, name: str, description: Entry) -> None:

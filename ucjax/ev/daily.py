@@ -32,7 +32,7 @@ class Day(NamedTuple):
 
 
 def fleets_of(name: str, group: Entry, case: Entry, one_way: Day, two_way: Day) -> Entry:
-    """Those that allow V2G get a fleet of their own, which keeps the other batteries out of reach."""
+    """Those that allow V2G get a fleet of their own, so the other batteries are out of reach."""
     share = group["v2g_share"]
     parts = {}
     if share < 1:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ucjax.analysis.fleet_limits import FleetLimits
+from ucjax.analysis.fleet_limits import FleetLimits, fleet_limits
 from ucjax.analysis.fleet_profit import best_fleet_profit
-from ucjax.analysis.fleet_limits import fleet_limits
 from ucjax.analysis.unit_table import Table, series_of
 from ucjax.audit.schedule import hourly_cost
 from ucjax.ev.clock import DAY, first_minute
@@ -39,7 +38,7 @@ def overstatement(sessions: Sessions, group: Entry, price: Table) -> float | Non
 
 
 def _best_alone(session: Sessions, fleet: Entry, price: Table) -> float:
-    hours = np.arange(session.arrival // 60, -(-(session.arrival + session.minutes) // 60))
+    hours = np.arange(int(session.arrival) // 60, -(-int(session.arrival + session.minutes) // 60))
     elapsed = np.minimum(60 * (hours + 1) - session.arrival, session.minutes)
     plugged = np.diff(elapsed, prepend=0)
     flows = session.gain * plugged, session.drain * plugged
@@ -51,7 +50,9 @@ def daily_prices(case: Entry) -> Table:
     """A priority list's price at the case's net load, averaged by hour of the day."""
     periods, units = int(case["time_periods"]), list(case["thermal_generators"].values())
     sizes = series_of(units, "power_output_maximum", periods)
-    costs = np.array([hourly_cost(x, mw).sum() / max(mw.sum(), 1e-9) for x, mw in zip(units, sizes, strict=True)])
+    costs = np.array(
+        [hourly_cost(x, mw).sum() / max(mw.sum(), 1e-9) for x, mw in zip(units, sizes, strict=True)]
+    )
     order, plants = np.argsort(costs), list(case.get("renewable_generators", {}).values())
     net_load = case["demand"] - series_of(plants, "power_output_maximum", periods).sum(0)
     price = np.interp(net_load, sizes.mean(1)[order].cumsum(), costs[order])

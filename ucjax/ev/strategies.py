@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ucjax.analysis.fleet_limits import fleet_limits
-from ucjax.analysis.fleet_limits import future_needs
+from ucjax.analysis.fleet_limits import fleet_limits, future_needs
 from ucjax.analysis.unit_table import Entry, Table, series_of
 from ucjax.audit.schedule import period_hours
+from ucjax.errors import InputError
 
 STRATEGIES = {
     "no_evs": "no EVs",
@@ -21,8 +21,17 @@ def vehicle_fleets(case: Entry) -> Entry:
     return {
         name: fleet
         for name, fleet in case.get("ev_fleets", {}).items()
-        if "vehicles" in fleet or np.any(fleet.get("driving_energy", 0)) or np.ptp(fleet["charge_maximum"])
+        if "vehicles" in fleet
+        or np.any(fleet.get("driving_energy", 0))
+        or np.ptp(fleet["charge_maximum"])
     }
+
+
+def check_has_vehicles(case: Entry, source: object) -> None:
+    if not vehicle_fleets(case):
+        raise InputError(
+            f"{source}: has no vehicles to study; describe a fleet, or give a charging log"
+        )
 
 
 def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
@@ -32,7 +41,12 @@ def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
     without = case | {"ev_fleets": case["ev_fleets"] | dict.fromkeys(fleets, _ABSENT)}
     one_way = {name: fleet | {"discharge_maximum": 0} for name, fleet in fleets.items()}
     demand = case["demand"] + at_once / (1 + case.get("loss_fraction", 0))  # fleets bear no losses
-    cases = (without, without | {"demand": demand.tolist()}, case | {"ev_fleets": case["ev_fleets"] | one_way}, case)
+    cases = (
+        without,
+        without | {"demand": demand.tolist()},
+        case | {"ev_fleets": case["ev_fleets"] | one_way},
+        case,
+    )
     return dict(zip(STRATEGIES, cases, strict=True)), at_once
 
 

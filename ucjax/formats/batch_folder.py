@@ -10,13 +10,11 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import filelock
-
 from ucjax.batch.tally import FIGURES, Digest, Tally
 from ucjax.errors import InputError
 from ucjax.formats.csv_file import Cell, csv_text
 from ucjax.formats.file_names import json_file_names
-from ucjax.formats.json_file import Document, read_json, write_json
+from ucjax.formats.json_file import Document, write_json
 from ucjax.formats.output_file import SCRATCH_PATTERN, append_text, write_text, writing
 from ucjax.formats.progress_folder import claimed
 from ucjax.formats.validation import FORMAT_VERSION

@@ -24,7 +24,12 @@ def case_document(case: Case) -> Document:
         "notes": list(about.notes) or None,
         "start_time": about.start_time,
         "time_periods": len(case.demand),
-        **_known({key: getattr(case, key) for key in ("period_minutes", "demand", "reserves", "loss_fraction")}),
+        **_known(
+            {
+                key: getattr(case, key)
+                for key in ("period_minutes", "demand", "reserves", "loss_fraction")
+            }
+        ),
         "shortfall_prices": _known(vars(case.shortfall_prices)) or None,
         "thermal_generators": {name: _unit(name, case.thermal, i) for i, name in enumerate(units)},
         "renewable_generators": _group(names.renewables, "plant", limits | {"cost": plants.cost}),
@@ -65,11 +70,15 @@ def _unit(name: str, thermal: Thermal, i: int) -> Document:
         "power_output_minimum": _series(row["minimum"]),
         "power_output_maximum": _series(row["maximum"]),
         **_curve(name, row),
-        **_known({key: row.get(key) for key in ("time_up_minimum", "time_down_minimum", "shutdown_cost")}),
+        **_known(
+            {key: row.get(key) for key in ("time_up_minimum", "time_down_minimum", "shutdown_cost")}
+        ),
         "unit_on_t0": on,
         "time_up_t0": on * row["time_t0"].item(),
         "time_down_t0": (1 - on) * row["time_t0"].item(),
-        "power_output_t0": "unknown" if on and ramps.get("free_at_first") else on * row["power_t0"].item(),
+        "power_output_t0": "unknown"
+        if on and ramps.get("free_at_first")
+        else on * row["power_t0"].item(),
         "startup": [{"lag": lag, "cost": cost} for lag, cost in tiers.items()],
         "must_run": int(row["must_run"] > 0),
         **_known({key: ramps.get(field) for field, key in RAMP_KEYS.items()}),
@@ -78,7 +87,9 @@ def _unit(name: str, thermal: Thermal, i: int) -> Document:
         unit["ramps_while_running_only"] = 1
     is_on, is_off = np.broadcast_arrays(row.get("fixed_on", 0), row.get("fixed_off", 0))
     if (is_on + is_off).any():
-        unit["fixed_on"] = [1 if a else 0 if b else None for a, b in zip(is_on, is_off, strict=True)]
+        unit["fixed_on"] = [
+            1 if a else 0 if b else None for a, b in zip(is_on, is_off, strict=True)
+        ]
     return unit
 
 
@@ -88,7 +99,9 @@ def _curve(name: str, row: dict[str, NDArray[Any]]) -> Document:
         curve = {"quadratic": row["cost_quadratic"], "linear": slopes[0], "constant": constant}
         return {"quadratic_production": {key: _series(x) for key, x in curve.items()}}
     if row["cost_quadratic"].any():
-        raise InputError(f"unit {name!r}: a file cannot hold a cost that is quadratic and piecewise")
+        raise InputError(
+            f"unit {name!r}: a file cannot hold a cost that is quadratic and piecewise"
+        )
     low, high, ends = row["minimum"].min(), row["maximum"].max(), np.append(knots[1:], np.inf)
     return {
         "piecewise_production": [

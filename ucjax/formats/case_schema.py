@@ -44,7 +44,7 @@ def _or_unknown(value: Any, check: Any) -> Any:
     return value if value == "unknown" else check(value)
 
 
-def _iso_time(text: str) -> str:
+def iso_time(text: str) -> str:
     try:
         datetime.fromisoformat(text)
     except ValueError:
@@ -239,7 +239,7 @@ class _Case(_Strict):
     format_version: Version = ABSENT
     description: str = ABSENT
     notes: list[str] = ABSENT
-    start_time: Annotated[str, AfterValidator(_iso_time)] = ABSENT
+    start_time: Annotated[str, AfterValidator(iso_time)] = ABSENT
     period_minutes: Annotated[Number, Field(ge=5, le=1440)] = ABSENT
     time_periods: Annotated[Number, Field(ge=1, le=MOST_PERIODS, multiple_of=1)]
     demand: Series

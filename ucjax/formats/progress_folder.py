@@ -22,7 +22,7 @@ def fingerprint(value: object) -> str:
 
 @contextlib.contextmanager
 def claimed(manifest: Path, settings: Document, shown: Path) -> Iterator[None]:
-    """The manifest's name says what kind of run it is; `shown` is the folder that the user named."""
+    """The manifest's name says what kind of run it is; `shown` is the folder that was named."""
     folder, kind = manifest.parent, manifest.stem
     with writing(shown):
         folder.mkdir(parents=True, exist_ok=True)

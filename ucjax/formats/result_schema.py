@@ -24,11 +24,18 @@ class _Fleet(BaseModel):
     energy: PerPeriod = ABSENT
 
 
-class _Result(BaseModel):
+class _Shortfalls(BaseModel):
+    unserved: PerPeriod = ABSENT
+    surplus: PerPeriod = ABSENT
+    reserve: PerPeriod = ABSENT
+
+
+class CheckedResult(BaseModel):
     format_version: Version = ABSENT
     status: Literal["optimal", "feasible", "shortfall", "infeasible", "no_schedule"] = ABSENT
     cost: Finite = ABSENT
     lower_bound: Finite = ABSENT
+    shortfalls: _Shortfalls = ABSENT
     thermal_generators: dict[str, _Unit] = {}
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _Fleet] = {}
@@ -41,7 +48,7 @@ def has_schedule(result: Document) -> bool:
 def read_result(path: Path, case: Document) -> Document:
     """Read a result, and make sure that it speaks of this case's assets and periods."""
     result = read_json(path)
-    validate(_Result, result, path, int(case["time_periods"]))
+    validate(CheckedResult, result, path, int(case["time_periods"]))
     if has_schedule(result):
         problems = []
         for group in ("thermal_generators", "renewable_generators", "ev_fleets"):

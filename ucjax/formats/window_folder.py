@@ -37,7 +37,9 @@ class WindowFolder:
             return None
         stored = read_json(file)
         if stored.pop("checksum", None) != fingerprint(stored):
-            raise InputError(f"{file}: is damaged; delete it and the later windows to solve them again")
+            raise InputError(
+                f"{file}: is damaged; delete it and the later windows to solve them again"
+            )
         kept, plan = (
             {key: np.reshape(x["values"], x["shape"]) for key, x in stored[part].items()}
             for part in ("kept", "plan")
@@ -47,7 +49,9 @@ class WindowFolder:
     def write(self, number: int, record: Record) -> None:
         stored: Document = {"format_version": FORMAT_VERSION, "figures": record.figures}
         for part, arrays in (("kept", record.kept), ("plan", record.plan)):
-            stored[part] = {k: {"shape": x.shape, "values": x.ravel().tolist()} for k, x in arrays.items()}
+            stored[part] = {
+                k: {"shape": x.shape, "values": x.ravel().tolist()} for k, x in arrays.items()
+            }
         write_json(self._file(number), stored | {"checksum": fingerprint(stored)})
 
     def remove(self) -> None:

@@ -75,7 +75,9 @@ def _figures(case: Document, result: Document, fleets: Document, fixed: Table) -
         **{key: result[key] for key in ("status", "cost", "lower_bound", "gap")},
         "peak": float((system["load"] + charging).max()),
         "starts": int((np.diff(rows("thermal_generators", "on", units), prepend=before) > 0).sum()),
-        "curtailment": round(max(period_hours(case) * float(sum(system["renewable_available"]) - used), 0), 4),
+        "curtailment": round(
+            max(period_hours(case) * float(sum(system["renewable_available"]) - used), 0), 4
+        ),
         "ev_power": (charging + fixed).round(6).tolist(),
         "total_load": (system["load"] + charging).round(6).tolist(),
     }

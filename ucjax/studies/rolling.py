@@ -9,9 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ucjax.analysis.fleet_limits import FleetLimits
-from ucjax.analysis.fleet_limits import fleet_limits
-from ucjax.analysis.fleet_limits import future_needs
+from ucjax.analysis.fleet_limits import FleetLimits, fleet_limits, future_needs
 from ucjax.analysis.unit_table import Table
 from ucjax.audit.schedule import period_hours
 from ucjax.dual.merit_order import merit_order
@@ -30,7 +28,15 @@ from ucjax.studies import windows
 from ucjax.studies.repeated import Search
 from ucjax.studies.window_plan import WindowPlan
 
-_KEPT = ("on", "power", "renewable_power", "charge", "discharge", "energy", *SHORTFALL_FIELDS.values())
+_KEPT = (
+    "on",
+    "power",
+    "renewable_power",
+    "charge",
+    "discharge",
+    "energy",
+    *SHORTFALL_FIELDS.values(),
+)
 
 
 def roll(
@@ -46,10 +52,12 @@ def roll(
     seam, warm, rows = windows.first_seam(roller.case), roller.cold_start(), []
     settings = {**plan._asdict(), **search._asdict()}
     with contextlib.ExitStack() as stack:
-        store = folder and stack.enter_context(WindowFolder.opened(folder, document, settings))
+        store = (
+            stack.enter_context(WindowFolder.opened(folder, document, settings)) if folder else None
+        )
         edges = itertools.pairwise([*plan.firsts, int(document["time_periods"])])
         for number, (first, end) in enumerate(edges):
-            record = store and store.read(number)
+            record = store.read(number) if store else None
             if record is None:
                 window, solution = roller.solve(first, seam, warm)
                 if not np.isfinite(solution.cost):
@@ -113,7 +121,9 @@ def _record(solution: Solution, periods: int) -> Record:
     plan = {key: x for key, x in vars(solution.multipliers).items() if x is not None}
     return Record(
         kept={key: np.asarray(x[..., :periods], float).round(8) for key, x in series.items()},
-        plan={key: np.asarray(x, float).round(4) for key, x in (plan | {"on": solution.on}).items()},
+        plan={
+            key: np.asarray(x, float).round(4) for key, x in (plan | {"on": solution.on}).items()
+        },
         figures={"gap": float(solution.gap), "rounds": int(solution.history.rounds)},
     )
 
@@ -124,12 +134,16 @@ def _shifted(series: Table, periods: int, key: str) -> Table:
     return np.concatenate([series[..., periods:], tail], axis=-1)
 
 
-def _failure(document: Document, window: Case, solution: Solution, first: int, search: Search) -> Document:
+def _failure(
+    document: Document, window: Case, solution: Solution, first: int, search: Search
+) -> Document:
     """What is proven of a window is not proven of the case, since earlier windows had a choice."""
     own = search_document(case_document(window), vars(solution), {})["reasons"]
     reasons = [x | {"period": first + x["period"], "proven": False} for x in own]
     for reason, before in zip(reasons, own, strict=True):
-        reason["text"] = reason["text"].replace(f"period {before['period']}", f"period {reason['period']}")
+        reason["text"] = reason["text"].replace(
+            f"period {before['period']}", f"period {reason['period']}"
+        )
     opening = (
         f"No schedule was found for periods {first + 1} to {first + len(window.demand)} after the "
         "windows before them. A longer window or shortfall prices may help."

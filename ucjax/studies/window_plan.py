@@ -20,8 +20,8 @@ def plan_windows(case: dict[str, Any], window: float, step: float) -> WindowPlan
     total, hours = int(case["time_periods"]), period_hours(case)
     if not (0 < step < window < 1e9 and 0 < round(step / hours) < round(window / hours)):
         raise InputError(
-            f"the window is {window:g} hours and the step {step:g}; expected a step of at least one "
-            f"period ({hours:g} h), and a window that is at least one period longer"
+            f"the window is {window:g} hours and the step {step:g}; expected a step of at least "
+            f"one period ({hours:g} h), and a window that is at least one period longer"
         )
     periods = min(round(window / hours), total)
     if periods > LONGEST_SOLVE:

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ucjax.analysis.fleet_limits import FleetLimits
-from ucjax.analysis.fleet_limits import energy_reach
+from ucjax.analysis.fleet_limits import FleetLimits, energy_reach
 from ucjax.analysis.unit_table import Table
 from ucjax.model.case import Case, Fleets, Thermal
 
@@ -43,24 +42,31 @@ def next_seam(case: Case, first: int, seam: Seam, kept: dict[str, Table], planne
     drawn = kept["discharge"].sum(1) / fleets.discharge_efficiency
     driven = fleets.driving_energy[:, first : first + periods].sum(1)
     energy: Any = seam.energy + hours * (stored - drawn) - driven
-    return Seam(on[:, -1], held * hours + unbroken * seam.time, kept["power"][:, -1], energy, planned)
+    return Seam(
+        on[:, -1], held * hours + unbroken * seam.time, kept["power"][:, -1], energy, planned
+    )
 
 
 def window_of(case: Case, first: int, periods: int, seam: Seam) -> Case:
     """`case` holds NumPy arrays."""
 
     def cut(tree: Any, rank: int) -> Any:
-        return jax.tree.map(lambda x: x[..., first : first + periods] if x.ndim == rank else x, tree)
+        return jax.tree.map(
+            lambda x: x[..., first : first + periods] if x.ndim == rank else x, tree
+        )
 
     units = case.thermal
     by_period = ("minimum", "maximum", "cost_constant", "cost_quadratic", "fixed_on", "fixed_off")
     units = units.replace(
-        **{key: cut(getattr(units, key), 2) for key in by_period}, cost_slopes=cut(units.cost_slopes, 3)
+        **{key: cut(getattr(units, key), 2) for key in by_period},
+        cost_slopes=cut(units.cost_slopes, 3),
     )
     needs_reserve = first > 0 and case.reserves[first - 1] > 0
     return case.replace(
         **{key: cut(getattr(case, key), 1) for key in ("demand", "reserves", "shortfall_prices")},
-        thermal=units if seam.planned is None else _resumed(units, seam, seam.planned, needs_reserve),
+        thermal=units
+        if seam.planned is None
+        else _resumed(units, seam, seam.planned, needs_reserve),
         renewables=cut(case.renewables, 2),
         fleets=cut(case.fleets, 2).replace(energy_t0=seam.energy),
     )
@@ -69,12 +75,17 @@ def window_of(case: Case, first: int, periods: int, seam: Seam) -> Case:
 def _resumed(units: Thermal, seam: Seam, planned: Table, needs_reserve: Any) -> Thermal:
     """A stop just after the seam caps the last period kept, so there the plan stands."""
     on, time, power = seam.on, seam.time, seam.power - ROUNDING
-    up_minimum, down_minimum, ramps = units.time_up_minimum, units.time_down_minimum, units.ramps
+    up_minimum, down_minimum = np.array([units.time_up_minimum, units.time_down_minimum])
+    ramps = units.ramps
     if units.minimum.ndim == units.maximum.ndim == 1:
         power = power.clip(units.minimum, units.maximum)
     if ramps is not None:
         stops = on & ~planned
-        stays = on & planned & ((needs_reserve & np.isfinite(ramps.shutdown)) | (units.minimum.ndim > 1))
+        stays = (
+            on
+            & planned
+            & ((needs_reserve & np.isfinite(ramps.shutdown)) | (units.minimum.ndim > 1))
+        )
         # Both are locked for one period: as units that are a moment short of their minimum time.
         moment = 1e-3
         up_minimum, down_minimum = (np.maximum(x, moment) for x in (up_minimum, down_minimum))

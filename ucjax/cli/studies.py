@@ -1,0 +1,44 @@
+"""The `roll` and `ev` commands, from the point where they need JAX."""
+
+import argparse
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import jax
+
+from ucjax.cli.interrupts import leave_at_once, on_interrupt
+from ucjax.cli.progress import counting
+from ucjax.devices import devices_of
+from ucjax.ev.strategies import STRATEGIES
+from ucjax.formats.json_file import Document
+from ucjax.studies.charging import compare
+from ucjax.studies.repeated import Search
+from ucjax.studies.rolling import roll
+from ucjax.studies.window_plan import WindowPlan
+
+
+def run_roll(
+    case: Document, plan: WindowPlan, folder: Path | None, options: argparse.Namespace
+) -> Document:
+    with _running(options, len(plan.firsts), "windows") as (search, progress):
+        return roll(case, plan, search, folder, progress)
+
+
+def run_ev(case: Document, options: argparse.Namespace) -> Document:
+    with _running(options, len(STRATEGIES), "strategies") as (search, progress):
+        return compare(case, search, progress)
+
+
+@contextlib.contextmanager
+def _running(
+    options: argparse.Namespace, total: int, unit: str
+) -> Iterator[tuple[Search, Callable[[int], object]]]:
+    jax.config.update("jax_enable_x64", True)
+    with (
+        jax.default_device(devices_of(options.device)[0]),
+        on_interrupt(leave_at_once),
+        counting(total, 0, unit, quiet=options.quiet) as bar,
+    ):
+        search = Search(options.method, options.gap, options.rounds, options.seed)
+        yield search, lambda done: bar.update(done - bar.n)

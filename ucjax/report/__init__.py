@@ -1,0 +1,1 @@
+"""A result as people read it: tidy tables, and one HTML page. Nothing here needs JAX."""

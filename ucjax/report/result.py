@@ -1,0 +1,106 @@
+"""A result, a study or a batch, ready to be read, saved and drawn."""
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ucjax.errors import InputError
+from ucjax.formats.csv_file import csv_text
+from ucjax.formats.json_file import Document, write_json
+from ucjax.formats.output_file import write_text, writing
+from ucjax.formats.saved_result import read_saved
+from ucjax.report.tidy import tidy_tables
+
+FilePath = str | os.PathLike[str]
+TABLE_NAMES = (
+    *("about", "system", "units", "renewables", "fleets", "settlement", "reasons", "windows"),
+    *("strategies", "differences", "loads", "scenarios"),
+)
+_FIRST_ROWS = "key,value\nformat_version,"  # of about.csv
+
+
+class Result(Mapping[str, Any]):
+    """A mapping with the keys of the file: `result["cost"]`, `result["settlement"]` and so on."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+
+    def __getitem__(self, key: str) -> Any:
+        return self._document[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._document)
+
+    def __len__(self) -> int:
+        return len(self._document)
+
+    def __repr__(self) -> str:
+        shown = (f"{key}={self[key]!r}" for key in ("kind", "status", "cost", "gap") if key in self)
+        return f"Result({', '.join(shown)})"
+
+    def save(self, path: FilePath) -> None:
+        """Write the JSON file that `load_result` and the commands read."""
+        if self.get("kind") == "batch":
+            raise InputError(f"{path}: a batch is saved as its folder; use write_tables for a copy")
+        write_json(Path(path), self._document)
+
+    def frames(self) -> dict[str, Any]:
+        """Tidy pandas frames, by name. Needs the `pandas` extra."""
+        require("pandas", "pandas", "frames")
+        import pandas as pd
+
+        return {name: pd.DataFrame(x) for name, x in tidy_tables(self._document).items()}
+
+    def write_tables(self, folder: FilePath) -> None:
+        """The same tables as CSV files. They replace those of an earlier export."""
+        folder, tables = Path(folder), tidy_tables(self._document)
+        check_tables_folder(folder)
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, columns in tables.items():
+                rows = itertools.chain([list(columns)], zip(*columns.values(), strict=True))
+                write_text(folder / f"{name}.csv", (csv_text([row]) for row in rows))
+            for stale in set(TABLE_NAMES) - set(tables):
+                (folder / f"{stale}.csv").unlink(missing_ok=True)
+
+    def write_report(self, path: FilePath, *, title: str = "ucjax") -> None:
+        """One HTML file that works offline. Needs the `report` extra."""
+        require("plotly", "report", path)
+        from ucjax.report.page import page
+        from ucjax.report.schedule_page import schedule_parts
+        from ucjax.report.study_pages import batch_parts, ev_study_parts
+
+        parts = {"batch": batch_parts, "ev_study": ev_study_parts}.get(
+            self.get("kind", ""), schedule_parts
+        )
+        write_text(Path(path), page(title, parts(self._document)))
+
+
+def load_result(path: FilePath) -> Result:
+    """Read a result file, an EV study or a batch's folder. Raises `InputError`."""
+    return Result(read_saved(Path(path)))
+
+
+def require(module: str, extra: str, wanted: object) -> None:
+    if find_spec(module) is None:
+        raise InputError(
+            f'{wanted}: needs the {extra} extra: pip install ".[{extra}]" in the checkout'
+        )
+
+
+def check_tables_folder(folder: Path) -> None:
+    """A case's own tables have some of the same names, and must never be replaced."""
+    with writing(folder):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: cannot be written: it is not a folder")
+        about = folder / "about.csv"
+        if about.is_file() and about.read_bytes().startswith(_FIRST_ROWS.encode()):
+            return
+        for name in TABLE_NAMES:
+            if os.path.lexists(file := folder / f"{name}.csv"):
+                raise InputError(
+                    f"{file}: would be overwritten; choose another folder for the tables"
+                )

@@ -1,0 +1,184 @@
+"""The page of one result. A section whose data the result lacks is left out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ucjax.analysis.unit_table import Table, series_of
+from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import has_schedule
+from ucjax.report import wording
+from ucjax.report.page import (
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    chart,
+    label,
+    paragraphs,
+    section,
+    table,
+    tiles,
+)
+from ucjax.report.price_sections import convergence_section, prices_section, reserve_section
+from ucjax.report.tidy import GROUPS
+from ucjax.report.timeline import Timeline
+
+MOST_NAMED = 12  # assets that a chart tells apart
+MOST_LABELLED_ROWS = 45
+MOST_CELLS = 2_000_000  # of the commitment grid
+_MORE_COLOURS = ("#6699CC", "#EE8866", "#661100", "#888888")
+_BANDS = {
+    "always on": 1,
+    "on at least half the time": 0.5,
+    "on 15% to 50%": 0.15,
+    "on under 15%": 0,
+}
+
+
+def schedule_parts(result: Document) -> Iterator[str]:
+    facts = {"status": result.get("status", "not stated")}
+    facts |= {
+        k.replace("_", " "): wording.number(result[k])
+        for k in ("cost", "lower_bound")
+        if k in result
+    }
+    facts |= {"gap": f"{result['gap']:.3%}"} if "gap" in result else {}
+    yield paragraphs([result.get("description", ""), *result.get("notes", ())])
+    if not has_schedule(result):
+        yield tiles(facts) + paragraphs([result.get("message", "")], "alert")
+        rows = [
+            [
+                x["rule"],
+                str(x["period"]),
+                f"{x['size']:,.6g} {x['measure']}",
+                ", ".join(x["assets"]),
+                "yes" if x["proven"] else "no",
+            ]
+            for x in result.get("reasons", ())
+        ]
+        yield table([["rule", "period", "size", "assets", "proven"], *rows]) if rows else ""
+        return
+    units = result["thermal_generators"]
+    time = Timeline(result.get("system", {}), len(next(iter(units.values()))["on"]))
+    yield tiles(
+        facts
+        | {"units": f"{len(units):,}", "periods": f"{time.periods:,} x {60 * time.hours:g} min"}
+    )
+    yield paragraphs(wording.shortfall_lines(result), "alert")
+    for draw in (_dispatch, _commitment, _fleets, prices_section, reserve_section, convergence_section):
+        yield from draw(result, time)
+
+
+def _rows(result: Document, group: str, key: str, time: Timeline) -> Table:
+    return series_of(list(result.get(group, {}).values()), key, time.periods)
+
+
+def _dispatch(result: Document, time: Timeline) -> Iterator[str]:
+    on, power = (_rows(result, "thermal_generators", key, time) for key in ("on", "power"))
+    names, share = list(result["thermal_generators"]), on.mean(1)
+    running = [i for i in np.lexsort((-power.sum(1), -share)) if share[i]]
+    layers = [(label(names[i]), power[i]) for i in running]
+    if len(layers) > MOST_NAMED:
+        band = np.argmax(share[:, None] >= list(_BANDS.values()), axis=1)
+        members = {name: (band == k) & (share > 0) for k, name in enumerate(_BANDS)}
+        layers = [
+            (f"{x.sum():,} {name}", power[x].sum(0)) for name, x in members.items() if x.any()
+        ]
+    traces = [
+        time.area(*layer, c) for layer, c in zip(layers, COLOURS + _MORE_COLOURS, strict=False)
+    ]
+
+    plants = _rows(result, "renewable_generators", "power", time)
+    charge, discharge = (
+        _rows(result, "ev_fleets", x, time).sum(0) for x in ("charge", "discharge")
+    )
+    short = {
+        x: np.array(result.get("shortfalls", {}).get(x, 0 * charge))
+        for x in ("unserved", "surplus")
+    }
+    others = [
+        ("renewables", plants.clip(0).sum(0), GREEN, "supply"),
+        ("fleets discharging", discharge, "#F2A900", "supply"),
+        ("unserved load", short["unserved"], RED, "supply"),
+        ("fleets charging", -charge, GREY, "use"),
+        ("plants drawing", plants.clip(max=0).sum(0), "#9CCFA0", "use"),
+        ("surplus", -short["surplus"], "#F4A6A7", "use"),
+    ]
+    traces += [time.area(*layer) for layer in others if np.abs(layer[1]).max() > 1e-3]
+    served = power.sum(0) + sum(layer[1] for layer in others)
+    traces.append(time.steps("demand", result.get("system", {}).get("load", served), INK))
+    caption = (
+        "Supply is stacked above zero, and what else draws power below. Demand includes losses."
+    )
+    yield section("Dispatch", caption, chart(traces, time.title, "MW", 420))
+
+
+def _commitment(result: Document, time: Timeline) -> Iterator[str]:
+    on, power = (_rows(result, "thermal_generators", key, time) for key in ("on", "power"))
+    order = [i for i in np.lexsort((-power.sum(1), on.argmax(1), -on.sum(1))) if on[i].any()]
+    if not order:
+        return
+    # 0 is off, so a unit that runs at 0 MW shows as 1.
+    loading = on[order] * (100 * power[order] / power[order].max(1, keepdims=True).clip(1e-9)).clip(
+        1
+    )
+    firsts = np.arange(0, time.periods, -(-loading.size // MOST_CELLS))
+    edges = np.append(firsts, time.periods)
+    names = list(result["thermal_generators"])
+    is_labelled = len(order) <= MOST_LABELLED_ROWS
+    # Shortened names may coincide, and Plotly would merge their rows.
+    labels = list[str]()
+    for i in order:
+        labels.append(label(names[i]) + f" ({i + 1})" * (label(names[i]) in labels))
+    grid = go.Heatmap(
+        z=np.ceil(np.add.reduceat(loading, firsts, 1) / np.diff(edges))
+        .clip(0, 100)
+        .astype(np.uint8),
+        x=time.at(edges),
+        y=labels,
+        zmin=0,
+        zmax=100,
+        ygap=is_labelled * 1,
+        colorscale=[[0, "#F3F4F6"], [0.009, "#F3F4F6"], [0.009, "#B8DDF0"], [1, COLOURS[0]]],
+        colorbar={"title": "% of its peak", "thickness": 14, "len": 200, "lenmode": "pixels"},
+        hovertemplate="%{y}: %{z}%<extra></extra>",
+    )
+    axis = {"type": "category", "autorange": "reversed", "showgrid": False, "ticks": ""}
+    axis |= {"showticklabels": is_labelled, "dtick": 1 if is_labelled else len(order)}
+    height = int(np.clip(90 + 18 * len(order), 240, 900 if is_labelled else 640))
+    caption = f"{len(order):,} of {len(names):,} units run, the longest first. Grey is off."
+    caption += " Point at a row for its name, and drag to zoom." * (not is_labelled)
+    layout = {"yaxis": axis, "hovermode": "closest", "showlegend": False}
+    yield section("Commitment", caption, chart([grid], time.title, None, height, **layout))
+
+
+def _fleets(result: Document, time: Timeline) -> Iterator[str]:
+    if not (names := list(result.get("ev_fleets", ()))):
+        return
+    charge, discharge, energy = (
+        _rows(result, "ev_fleets", x, time) for x in ("charge", "discharge", "energy")
+    )
+    order = np.argsort(-(charge + discharge).sum(1), kind="stable")
+    parts = [(label(names[i]), [i]) for i in order]
+    if len(parts) > len(COLOURS):
+        rest = list(order[len(COLOURS) - 1 :])
+        parts[len(COLOURS) - 1 :] = [(f"{len(rest):,} other fleets", rest)]
+    flows = [time.steps(name, (discharge - charge)[rows].sum(0)) for name, rows in parts]
+    ends = time.at(np.arange(1, time.periods + 1))
+    levels = [
+        go.Scatter(name=name, x=ends, y=energy[rows].sum(0), mode="lines") for name, rows in parts
+    ]
+    caption = (
+        "Power to the grid, so charging is negative; then the energy stored at each period's end."
+    )
+    yield section(
+        "Fleets",
+        caption,
+        chart(flows, time.title, "MW", 260),
+        chart(levels, time.title, "MWh", 260),
+    )
+
+

@@ -1,0 +1,82 @@
+"""A result as tidy tables: one observation per row, and one variable per column."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ucjax.formats.json_file import Document
+from ucjax.formats.validation import FORMAT_VERSION
+
+Columns = dict[str, list[Any]]
+GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
+
+
+def tidy_tables(document: Document) -> dict[str, Columns]:
+    """Tables without rows are left out."""
+    kinds = {"batch": _of_batch, "ev_study": _of_study}
+    tables = kinds.get(document.get("kind", ""), _of_result)(document)
+    scalars = {k: x for k, x in document.items() if not isinstance(x, dict | list)}
+    facts = [
+        *({"format_version": FORMAT_VERSION} | scalars | document.get("statistics", {})).items()
+    ]
+    facts += [("note", note) for note in document.get("notes", ())]
+    tables = {"about": _records({"key": key, "value": x} for key, x in facts)} | tables
+    return {name: columns for name, columns in tables.items() if any(columns.values())}
+
+
+def _records(rows: Iterable[Document]) -> Columns:
+    rows = list(rows)
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return {key: [row.get(key) for row in rows] for key in keys}
+
+
+def _by_period(label: str, entries: Document, keys: Iterable[str]) -> Columns:
+    keys = [key for key in keys if all(key in entry for entry in entries.values())]
+    columns: Columns = {key: [] for key in (label, "period", *keys)}
+    for name, entry in entries.items():
+        periods = len(entry[keys[0]])
+        columns[label] += [name] * periods
+        columns["period"] += range(1, periods + 1)
+        for key in keys:
+            columns[key] += entry[key]
+    return columns
+
+
+def _of_result(result: Document) -> dict[str, Columns]:
+    series = {key: x for key, x in result.get("system", {}).items() if isinstance(x, list)}
+    series |= {f"price_{key}": x for key, x in result.get("prices", {}).items()}
+    series |= {f"shortfall_{key}": x for key, x in result.get("shortfalls", {}).items()}
+    periods = range(1, 1 + max(map(len, series.values()), default=0))
+    units, plants, fleets = (result.get(group, {}) for group in GROUPS)
+    return {
+        "system": {"period": list(periods), **series},
+        "units": _by_period("unit", units, ("on", "power")),
+        "renewables": _by_period("plant", plants, ("power",)),
+        "fleets": _by_period("fleet", fleets, ("charge", "discharge", "energy")),
+        "settlement": _records(
+            {"pricing": pricing, "group": group, "asset": name, **account}
+            for pricing, groups in result.get("settlement", {}).items()
+            for group in GROUPS
+            for name, account in groups[group].items()
+        ),
+        "reasons": _records(
+            x | {"assets": ", ".join(x["assets"])} for x in result.get("reasons", ())
+        ),
+        "windows": _records(result.get("windows", ())),
+    }
+
+
+def _of_study(study: Document) -> dict[str, Columns]:
+    strategies = study["strategies"]
+    solved = {name: entry for name, entry in strategies.items() if "cost" in entry}
+    return {
+        "strategies": _records(
+            {"strategy": name} | {k: x for k, x in entry.items() if not isinstance(x, dict | list)}
+            for name, entry in strategies.items()
+        ),
+        "differences": _records(study["differences"]),
+        "loads": _by_period("strategy", solved, ("ev_power", "total_load")),
+    }
+
+
+def _of_batch(batch: Document) -> dict[str, Columns]:
+    return {key: batch[key] for key in ("scenarios", "units")}

@@ -1,0 +1,101 @@
+"""Sentences and cells that the terminal and the page share."""
+
+import numpy as np
+
+from ucjax.audit.schedule import SYSTEM_TOLERANCE
+from ucjax.ev.strategies import STRATEGIES
+from ucjax.formats.json_file import Document
+
+Rows = list[list[str]]  # the first is the header
+
+PRICINGS = {"marginal": "marginal", "convex_hull": "convex hull"}
+MONEY = {
+    "revenue": "revenue",
+    "cost": "cost",
+    "profit": "profit",
+    "make_whole": "make-whole",
+    "lost_opportunity": "lost opportunity",
+}
+_SHORTFALLS = {
+    "unserved": "Unserved load",
+    "surplus": "Surplus power",
+    "reserve": "Missing reserve",
+}
+MOST_PERIODS_NAMED = 8
+
+
+def number(value: float | None, pattern: str = ",.2f") -> str:
+    """Never "-0.00"."""
+    return "" if value is None else format(value, pattern.replace(",", "z,"))
+
+
+def hours_of(result: Document) -> float:
+    return float(result.get("system", {}).get("period_minutes", 60) / 60)
+
+
+def shortfall_lines(result: Document) -> list[str]:
+    lines = []
+    for row, label in _SHORTFALLS.items():
+        power = np.array(result.get("shortfalls", {}).get(row, ()))
+        if len(periods := np.flatnonzero(power > SYSTEM_TOLERANCE) + 1):
+            listed = ", ".join(map(str, periods[:MOST_PERIODS_NAMED]))
+            more = len(periods) - MOST_PERIODS_NAMED
+            lines.append(
+                f"{label}: {hours_of(result) * power.sum():,.6g} MWh, up to {power.max():,.6g} MW, "
+                f"in period{'s' * (len(periods) > 1)} {listed}{f' and {more:,} more' * (more > 0)}"
+            )
+    return lines
+
+
+def price_rows(result: Document) -> Rows:
+    """Prices are means weighted by load."""
+    weights = np.abs(result["system"]["load"]) + 1e-12
+    totals = {pricing: entry["total"] for pricing, entry in result["settlement"].items()}
+    keys = [key for key in MONEY if key != "cost" and all(key in x for x in totals.values())]
+    return [["prices", "per MWh", *(MONEY[key] for key in keys)]] + [
+        [PRICINGS[pricing], number(float(np.average(result["prices"][pricing], weights=weights)))]
+        + [number(total[key]) for key in keys]
+        for pricing, total in totals.items()
+        if pricing in result.get("prices", ())
+    ]
+
+
+def strategy_rows(study: Document) -> Rows:
+    rows = [["strategy", "cost", "gap", "peak MW", "starts", "curtailed MWh"]]
+    for name, x in study["strategies"].items():
+        cells = [x["status"], "", "", "", ""]
+        if "cost" in x:
+            cells = [number(x["cost"]), f"{x['gap']:.3%}", number(x["peak"], ",.1f")]
+            cells += [str(x["starts"]), number(x["curtailment"], ",.1f")]
+        rows.append([STRATEGIES[name], *cells])
+    return rows
+
+
+def change_label(difference: Document) -> str:
+    return f"{STRATEGIES[difference['from']]} -> {STRATEGIES[difference['to']]}"
+
+
+def difference_rows(study: Document) -> Rows:
+    return [["change", "saving", "per vehicle", "proven range", "beyond the gaps"]] + [
+        [
+            change_label(x),
+            number(x["saving"], ",.0f"),
+            number(x.get("saving_per_vehicle"), ",.3f"),
+            f"{number(x['saving_least'], ',.0f')} to {number(x['saving_most'], ',.0f')}",
+            "yes" if x["beyond_gaps"] else "no",
+        ]
+        for x in study["differences"]
+    ]
+
+
+def study_remarks(study: Document) -> list[str]:
+    failed = [
+        f"{STRATEGIES[k]}: {x['message']}"
+        for k, x in study["strategies"].items()
+        if "cost" not in x
+    ]
+    return [
+        *failed,
+        f"Savings are over {study['hours']:g} hours. The saving between the true optima lies in "
+        "the proven range; where that includes 0, the difference may be the search's noise.",
+    ]

@@ -1,0 +1,101 @@
+"""The analyst's functions. They work in float64 and validate, so they are not for `jax.jit`."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from ucjax.analysis.reasons import proven_reasons
+from ucjax.errors import InputError
+from ucjax.ev.add import with_sessions, with_vehicles
+from ucjax.ev.strategies import check_has_vehicles
+from ucjax.formats.build_case import build_case
+from ucjax.formats.case_document import case_document
+from ucjax.formats.result_document import refusal, result_document
+from ucjax.formats.session_log import read_sessions
+from ucjax.model.case import Case
+from ucjax.model.solution import Solution
+from ucjax.options import DEFAULT_GAP
+from ucjax.report.result import Result
+from ucjax.studies.charging import compare
+from ucjax.studies.repeated import Search
+from ucjax.studies.rolling import roll
+from ucjax.studies.window_plan import DEFAULT_STEP, DEFAULT_WINDOW, plan_windows
+
+_READING = ("decimal", "dates", "encoding", "timezone")
+
+
+def analyse(case: Case, solution: Solution) -> Result:
+    """Validate a solution, and add each asset's settlement; or say why there is no schedule."""
+    if solution.power.dtype.itemsize < 8:
+        raise InputError(
+            "a float32 solution is too coarse to validate; call "
+            'jax.config.update("jax_enable_x64", True) before loading the case'
+        )
+    if solution.on.shape != (shape := (len(case.thermal.on_t0), len(case.demand))):
+        raise InputError(f"the solution has the shape {solution.on.shape}; the case has {shape}")
+    return Result(result_document(case_document(case), jax.device_get(solution), {}))
+
+
+def solve_rolling(
+    case: Case,
+    *,
+    window: float = DEFAULT_WINDOW,
+    step: float = DEFAULT_STEP,
+    method: str = "hybrid",
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    rounds: int | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> Result:
+    """Solve a long case in windows of `window` hours, keeping `step` hours of each.
+
+    Args:
+        method, gap, seed, rounds: as for `solve`, in each window.
+        folder: keeps the finished windows, so that the same call resumes.
+        progress: called with the number of windows done.
+    """
+    document, search = case_document(case), Search(method, gap, rounds, seed)
+    plan, store = plan_windows(document, window, step), None if folder is None else Path(folder)
+    if reasons := proven_reasons(document):
+        return Result(refusal(document, reasons, search.used))
+    with jax.enable_x64(True):
+        return Result(roll(document, plan, search, store, progress or (lambda _: None)))
+
+
+def compare_charging(
+    case: Case,
+    *,
+    method: str = "hybrid",
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    rounds: int | None = None,
+) -> Result:
+    """Solve with no EVs, with charging on arrival, with smart charging and with V2G."""
+    check_has_vehicles(document := case_document(case), "case")
+    with jax.enable_x64(True):
+        return Result(compare(document, Search(method, gap, rounds, seed), lambda _: None))
+
+
+def add_fleet(
+    case: Case,
+    name: str,
+    *,
+    sessions: str | os.PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    **description: Any,
+) -> Case:
+    """The case with more vehicles: `vehicles=`, `battery_kwh=` and the other keys of a description.
+
+    With `sessions`, the path of a charging log, that log gives the plug-in times and the driving.
+    `columns` names its headings, and `case.about.notes` then says what was left out.
+    """
+    description = {key: x.item() if hasattr(x, "item") else x for key, x in description.items()}
+    if sessions is None:
+        return build_case(with_vehicles(case_document(case), name, description))
+    reading = {key: description.pop(key) for key in _READING if key in description}
+    log = read_sessions(sessions, columns=columns, **reading)
+    return build_case(with_sessions(case_document(case), name, log, description))

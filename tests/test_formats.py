@@ -91,7 +91,7 @@ def test_bad_values_are_named(tmp_path, path, value, message):
         (b'{"time_periods": 3,\n"demand": [1,', "line 2"),
         (b"[1]", "expected a JSON object"),
         (b'{"demand": 1, "demand": 2}', "'demand' appears twice"),
-        (b'{"G\xe9": 1}', "not UTF-8"),
+        (b'{"G\x81": 1}', "not UTF-8 or Windows-1252"),
         (b"[" * 200_000, "nested too deeply"),
     ],
     ids=["empty", "truncated", "list", "duplicate", "code page", "deep"],
@@ -113,7 +113,7 @@ def test_bad_sources_are_named(source, message):
         ucjax.load(source)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_encodings(tmp_path, encoding):
     text = json.dumps(example(), indent=1).replace("G1", "Süd").replace("\n", "\r\n")
     (tmp_path / "case.json").write_bytes(text.encode(encoding))

@@ -10,6 +10,7 @@ from pathlib import Path
 from ucjax.audit.schedule import commitment_faults
 from ucjax.batch.tally import STATUSES
 from ucjax.batch.uncertainty import DEFAULT
+from ucjax.cli.reading import read_options
 from ucjax.errors import InputError
 from ucjax.formats.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
 from ucjax.formats.json_file import Document
@@ -27,8 +28,9 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
     uncertainty = dataclasses.replace(DEFAULT, **given)
     on = None if options.commitment is None else _read_commitment(options.commitment, case)
 
+    how = read_options(options)
     with tempfile.TemporaryFile() as spool:
-        file = None if options.sample else ScenarioFile(options.scenarios, case, spool)
+        file = None if options.sample else ScenarioFile(options.scenarios, case, spool, how)
         names = file.names if file else [f"sample-{row + 1}" for row in range(options.sample)]
         settings = {
             "case": _fingerprint(case),

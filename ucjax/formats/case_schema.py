@@ -1,10 +1,8 @@
 """What a case file may hold. The schema only checks; `build_case` applies the defaults."""
 
-import itertools
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -12,26 +10,29 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationInfo,
+    WithJsonSchema,
     WrapValidator,
-    model_validator,
 )
 
 from ucjax.ev.clock import daily_spells
+from ucjax.formats.case_rules import GROUPS, broken_rules
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import (
     Amount,
     AmountSeries,
     Number,
+    Problem,
     Series,
     Version,
     one_per_period,
-    validate,
+    parsed,
+    refuse,
 )
 
 MOST_PERIODS = 110_000  # a year of five minutes, to be solved in rolling windows
+MOST_ASSETS = 100_000
 MOST_ASSET_PERIODS = 10_000_000
 MOST_CURVE_POINTS = 100  # and as many start-up tiers
-CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
 
 
 def _zero_or_one(value: Any) -> int:
@@ -65,10 +66,13 @@ def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
     return check(value)
 
 
-Flag = Annotated[int, PlainValidator(_zero_or_one)]
+Flag = Annotated[int, PlainValidator(_zero_or_one), WithJsonSchema({"enum": [0, 1, False, True]})]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Positive = Annotated[Number, Field(gt=0)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
+AmountOrUnknown = Annotated[
+    Amount, WrapValidator(_or_unknown, json_schema_input_type=Amount | Literal["unknown"])
+]
 # Stands for a key that is left out. It is never validated, so an explicit null is still refused.
 ABSENT: Any = None
 
@@ -109,7 +113,7 @@ class _Unit(_Asset):
     unit_on_t0: Flag
     time_up_t0: Amount
     time_down_t0: Amount
-    power_output_t0: Annotated[Amount, WrapValidator(_or_unknown)] = ABSENT
+    power_output_t0: AmountOrUnknown = ABSENT
     startup: list[_Tier] = Field(ABSENT, max_length=MOST_CURVE_POINTS)
     ramp_up_limit: Amount = ABSENT
     ramp_down_limit: Amount = ABSENT
@@ -120,77 +124,11 @@ class _Unit(_Asset):
     must_run: Flag = ABSENT
     fixed_on: Annotated[list[Flag | None], WrapValidator(one_per_period)] = ABSENT
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        low, high = np.broadcast_arrays(self.power_output_minimum, self.power_output_maximum)
-        is_out = high < low
-        # Outages are ordinary, but limits that are the wrong way round throughout are a slip.
-        if is_out.all() and (len(high) == 1 or high.any()):
-            _check_order(self, "power_output")
-        if (self.piecewise_production is None) == (self.quadratic_production is None):
-            raise ValueError("needs exactly one of piecewise_production and quadratic_production")
-        if self.piecewise_production is not None:
-            self._check_curve(low[~is_out].min(initial=np.inf), high[~is_out].max(initial=0))
-        self._check_initial_state(*((low[0], high[0]) if len(low) == 1 else (0, np.inf)))
-        if self.fixed_on is not None:
-            self._check_fixed(is_out)
-        return self
-
-    def _check_curve(self, low: float, high: float) -> None:
-        mw = np.array([point.mw for point in self.piecewise_production])
-        if (np.diff(mw) <= 0).any():
-            raise ValueError("piecewise_production: mw must rise from each point to the next")
-        if max(mw[0] - low, high - mw[-1]) > CURVE_SLACK * high:
-            raise ValueError(
-                f"piecewise_production covers {mw[0]:g} to {mw[-1]:g} MW, "
-                f"but the unit runs from {low:g} to {high:g} MW"
-            )
-        costs = np.array(np.broadcast_arrays(*(point.cost for point in self.piecewise_production)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            slopes = np.diff(costs, axis=0) / np.diff(mw)[:, None]
-            falls = slopes[1:] < slopes[:-1] - CURVE_SLACK * np.abs(slopes[:-1])
-        for k, t in np.argwhere(falls)[:1]:
-            place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
-            raise ValueError(
-                f"piecewise_production is not convex{place}: at {mw[k + 1]:g} MW the cost per MWh "
-                f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
-            )
-
-    def _check_initial_state(self, low: float, high: float) -> None:
-        on, power = self.unit_on_t0, self.power_output_t0
-        other_time = "time_down_t0" if on else "time_up_t0"
-        if held := getattr(self, other_time):
-            raise ValueError(f"unit_on_t0 is {on}, so {other_time} must be 0, not {held:g}")
-        fits = (
-            on
-            if isinstance(power, str)
-            else power is None or (low <= power <= high if on else not power)
-        )
-        if not fits:
-            expected = f"from {low:g} to {high:g}" if on else "0"
-            raise ValueError(
-                f"unit_on_t0 is {on}, so power_output_t0 must be {expected}, not {power}"
-            )
-
-    def _check_fixed(self, is_out: np.ndarray) -> None:
-        for t, (fixed, out) in enumerate(zip(self.fixed_on, itertools.cycle(is_out), strict=False)):
-            if fixed == 1 and out:
-                raise ValueError(
-                    f"fixed_on is 1 in period {t + 1}, where the maximum is under the minimum"
-                )
-            if fixed == 0 and self.must_run and not out:
-                raise ValueError(f"fixed_on is 0 in period {t + 1}, but must_run is 1")
-
 
 class _Plant(_Asset):
     power_output_minimum: Series
     power_output_maximum: Series
     cost: Series = ABSENT
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        _check_order(self, "power_output")
-        return self
 
 
 class _Fleet(_Asset):
@@ -209,12 +147,6 @@ class _Fleet(_Asset):
     vehicles: Amount = ABSENT
     charge_on_arrival: AmountSeries = ABSENT
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if self.energy_minimum is not None:
-            _check_order(self, "energy")
-        return self
-
 
 class _Vehicles(_Asset):
     vehicles: Amount
@@ -229,13 +161,18 @@ class _Vehicles(_Asset):
     discharge_cost: Amount = ABSENT
 
 
+_EitherFleet = Annotated[
+    _Fleet, WrapValidator(_fleet_in_either_form, json_schema_input_type=_Fleet | _Vehicles)
+]
+
+
 class _ShortfallPrices(_Strict):
     unserved: AmountSeries = ABSENT
     surplus: AmountSeries = ABSENT
     reserve: AmountSeries = ABSENT
 
 
-class _Case(_Strict):
+class CaseFile(_Strict):
     format_version: Version = ABSENT
     description: str = ABSENT
     notes: list[str] = ABSENT
@@ -248,56 +185,39 @@ class _Case(_Strict):
     shortfall_prices: _ShortfallPrices = ABSENT
     thermal_generators: dict[str, _Unit] = Field(min_length=1)
     renewable_generators: dict[str, _Plant] = {}
-    ev_fleets: dict[str, Annotated[_Fleet, WrapValidator(_fleet_in_either_form)]] = {}
+    ev_fleets: dict[str, _EitherFleet] = {}
 
-    @model_validator(mode="before")
-    @classmethod
-    def _is_not_too_large(cls, document: Document) -> Document:
-        """Before the assets are looked at, which would be slow for so many."""
-        groups = (
-            document.get(key) for key in ("thermal_generators", "renewable_generators", "ev_fleets")
-        )
-        assets, periods = (
-            sum(len(x) for x in groups if isinstance(x, dict)),
-            document.get("time_periods", 0),
-        )
-        if periods in range(MOST_PERIODS + 1) and assets * periods > MOST_ASSET_PERIODS:
-            raise ValueError(
-                f"{assets:,} assets x {periods:,.0f} periods is over the limit of "
-                f"{MOST_ASSET_PERIODS:,}"
-            )
-        return document
+
+_KNOWN_KEYS = {
+    key
+    for schema in (*_Strict.__subclasses__(), *_Asset.__subclasses__())
+    for key in schema.model_fields
+}
 
 
 def check_case(document: Document, source: object) -> None:
     """Raise `InputError` unless the document is a valid case."""
-    periods: Any = document.get("time_periods")
-    schemas = (
-        _Case,
-        _Unit,
-        _Plant,
-        _Fleet,
-        _Vehicles,
-        _CurvePoint,
-        _Quadratic,
-        _Tier,
-        _ShortfallPrices,
-    )
-    validate(
-        _Case,
-        document,
-        source,
-        periods=int(periods) if periods in range(1, MOST_PERIODS + 1) else None,
-        known_keys={key for schema in schemas for key in schema.model_fields},
-    )
+    refuse(source, list(map(str, case_problems(document))))
 
 
-def _check_order(asset: BaseModel, quantity: str) -> None:
-    low, high = (getattr(asset, f"{quantity}_{end}") for end in ("minimum", "maximum"))
-    lows, highs = (x if isinstance(x, list) else [x] for x in (low, high))
-    periods = max(len(lows), len(highs))
-    pairs = zip(itertools.cycle(lows), itertools.cycle(highs), strict=False)
-    for t, (a, b) in enumerate(itertools.islice(pairs, periods)):
-        if a > b:
-            place = f" in period {t + 1}" if periods > 1 else ""
-            raise ValueError(f"{quantity}_minimum {a:g} is above {quantity}_maximum {b:g}{place}")
+def case_problems(document: Document) -> list[Problem]:
+    stated: Any = document.get("time_periods")
+    periods = int(stated) if stated in range(1, MOST_PERIODS + 1) else None
+    # Before the assets are looked at, which would be slow for so many.
+    assets = sum(len(x) for key in GROUPS if isinstance(x := document.get(key), dict))
+    if fault := size_fault(assets, periods or 1):
+        return [Problem((), fault)]
+    _, problems = parsed(CaseFile, document, periods, _KNOWN_KEYS)
+    return problems + (broken_rules(document, problems) if periods else [])
+
+
+def size_fault(assets: int, periods: int) -> str | None:
+    if assets > MOST_ASSETS:
+        return f"{assets:,} assets is over the limit of {MOST_ASSETS:,}"
+    if periods > MOST_PERIODS:
+        return f"{periods:,} periods is over the limit of {MOST_PERIODS:,}"
+    if assets * periods > MOST_ASSET_PERIODS:
+        return (
+            f"{assets:,} assets x {periods:,} periods is over the limit of {MOST_ASSET_PERIODS:,}"
+        )
+    return None

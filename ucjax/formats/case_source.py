@@ -1,32 +1,62 @@
-"""Find a case by path or by built-in name, and check it."""
+"""Find a case by path or by built-in name, hand it to the reader that knows it, and check it."""
 
 import difflib
 import os
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Protocol
 
 from ucjax.data import BUILT_IN
 from ucjax.errors import InputError
 from ucjax.ev.vehicles import expand_fleets
-from ucjax.formats.case_schema import check_case
-from ucjax.formats.json_file import Document, read_json
+from ucjax.formats import pypsa, tables, unitcommitment_jl
+from ucjax.formats.findings import Findings
+from ucjax.formats.input_file import table_files
+from ucjax.formats.json_file import Document
+from ucjax.formats.read_options import DEFAULTS, ReadOptions
+from ucjax.formats.sheets.sheet import table_name
+from ucjax.formats.source import Source
 
 PGLIB_PREFIX = "pglib:"
 
 
-def read_case(source: str | os.PathLike[str]) -> Document:
-    """A file of that name wins over a built-in case."""
+class Reader(Protocol):
+    def recognises(self, source: Source) -> bool: ...
+
+    def read(self, source: Source) -> Document:
+        """The case, unchecked. What is wrong or left out goes to `source.findings`."""
+
+
+# The first that recognises a source reads it. JSON that none does is in our own format.
+READERS: tuple[Reader, ...] = (unitcommitment_jl, pypsa, tables)
+
+
+def read_case(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
+    return expand_fleets(read_as_written(source, options), os.fspath(source))
+
+
+def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
+    """Checked, but with fleets still as they are described. A file wins over a built-in case."""
     name = os.fspath(source)
-    if name in BUILT_IN and not os.path.isfile(name):
-        document = BUILT_IN[name].make()
-    elif name.startswith(PGLIB_PREFIX) and not os.path.isfile(name):
-        document = read_json(_pglib_path(name))
-    elif not os.path.lexists(name):
-        raise InputError(f"{name}: no such file or built-in case (`ucjax cases` lists those)")
+    findings = Findings(name, ignore_network=options.ignore_network)
+    if name in BUILT_IN and not _holds_a_case(name):
+        return findings.checked(BUILT_IN[name].make())
+    if name.startswith(PGLIB_PREFIX) and not os.path.isfile(name):
+        path = _pglib_path(name)
+    elif os.path.lexists(name):
+        path = Path(name)
     else:
-        document = read_json(Path(name))
-    check_case(document, name)
-    return expand_fleets(document, name)
+        raise InputError(f"{name}: no such file or built-in case (`ucjax cases` lists those)")
+    opened = Source(path, options, findings)
+    reader = next((reader for reader in READERS if reader.recognises(opened)), None)
+    return findings.checked(reader.read(opened) if reader else opened.json or {})
+
+
+def _holds_a_case(name: str) -> bool:
+    """A folder of results is often named after its case, and must not hide it."""
+    if not os.path.isdir(name):
+        return os.path.isfile(name)
+    return any(tables.role_of(table_name(file)) == "demand" for file in table_files(Path(name)))
 
 
 def _pglib_path(name: str) -> Path:

@@ -85,7 +85,7 @@ def csv_text(rows: Iterable[Iterable[Cell]], *, keep_spaces: bool = False) -> st
 def _cell(value: Cell, keep_spaces: bool) -> str:
     """The csv module would leave semicolons and tabs unquoted, where some spreadsheets split."""
     if not isinstance(value, str):
-        return "" if value is None or not math.isfinite(value) else repr(value)
+        return "" if value is None or not math.isfinite(value) else str(value)
     if _looks_like_a_formula(value) or (keep_spaces and value != value.strip()):
         value = f"'{value}"
     return '"' + value.replace('"', '""') + '"' if set(value) & set(',;|"\t\r\n') else value

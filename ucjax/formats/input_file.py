@@ -47,6 +47,19 @@ def read_bytes(path: Path) -> bytes:
     return bytes(content)
 
 
+def table_files(folder: Path) -> list[Path]:
+    """Without hidden files, and those that editors leave behind."""
+    try:
+        return sorted(
+            path
+            for path in folder.iterdir()
+            if path.name.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".txt"))
+            and not path.name.startswith((".", "~"))
+        )
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
 class Decoder:
     """Text in the encoding that it marks, else the one named, else UTF-8 or Windows-1252."""
 

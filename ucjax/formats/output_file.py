@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from ucjax.errors import InputError
+from ucjax.formats.input_file import table_files
 
 SCRATCH_PATTERN = ".ucjax-*.tmp"
 
@@ -24,20 +26,61 @@ def check_writable(path: Path) -> None:
     with writing(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: cannot be written: it is not a regular file")
-        scratch = _scratch_beside(path.resolve())
+        scratch = _scratch_beside(Path(os.path.realpath(path)))
         scratch.touch(exist_ok=False)
         scratch.unlink()
 
 
+def check_not_input(path: Path, source: str | os.PathLike[str]) -> None:
+    """`source` is a file, or a folder whose tables are the input."""
+    with writing(path):
+        inputs = [Path(source)]
+        if os.path.isdir(source):
+            inputs += table_files(Path(source))
+        if path.exists() and any(os.path.exists(x) and path.samefile(x) for x in inputs):
+            kind = "case file" if os.path.isfile(source) else "case folder, or a table in it"
+            raise InputError(f"{path}: is the {kind}; choose another name for the output")
+
+
 def write_text(path: Path, parts: Iterable[str]) -> None:
-    target = path.resolve()
+    with _replacing(path) as scratch:
+        _write(scratch, "x", parts)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with _replacing(path) as scratch, scratch.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_folder(path: Path, texts: Mapping[str, str]) -> None:
+    """A new folder appears whole. Old files are refused, since they would mix with the new."""
+    with _replacing(path) as scratch:
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError(f"{path}: is there already; name a new or an empty folder")
+        scratch.mkdir()
+        for name, text in texts.items():
+            _write(scratch / name, "x", [text])
+        if path.exists():  # kept, since it may be a shell's working folder
+            for name in texts:
+                (scratch / name).replace(path / name)
+            scratch.rmdir()
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    target = Path(os.path.realpath(path))
     scratch = _scratch_beside(target)
     try:
         with writing(path):
-            _write(scratch, "x", parts)
-            scratch.replace(target)
+            yield scratch
+            if scratch.exists():
+                scratch.replace(target)
     finally:
-        scratch.unlink(missing_ok=True)
+        shutil.rmtree(scratch, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            scratch.unlink()
 
 
 def append_text(path: Path, text: str) -> None:

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document
-from ucjax.formats.sheets.headings import key_of, split_unit, unit_size, units
+from ucjax.formats.sheets.headings import POWER, key_of, split_unit, unit_size
 from ucjax.formats.sheets.numbers import is_number
 from ucjax.quantities import QUANTITIES, Fields
 
 POWER_FIELDS = ("demand", "reserves", "renewable_maximum")
 _NAME_HEADINGS = ("", "id", "name", "scenario", "scenarioid", "scenarioname")
-_POWER = units(MW=1, kW=1e-3, GW=1e3)
 
 
 class Column(NamedTuple):
@@ -53,8 +52,8 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
     }
     for heading in map(str.strip, headings):
         label, unit = split_unit(heading)
-        if (size := unit_size(unit, _POWER)) is None:
-            label, size = heading, _POWER["MW"]
+        if (size := unit_size(unit, POWER)) is None:
+            label, size = heading, POWER["MW"]
         if re.match(r"[A-Za-z_ ]+:", heading):
             try:
                 field, place = _named_column(heading, label, rows, periods)

@@ -19,7 +19,7 @@ from ucjax.formats.sheets.table import Table, find_table, header_score
 from ucjax.formats.validation import refuse
 
 ROLES = ("arrival", "departure", "kwh", "vehicle")
-_KWH = units(kWh=1, Wh=1e-3, MWh=1e3)
+_KWH = units({"kWh": 1, "Wh": 1e-3, "MWh": 1e3})
 _EVENTS = {
     "arrival": "arrival, arrive, arrived, start, started, begin, plug in, plugged in, connect, "
     "connected, connection, start plugin, session start, transaction start, charge start, from",

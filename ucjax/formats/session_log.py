@@ -97,10 +97,11 @@ class _RowReader:
         self, columns: SessionColumns, options: ReadOptions, zone: zoneinfo.ZoneInfo | None
     ) -> None:
         self._columns, self._zone, table = columns, zone, columns.table
+        every_cell = (cell for _, cells in table.rows for cell in cells)
         self._mark = (
             options.decimal
             or numbers.decimal_mark(table.column(columns.kwh))
-            or numbers.decimal_marks([table.sheet], None)[0]
+            or numbers.decimal_marks([(table.sheet, every_cell)])[0]
         )
         dated = [
             (line, cells[indices[0]])

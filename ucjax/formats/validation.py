@@ -3,7 +3,7 @@
 import difflib
 import reprlib
 from collections.abc import Callable, Collection
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import pydantic
 from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, WrapValidator
@@ -13,7 +13,11 @@ from ucjax.errors import InputError
 from ucjax.formats.json_file import Document
 
 FORMAT_VERSION = 1
-MOST_LISTED = 30
+MOST_LISTED = 100
+_CHECKED_BLIND = 1_000  # values of a series, where the number of periods is itself at fault
+
+Location = tuple[int | str, ...]
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def _not_huge(value: float) -> float:
@@ -27,10 +31,10 @@ def one_per_period(value: Any, check: Callable[[Any], list[float]], info: Valida
     periods = (info.context or {}).get("periods")
     if isinstance(value, list) and periods is not None and len(value) != periods:
         raise ValueError(f"has {len(value)} values, but the case has {periods} periods")
-    return check(value)
+    return check(value[:_CHECKED_BLIND] if isinstance(value, list) and not periods else value)
 
 
-def _or_one_number(value: Any, check: Callable[[Any], list[float]], info: ValidationInfo) -> Any:
+def or_one_number(value: Any, check: Callable[[Any], list[float]], info: ValidationInfo) -> Any:
     if isinstance(value, list):
         return one_per_period(value, check, info)
     try:
@@ -49,9 +53,36 @@ Finite = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Number = Annotated[Finite, AfterValidator(_not_huge)]
 Amount = Annotated[Finite, Field(ge=0), AfterValidator(_not_huge)]
 PerPeriod = Annotated[list[Number], WrapValidator(one_per_period)]
-Series = Annotated[list[Number], WrapValidator(_or_one_number)]
-AmountSeries = Annotated[list[Amount], WrapValidator(_or_one_number)]
+Series = Annotated[
+    list[Number], WrapValidator(or_one_number, json_schema_input_type=Number | list[Number])
+]
+AmountSeries = Annotated[
+    list[Amount], WrapValidator(or_one_number, json_schema_input_type=Amount | list[Amount])
+]
 Version = Annotated[int, Field(strict=True), AfterValidator(_known_version)]
+
+
+class Problem(NamedTuple):
+    location: Location
+    cause: str
+    value: object = None
+
+    def __str__(self) -> str:
+        parts = [f"item {part + 1}" if isinstance(part, int) else part for part in self.location]
+        return f"{' > '.join(parts)}: {self.cause}" if parts else self.cause
+
+
+def parsed(
+    schema: type[Model], document: object, periods: int | None, known_keys: Collection[str] = ()
+) -> tuple[Model | None, list[Problem]]:
+    try:
+        return schema.model_validate(document, context={"periods": periods}), []
+    except pydantic.ValidationError as error:
+        return None, [
+            # Only problems that can be listed are worth a search for the key that was meant.
+            Problem(e["loc"], _cause(e, known_keys if i < MOST_LISTED else ()), e["input"])
+            for i, e in enumerate(error.errors(include_url=False))
+        ]
 
 
 def validate(
@@ -62,23 +93,25 @@ def validate(
     known_keys: Collection[str] = (),
 ) -> None:
     """Raise one `InputError` that lists the document's problems."""
-    try:
-        schema.model_validate(document, context={"periods": periods})
-    except pydantic.ValidationError as error:
-        refuse(source, [f"{_place(e['loc'])}{_cause(e, known_keys)}" for e in error.errors()])
+    refuse(source, list(map(str, parsed(schema, document, periods, known_keys)[1])))
 
 
 def refuse(source: object, problems: list[str]) -> None:
-    if problems:
-        lines = [f"{source}: {problem}" for problem in problems[:MOST_LISTED]]
-        if len(problems) > MOST_LISTED:
-            lines.append(f"{source}: and {len(problems) - MOST_LISTED} more problems")
+    refuse_with(source, [f"{source}: {problem}" for problem in problems])
+
+
+def refuse_with(source: object, lines: list[str]) -> None:
+    """Each line names its own file."""
+    if len(lines) > MOST_LISTED:
+        lines = [*lines[:MOST_LISTED], f"{source}: and {len(lines) - MOST_LISTED} more problems"]
+    if lines:
         raise InputError("\n".join(lines))
 
 
-def _place(location: tuple[int | str, ...]) -> str:
-    parts = [f"item {part + 1}" if isinstance(part, int) else part for part in location]
-    return " > ".join(parts) + ": " if parts else ""
+def suggestion(word: str, known: Collection[str]) -> str:
+    by_case = {name.lower(): name for name in known if name != word}
+    near = difflib.get_close_matches(word[:100].lower(), by_case, n=1)
+    return f"; did you mean {by_case[near[0]]!r}?" if near else ""
 
 
 def _cause(error: ErrorDetails, known_keys: Collection[str]) -> str:
@@ -86,9 +119,7 @@ def _cause(error: ErrorDetails, known_keys: Collection[str]) -> str:
         case "missing":
             return "is required"
         case "extra_forbidden":
-            key = str(error["loc"][-1])
-            near = difflib.get_close_matches(key.lower(), set(known_keys) - {key}, n=1)
-            return "unknown key" + (f"; did you mean {near[0]!r}?" if near else "")
+            return "unknown key" + suggestion(str(error["loc"][-1]), known_keys)
         case "value_error":
             cause = str(error["ctx"]["error"])
             is_number = isinstance(error["input"], int | float) and ", got " not in cause

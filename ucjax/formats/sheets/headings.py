@@ -14,8 +14,13 @@ _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]\s*", re.S)
 _CURRENCY = re.compile(r"us\$|[€£¥₹]|usd|euros?|eur|gbp|chf|nok|sek|dkk|aud|cad|inr|cny|rs\.?|rm")
 
 
-def units(**sizes: float) -> dict[str, Fraction]:
+def units(sizes: Mapping[str, float]) -> Units:
     return {unit: Fraction(size).limit_denominator(10**9) for unit, size in sizes.items()}
+
+
+POWER = units({"MW": 1, "kW": 1e-3, "GW": 1e3})
+PRICE = units({"$/MWh": 1, "$/kWh": 1e3, "$/MW/h": 1, "$/MW": 1})
+SHARE = units({"pu": 1, "fraction": 1, "%": 0.01})
 
 
 class Term(NamedTuple):

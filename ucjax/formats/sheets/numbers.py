@@ -6,7 +6,7 @@ import re
 import reprlib
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ucjax.formats.sheets.sheet import Percentage, Sheet, Value, text_of
 
@@ -48,20 +48,14 @@ def decimal_mark(cells: Iterable[Value]) -> str | None:
     return counts.most_common(1)[0][0] if counts else None
 
 
-def decimal_marks(sheets: list[Sheet], stated: str | None) -> list[str | None]:
-    """Each sheet's own evidence counts first, then that of the others if they agree."""
-    if stated:
-        return [stated] * len(sheets)
-    own = [decimal_mark(cell for _, cells in sheet.rows for cell in cells) for sheet in sheets]
+def decimal_marks(sheets: Sequence[tuple[Sheet, Iterable[Value]]]) -> list[str | None]:
+    """A sheet's own numbers count first, then those of sheets saved alike, if they agree."""
+    own = [(sheet.delimiter, decimal_mark(cells)) for sheet, cells in sheets]
     marks = []
-    for sheet, mark in zip(sheets, own, strict=True):
-        saved_alike = {
-            other_mark
-            for other, other_mark in zip(sheets, own, strict=True)
-            if other_mark and other.has_comma_delimiter == sheet.has_comma_delimiter
-        }
-        shared = saved_alike.pop() if len(saved_alike) == 1 else None
-        marks.append(mark or shared or ("point" if sheet.has_comma_delimiter else None))
+    for delimiter, mark in own:
+        others = {x for other, x in own if x and delimiter in (other, "")}
+        shared = others.pop() if len(others) == 1 else None
+        marks.append(mark or shared or ("point" if delimiter == "," else None))
     return marks
 
 

@@ -25,7 +25,7 @@ class Sheet(NamedTuple):
     name: str  # of the sheet, or of the file without its ending
     place: str  # for messages
     rows: list[Row]
-    has_comma_delimiter: bool = False
+    delimiter: str = ""  # none in a workbook, or in a single column
     row_word: str = "line"
     notes: tuple[str, ...] = ()
 
@@ -53,8 +53,12 @@ def sheets_in(content: bytes, path: Path, encoding: str | None) -> list[Sheet]:
     text = Decoder(path, io.BytesIO(content), content[:4], encoding)
     reader = CsvRows(path, text)
     rows: list[Row] = [(line, list(map(unguarded, cells))) for line, cells in reader]
-    name = path.name.partition(".")[0]
-    return [Sheet(name, str(path), rows, reader.delimiter == ",", notes=tuple(text.notes))]
+    delimiter = reader.delimiter if any(len(cells) > 1 for _, cells in rows) else ""
+    return [Sheet(table_name(path), str(path), rows, delimiter, notes=tuple(text.notes))]
+
+
+def table_name(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
 
 
 def text_of(cell: Value) -> str:

@@ -87,14 +87,18 @@ def _best_row(rows: list[Row], recognises: Recogniser) -> tuple[int, int]:
 def _first_wide_row(rows: list[Row]) -> int:
     widths = [_width(cells) for _, cells in rows[:MOST_TITLE_ROWS]]
     if max(widths) > 1:
-        # A header over an index column has one cell fewer than its rows.
-        return next(i for i, (_, cells) in enumerate(rows) if widths[i] > 1 or _is_indented(cells))
+        return next(
+            i for i, x in enumerate(widths) if x > 1 or _is_lone_heading(rows[i][1], rows[i + 1][1])
+        )
     texts = [i for i in range(len(widths)) if not is_number(rows[i][1][-1])]
     return next((i for i in texts if i + 1 not in texts), 0)
 
 
-def _is_indented(cells: list[Value]) -> bool:
-    return len(cells) == 2 and cells[0] == ""
+def _is_lone_heading(cells: list[Value], below: list[Value]) -> bool:
+    """As over the one series beside an index column that has no heading."""
+    return (
+        _width(below[: len(cells) - 1]) == 1 and len(below) <= len(cells) and is_number(below[-1])
+    )
 
 
 def _width(cells: list[Value]) -> int:

@@ -121,7 +121,7 @@ def _cells(sheet: Any, row: Iterable[Cell], font: Font | None = None) -> Iterato
             cell.data_type = "s"  # never a formula
             cell.number_format = "@"
         else:
-            cell = WriteOnlyCell(sheet, repr(value))  # openpyxl would round to 16 digits
+            cell = WriteOnlyCell(sheet, str(value))  # openpyxl would round to 16 digits
             cell.data_type = "n"
         if font:
             cell.font = font

@@ -1,0 +1,143 @@
+"""UnitCommitment.jl's JSON. Costs are worked out by hand from its rules, and found with HiGHS."""
+
+import contextlib
+import gzip
+import json
+
+import numpy as np
+import pytest
+from helpers import milp_bracket
+from hypothesis import given
+from hypothesis import strategies as st
+from test_formats import JUNK, paths
+
+from ucjax import InputError
+from ucjax.audit.schedule import hourly_cost
+from ucjax.formats.case_source import read_case
+from ucjax.formats.read_options import ReadOptions
+
+LINE = {"l1": {"Source bus": "b1", "Target bus": "b2", "Reactance (p.u.)": 0.1}}
+
+
+def thermal(keys=()):
+    return {
+        "Bus": "b1",
+        "Production cost curve (MW)": [20, 60, 100],
+        "Production cost curve ($)": [200, 600, 1400],
+        "Initial status (h)": 5,
+        "Initial power (MW)": 40,
+        **dict(keys),
+    }
+
+
+def instance(unit=(), parameters=(), sections=()):
+    """Alone it costs 500 + 1000."""
+    return {
+        "Parameters": {"Time horizon (h)": 2, **dict(parameters)},
+        "Buses": {"b1": {"Load (MW)": 30}, "b2": {"Load (MW)": [20, 50]}},
+        "Generators": {"g1": thermal(unit)},
+        **dict(sections),
+    }
+
+
+def storage(keys=()):
+    limits = {f"Maximum {mode} rate (MW)": 10 for mode in ("charge", "discharge")}
+    costs = {"Charge cost ($/MW)": 0, "Discharge cost ($/MW)": 1}
+    return {"su": {"Bus": "b1", "Maximum level (MWh)": 50, **limits, **costs, **dict(keys)}}
+
+
+def reserve(amount, penalty=-1, kind="spinning"):
+    return {"Type": kind, "Amount (MW)": amount, "Shortfall penalty ($/MW)": penalty}
+
+
+def read(tmp_path, document, **options):
+    (tmp_path / "case").write_bytes(gzip.compress(json.dumps(document).encode()))
+    return read_case(tmp_path / "case", ReadOptions(**options))
+
+
+HALF_HOURS = {"Time horizon (h)": None, "Time horizon (min)": 60, "Time step (min)": 30}
+SOLAR = {"Bus": "b2", "Type": "Profiled", "Maximum power (MW)": [0, 30], "Cost ($/MW)": 15}
+BUYER = {"p": {"Bus": "b1", "Revenue ($/MW)": 12, "Demand (MW)": 30}}
+SELLER = {"Type": "INC", "Bus": "b1", "Offer price ($/MW)": 15, "Maximum quantity (MW)": 5}
+COLD = {"Initial status (h)": -4, "Initial power (MW)": 0, "Startup delays (h)": [0, 4]}
+
+
+@pytest.mark.parametrize(
+    ("document", "cost"),
+    [
+        (instance(), 1500),
+        (instance(parameters={"Time horizon (h)": None, "Time (h)": 2, "Version": "9"}), 1500),
+        (instance({"Ramp up limit (MW)": 20}, HALF_HOURS), 500 + 800 + 10 * 1000),
+        (instance(parameters={"Power balance penalty ($/MW)": 15}), 500 + 600 + 20 * 15),
+        (instance(COLD | {"Startup costs ($)": [7, 70]}), 1570),
+        (instance({"Commitment status": [None, False], "Shutdown cost ($)": 3}), 503 + 80_000),
+        (instance({"Initial power (MW)": 0, "Ramp up limit (MW)": 45}), 450 + 5000 + 1000),
+        (instance({"Production cost curve ($)": [200, 600, [1400, 1000]]}), 500 + 800),
+        (instance(sections={"Generators": {"g1": thermal(), "pv": SOLAR}}), 500 + 600 + 300),
+        (instance((), HALF_HOURS, {"Price-sensitive loads": BUYER}), 1500 + 100 - 120),
+        (instance(sections={"Virtual transactions": {"v": SELLER}}), 1500 - 100 + 75),
+        (instance((), HALF_HOURS, {"Storage units": storage()}), 600 + 800 + 10),
+        (instance({"Reserve eligibility": ["r"]}, (), {"Reserves": {"r": reserve(30, 7)}}), 1570),
+        (instance(sections={"Reserves": {"Spinning (MW)": 30}}), 500 + 800 + 10 * 1000),
+    ],
+)
+def test_the_optimum_is_that_of_its_rules(tmp_path, document, cost):
+    assert milp_bracket(read(tmp_path, document))[1] == pytest.approx(cost)
+
+
+def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):
+    moving = {"Production cost curve (MW)": [[20, 10], [60, 40], [100, 70]]}
+    unit = read(tmp_path, instance(moving))["thermal_generators"]["g1"]
+    assert unit["power_output_maximum"] == [100, 70]
+    costs = hourly_cost(unit, np.array([[20, 10], [60, 40], [80, 55], [100, 70.0]]))
+    np.testing.assert_allclose(costs, np.repeat([[200], [600], [1000], [1400]], 2, axis=1))
+
+
+def test_the_network_is_pooled_only_on_request(tmp_path):
+    document = instance(sections={"Branches": LINE})
+    with pytest.raises(InputError, match=r"a network \(1 branches\); --ignore-network"):
+        read(tmp_path, document)
+    case = read(tmp_path, document, ignore_network=True)
+    assert case["demand"] == [50, 80]
+    assert case["notes"][0].startswith("The network was ignored")
+
+
+def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
+    document = instance(
+        {"Production cost curve ($)": [200, 1200, 1400], "Investment cost ($)": 5},
+        sections={
+            "Transmission lines": LINE,
+            "Reserves": {"r": reserve(5), "f": reserve(5, kind="flexiramp")},
+            "Storage units": storage({"Loss factor": 0.1, "Charge cost ($/MW)": 2}),
+            "Storage": {},
+        },
+    )
+    document["Generators"] |= {
+        "g2": thermal({"Minimum uptime": 2, "Must run?": [True]}),
+        "g3": thermal({"Initial status (h)": -1, "Bus": "b9"}),
+    }
+    with pytest.raises(InputError) as caught:
+        read(tmp_path, document)
+    for part in (
+        *("a network", "capacity expansion", "f: flexiramp", "standing loss", "cost of charging"),
+        *("only some units", "Generators > g1: piecewise_production is not convex"),
+        *("did you mean 'Storage units'?", "did you mean 'Minimum uptime (h)'?"),
+        *("g2 > Must run?: has 1 values", "no bus 'b9'", "g3: unit_on_t0 is 0, so power_output_t0"),
+    ):
+        assert part in str(caught.value)
+
+
+def rich():
+    sections = {"Storage units": storage(), "Price-sensitive loads": BUYER}
+    sections |= {"Reserves": {"r": reserve(5, 9)}}
+    return json.loads(json.dumps(instance({"Reserve eligibility": ["r"]}, HALF_HOURS, sections)))
+
+
+@given(st.sampled_from(list(paths(rich()))), JUNK)
+def test_a_damaged_file_is_a_case_or_an_input_error(tmp_path_factory, path, value):
+    document = parent = rich()
+    for key in path[:-1]:
+        parent = parent[key]
+    parent[path[-1]] = value
+    with contextlib.suppress(InputError):
+        assert read(tmp_path_factory.mktemp("damaged"), document)["thermal_generators"]

@@ -1,0 +1,132 @@
+"""The rules between an asset's keys. Each is checked if the keys that it needs are sound."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ucjax.formats.json_file import Document
+from ucjax.formats.validation import Location, Problem
+
+GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
+CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
+NOT_CONVEX = "piecewise_production is not convex"
+
+Rule = Callable[[Document], Iterator[str]]
+
+
+def broken_rules(case: Document, known: list[Problem]) -> list[Problem]:
+    """`known` holds what the schema found."""
+    unsound = defaultdict[Location, set[Location]](set)
+    for problem in known:
+        unsound[problem.location[:2]].add(problem.location[2:3])
+    return [
+        Problem((group, name), cause)
+        for group, rules in _RULES.items()
+        if (group,) not in unsound
+        for name, asset in case.get(group, {}).items()
+        for rule, keys in rules
+        if unsound.get((group, name), set()).isdisjoint([(), *((key,) for key in keys)])
+        for cause in rule(asset)
+    ]
+
+
+def _limits(asset: Document, quantity: str = "power_output") -> tuple[NDArray[np.float64], ...]:
+    ends = (np.array(asset[f"{quantity}_{end}"], float, ndmin=1) for end in ("minimum", "maximum"))
+    return tuple(np.broadcast_arrays(*ends))
+
+
+def _order(quantity: str, asset: Document) -> Iterator[str]:
+    if f"{quantity}_minimum" in asset and f"{quantity}_maximum" in asset:
+        low, high = _limits(asset, quantity)
+        for t in (wrong := np.flatnonzero(low > high))[:1]:
+            place = f" in period {t + 1}" if len(low) > 1 else ""
+            place += f", and in {len(wrong) - 1} more" if len(wrong) > 1 else ""
+            yield f"{quantity}_minimum {low[t]:g} is above {quantity}_maximum {high[t]:g}{place}"
+
+
+def _unit_order(unit: Document) -> Iterator[str]:
+    """Outages are ordinary, but limits that are the wrong way round throughout are a slip."""
+    low, high = _limits(unit)
+    if (high < low).all() and (len(high) == 1 or high.any()):
+        yield from _order("power_output", unit)
+
+
+def _one_curve(unit: Document) -> Iterator[str]:
+    if ("piecewise_production" in unit) == ("quadratic_production" in unit):
+        yield "needs exactly one of piecewise_production and quadratic_production"
+
+
+def _curve_shape(unit: Document) -> Iterator[str]:
+    points = unit.get("piecewise_production", [])
+    mw = np.array([point["mw"] for point in points], float)
+    if (np.diff(mw) <= 0).any():
+        yield "piecewise_production: mw must rise from each point to the next"
+    elif len(points) > 2:
+        costs = np.array(np.broadcast_arrays(*(np.atleast_1d(x["cost"]) for x in points)), float)
+        with np.errstate(over="ignore", invalid="ignore"):
+            slopes = np.diff(costs, axis=0) / np.diff(mw)[:, None]
+            falls = slopes[1:] < slopes[:-1] - CURVE_SLACK * np.abs(slopes[:-1])
+        for k, t in np.argwhere(falls)[:1]:
+            place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
+            yield (
+                f"{NOT_CONVEX}{place}: at {mw[k + 1]:g} MW the cost per MWh "
+                f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
+            )
+
+
+def _curve_span(unit: Document) -> Iterator[str]:
+    if mw := [point["mw"] for point in unit.get("piecewise_production", [])]:
+        lows, highs = _limits(unit)
+        low, high = lows[lows <= highs].min(initial=np.inf), highs[lows <= highs].max(initial=0)
+        if max(min(mw) - low, high - max(mw)) > CURVE_SLACK * high:
+            yield (
+                f"piecewise_production covers {min(mw):g} to {max(mw):g} MW, "
+                f"but the unit runs from {low:g} to {high:g} MW"
+            )
+
+
+def _initial_time(unit: Document) -> Iterator[str]:
+    on = int(unit["unit_on_t0"])
+    other_time = "time_down_t0" if on else "time_up_t0"
+    if held := unit[other_time]:
+        yield f"unit_on_t0 is {on}, so {other_time} must be 0, not {held:g}"
+
+
+def _initial_power(unit: Document) -> Iterator[str]:
+    on, power, (low, high) = unit["unit_on_t0"], unit.get("power_output_t0"), _limits(unit)
+    if power and not on:
+        yield f"unit_on_t0 is 0, so power_output_t0 must be 0, not {power}"
+    # Limits that vary say nothing about the time before period 1.
+    elif on and power not in (None, "unknown") and len(low) == 1 and not low <= power <= high:
+        yield (
+            f"unit_on_t0 is 1, so power_output_t0 must be from {low[0]:g} to {high[0]:g}, "
+            f"not {power}"
+        )
+
+
+def _fixed_periods(unit: Document) -> Iterator[str]:
+    if "fixed_on" in unit:
+        fixed, is_out = np.array(unit["fixed_on"], float), np.greater(*_limits(unit))
+        for t in np.flatnonzero((fixed == 1) & is_out)[:1]:
+            yield f"fixed_on is 1 in period {t + 1}, where the maximum is under the minimum"
+        for t in np.flatnonzero((fixed == 0) & ~is_out & bool(unit.get("must_run")))[:1]:
+            yield f"fixed_on is 0 in period {t + 1}, but must_run is 1"
+
+
+_OUTPUT = ("power_output_minimum", "power_output_maximum")
+_RULES: dict[str, list[tuple[Rule, tuple[str, ...]]]] = {
+    "thermal_generators": [
+        (_unit_order, _OUTPUT),
+        (_one_curve, ()),
+        (_curve_shape, ("piecewise_production",)),
+        (_curve_span, (*_OUTPUT, "piecewise_production")),
+        (_initial_time, ("unit_on_t0", "time_up_t0", "time_down_t0")),
+        (_initial_power, (*_OUTPUT, "unit_on_t0", "power_output_t0")),
+        (_fixed_periods, (*_OUTPUT, "fixed_on", "must_run")),
+    ],
+    "renewable_generators": [(partial(_order, "power_output"), _OUTPUT)],
+    "ev_fleets": [(partial(_order, "energy"), ("energy_minimum", "energy_maximum"))],
+}

@@ -1,0 +1,99 @@
+"""All that a reader finds wrong or worth saying, gathered so that one message can tell it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ucjax.formats.case_schema import case_problems
+from ucjax.formats.json_file import Document
+from ucjax.formats.validation import Location, Problem, refuse_with
+
+# Stands in a case for what has been reported already, so that the rest can still be checked.
+UNREADABLE: Any = object()
+_NAMES_SHOWN = 3
+
+
+class Feature(NamedTuple):
+    """Something that ucjax does not model."""
+
+    name: str
+    way_round: str
+
+
+NETWORK = Feature("a network", "--ignore-network (ignore_network=True) pools all buses into one")
+
+
+class Place(NamedTuple):
+    """Where a part of the case stands in the user's files."""
+
+    text: str
+    of_item: Callable[[int], str] | None = None
+
+
+class Findings:
+    def __init__(self, source: object, *, ignore_network: bool = False) -> None:
+        self.source, self._ignore_network = source, ignore_network
+        self.places: dict[Location, Place] = {}
+        self._problems, self._notes = list[str](), list[str]()
+        self._unmodelled: dict[Feature, dict[str, None]] = {}
+
+    def problem(self, place: object, cause: object) -> Any:
+        self._problems.append(f"{place}: {cause}")
+        return UNREADABLE
+
+    def unmodelled(self, feature: Feature, name: str) -> None:
+        self._unmodelled.setdefault(feature, {})[name] = None
+
+    def note(self, *texts: str) -> None:
+        self._notes += texts
+
+    def network(self, parts: list[str]) -> None:
+        if parts and self._ignore_network:
+            self.note(f"The network was ignored ({', '.join(parts)}): all assets share one bus.")
+        elif parts:
+            self.unmodelled(NETWORK, ", ".join(parts))
+
+    def stop_if_any(self) -> None:
+        features = [
+            f"{self.source}: not modelled: {feature.name} ({some_of(list(names))}); "
+            f"{feature.way_round}"
+            for feature, names in self._unmodelled.items()
+        ]
+        refuse_with(self.source, features + list(dict.fromkeys(self._problems)))
+
+    def checked(self, case: Document) -> Document:
+        """The case with the notes added, or an `InputError` that lists everything."""
+        for problem in case_problems(case):
+            if problem.value is not UNREADABLE:
+                self.problem(*self._located(problem))
+        self.stop_if_any()
+        if self._notes:
+            case["notes"] = list(dict.fromkeys([*case.get("notes", []), *self._notes]))
+        return case
+
+    def _located(self, problem: Problem) -> tuple[object, Problem]:
+        for length in range(len(problem.location), 0, -1):
+            if place := self.places.get(problem.location[:length]):
+                text, rest = place.text, problem.location[length:]
+                if place.of_item and rest and isinstance(rest[0], int):
+                    text, rest = place.of_item(rest[0]), rest[1:]
+                return text, problem._replace(location=rest)
+        return self.source, problem
+
+
+def some_of(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def compact(values: ArrayLike) -> Any:
+    """A series for a case: one number if it is constant. Adding 0 turns -0.0 into 0.0."""
+    array = np.array(values, float, ndmin=1) + 0
+    return float(array[0]) if is_constant(array) else array.tolist()
+
+
+def is_constant(values: ArrayLike) -> bool:
+    array = np.array(values, float, ndmin=1)
+    return bool((array == array[0]).all() or np.isnan(array).all())

@@ -1,0 +1,192 @@
+"""Read the CSV folder that PyPSA exports, without PyPSA or pandas."""
+
+import contextlib
+import difflib
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ucjax.errors import InputError
+from ucjax.formats.case_schema import size_fault
+from ucjax.formats.pypsa.model import ATTRIBUTES, Component, Model
+from ucjax.formats.sheets import numbers, times
+from ucjax.formats.sheets.headings import POWER, PRICE, SHARE, Heading, Term, Vocabulary, key_of
+from ucjax.formats.sheets.sheet import Value, text_of
+from ucjax.formats.sheets.table import Table, find_table
+from ucjax.formats.source import Source
+
+_UNITS = {"p_nom": POWER, "p_set": POWER, "p_init": POWER, "marginal_cost": PRICE}
+_UNITS |= dict.fromkeys(("p_min_pu", "p_max_pu"), SHARE)
+_SNAPSHOTS = Vocabulary(
+    {
+        "snapshot": Term("name, timestep"),
+        **dict.fromkeys(("objective", "stores", "generators", "weightings", "period"), Term()),
+    }
+)
+# PyPSA's own attributes that look like those which are read.
+_LOOKALIKES = ("p_nom_", "e_nom_", "mu_", "q_", "bus", "efficiency")
+_LOOKALIKE_ENDINGS = ("_per_period", "_opt", "state_of_charge", "p_dispatch", "p_store")
+
+
+@cache
+def _vocabulary(kind: str) -> Vocabulary:
+    return Vocabulary({x: Term("", _UNITS.get(x)) for x in ("name", *ATTRIBUTES[kind])})
+
+
+def read_folder(source: Source) -> Model:
+    return _Folder(source).model()
+
+
+class _Folder:
+    def __init__(self, source: Source) -> None:
+        self._source, self._findings = source, source.findings
+        self._files = {name.lower(): name for name in source.tables}
+        self._tables = dict(self._read_tables())
+        voters = [
+            (table.sheet, (cell for _, row in table.rows for cell in row[1:]))
+            for table in self._tables.values()
+        ]
+        marks = (source.options.decimal or mark for mark in numbers.decimal_marks(voters))
+        self._marks = dict(zip((x.sheet.place for x in self._tables.values()), marks, strict=True))
+
+    def _read_tables(self) -> Iterator[tuple[str, Table]]:
+        for name, spelt in self._files.items():
+            kind, _, attribute = name.partition("-")
+            if name in ("snapshots", "investment_periods"):
+                recognises: Any = _SNAPSHOTS.match
+            elif kind in ATTRIBUTES and (not attribute or attribute in ATTRIBUTES[kind]):
+                recognises = (lambda _: False) if attribute else _vocabulary(kind).match
+            else:
+                self._note_if_misspelt(attribute, kind, f"{spelt}.csv")
+                continue
+            try:
+                sheet = self._source.tables[spelt]()
+                self._findings.note(*sheet.notes)
+                yield name, find_table(sheet, recognises)
+            except InputError as error:
+                self._findings.problem(*str(error).split(": ", 1))
+
+    def model(self) -> Model:
+        self._findings.stop_if_any()  # without one of its files, the rest would mislead
+        model = self._snapshots(self._tables.get("snapshots"))
+        periods = len(model.objective_weights)
+        kinds = ("generators", "storage_units", "stores")
+        assets = sum(len(self._tables[x].rows) for x in kinds if x in self._tables)
+        if fault := size_fault(assets, periods) or ("" if periods else "has no snapshots"):
+            raise InputError(f"{self._source.path}: {fault}")
+        for kind in ATTRIBUTES:
+            components = self._static(kind, self._tables[kind]) if kind in self._tables else {}
+            for attribute in ATTRIBUTES[kind]:
+                if table := self._tables.get(f"{kind}-{attribute}"):
+                    self._add_series(kind, attribute, table, components, periods)
+            model.components[kind] = list(components.values())
+        if table := self._tables.get("investment_periods"):
+            model.has_investment_periods |= bool(table.rows)
+        model.piecewise = [name for name in self._files if name.endswith("marginal_cost-pw")]
+        return model
+
+    def _snapshots(self, table: Table | None) -> Model:
+        if table is None:
+            return Model(np.ones(1), np.ones(1), None)
+        found = {
+            x.term: i for i, text in enumerate(table.headings) if (x := _SNAPSHOTS.match(text))
+        }
+        weights = [
+            self._column(table, position, Heading(term, term), 1.0)
+            if (position := found.get(term, found.get("weightings"))) is not None
+            else np.ones(len(table.rows))
+            for term in ("objective", "stores")
+        ]
+        labels, stamps = list(table.column(found.get("snapshot", 0))), None
+        order = self._source.options.dates or times.date_order(labels)
+        if order or not any(map(times.depends_on_order, labels)):  # they only label the result
+            with contextlib.suppress(ValueError):
+                stamps = [times.moment(label, order) for label in labels]
+        return Model(weights[0], weights[1], stamps, has_investment_periods="period" in found)
+
+    def _static(self, kind: str, table: Table) -> dict[str, Component]:
+        columns, header = dict[str, tuple[int, Heading]](), table.place(table.header_line)
+        for position, text in enumerate(table.headings):
+            if (heading := _vocabulary(kind).match(text)) is None:
+                if position and not text:
+                    self._findings.problem(header, f"column {position + 1} has no heading")
+                self._note_if_misspelt(text, kind, f"The column {text!r} of {kind}.csv")
+            elif columns.setdefault(heading.term, (position, heading))[0] != position:
+                self._findings.problem(header, f"has the column {heading.term!r} twice")
+        names, components = columns.pop("name", (0, None))[0], dict[str, Component]()
+        values = {
+            term: self._column(table, position, heading, ATTRIBUTES[kind][term])
+            for term, (position, heading) in columns.items()
+        }
+        for i, (line, row) in enumerate(table.rows):
+            name = text_of(row[names])
+            place = f"{table.place(line)} ({name!r})"
+            if name in components:
+                self._findings.problem(place, "has the same name as an earlier row")
+            given = {term: column[i].item() for term, column in values.items()}
+            components[name] = Component(name, place, ATTRIBUTES[kind] | given)
+        return components
+
+    def _add_series(
+        self, kind: str, attribute: str, table: Table, known: dict[str, Component], periods: int
+    ) -> None:
+        """Rows line up with the snapshots by position."""
+        default, header = ATTRIBUTES[kind][attribute], table.place(table.header_line)
+        if not isinstance(default, float):
+            self._findings.problem(header, f"{attribute} cannot vary in time")
+            return
+        if len(table.rows) != periods:
+            cause = f"has {len(table.rows)} rows, but there are {periods} snapshots"
+            self._findings.problem(table.sheet.place, cause)
+            return
+        names = Vocabulary({name: Term("", _UNITS.get(attribute)) for name in known})
+        for position, text in enumerate(table.headings):
+            heading = Heading(text, text) if text in known else names.match(text)
+            if heading is None:
+                if position:  # the first is the index
+                    self._findings.problem(header, f"column {text!r}: is not in {kind}.csv")
+            elif isinstance(known[heading.term][attribute], np.ndarray):
+                self._findings.problem(header, f"has the column {heading.term!r} twice")
+            else:
+                may_be_empty = math.isnan(default)
+                series = self._column(table, position, heading, default, may_be_empty)
+                known[heading.term].values[attribute] = series
+
+    def _column(
+        self, table: Table, position: int, heading: Heading, default: Any, may_be_empty: bool = True
+    ) -> Any:
+        if heading.scale is None:
+            cause = f"column {heading.text!r}: its unit is not understood"
+            self._findings.problem(table.place(table.header_line), cause)
+        values, mark = [], self._marks[table.sheet.place]
+        for line, row in table.rows:
+            try:
+                is_empty = may_be_empty and row[position] == ""
+                values.append(
+                    default if is_empty else _value(row[position], heading, default, mark)
+                )
+            except ValueError as error:
+                self._findings.problem(table.place(line), f"{heading.text}: {error}")
+                values.append(default)
+        return np.array(values, type(default))
+
+    def _note_if_misspelt(self, text: str, kind: str, what: str) -> None:
+        """Attributes of one's own are allowed in PyPSA, so this is no error."""
+        name = text.lower()
+        if not (name.startswith(_LOOKALIKES) or name.endswith((*_LOOKALIKE_ENDINGS, "-pw"))):
+            known = {key_of(x): x for x in ATTRIBUTES.get(kind, ())}
+            for near in difflib.get_close_matches(key_of(name), known, 1, 0.88):
+                self._findings.note(f"{what} is ignored, as in PyPSA; was {known[near]!r} meant?")
+
+
+def _value(cell: Value, heading: Heading, default: Any, mark: str | None) -> Any:
+    if isinstance(default, str):
+        return text_of(cell)
+    if isinstance(default, bool):
+        return bool(numbers.flag(cell))
+    if not math.isfinite(default) and text_of(cell).lower() in ("nan", "inf", "-inf"):
+        return float(cell)
+    return heading.scaled(numbers.number(cell, mark))

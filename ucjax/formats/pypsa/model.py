@@ -1,0 +1,88 @@
+"""A PyPSA network as plain data, whether it came from a folder or from memory."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_COMMON = {"bus": "", "active": True, "sign": 1.0}
+_SIZED = {"p_nom": 0.0, "p_nom_extendable": False, "p_min_pu": 0.0, "p_max_pu": 1.0}
+_COSTS = {"marginal_cost": 0.0, "marginal_cost_quadratic": 0.0}
+_STORED = {"marginal_cost_storage": 0.0, "standing_loss": 0.0, "p_set": math.nan}
+_BRANCH = {"bus0": "", "bus1": "", "active": True}
+
+# The attributes that bear on the optimum, with PyPSA's defaults.
+ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "buses": {"carrier": "AC"},
+    "loads": {**_COMMON, "sign": -1.0, "p_set": 0.0},
+    "generators": {
+        **_COMMON,
+        **_SIZED,
+        **_COSTS,
+        **dict.fromkeys(("committable", "maintainable"), False),
+        **dict.fromkeys(("start_up_cost", "shut_down_cost", "stand_by_cost", "p_nom_mod"), 0.0),
+        **dict.fromkeys(("min_up_time", "min_down_time", "down_time_before"), 0.0),
+        "up_time_before": 1.0,
+        **{f"ramp_limit_{x}": math.nan for x in ("up", "down", "start_up", "shut_down")},
+        **dict.fromkeys(("p_set", "p_init"), math.nan),
+        "e_sum_min": -math.inf,
+        "e_sum_max": math.inf,
+    },
+    "storage_units": {
+        **_COMMON,
+        **_SIZED,
+        **_COSTS,
+        **_STORED,
+        "p_min_pu": -1.0,
+        **dict.fromkeys(("max_hours", "efficiency_store", "efficiency_dispatch"), 1.0),
+        **dict.fromkeys(("state_of_charge_initial", "inflow"), 0.0),
+        **dict.fromkeys(("state_of_charge_set", "p_dispatch_set", "p_store_set"), math.nan),
+        "cyclic_state_of_charge": False,
+    },
+    "stores": {
+        **_COMMON,
+        **_COSTS,
+        **_STORED,
+        **dict.fromkeys(("e_nom", "e_min_pu", "e_initial"), 0.0),
+        **dict.fromkeys(("e_nom_extendable", "e_cyclic"), False),
+        "e_max_pu": 1.0,
+        "e_set": math.nan,
+    },
+    "links": {
+        **_BRANCH,
+        "bus2": "",
+        "committable": False,
+        **dict.fromkeys(("efficiency", "p_max_pu"), 1.0),
+        "p_min_pu": 0.0,
+    },
+    "lines": _BRANCH,
+    "transformers": _BRANCH,
+    "processes": {"active": True},
+    "global_constraints": {},
+}
+
+
+@dataclass
+class Component:
+    name: str
+    place: str
+    values: dict[str, Any]  # every attribute; an array where it varies in time
+
+    def __getitem__(self, attribute: str) -> Any:
+        return self.values[attribute]
+
+
+@dataclass
+class Model:
+    objective_weights: NDArray[np.float64]
+    store_weights: NDArray[np.float64]
+    stamps: list[datetime] | None  # None if the snapshots are not times
+    components: dict[str, list[Component]] = field(default_factory=dict)
+    has_investment_periods: bool = False
+    piecewise: list[str] = field(default_factory=list)  # the attributes given as curves
+
+    def active(self, kind: str) -> list[Component]:
+        return [x for x in self.components.get(kind, []) if x.values.get("active", True)]

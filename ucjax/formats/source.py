@@ -1,0 +1,76 @@
+"""A user's file or folder, opened once, so that each reader can see whether it is its own."""
+
+import io
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+
+from ucjax.errors import InputError
+from ucjax.formats.findings import Findings
+from ucjax.formats.input_file import Decoder, read_bytes, table_files
+from ucjax.formats.json_file import Document, parse_json
+from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.sheets.sheet import Sheet, is_workbook, read_sheets, sheets_in, table_name
+
+MOST_TABLES = 1_000
+_NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+
+
+class Source:
+    """Either `json` is an object, or `tables` holds a loader for each table by its name."""
+
+    def __init__(self, path: Path, options: ReadOptions, findings: Findings) -> None:
+        self.path, self.options, self.findings = path, options, findings
+        self.json: Document | None = None
+        self.tables: dict[str, Callable[[], Sheet]] = {}
+        self.is_folder = path.is_dir()
+        if self.is_folder:
+            self._list_folder()
+        elif is_workbook(content := read_bytes(path)):
+            sheets = sheets_in(content, path, None)
+            self.tables = {sheet.name: partial(_same, sheet) for sheet in sheets}
+        else:
+            self._parse(content)
+
+    def _list_folder(self) -> None:
+        files = table_files(self.path)
+        if not 0 < len(files) <= MOST_TABLES:
+            raise InputError(
+                f"{self.path}: is a folder with {len(files):,} CSV files; expected 1 to "
+                f"{MOST_TABLES:,}, or else name the JSON file or the workbook itself"
+            )
+        for file in files:
+            if (name := table_name(file)) in self.tables:
+                self.findings.problem(file, f"is a second table called {name!r}; keep one")
+            self.tables[name] = cache(partial(self._read_table, file))
+
+    def _read_table(self, file: Path) -> Sheet:
+        if not file.is_file():
+            raise InputError(f"{file}: is not a regular file")
+        sheets = read_sheets(file, self.options.encoding)
+        if len(sheets) != 1:
+            raise InputError(f"{file}: is a workbook; expected a CSV file")
+        return sheets[0]
+
+    def _parse(self, content: bytes) -> None:
+        if content.startswith(_NETCDF_STARTS):
+            raise InputError(
+                f"{self.path}: is a netCDF or HDF5 file; for a PyPSA network, save it with "
+                "export_to_csv_folder, or pass the Network to ucjax.load"
+            )
+        decoder = Decoder(self.path, io.BytesIO(content), content[:4], self.options.encoding)
+        text = decoder.read()
+        if re.match(r"\s*[^\s{\[][^{]*?[,;\t]", text[:2_000]) and "{" not in text[:2_000]:
+            raise InputError(
+                f"{self.path}: is not JSON. If it is one table of a case, name the folder that "
+                "holds all of them; `ucjax template` writes an example"
+            )
+        self.json, repeats = parse_json(text, self.path)
+        self.findings.note(*decoder.notes)
+        for repeat in repeats:
+            self.findings.problem(self.path, repeat)
+
+
+def _same(sheet: Sheet) -> Sheet:
+    return sheet

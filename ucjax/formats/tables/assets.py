@@ -1,0 +1,111 @@
+"""The tables with a row per asset, and the series that belong to those assets."""
+
+import reprlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from ucjax.formats.findings import UNREADABLE, Findings, Place
+from ucjax.formats.json_file import Document
+from ucjax.formats.sheets.sheet import text_of
+from ucjax.formats.tables.cells import Cells, Column, is_left_out
+from ucjax.formats.tables.columns import FLEET_SERIES, FLEETS, UNIT_SERIES, UNITS
+from ucjax.formats.validation import Location, suggestion
+
+_NOT_VALUES = ("name", "remark", "type", "bus")
+
+
+@dataclass
+class Asset:
+    place: str
+    values: dict[str, Any] = field(default_factory=dict)  # by term; only those that are given
+    places: dict[str, Place] = field(default_factory=dict)
+
+
+def read_assets(cells: Cells, prefix: str) -> dict[str, Asset]:
+    """Without a column of names, they are `prefix` and a number."""
+    assets, table, names = dict[str, Asset](), cells.table, cells.columns.get("name")
+    lines = dict[str, int]()
+    for number, (line, row) in enumerate(table.rows, 1):
+        name = text_of(row[names.position]) if names else f"{prefix}{number}"
+        asset = Asset(f"{table.place(line)} ({reprlib.repr(name)})")
+        if not name:
+            cells.findings.problem(table.place(line), "has no name")
+        elif lines.setdefault(name, line) != line:
+            cells.findings.problem(
+                asset.place, f"has the same name as {table.row_word} {lines[name]}"
+            )
+        for term, column in cells.columns.items():
+            if term not in _NOT_VALUES and not is_left_out(column, row[column.position]):
+                asset.values[term] = cells.value(column, row[column.position], asset.place)
+                asset.places[term] = Place(f"{asset.place}: {column.heading.text}")
+        # A row with a bad name is still checked, under a name of its own.
+        assets[name if lines.get(name) == line else f"{name}\0{line}"] = asset
+    return assets
+
+
+def buses_of(cells: Cells) -> set[str]:
+    column = cells.columns.get("bus")
+    return set(map(text_of, cells.table.column(column.position))) - {""} if column else set()
+
+
+def series_column(position: int, text: str) -> Column:
+    """Of a heading such as `G1: Pmax`."""
+    owner, colon, label = text.rpartition(":")
+    for vocabulary, terms in ((UNITS, UNIT_SERIES), (FLEETS, FLEET_SERIES)):
+        if colon and (heading := vocabulary.match(label.strip())) and heading.term in terms:
+            return Column(position, heading._replace(text=text), vocabulary, owner)
+    raise ValueError(
+        "expected a unit's or a fleet's name, a colon and a column that may vary, "
+        f"as in 'G1: Pmax'{suggestion(label.strip(), UNIT_SERIES | FLEET_SERIES)}"
+    )
+
+
+def add_series(cells: Cells, units: dict[str, Asset], fleets: dict[str, Asset]) -> None:
+    """An empty cell keeps the value in the asset's own row."""
+    for column in cells.others:
+        assets, kind = (units, "unit") if column.vocabulary is UNITS else (fleets, "fleet")
+        name, term, place = column.owner or "", column.heading.term, cells.place(column)
+        if name not in assets:
+            alike = [x for x in assets if x.casefold() == name.strip().casefold()]
+            if len(alike) != 1:
+                cause = f"there is no {kind} {name!r}{suggestion(name, assets)}"
+                cells.findings.problem(place.text, cause)
+                continue
+            name = alike[0]
+        default = assets[name].values.get(term, None if term == "fixed_on" else ...)
+        if isinstance(default, list):
+            cells.findings.problem(place.text, "is the second column for this series")
+        else:
+            assets[name].values[term] = cells.series(column, default)
+            assets[name].places[term] = place
+
+
+class Entry:
+    """Moves an asset's values into the case, and records where each came from."""
+
+    def __init__(self, asset: Asset, location: Location, cells: Cells) -> None:
+        self.asset, self._location, self._cells = asset, location, cells
+        self.findings: Findings = cells.findings
+        self.left = dict(asset.values)
+        self.findings.places[location] = Place(asset.place)
+
+    def has_column(self, term: str) -> bool:
+        return term in self._cells.columns
+
+    def take(self, term: str, *key: int | str, default: Any = ...) -> Any:
+        """`default` stands in for a column that the table lacks, never for an empty cell."""
+        if term in self.left:
+            self.findings.places[(*self._location, *(key or (term,)))] = self.asset.places[term]
+            return self.left.pop(term)
+        if column := self._cells.columns.get(term):
+            return self.problem(f"{column.heading.text}: is empty; expected a value")
+        if default is ...:
+            return self.findings.problem(self._cells.header, f"needs a column {term!r}")
+        return default
+
+    def rest(self) -> Document:
+        return {term: self.take(term) for term in list(self.left)}
+
+    def problem(self, cause: str) -> Any:
+        self.findings.problem(self.asset.place, cause)
+        return UNREADABLE

@@ -1,0 +1,144 @@
+"""A table whose headings are understood, and whose cells can be read as values."""
+
+import reprlib
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from ucjax.formats.findings import Findings, Place
+from ucjax.formats.sheets import numbers
+from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary
+from ucjax.formats.sheets.sheet import Sheet, Value, text_of
+from ucjax.formats.sheets.table import find_table
+from ucjax.formats.tables.columns import FLAGS, needs_hourly_periods
+from ucjax.formats.validation import MOST_LISTED
+
+_NO_LIMIT = {"inf", "+inf", "infinity", "\u221e", "unlimited"}
+
+
+class Column(NamedTuple):
+    position: int
+    heading: Heading
+    vocabulary: Vocabulary
+    owner: str | None = None  # the asset, in a table with a row per period
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.vocabulary.terms[self.heading.term].units is not None
+
+
+# Makes a column of a heading that is not in the table's own vocabulary, or raises ValueError.
+OtherColumn = Callable[[int, str], Column]
+
+
+class Cells:
+    def __init__(self, sheet: Sheet, vocabulary: Vocabulary, findings: Findings) -> None:
+        self.table = find_table(sheet, vocabulary.match, may_turn=True)
+        self.findings, self._vocabulary = findings, vocabulary
+        self.header = self.table.place(self.table.header_line)
+        self.columns: dict[str, Column] = {}
+        self.others: list[Column] = []
+        self.mark: str | None = None
+
+    def match_headings(self, first: str, other: OtherColumn | None = None) -> None:
+        """`first` is what the first column holds if it has no heading."""
+        taken: dict[object, Column] = {}
+        headings = [self._vocabulary.match(text) for text in self.table.headings]
+        has_first = any(x and x.term == first for x in headings)
+        for position, text in enumerate(self.table.headings):
+            try:
+                if position == 0 and text in ("", "#") and has_first:
+                    continue  # a row index
+                column = self._column(position, text, headings[position], first, other)
+                key = (column.owner, column.heading.term)
+                if (earlier := taken.setdefault(key, column)) is not column:
+                    raise ValueError(f"holds the same as the column {earlier.heading.text!r}")
+            except ValueError as error:
+                self.findings.problem(self.header, f"column {text or position + 1!r}: {error}")
+                continue
+            if column.heading.scale is None:
+                fault = column.vocabulary.unit_fault(column.heading)
+                self.findings.problem(self.header, f"column {text!r}: {fault}")
+            if column.owner is None:
+                self.columns[column.heading.term] = column
+            else:
+                self.others.append(column)
+
+    def _column(
+        self,
+        position: int,
+        text: str,
+        heading: Heading | None,
+        first: str,
+        other: OtherColumn | None,
+    ) -> Column:
+        if position == 0 and text in ("", "#"):
+            heading = Heading(first, first)
+        if heading:
+            return Column(position, heading, self._vocabulary)
+        if not text:
+            line, cell = next((n, x[position]) for n, x in self.table.rows if x[position] != "")
+            raise ValueError(
+                f"has no heading, but {self.table.row_word} {line} holds {reprlib.repr(cell)}; "
+                "a decimal comma between commas needs quotes"
+            )
+        if other is None:
+            hint = self._vocabulary.suggestion(text) if position < MOST_LISTED else ""
+            raise ValueError(f"unknown heading{hint or '; remove the column, or call it remark'}")
+        return other(position, text)
+
+    def numeric_cells(self) -> Iterator[Value]:
+        for column in (*self.columns.values(), *self.others):
+            if column.is_numeric:
+                yield from self.table.column(column.position)
+
+    def check_units(self, period_minutes: float) -> None:
+        for column in (*self.columns.values(), *self.others):
+            if period_minutes != 60 and needs_hourly_periods(column.vocabulary, column.heading):
+                unit = next(iter(column.vocabulary.terms[column.heading.term].units or ""))
+                self.findings.problem(
+                    self.header,
+                    f"column {column.heading.text!r}: with periods of {period_minutes:g} minutes "
+                    f"this may be per period or per hour; give it in {unit}",
+                )
+
+    def value(self, column: Column, cell: Value, place: str) -> Any:
+        try:
+            return read_value(column, cell, self.mark)
+        except ValueError as error:
+            return self.findings.problem(place, f"{column.heading.text}: {error}")
+
+    def series(self, column: Column, default: Any = ...) -> list[Any]:
+        """Without a default, every period needs a value."""
+        return [
+            default
+            if default is not ... and numbers.is_missing(cells[column.position])
+            else self.value(column, cells[column.position], self.table.place(line))
+            for line, cells in self.table.rows
+        ]
+
+    def place(self, column: Column) -> Place:
+        table, text = self.table, column.heading.text
+        return Place(
+            f"{table.sheet.place}: column {text!r}",
+            lambda t: f"{table.place(table.rows[t][0])}: {text}",
+        )
+
+
+def read_value(column: Column, cell: Value, mark: str | None) -> Any:
+    heading = column.heading
+    if heading.term in FLAGS:
+        return numbers.flag(cell)
+    if not column.is_numeric:
+        return text_of(cell)
+    if heading.term == "power_output_t0" and text_of(cell).lower() == "unknown":
+        return "unknown"
+    is_share = column.vocabulary.terms[heading.term].units == SHARE
+    if is_share and (share := numbers.percentage(cell, mark)) is not None:
+        return share
+    value = heading.scaled(numbers.number(cell, mark))
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def is_left_out(column: Column, cell: Value) -> bool:
+    is_ramp = column.heading.term.startswith("ramp")
+    return numbers.is_missing(cell) or (is_ramp and text_of(cell).lower() in _NO_LIMIT)

@@ -1,0 +1,159 @@
+"""The columns that each table may have, under our names and those usual in papers."""
+
+from ucjax.formats.case_schema import MOST_CURVE_POINTS
+from ucjax.formats.sheets.headings import POWER, PRICE, SHARE, Heading, Term, Vocabulary, units
+
+ENERGY = units({"MWh": 1, "kWh": 1e-3, "GWh": 1e3})
+FLOW = {**POWER, **units({"MWh/h": 1}), **ENERGY}
+HOURS = units({"h": 1, "min": 1 / 60, "days": 24})
+RAMP = units({"MW/h": 1, "MW/min": 60, "kW/h": 1e-3, "kW/min": 0.06, "MW": 1})
+MONEY = units({"$": 1, "k$": 1e3, "$/start": 1})
+HOURLY_COST = units({"$/h": 1, "k$/h": 1e3, "$": 1})
+SQUARE_PRICE = units({"$/MW2h": 1, "$/MW2/h": 1, "$/MWh2": 1, "$/h/MW2": 1, "$/MW2": 1})
+KWH = units({"kWh": 1, "kWh/day": 1, "MWh": 1e3})
+COUNT = units({"count": 1, "no": 1, "#": 1})
+# Per hour or per period? They are the same only if a period is an hour.
+_LOOSE = [(RAMP, "mw"), (HOURLY_COST, "$"), (PRICE, "$/mw"), (SQUARE_PRICE, "$/mw2")]
+_LOOSE += [(FLOW, unit.lower()) for unit in ENERGY]
+
+FLAGS = {"must_run", "unit_on_t0", "ramps_while_running_only", "fixed_on"}
+POINTS = range(1, MOST_CURVE_POINTS + 1)
+_REMARKS = {
+    "remark": Term("remarks, comment, comments, note, notes, description"),
+    "type": Term("fuel, fuel type, technology, carrier, unit type"),
+    "bus": Term("node, bus no, bus id"),
+}
+_LETTER = {**HOURLY_COST, **PRICE, **SQUARE_PRICE}
+
+UNITS = Vocabulary(
+    {
+        "name": Term("unit, units, unit name, unit no, unit id, generator, gen, id, no, plant"),
+        "power_output_minimum": Term(
+            "pmin, pgmin, pimin, min, minimum, min power, minimum power, min output, "
+            "minimum output, min capacity, min generation",
+            POWER,
+        ),
+        "power_output_maximum": Term(
+            "pmax, pgmax, pimax, max, maximum, max power, maximum power, max output, "
+            "maximum output, max capacity, max generation, capacity",
+            POWER,
+        ),
+        "constant": Term("constant cost, cost constant, no load, no load cost, c0", HOURLY_COST),
+        "linear": Term("linear cost, cost linear, marginal cost, variable cost, c1", PRICE),
+        "quadratic": Term("quadratic cost, cost quadratic, c2", SQUARE_PRICE),
+        "a": Term("ai, alpha, \u03b1, cost a", _LETTER),
+        "b": Term("bi, beta, \u03b2, cost b", PRICE),
+        "c": Term("ci, gamma, \u03b3, cost c", _LETTER),
+        "time_up_minimum": Term("mut, ut, ton, tup, min up, min up time, minimum up time", HOURS),
+        "time_down_minimum": Term(
+            "mdt, dt, toff, tdown, min dn, min down, min down time, minimum down time", HOURS
+        ),
+        "startup_cost": Term("start cost, suc", MONEY),
+        "hot_start_cost": Term("hsc, hc, hcost, hot cost, hot start, hot startup cost", MONEY),
+        "cold_start_cost": Term("csc, cc, ccost, cold cost, cold start, cold startup cost", MONEY),
+        "cold_start_hours": Term(
+            "csh, cst, tcold, chour, cshour, cold hours, cold start hrs, cold start hour, "
+            "cold start time, cold startup time, cold startup hours",
+            HOURS,
+        ),
+        "shutdown_cost": Term("stop cost, sdc", MONEY),
+        "initial_status": Term(
+            "is, initial state, init status, init state, ini status, ini state, initial hours",
+            HOURS,
+        ),
+        "unit_on_t0": Term("initially on"),
+        "time_up_t0": Term("", HOURS),
+        "time_down_t0": Term("", HOURS),
+        "power_output_t0": Term("p0, pinit, initial power, initial output", POWER),
+        "ramp_up_limit": Term("ru, ur, ramp up, ramp up rate", RAMP),
+        "ramp_down_limit": Term("rd, dr, ramp down, ramp down rate", RAMP),
+        "ramp": Term("ramp rate, ramp limit", RAMP),
+        "ramp_startup_limit": Term("startup limit, startup ramp", POWER),
+        "ramp_shutdown_limit": Term("shutdown limit, shutdown ramp", POWER),
+        "ramps_while_running_only": Term(),
+        "must_run": Term(),
+        "fixed_on": Term(),
+        **{f"mw_{k}": Term("", POWER) for k in POINTS},
+        **{f"cost_{k}": Term("", HOURLY_COST) for k in POINTS},
+        **{f"startup_lag_{k}": Term("", HOURS) for k in POINTS},
+        **{f"startup_cost_{k}": Term("", MONEY) for k in POINTS},
+        **_REMARKS,
+    }
+)
+UNIT_SERIES = {
+    *("power_output_minimum", "power_output_maximum", "constant", "linear", "quadratic"),
+    *("fixed_on", *(f"cost_{k}" for k in POINTS)),
+}
+
+_FLEET_SERIES = {
+    "charge_minimum": Term("min charge", POWER),
+    "charge_maximum": Term("max charge", POWER),
+    "discharge_minimum": Term("min discharge", POWER),
+    "discharge_maximum": Term("max discharge", POWER),
+    "energy_minimum": Term("emin, min energy", ENERGY),
+    "energy_maximum": Term("emax, max energy", ENERGY),
+    "driving_energy": Term("", ENERGY),
+    "charge_on_arrival": Term("", POWER),
+}
+FLEET_SERIES = set(_FLEET_SERIES)
+FLEETS = Vocabulary(
+    {
+        "name": Term("fleet, fleet name, id, storage"),
+        "vehicles": Term("number of vehicles, cars, evs", COUNT),
+        "battery_kwh": Term("battery, battery size", KWH),
+        "charger_kw": Term("charger, charger power", units({"kW": 1, "MW": 1e3})),
+        "plugged_in": Term("plugged in hours"),
+        "daily_driving_kwh": Term("daily driving", KWH),
+        "departure_charge": Term("", SHARE),
+        "minimum_charge": Term("", SHARE),
+        "v2g_share": Term("v2g", SHARE),
+        "efficiency": Term("", SHARE),
+        **_FLEET_SERIES,
+        "energy_t0": Term("initial energy, e0", ENERGY),
+        "energy_final_minimum": Term("final energy", ENERGY),
+        "charge_efficiency": Term("", SHARE),
+        "discharge_efficiency": Term("", SHARE),
+        "discharge_cost": Term("", PRICE),
+        **_REMARKS,
+    }
+)
+
+_TIME = {
+    "period": Term("periods, hour, hours, hr, h, t, step, interval, index, time period"),
+    "time": Term("timestamp, date time, snapshot, start, start time"),
+    "date": Term("day"),
+    "remark": _REMARKS["remark"],
+}
+TIME = Vocabulary(_TIME)
+DEMAND = Vocabulary(
+    {
+        **_TIME,
+        "demand": Term("load, pd, load demand, power demand, system load, total load", FLOW),
+        "reserves": Term("reserve, sr, spinning reserve, reserve requirement", POWER),
+        "unserved_price": Term("value of lost load, voll", PRICE),
+        "surplus_price": Term("", PRICE),
+        "reserve_price": Term("reserve shortfall price", PRICE),
+    }
+)
+PLANTS = Vocabulary(
+    {
+        "power_output_maximum": Term("maximum, max, pmax", FLOW),
+        "power_output_minimum": Term("minimum, min, pmin", FLOW),
+        "cost": Term("marginal cost, price", PRICE),
+    }
+)
+SETTINGS = Vocabulary(
+    {
+        "setting": Term("settings, key, name, parameter"),
+        "format_version": Term("", {}),
+        "description": Term(),
+        "note": Term("notes"),
+        "start_time": Term(),
+        "period_minutes": Term("period length", units({"min": 1, "h": 60})),
+        "loss_fraction": Term("losses", SHARE),
+    }
+)
+
+
+def needs_hourly_periods(vocabulary: Vocabulary, heading: Heading) -> bool:
+    return (vocabulary.terms[heading.term].units, heading.unit) in _LOOSE

@@ -1,0 +1,113 @@
+"""A row of the units table, as a thermal generator."""
+
+from typing import Any
+
+from ucjax.formats.findings import UNREADABLE
+from ucjax.formats.json_file import Document
+from ucjax.formats.sheets.headings import unit_size
+from ucjax.formats.tables.assets import Entry
+from ucjax.formats.tables.cells import Cells
+from ucjax.formats.tables.columns import HOURLY_COST, POINTS, SQUARE_PRICE
+
+_COEFFICIENTS = ("quadratic", "linear", "constant")
+_HOT_AND_COLD = ("hot_start_cost", "cold_start_cost", "cold_start_hours")
+_STATE = ("unit_on_t0", "time_up_t0", "time_down_t0")
+
+
+def name_the_letters(cells: Cells, stated: str | None) -> None:
+    """Turn the columns a, b and c into the coefficients that their units, or the user, say."""
+    columns, says = cells.columns, {stated} - {None}
+    for letter, other in ("ac", "ca"):
+        if letter in columns and (unit := columns[letter].heading.unit):
+            if unit_size(unit, SQUARE_PRICE):
+                says.add(letter)
+            else:
+                says |= {other} if unit_size(unit, HOURLY_COST) else {"a", "c"}
+    if len(says) != 1 and columns.keys() & {"a", "c"}:
+        cells.findings.problem(
+            cells.header,
+            "the units of the columns a and c contradict each other, or --quadratic"
+            if says
+            else "the columns a, b, c are ambiguous: some papers mean a*P^2 + b*P + c, and others "
+            "a + b*P + c*P^2; give --quadratic a or --quadratic c, or call the columns "
+            "quadratic, linear and constant",
+        )
+    for letter, term in zip("abc" if says == {"a"} else "cba", _COEFFICIENTS, strict=True):
+        if column := columns.pop(letter, None):
+            if term in columns and (letter == "b" or len(says) == 1):
+                cause = f"holds the same as the column {columns[term].heading.text!r}"
+                cells.findings.problem(cells.header, f"column {column.heading.text!r}: {cause}")
+            columns[term] = column._replace(heading=column.heading._replace(term=term))
+
+
+def unit_of(entry: Entry, period_hours: float) -> Document:
+    unit = {key: entry.take(key) for key in ("power_output_minimum", "power_output_maximum")}
+    unit |= _running_cost(entry)
+    unit |= {key: entry.take(key, default=0) for key in ("time_up_minimum", "time_down_minimum")}
+    unit |= _initial_state(entry)
+    if tiers := _startup(entry, unit["time_down_minimum"], period_hours):
+        unit["startup"] = tiers
+    if "ramp" in entry.left:
+        both = entry.take("ramp", "ramp_up_limit")
+        unit |= dict.fromkeys(("ramp_up_limit", "ramp_down_limit"), both)
+    return unit | entry.rest()
+
+
+def _pairs(entry: Entry, key: str, **terms: str) -> list[Document]:
+    """Numbered columns, such as mw_1 and cost_1, as a list."""
+    used = [k for k in POINTS if any(f"{term}_{k}" in entry.left for term in terms.values())]
+    return [
+        {part: entry.take(f"{term}_{k}", key, i, part) for part, term in terms.items()}
+        for i, k in enumerate(used)
+    ]
+
+
+def _running_cost(entry: Entry) -> Document:
+    cost: Document = {}
+    if points := _pairs(entry, "piecewise_production", mw="mw", cost="cost"):
+        cost["piecewise_production"] = points
+    if not points or entry.left.keys() & set(_COEFFICIENTS):
+        cost["quadratic_production"] = {
+            term: entry.take(
+                term, "quadratic_production", term, default=... if term == "linear" else 0
+            )
+            for term in _COEFFICIENTS
+        }
+    return cost
+
+
+def _initial_state(entry: Entry) -> Document:
+    if entry.left.keys() & set(_STATE):
+        if entry.left.pop("initial_status", None) is not None:
+            entry.problem("has an initial status, and also unit_on_t0 or its times; keep one")
+        return {key: entry.take(key) for key in _STATE}
+    hours = entry.take("initial_status")
+    if hours == 0:
+        hours = entry.problem(
+            "initial status: expected the hours on (above 0) or off (below 0), got 0"
+        )
+    if hours is UNREADABLE:
+        return dict.fromkeys(_STATE, UNREADABLE)
+    return dict(zip(_STATE, (int(hours > 0), max(hours, 0), max(-hours, 0)), strict=True))
+
+
+def _startup(entry: Entry, time_down: Any, period_hours: float) -> list[Document]:
+    ways = [_pairs(entry, "startup", lag="startup_lag", cost="startup_cost")]
+    if "startup_cost" in entry.left:
+        ways.append([{"lag": 0, "cost": entry.take("startup_cost", "startup", 0, "cost")}])
+    if entry.left.keys() & set(_HOT_AND_COLD):
+        hot = entry.take("hot_start_cost", "startup", 0, "cost")
+        cold = entry.take("cold_start_cost", "startup", 1, "cost")
+        hours = entry.take("cold_start_hours", "startup", 1, "lag")
+        if hours is not UNREADABLE and hours < 0:
+            hours = entry.problem(f"cold start hours: expected 0 or more, got {hours}")
+        is_known = UNREADABLE not in (time_down, hours)
+        lag = time_down + hours + period_hours if is_known else UNREADABLE
+        ways.append([{"lag": time_down, "cost": hot}, {"lag": lag, "cost": cold}])
+        entry.findings.note(
+            "A start is taken as hot while the time off is at most the minimum down time plus "
+            "the cold-start hours. Some papers count otherwise."
+        )
+    if len(ways := [way for way in ways if way]) > 1:
+        entry.problem("gives its start-up cost in more than one way; keep one")
+    return ways[0] if ways else []

@@ -1,0 +1,157 @@
+"""UnitCommitment.jl's assets as ours. Its costs and ramps are per step, and ours per hour."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ucjax.formats.case_schema import MOST_CURVE_POINTS
+from ucjax.formats.findings import Feature, Findings, compact, is_constant
+from ucjax.formats.json_file import Document
+
+_OFF = 1e-3  # MW; UnitCommitment.jl allows a unit that is off this much initial power
+
+_DAILY_LIMITS = Feature("daily limits on energy or starts", "set them to null")
+_MOVING_POINTS = Feature(
+    f"a cost curve with over {MOST_CURVE_POINTS} different breakpoints through time",
+    "use the same breakpoints in each period",
+)
+_CHARGE_COST = Feature("a cost of charging", "set it to 0, and add it to the discharge cost")
+_STANDING_LOSS = Feature("a standing loss of storage", "set 'Loss factor' to 0")
+_VARYING_STORAGE = Feature(
+    "storage efficiencies or discharge costs that vary in time", "give one value for each"
+)
+
+
+class Converter:
+    def __init__(self, periods: int, step_minutes: float, findings: Findings) -> None:
+        self._periods, self._per_hour, self._findings = periods, 60 / step_minutes, findings
+
+    def hourly(self, per_step: Any) -> Any:
+        return compact(np.multiply(per_step, self._per_hour))
+
+    def unit(self, name: str, given: Document) -> Document:
+        """Raises ValueError where its keys contradict each other."""
+        status, power = given["Initial status (h)"], given["Initial power (MW)"]
+        delays, costs = given["Startup delays (h)"], given["Startup costs ($)"]
+        if status == 0:
+            raise ValueError(
+                "Initial status (h): expected hours on (above 0) or off (below 0), got 0"
+            )
+        if len(delays) != len(costs):
+            raise ValueError(f"has {len(delays)} startup delays, but {len(costs)} startup costs")
+        if (
+            given["Maximum daily energy (MWh)"] is not None
+            or given["Maximum daily starts"] is not None
+        ):
+            self._findings.unmodelled(_DAILY_LIMITS, name)
+        unit = self._curve(name, given) | {
+            "time_up_minimum": given["Minimum uptime (h)"],
+            "time_down_minimum": given["Minimum downtime (h)"],
+            "unit_on_t0": int(status > 0),
+            "time_up_t0": max(status, 0),
+            "time_down_t0": max(-status, 0),
+            "power_output_t0": 0 if status < 0 and abs(power) <= _OFF else power,
+            "startup": [{"lag": a, "cost": b} for a, b in zip(delays, costs, strict=True)],
+        }
+        low = unit["power_output_minimum"]
+        if status > 0 and isinstance(low, float) and power < low:
+            # As in real files. Only a minimum given per period leaves the time before it free.
+            unit["power_output_minimum"] = [low] * self._periods
+        for key, theirs in (("up", "Ramp up"), ("down", "Ramp down")):
+            if (limit := given[f"{theirs} limit (MW)"]) is not None:
+                unit[f"ramp_{key}_limit"] = self.hourly(limit)
+        for key in ("Startup", "Shutdown"):
+            if (limit := given[f"{key} limit (MW)"]) is not None:
+                unit[f"ramp_{key.lower()}_limit"] = limit
+        if given["Shutdown cost ($)"]:
+            unit["shutdown_cost"] = given["Shutdown cost ($)"]
+        return unit | self._commitment(given)
+
+    def _commitment(self, given: Document) -> Document:
+        must = np.broadcast_to(given["Must run?"], self._periods)
+        fixed = given["Commitment status"] or [None] * self._periods
+        keys: Document = {"must_run": 1} if must.all() else {}
+        for t in np.flatnonzero(must) if not keys else ():
+            if fixed[t] == 0:
+                raise ValueError(
+                    f"must run in period {t + 1}, where its commitment status is false"
+                )
+            fixed[t] = 1
+        return keys | ({"fixed_on": fixed} if any(x is not None for x in fixed) else {})
+
+    def _curve(self, name: str, given: Document) -> Document:
+        points, prices = given["Production cost curve (MW)"], given["Production cost curve ($)"]
+        if len(points) != len(prices):
+            raise ValueError(f"its cost curve has {len(points)} outputs, but {len(prices)} costs")
+        both = np.array(np.broadcast_arrays(*points, *prices))
+        mw, cost = both[: len(points)], both[len(points) :]
+        is_flat = np.diff(mw, axis=0) == 0
+        if (np.diff(mw, axis=0) < 0).any() or np.diff(cost, axis=0)[is_flat].any():
+            raise ValueError("Production cost curve (MW): must rise from each point to the next")
+        limits = {"power_output_minimum": compact(mw[0]), "power_output_maximum": compact(mw[-1])}
+        # Only the inner points bend a curve, so limits that vary need no points of their own.
+        knots = np.unique([mw.min(), *mw[1:-1].ravel(), mw.max()])
+        if len(knots) > MOST_CURVE_POINTS:
+            self._findings.unmodelled(_MOVING_POINTS, name)
+            knots = knots[[0, -1]]
+        costs = np.transpose([_extended(knots, a, b) for a, b in zip(mw.T, cost.T, strict=True)])
+        curve = [
+            {"mw": float(x), "cost": self.hourly(y)} for x, y in zip(knots, costs, strict=True)
+        ]
+        return limits | {"piecewise_production": curve}
+
+    def plant(self, low: Any, high: Any, cost: Any) -> Document:
+        return {
+            "power_output_minimum": compact(low),
+            "power_output_maximum": compact(high),
+            "cost": self.hourly(cost),
+        }
+
+    def storage(self, name: str, given: Document) -> Document:
+        findings = self._findings
+        if np.any(given["Charge cost ($/MW)"]):
+            findings.unmodelled(_CHARGE_COST, name)
+        if np.any(given["Loss factor"]):
+            findings.unmodelled(_STANDING_LOSS, name)
+        rates = [
+            given[x] for x in ("Charge efficiency", "Discharge efficiency", "Discharge cost ($/MW)")
+        ]
+        if not all(map(is_constant, rates)):
+            findings.unmodelled(_VARYING_STORAGE, name)
+        if np.any(given["Allow simultaneous charging and discharging"]):
+            findings.note(
+                "Storage never charges and discharges at once, though the file allows it."
+            )
+        charge, discharge, cost = (float(np.ravel(rate)[0]) for rate in rates)
+        most = np.full(self._periods, given["Maximum level (MWh)"], float)
+        most[-1] = min(most[-1], given["Last period maximum level (MWh)"])
+        return {
+            **{
+                f"{mode}_{end}": compact(given[f"{end.title()} {mode} rate (MW)"])
+                for mode in ("charge", "discharge")
+                for end in ("minimum", "maximum")
+            },
+            "energy_minimum": compact(given["Minimum level (MWh)"]),
+            "energy_maximum": compact(most),
+            "energy_t0": given["Initial level (MWh)"],
+            "energy_final_minimum": given["Last period minimum level (MWh)"],
+            "charge_efficiency": charge,
+            "discharge_efficiency": discharge,
+            "discharge_cost": self.hourly(cost),
+        }
+
+
+def _extended(
+    at: NDArray[np.float64], mw: NDArray[np.float64], cost: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """A curve's values, with its first and last segments carried on, which keeps it convex."""
+    mw, first = np.unique(mw, return_index=True)
+    cost = cost[first]
+    with np.errstate(over="ignore", invalid="ignore"):
+        slopes = np.diff(cost) / np.diff(mw) if len(mw) > 1 else np.zeros(1)
+        below, above = (at - mw[0]).clip(max=0), (at - mw[-1]).clip(min=0)
+        values: NDArray[np.float64] = (
+            np.interp(at, mw, cost) + below * slopes[0] + above * slopes[-1]
+        )
+    return values

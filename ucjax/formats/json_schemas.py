@@ -7,10 +7,10 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from ucjax.formats.case_schema import CaseFile
 from ucjax.formats.json_file import Document
-from ucjax.formats.result_schema import _Result
+from ucjax.formats.saved_result import ResultFile
 from ucjax.formats.validation import FORMAT_VERSION
 
-_MODELS: dict[str, type[BaseModel]] = {"case": CaseFile, "result": _Result}
+_MODELS: dict[str, type[BaseModel]] = {"case": CaseFile, "result": ResultFile}
 
 
 class _Plain(GenerateJsonSchema):

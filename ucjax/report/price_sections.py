@@ -5,22 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import plotly.graph_objects as go
 
-from ucjax.analysis.unit_table import Table, series_of
 from ucjax.formats.json_file import Document
-from ucjax.formats.result_schema import has_schedule
 from ucjax.report import wording
 from ucjax.report.page import (
     COLOURS,
-    GREEN,
-    GREY,
     INK,
-    RED,
     chart,
-    label,
-    paragraphs,
     section,
     table,
-    tiles,
 )
 from ucjax.report.tidy import GROUPS
 from ucjax.report.timeline import Timeline
@@ -42,8 +34,10 @@ def prices_section(result: Document, time: Timeline) -> Iterator[str]:
         if key in prices
     ]
     if traces:
-        caption = ("Marginal prices hold the commitment fixed. Convex-hull prices are the best that the "
- "search for the bound found, and so are approximate.")
+        caption = (
+            "Marginal prices hold the commitment fixed. Convex-hull prices are the best that the "
+            "search for the bound found, and so are approximate."
+        )
         yield section("Prices", caption, chart(traces, time.title, "per MWh"))
     if prices and result.get("settlement") and "system" in result:
         caption = "Totals over all assets; then the assets with the most uplift."

@@ -23,7 +23,6 @@ from ucjax.report.page import (
     tiles,
 )
 from ucjax.report.price_sections import convergence_section, prices_section, reserve_section
-from ucjax.report.tidy import GROUPS
 from ucjax.report.timeline import Timeline
 
 MOST_NAMED = 12  # assets that a chart tells apart
@@ -68,7 +67,14 @@ def schedule_parts(result: Document) -> Iterator[str]:
         | {"units": f"{len(units):,}", "periods": f"{time.periods:,} x {60 * time.hours:g} min"}
     )
     yield paragraphs(wording.shortfall_lines(result), "alert")
-    for draw in (_dispatch, _commitment, _fleets, prices_section, reserve_section, convergence_section):
+    for draw in (
+        _dispatch,
+        _commitment,
+        _fleets,
+        prices_section,
+        reserve_section,
+        convergence_section,
+    ):
         yield from draw(result, time)
 
 
@@ -180,5 +186,3 @@ def _fleets(result: Document, time: Timeline) -> Iterator[str]:
         chart(flows, time.title, "MW", 260),
         chart(levels, time.title, "MWh", 260),
     )
-
-

@@ -52,7 +52,10 @@ def batch_parts(batch: Document) -> Iterator[str]:
             spread = (
                 table([list(marks), list(map(wording.number, marks.values()))]) if marks else ""
             )
-            layout: Document = {"showlegend": False, "xaxis_tickformat": ".2%" if key == "gap" else ",~f"}
+            layout: Document = {
+                "showlegend": False,
+                "xaxis_tickformat": ".2%" if key == "gap" else ",~f",
+            }
             caption = f"Over the {len(values):,} scenarios that have a schedule."
             yield section(title, caption, chart([bars], None, "scenarios", 260, **layout), spread)
 

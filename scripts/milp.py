@@ -49,7 +49,7 @@ class Model:
             self._add_fleet(name, fleet)
         load = self._series(case, "demand") * (1 + case.get("loss_fraction", 0))
         self._add_shortfalls(case.get("shortfall_prices", {}), load)
-        for t, reserve in enumerate(self._series(case, "reserves")):
+        for t, reserve in enumerate(self._series(case, "reserves")):  # the last rows
             self._row(self._supply[t], load[t], load[t])
             self._row(self._reserve[t], lower=reserve)
 
@@ -85,6 +85,16 @@ class Model:
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         result = self._result(highs.getSolution().col_value) if found else None
         return Outcome(info.mip_dual_bound, result, seconds)
+
+    def prices(self) -> np.ndarray:
+        """The duals [2, T] of balance and reserve in the LP without whole numbers, per MWh."""
+        highs, lp = highspy.Highs(), self._matrix_form()
+        lp.integrality_ = []
+        highs.setOptionValue("output_flag", False)
+        highs.passModel(lp)
+        highs.run()
+        duals = np.array(highs.getSolution().row_dual[-2 * self._periods :])
+        return duals.reshape(-1, 2).T / self._hours
 
     def _series(self, entry: Entry, key: str) -> np.ndarray:
         return np.broadcast_to(np.asarray(entry.get(key, 0), float), self._periods)

@@ -188,7 +188,7 @@ def test_bad_input_is_refused_before_anything_is_written(arguments, whole, tmp_p
         "line 151 ('last'): has 2 values": [str(bad)],
         "either a scenario file or --sample": [],
         "--outage-rate: needs --sample": [arguments[2], "--outage-rate", "0.1"],
-        "G1: switches after 1 periods": ["--sample", "1", "--commitment", str(illegal)],
+        "G1: switches after 1 h": ["--sample", "1", "--commitment", str(illegal)],
     }
     for message, flags in refusals.items():
         assert main(["batch", "kazarlis10", *flags, "--out", str(out)]) == 2

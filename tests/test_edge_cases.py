@@ -27,7 +27,14 @@ def test_prices_and_bound_across_a_wide_duality_gap():
     assert result["lower_bound"] == pytest.approx(1000, rel=1e-3)
     assert result["gap"] == pytest.approx(0.5, rel=1e-2)
     assert result["prices"]["marginal"] == pytest.approx([10])
-    assert result["prices"]["convex_hull"] == pytest.approx([20], rel=1e-3)
+    assert result["prices"]["convex_hull"] == pytest.approx([20], rel=1e-4)
+    keys = ("revenue", "cost", "profit", "make_whole", "lost_opportunity")
+    for rule, figures in (
+        ("marginal", (500, 1500, -1000, 1000, 1000)),
+        ("convex_hull", (1000, 1500, -500, 500, 500)),
+    ):
+        account = result["settlement"][rule]["thermal_generators"]["A"]
+        assert account == pytest.approx(dict(zip(keys, figures, strict=True)), abs=0.01)
 
 
 def test_infeasible_case_names_the_period_and_the_size():

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ucjax.batch.library import solve_batch
     from ucjax.batch.sampler import sample_scenarios
     from ucjax.fixed_commitment import redispatch
-    from ucjax.formats.library import load
+    from ucjax.formats.library import load, write_to_pypsa
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution
@@ -42,6 +42,7 @@ __all__ = [
     "solve_batch",
     "solve_rolling",
     "solve_smooth",
+    "write_to_pypsa",
 ]
 
 _HOMES = {
@@ -57,6 +58,7 @@ _HOMES = {
     "Solution": "model.solution",
     "Status": "status",
     "load": "formats.library",
+    "write_to_pypsa": "formats.library",
     "redispatch": "fixed_commitment",
     "sample_scenarios": "batch.sampler",
     "solve": "solver",

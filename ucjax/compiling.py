@@ -16,7 +16,7 @@ LARGE_CASE = 200_000  # units x periods x cost segments
 
 def quick_options(case: Case, platform: str) -> dict[str, Any]:
     """For `Lowered.compile`."""
-    if platform != "cpu":
+    if platform != "cpu" or jax.config.read("jax_disable_most_optimizations"):
         return {}
     is_large = case.thermal.cost_knots.size * len(case.demand) > LARGE_CASE
     wanted = [_FEWER_PASSES] if is_large else [_FEWER_PASSES, _PLAINER_KERNELS]

@@ -1,10 +1,18 @@
 """The device that `--device` names."""
 
+from contextlib import AbstractContextManager
+
 import jax
 
 from ucjax.errors import InputError
 
 _INSTALL = {"gpu": 'pip install ".[cuda]"', "tpu": 'pip install "jax[tpu]"'}
+
+
+def computing_on(kind: str) -> AbstractContextManager[object]:
+    """Naming the default device would keep programs compiled for it from being reused."""
+    device = devices_of(kind)[0]
+    return jax.default_device(None if kind == "auto" else device)
 
 
 def devices_of(kind: str) -> list[jax.Device]:

@@ -155,7 +155,7 @@ class _Books:
             if is_on != state:
                 key = "time_up_minimum" if state else "time_down_minimum"
                 if (reached := length * (1 + TIME_TOLERANCE)) < unit[key]:
-                    rule = f"switches after {length:g} hours, under its {key} of {unit[key]:g},"
+                    rule = f"switches after {length:g} h, under its {key} of {unit[key]:g},"
                     self.forbid(name, rule, np.arange(self.periods) == t)
                 cost += _start_cost(unit, reached) if is_on else unit.get("shutdown_cost", 0)
                 state, length = is_on, 0

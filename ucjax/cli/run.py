@@ -14,6 +14,7 @@ from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
 from ucjax.compiling import quick_options
 from ucjax.devices import devices_of
+from ucjax.exact_prices import with_exact_prices
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import result_document
@@ -58,7 +59,7 @@ def _solve(
         lowered, shapes = traced.lower(), traced.out_info
         started = pool.submit(lambda: lowered.compile(quick)(case, options.seed))
         next_round = pool.submit(advance.lower(case, stop, shapes).compile, quick)
-        finish = pool.submit(jax.jit(solver.finish).lower(case, shapes, stop, False).compile, quick)
+        finish = pool.submit(jax.jit(_finish).lower(case, shapes, stop, False).compile, quick)
 
     interrupted = threading.Event()
     with on_interrupt(interrupted.set):
@@ -73,6 +74,12 @@ def _solve(
             proof = jax.jit(solver.prove_infeasible).lower(case, state).compile(quick)
             infeasible = bool(proof(case, state))
         return jax.device_get(finish.result()(case, state, stop, infeasible)), stopped_by
+
+
+def _finish(
+    case: Case, state: solver.State, stop: solver.Stopping, infeasible: jax.Array
+) -> Solution:
+    return with_exact_prices(case, solver.finish(case, state, stop, infeasible), stop.gap)
 
 
 def _search(

@@ -9,7 +9,7 @@ import jax
 
 from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import counting
-from ucjax.devices import devices_of
+from ucjax.devices import computing_on
 from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
 from ucjax.studies.charging import compare
@@ -36,7 +36,7 @@ def _running(
 ) -> Iterator[tuple[Search, Callable[[int], object]]]:
     jax.config.update("jax_enable_x64", True)
     with (
-        jax.default_device(devices_of(options.device)[0]),
+        computing_on(options.device),
         on_interrupt(leave_at_once),
         counting(total, 0, unit, quiet=options.quiet) as bar,
     ):

@@ -33,7 +33,7 @@ p { margin: 4px 0; color: #555; overflow-wrap: anywhere }
 .tiles b { display: block; font-size: 19px; color: #222 }
 table { border-collapse: collapse; margin: 10px 0; font-variant-numeric: tabular-nums }
 th, td { padding: 4px 12px; border-bottom: 1px solid #ddd; text-align: right }
-th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere }
+th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 150px }
 """
 
 

@@ -35,8 +35,8 @@ def prices_section(result: Document, time: Timeline) -> Iterator[str]:
     ]
     if traces:
         caption = (
-            "Marginal prices hold the commitment fixed. Convex-hull prices are the best that the "
-            "search for the bound found, and so are approximate."
+            "Marginal prices hold the commitment fixed. Convex-hull prices come from the "
+            "search for the bound, and are approximate where units have ramp limits."
         )
         yield section("Prices", caption, chart(traces, time.title, "per MWh"))
     if prices and result.get("settlement") and "system" in result:
@@ -100,14 +100,14 @@ def convergence_section(result: Document, time: Timeline) -> Iterator[str]:
                     go.Scatter(
                         name=name,
                         x0=1,
-                        y=100 * series.clip(1e-6),
+                        y=100 * series,
                         mode="lines+markers" if len(series) < 50 else "lines",
                     )
                 ],
                 axis,
                 "% of the cost",
                 230,
-                yaxis_type="log",
+                yaxis_rangemode="tozero",
             )
             for name, axis, series in (
                 ("bound, under the final cost", "step of the price search", rising),

@@ -31,7 +31,7 @@ MOST_CELLS = 2_000_000  # of the commitment grid
 _MORE_COLOURS = ("#6699CC", "#EE8866", "#661100", "#888888")
 _BANDS = {
     "always on": 1,
-    "on at least half the time": 0.5,
+    "on 50% or more": 0.5,
     "on 15% to 50%": 0.15,
     "on under 15%": 0,
 }
@@ -91,7 +91,7 @@ def _dispatch(result: Document, time: Timeline) -> Iterator[str]:
         band = np.argmax(share[:, None] >= list(_BANDS.values()), axis=1)
         members = {name: (band == k) & (share > 0) for k, name in enumerate(_BANDS)}
         layers = [
-            (f"{x.sum():,} {name}", power[x].sum(0)) for name, x in members.items() if x.any()
+            (f"{name} ({x.sum():,})", power[x].sum(0)) for name, x in members.items() if x.any()
         ]
     traces = [
         time.area(*layer, c) for layer, c in zip(layers, COLOURS + _MORE_COLOURS, strict=False)
@@ -184,5 +184,5 @@ def _fleets(result: Document, time: Timeline) -> Iterator[str]:
         "Fleets",
         caption,
         chart(flows, time.title, "MW", 260),
-        chart(levels, time.title, "MWh", 260),
+        chart(levels, time.title, "MWh", 260, xaxis_range=[time.at(0), time.at(time.periods)]),
     )

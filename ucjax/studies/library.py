@@ -11,6 +11,7 @@ from ucjax.analysis.reasons import proven_reasons
 from ucjax.errors import InputError
 from ucjax.ev.add import with_sessions, with_vehicles
 from ucjax.ev.strategies import check_has_vehicles
+from ucjax.exact_prices import with_exact_prices
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.result_document import refusal, result_document
@@ -19,16 +20,18 @@ from ucjax.model.case import Case
 from ucjax.model.solution import Solution
 from ucjax.options import DEFAULT_GAP
 from ucjax.report.result import Result
+from ucjax.solver import normalised
 from ucjax.studies.charging import compare
 from ucjax.studies.repeated import Search
 from ucjax.studies.rolling import roll
 from ucjax.studies.window_plan import DEFAULT_STEP, DEFAULT_WINDOW, plan_windows
 
 _READING = ("decimal", "dates", "encoding", "timezone")
+_sharpened = jax.jit(with_exact_prices)
 
 
 def analyse(case: Case, solution: Solution) -> Result:
-    """Validate a solution, and add each asset's settlement; or say why there is no schedule."""
+    """Validate a solution, sharpen its prices and settle each asset; or say why there is none."""
     if solution.power.dtype.itemsize < 8:
         raise InputError(
             "a float32 solution is too coarse to validate; call "
@@ -36,7 +39,8 @@ def analyse(case: Case, solution: Solution) -> Result:
         )
     if solution.on.shape != (shape := (len(case.thermal.on_t0), len(case.demand))):
         raise InputError(f"the solution has the shape {solution.on.shape}; the case has {shape}")
-    return Result(result_document(case_document(case), jax.device_get(solution), {}))
+    solution = jax.device_get(_sharpened(normalised(case), solution, 0.0))
+    return Result(result_document(case_document(case), solution, {}))
 
 
 def solve_rolling(

@@ -71,10 +71,12 @@ def roll(
                     stitched[key] = np.zeros(whole, bool if key == "on" else float)
                 stitched[key][..., first:end] = values
             rows.append({"first_period": first + 1, "periods_kept": end - first, **record.figures})
-            ahead = {key: _shifted(x, end - first, key) for key, x in record.plan.items()}
-            on = ahead.pop("on") > 0
-            seam = windows.next_seam(roller.case, first, seam, record.kept, on[:, 0])
-            warm = WarmStart(Multipliers(**ahead), on)  # type: ignore[arg-type]
+            ahead: Any = {key: _shifted(x, end - first) for key, x in record.plan.items()}
+            seam = windows.next_seam(
+                roller.case, first, seam, record.kept, ahead.pop("on")[:, 0] > 0
+            )
+            # Not the commitment: with a guessed tail it is valid but dear, and hides the dive's.
+            warm = WarmStart(Multipliers(**ahead))
             progress(number + 1)
 
     prices = {key[len("price ") :]: x for key, x in stitched.items() if key.startswith("price ")}
@@ -96,9 +98,7 @@ class _Roller:
         """In the shapes of a warm one, so that all windows share a program."""
         window = windows.window_of(self.case, 0, self._periods, windows.first_seam(self.case))
         shapes = jax.eval_shape(lambda case: published(merit_order(prepare(case))[0]), window)
-        unknown = jax.tree.map(lambda x: np.full(x.shape, np.nan), shapes)
-        on: Any = np.tile(self.case.thermal.on_t0[:, None] > 0, self._periods)
-        return WarmStart(unknown, on)
+        return WarmStart(jax.tree.map(lambda x: np.full(x.shape, np.nan), shapes))
 
     def solve(self, first: int, seam: windows.Seam, warm: WarmStart) -> tuple[Case, Solution]:
         """If that fails, try again with no more in the fleets than their later trips need."""
@@ -128,10 +128,9 @@ def _record(solution: Solution, periods: int) -> Record:
     )
 
 
-def _shifted(series: Table, periods: int, key: str) -> Table:
-    """For the next window. In its new periods the last commitment goes on, and prices are cold."""
-    tail = np.repeat(series[..., -1:], periods, axis=-1) * (1 if key == "on" else np.nan)
-    return np.concatenate([series[..., periods:], tail], axis=-1)
+def _shifted(series: Table, periods: int) -> Table:
+    """For the next window. Prices that are NaN start cold."""
+    return np.concatenate([series[..., periods:], np.nan * series[..., :periods]], axis=-1)
 
 
 def _failure(

@@ -1,0 +1,168 @@
+"""Pages in a real browser, and tidy tables. The results are stored, so nothing compiles."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import ucjax
+from ucjax.cli.main import main
+
+STORED = Path(__file__).parent / "stored"
+HOSTILE = ["<script>", "</script><img src=x onerror=alert(1)>", '<a href="x">a</a>', "=1+1"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    if program is None:
+        pytest.skip("needs Chromium on the PATH, or its path in CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+def opened(browser, source, tmp_path):
+    """The page of a saved result, once it is drawn without an error or a request."""
+    path, trouble = tmp_path / "page.html", []
+    assert main(["report", str(source), "--out", str(path)]) == 0
+    page = browser.new_context(offline=True).new_page()
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on(
+        "request",
+        lambda request: (
+            request.url.startswith((path.as_uri(), "data:")) or trouble.append(request.url)
+        ),
+    )
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda what: trouble.append(what))
+    page.goto(path.as_uri())
+    charts = page.locator(".plotly-graph-div")
+    for chart in charts.all():
+        chart.locator(".cartesianlayer .subplot").first.wait_for(state="attached")
+        chart.hover()
+    assert trouble == []
+    return page
+
+
+def stored_result():
+    return json.loads((STORED / "0.3.0" / "result.json").read_text())
+
+
+def saved(tmp_path, document):
+    (tmp_path / "result.json").write_text(json.dumps(document))
+    return tmp_path / "result.json"
+
+
+def with_hostile_names():
+    text = json.dumps(stored_result() | {"description": HOSTILE[1], "notes": HOSTILE})
+    for old, new in zip(("G2", "F1", "G4", "G3"), HOSTILE, strict=True):
+        text = text.replace(f'"{old}"', json.dumps(new))
+    return json.loads(text)
+
+
+def test_a_result_has_every_section_and_names_stay_text(browser, tmp_path):
+    page = opened(browser, saved(tmp_path, with_hostile_names()), tmp_path)
+    assert page.locator("h2").all_inner_texts() == [
+        *("Dispatch", "Commitment", "Fleets", "Prices", "Settlement", "Reserve", "Convergence")
+    ]
+    for place in (".legendtext", ".ytick text", "td"):
+        assert "<script>" in page.locator(place).all_text_contents()
+    assert HOSTILE[2] in page.locator(".legendtext").all_text_contents()
+    assert page.locator("body img, body svg a").count() == 0
+    assert "Unserved load" in page.locator(".alert").first.inner_text()
+
+
+def test_a_thousand_units_stay_readable(browser, tmp_path):
+    result, rng = stored_result(), np.random.default_rng(0)
+    on = rng.uniform(size=(1000, 1)) > rng.uniform(size=(1000, 9))
+    result["thermal_generators"] = {
+        f"U{i}": {"on": (1 * x).tolist(), "power": (9 * x).tolist()} for i, x in enumerate(on)
+    }
+    page = opened(browser, saved(tmp_path, result), tmp_path)
+    assert page.locator("section").first.locator(".legendtext").count() < 12
+    assert page.locator("section").nth(1).locator(".ytick").count() == 0
+    assert page.evaluate("document.body.scrollHeight") < 4500
+
+
+@pytest.mark.parametrize(
+    ("source", "titles"),
+    [
+        ("0.2.0/batch", ["Cost", "Gap", "Units"]),
+        ("0.2.0/result.json", ["Dispatch", "Commitment", "Fleets", "Prices", "Convergence"]),
+        ("0.3.0/study.json", ["Strategies", "Savings", "Load", "Vehicles"]),
+    ],
+)
+def test_other_pages(browser, tmp_path, source, titles):
+    assert opened(browser, STORED / source, tmp_path).locator("h2").all_inner_texts() == titles
+
+
+def test_a_case_without_a_schedule_gets_its_reasons(tmp_path):
+    source, path = (
+        Path(__file__).parent / "cases" / "demand_above_capacity.json",
+        tmp_path / "r.html",
+    )
+    assert main(["solve", str(source), "--report", str(path), "--tables", str(tmp_path)]) == 3
+    assert "<td>capacity</td><td>2</td><td>900 MW</td>" in path.read_text()
+    assert pd.read_csv(tmp_path / "reasons.csv")["size"].tolist() == [900]
+
+
+def test_tables_are_tidy_and_the_same_as_frames(tmp_path):
+    result = ucjax.load_result(saved(tmp_path, with_hostile_names()))
+    result.write_tables(tmp_path / "tables")
+    frames = result.frames()
+    assert {x.stem for x in (tmp_path / "tables").iterdir()} == set(frames)
+    units, system = frames["units"], frames["system"].set_index("period")
+    fleets = frames["fleets"].groupby("period").sum()
+    supply = pd.concat([units, frames["renewables"]]).groupby("period").power.sum()
+    supply += (
+        fleets.discharge - fleets.charge + system.shortfall_unserved - system.shortfall_surplus
+    )
+    np.testing.assert_allclose(supply, system.load, atol=1e-3)
+    written = pd.read_csv(tmp_path / "tables" / "units.csv")
+    assert ("=1+1" in set(units.unit), "'=1+1" in set(written.unit)) == (True, True)
+    pd.testing.assert_frame_equal(written.drop(columns="unit"), units.drop(columns="unit"))
+    total = frames["settlement"].query("pricing == 'marginal'").profit.sum()
+    assert total == pytest.approx(result["settlement"]["marginal"]["total"]["profit"])
+
+
+def test_an_export_replaces_only_an_export(tmp_path, capsys):
+    flags = ["--tables", str(tmp_path)]
+    (tmp_path / "units.csv").write_text("a case's own table")
+    assert main(["report", str(STORED / "0.3.0" / "result.json"), *flags]) == 2
+    assert "units.csv: would be overwritten" in capsys.readouterr().err
+    (tmp_path / "units.csv").unlink()
+    for name in ("result.json", "study.json"):
+        assert main(["report", str(STORED / "0.3.0" / name), *flags]) == 0
+    assert sorted(x.stem for x in tmp_path.iterdir()) == [
+        "about",
+        "differences",
+        "loads",
+        "strategies",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"prices": {"marginal": [1]}}, "prices > marginal: has 1 values"),
+        ({"thermal_generators": 5}, "is not a result"),
+        ({"kind": "other"}, "kind: expected 'ev_study'"),
+        ({"format_version": 2}, "a newer one may read this"),
+    ],
+)
+def test_a_damaged_result_is_refused(tmp_path, change, message):
+    with pytest.raises(ucjax.InputError, match=message):
+        ucjax.load_result(saved(tmp_path, stored_result() | change))
+
+
+def test_a_page_never_replaces_its_source(tmp_path, capsys):
+    source = saved(tmp_path, stored_result())
+    assert main(["report", str(source), "--out", str(source)]) == 2
+    assert json.loads(source.read_text()) == stored_result()

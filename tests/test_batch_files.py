@@ -77,6 +77,7 @@ def test_named_columns_set_one_value_and_leave_the_rest(tmp_path):
         ("a;1,500;2,500", "'1,500' may mean 1.5 or 1500; give --decimal"),
         ("a;1.500;50", "'1.500' may mean 1.5 or 1500; give --decimal"),
         ("a;1,5;2,5\nb;3.5;4", "line 2 .*expected a decimal comma, as elsewhere, got '3.5'"),
+        ("a,5,6\nb,2,2\nTotal,7,8", "line 3 .*adds up the rows above it"),
         ("a\nb,1,2", "line 1 .*has 0 values"),
         ("a,5,6\na,5,6", "line 2 .*same name as line 1"),
         ("a,5,6\n,5,6", "line 2 .*has no name"),

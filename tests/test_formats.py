@@ -1,6 +1,7 @@
 """Reading cases: what is accepted, and how the rest is refused."""
 
 import contextlib
+import gzip
 import json
 
 import numpy as np
@@ -102,6 +103,34 @@ def test_bad_files_are_named(tmp_path, content, message):
 
 def test_all_problems_come_in_one_message(tmp_path):
     assert len(refusal(tmp_path, example() | {"demand": "x", "reserves": "y"}).splitlines()) == 2
+
+
+def test_one_problem_of_a_unit_hides_no_other(tmp_path):
+    document = example()
+    document["thermal_generators"]["G1"].update(
+        power_output_minimum=9999, must_ran=1, unit_on_t0=1, time_down_t0=3
+    )
+    text = json.dumps(document).replace('"lag":', '"lag": 1, "lag":', 1)
+    message = refusal(tmp_path, text.encode())
+    for part in ("9999 is above", "'must_run'?", "must be 0", "startup > item 1: the key 'lag'"):
+        assert part in message
+
+
+def test_a_faulty_unit_whose_name_is_not_unicode_is_refused(tmp_path):
+    assert "thermal_generators" in refusal(tmp_path, edited((G1[0], "\ud800"), {}))
+
+
+def test_a_gzipped_case_is_read_unless_it_is_cut_short(tmp_path):
+    (tmp_path / "case.gz").write_bytes(content := gzip.compress(json.dumps(example()).encode()))
+    assert read_case(tmp_path / "case.gz") == example()
+    assert "cut short" in refusal(tmp_path, content[:-20])
+
+
+def test_a_folder_of_results_does_not_hide_a_built_in_case(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "paper").mkdir()
+    (tmp_path / "paper" / "units.csv").write_text("unit,share\n")
+    assert read_case("paper") == BUILT_IN["paper"].make()
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def test_a_b_c_are_never_guessed(tmp_path):
 
 def test_units_in_headings_are_converted(tmp_path):
     units = "name,Pmin_kW,Pmax,linear [€/kWh],ramp (MW/min),MUT (min),initial status,must run\n"
-    units += ",,(GW),,,,(days),\nA,10000,0.1,0.5,2,90,-2,no\n"
+    units += ",,(GW),,,,(days),\nA,10000,0.1,0.5,2,90 min,-2,no\n"
     case = read(tmp_path, units, renewables="wind (kW),Wind: cost\n500,1\n1500,2\n")
     unit = case["thermal_generators"]["A"]
     keys = ("power_output_minimum", "power_output_maximum", "ramp_down_limit", "time_up_minimum")
@@ -179,10 +179,13 @@ def test_days_of_23_and_25_hours(tmp_path, heading, labels):
         ({"units": UNITS.replace("Pmin", "Capacity")}, "holds the same as the column 'Capacity'"),
         ({"units": UNITS.replace(",4", "")}, "line 2 ('A'): initial status: is empty"),
         ({"units": "bus,pmin,pmax,linear,IS\n1,1,9,1,1\n2,1,9,1,1"}, "a network (2 buses)"),
+        ({"units": UNITS + "B,5,50,9,1\nTotal,15,150,29,5"}, "line 4 ('Total'): adds up the rows"),
+        ({"fleets": ""}, "fleets.csv: has no rows"),
         ({"units": ""}, "units.csv: has no rows"),
         ({"renewables": "wind (%)\n5\n6"}, "expected MW, not a share"),
         ({"renewabels": "wind\n5\n6"}, "did you mean 'renewables'?"),
         ({"series": "B: Pmax\n5\n6"}, "there is no unit 'B'"),
+        ({"settings": "period minutes,0"}, "line 1: period minutes: expected greater than"),
         ({"settings": "format_version,2"}, "settings.csv: line 1: format_version: this ucjax"),
     ],
 )

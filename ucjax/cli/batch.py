@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import hashlib
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -31,6 +32,8 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
     how = read_options(options)
     with tempfile.TemporaryFile() as spool:
         file = None if options.sample else ScenarioFile(options.scenarios, case, spool, how)
+        for note in file.notes if file else ():
+            print(f"ucjax: note: {note}", file=sys.stderr)
         names = file.names if file else [f"sample-{row + 1}" for row in range(options.sample)]
         settings = {
             "case": _fingerprint(case),

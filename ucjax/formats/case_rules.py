@@ -1,5 +1,6 @@
 """The rules between an asset's keys. Each is checked if the keys that it needs are sound."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +13,8 @@ from ucjax.formats.validation import Location, Problem
 
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
 CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
-NOT_CONVEX = "piecewise_production is not convex"
+# pydantic reports such a name in another spelling, so its problems cannot be told from others.
+_HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
 Rule = Callable[[Document], Iterator[str]]
 
@@ -27,6 +29,7 @@ def broken_rules(case: Document, known: list[Problem]) -> list[Problem]:
         for group, rules in _RULES.items()
         if (group,) not in unsound
         for name, asset in case.get(group, {}).items()
+        if not (known and _HALF_CHARACTER.search(name))
         for rule, keys in rules
         if unsound.get((group, name), set()).isdisjoint([(), *((key,) for key in keys)])
         for cause in rule(asset)
@@ -72,7 +75,7 @@ def _curve_shape(unit: Document) -> Iterator[str]:
         for k, t in np.argwhere(falls)[:1]:
             place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
             yield (
-                f"{NOT_CONVEX}{place}: at {mw[k + 1]:g} MW the cost per MWh "
+                f"piecewise_production is not convex{place}: at {mw[k + 1]:g} MW the cost per MWh "
                 f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
             )
 

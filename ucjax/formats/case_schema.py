@@ -20,7 +20,7 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.validation import (
     Amount,
     AmountSeries,
-    Number,
+    Finite,
     Problem,
     Series,
     Version,
@@ -67,9 +67,9 @@ def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
 
 
 Flag = Annotated[int, PlainValidator(_zero_or_one), WithJsonSchema({"enum": [0, 1, False, True]})]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Positive = Annotated[Number, Field(gt=0)]
-Efficiency = Annotated[Number, Field(gt=0, le=1)]
+Share = Annotated[Finite, Field(ge=0, le=1)]
+Positive = Annotated[Finite, Field(gt=0, le=1e12)]
+Efficiency = Annotated[Finite, Field(gt=0, le=1)]
 AmountOrUnknown = Annotated[
     Amount, WrapValidator(_or_unknown, json_schema_input_type=Amount | Literal["unknown"])
 ]
@@ -177,8 +177,8 @@ class CaseFile(_Strict):
     description: str = ABSENT
     notes: list[str] = ABSENT
     start_time: Annotated[str, AfterValidator(iso_time)] = ABSENT
-    period_minutes: Annotated[Number, Field(ge=5, le=1440)] = ABSENT
-    time_periods: Annotated[Number, Field(ge=1, le=MOST_PERIODS, multiple_of=1)]
+    period_minutes: Annotated[Finite, Field(ge=5, le=1440)] = ABSENT
+    time_periods: Annotated[Finite, Field(ge=1, le=MOST_PERIODS, multiple_of=1)]
     demand: Series
     reserves: AmountSeries = ABSENT
     loss_fraction: Amount = ABSENT

@@ -14,7 +14,7 @@ from ucjax.errors import InputError
 
 MOST_BYTES = 256 * 2**20  # packed or unpacked
 
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
 @contextlib.contextmanager
@@ -60,6 +60,10 @@ def table_files(folder: Path) -> list[Path]:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
 
 
+def _as_windows_1252(undecoded: re.Match[str]) -> str:
+    return undecoded[0].encode(errors="surrogateescape").decode("cp1252")
+
+
 class Decoder:
     """Text in the encoding that it marks, else the one named, else UTF-8 or Windows-1252."""
 
@@ -84,7 +88,7 @@ class Decoder:
                 f"{Path(str(self._source)).name} is not UTF-8, and was read as Windows-1252. "
                 "If names look wrong, give its --encoding."
             ]
-            return text.encode(errors="surrogateescape").decode("cp1252")
+            return _UNDECODED.sub(_as_windows_1252, text)
         except UnicodeError:
             tried = "UTF-8 or Windows-1252" if self._may_fall_back else self._encoding
             raise InputError(

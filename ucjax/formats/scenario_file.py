@@ -41,19 +41,24 @@ class ScenarioFile:
     def __init__(
         self, path: Path, case: Document, spool: IO[bytes], options: ReadOptions = DEFAULTS
     ) -> None:
-        self._case, self._spool = case, spool
+        self._case, self._spool, self.notes = case, spool, list[str]()
         self._peak = float(np.abs(case["demand"]).max())
-        self._mark, rows = _mark_and_rows(path, options)
+        self._mark, rows = _mark_and_rows(path, options, self.notes)
         rows = self._after_header(path, rows)
 
         digest = hashlib.sha256(repr([(x.field, x.place) for x in self._columns]).encode())
         lines, problems = dict[str, int](), list[str]()
+        sum_above = 0.0
         for line, cells in rows:
             name, values, faults = self._parse(cells)
             if not name:
                 faults.append("has no name in its first column")
             elif lines.setdefault(name, line) != line:
                 faults.append(f"has the same name as line {lines[name]}")
+            if len(values) and not faults:
+                if len(lines) > 2 and numbers.is_total(name, values[0], sum_above):
+                    faults.append("adds up the rows above it; remove it")
+                sum_above += values[0]
             problems += [f"line {line} ({reprlib.repr(name)}): {fault}" for fault in faults]
             if len(problems) > 1000 * MOST_LISTED:
                 break
@@ -152,7 +157,9 @@ def _labels(cells: list[Value], filled_below: list[list[int]]) -> list[str]:
     return [text_of(cell) for i, cell in enumerate(cells) if cell != "" or i in used]
 
 
-def _mark_and_rows(path: Path, options: ReadOptions) -> tuple[str | None, Iterator[Row]]:
+def _mark_and_rows(
+    path: Path, options: ReadOptions, notes: list[str]
+) -> tuple[str | None, Iterator[Row]]:
     def read() -> Iterator[tuple[bool, Row]]:
         with opened(path) as file:
             if is_workbook(start := file.peek(4)[:4]):
@@ -163,6 +170,7 @@ def _mark_and_rows(path: Path, options: ReadOptions) -> tuple[str | None, Iterat
                 with contextlib.closing(Decoder(path, file, start, options.encoding)) as text:
                     for line, cells in (rows := CsvRows(path, text)):
                         yield rows.delimiter == ",", (line, [cell.strip() for cell in cells])
+                    notes[:] = text.notes
 
     # A pipe can be read only once.
     first, second = (read(), read()) if path.is_file() else itertools.tee(read())

@@ -115,6 +115,8 @@ def _usual(table: Table, role: str) -> list[int]:
     if role == "vehicle" and role not in terms:
         parts = ["user"]
     found = [i for part in parts for i, term in enumerate(terms) if term == part]
+    if role == "vehicle" and not any(cell != "" for i in found for cell in table.column(i)):
+        return []
     if any(terms.count(part) > 1 for part in parts):
         raise ValueError(f"several columns may hold the {role}; say which one does")
     if not found and role != "vehicle":

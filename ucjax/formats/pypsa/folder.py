@@ -73,7 +73,7 @@ class _Folder:
         self._findings.stop_if_any()  # without one of its files, the rest would mislead
         model = self._snapshots(self._tables.get("snapshots"))
         periods = len(model.objective_weights)
-        kinds = ("generators", "storage_units", "stores")
+        kinds = ("generators", "loads", "storage_units", "stores")
         assets = sum(len(self._tables[x].rows) for x in kinds if x in self._tables)
         if fault := size_fault(assets, periods) or ("" if periods else "has no snapshots"):
             raise InputError(f"{self._source.path}: {fault}")
@@ -95,7 +95,7 @@ class _Folder:
             x.term: i for i, text in enumerate(table.headings) if (x := _SNAPSHOTS.match(text))
         }
         weights = [
-            self._column(table, position, Heading(term, term), 1.0)
+            self._column(table, position, Heading(term, term), 1.0, may_be_empty=False)
             if (position := found.get(term, found.get("weightings"))) is not None
             else np.ones(len(table.rows))
             for term in ("objective", "stores")

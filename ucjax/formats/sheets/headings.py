@@ -10,7 +10,7 @@ from typing import NamedTuple
 Units = Mapping[str, Fraction]  # each unit's size in ours, which is the first
 
 _LONGEST = 300  # characters
-_BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]\s*", re.S)
+_BRACKETED = re.compile(r"(.*?\S)\s*[(\[{\uff08](.*)[)\]}\uff09]\s*", re.S)
 _CURRENCY = re.compile(r"us\$|[€£¥₹]|usd|euros?|eur|gbp|chf|nok|sek|dkk|aud|cad|inr|cny|rs\.?|rm")
 
 

@@ -88,6 +88,12 @@ def percentage(cell: Value, mark: str | None) -> float | None:
     return float(cell) if isinstance(cell, Percentage) else None
 
 
+def is_total(name: str, value: float, sum_above: float) -> bool:
+    """Of a last row, which would otherwise pass as one more asset or scenario."""
+    is_called_so = re.fullmatch(r"(grand )?(total|sum|summe|gesamt|somme)s?:?", name.lower())
+    return bool(is_called_so) and math.isclose(value, sum_above, rel_tol=1e-3)
+
+
 def flag(cell: Value) -> int:
     word = re.sub(r"[.,]0+$", "", text_of(cell).lower())
     if word not in _YES | _NO:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ucjax.errors import InputError
+from ucjax.formats.sheets.headings import split_unit, unit_of
 from ucjax.formats.sheets.numbers import is_number
 from ucjax.formats.sheets.sheet import MOST_CELLS, Row, Sheet, Value, text_of
 
@@ -50,10 +51,10 @@ def find_table(sheet: Sheet, recognises: Recogniser, *, may_turn: bool = False) 
         start = _first_wide_row(rows)
     (line, header), body = rows[start], rows[start + 1 :]
     headings = list(map(text_of, header))
-    if body and _is_row_of_units(body[0][1]):
-        under = [text_of(cell).strip("()[]-") for cell in body.pop(0)[1]]
-        under += [""] * (len(headings) - len(under))
-        headings = [f"{a} ({b})" if b else a for a, b in zip(headings, under, strict=False)]
+    # A row of nothing but dashes may be data that is missing.
+    if body and set(body[0][1]) - {"", "-"} and _is_row_of_units(body[0][1], headings):
+        under = [*body.pop(0)[1], *[""] * len(headings)]
+        headings = list(map(_with_unit, headings, under))
 
     filled = {i for _, cells in body for i, cell in enumerate(cells) if cell != ""}
     kept = sorted(filled | {i for i, heading in enumerate(headings) if heading})
@@ -96,9 +97,8 @@ def _first_wide_row(rows: list[Row]) -> int:
 
 def _is_lone_heading(cells: list[Value], below: list[Value]) -> bool:
     """As over the one series beside an index column that has no heading."""
-    return (
-        _width(below[: len(cells) - 1]) == 1 and len(below) <= len(cells) and is_number(below[-1])
-    )
+    index = [text_of(cell) for cell in below[: len(cells) - 1] if cell != ""]
+    return len(index) == 1 and index[0][0].isdigit() and len(below) <= len(cells)
 
 
 def _width(cells: list[Value]) -> int:
@@ -109,11 +109,14 @@ def _is_comment(cells: list[Value]) -> bool:
     return len(cells) == 1 and text_of(cells[0]).startswith("# ")
 
 
-def _is_row_of_units(cells: list[Value]) -> bool:
-    units = [x for x in cells if x not in ("", "-")]
-    return all(
-        isinstance(x, str) and _UNIT_CELL.fullmatch(x) and not is_number(x) for x in units
-    ) and bool(units)
+def _is_row_of_units(cells: list[Value], headings: list[str]) -> bool:
+    units = [text_of(cell) for cell in cells if cell != ""]
+    return headings != ["name"] and all(_UNIT_CELL.fullmatch(x) and not is_number(x) for x in units)
+
+
+def _with_unit(heading: str, cell: Value) -> str:
+    unit = text_of(cell).strip("()[]-")
+    return f"{heading} ({unit})" if unit and unit_of(unit) != split_unit(heading)[1] else heading
 
 
 def _turned(rows: list[Row]) -> list[Row]:

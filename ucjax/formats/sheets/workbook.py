@@ -16,9 +16,9 @@ from openpyxl.utils import get_column_letter
 
 from ucjax.errors import InputError
 from ucjax.formats.csv_file import Cell, unguarded
-from ucjax.formats.input_file import MOST_BYTES
 from ucjax.formats.sheets.sheet import MOST_CELLS, MOST_ROWS, Percentage, Row, Sheet, Value
 
+MOST_UNPACKED = 64 * 2**20  # more would take minutes to parse
 _MOST_COLUMNS, _MOST_CHARACTERS = 16_384, 32_767  # Excel's own
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -26,10 +26,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 def read_workbook(content: bytes, path: Path) -> list[Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MOST_BYTES:
-                raise InputError(
-                    f"{path}: unpacks to more than the limit of {MOST_BYTES // 2**20} MiB"
-                )
+            _check_unpacked_size(archive, path)
             parts = [name for name in archive.namelist() if "worksheets/" in name]
             has_formulas = any(re.search(rb"[<:]f[ >]", archive.read(name)) for name in parts)
         with warnings.catch_warnings():
@@ -41,6 +38,12 @@ def read_workbook(content: bytes, path: Path) -> list[Sheet]:
         raise InputError(
             f"{path}: is not an .xlsx workbook, or is cut short or damaged ({error})"
         ) from None
+
+
+def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
+    if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED:
+        limit = f"{MOST_UNPACKED // 2**20} MiB"
+        raise InputError(f"{path}: unpacks to more than the limit of {limit}; use CSV files")
 
 
 def _sheets(content: bytes, path: Path, has_formulas: bool) -> Iterator[Sheet]:
@@ -56,7 +59,9 @@ def _sheets(content: bytes, path: Path, has_formulas: bool) -> Iterator[Sheet]:
         written = twin.iter_rows() if has_formulas else None
         for number, row in enumerate(sheet.iter_rows(), 1):
             if (cells := cells + len(row)) > MOST_CELLS or number > MOST_ROWS:
-                raise InputError(f"{path}: has more than the limit of {MOST_CELLS:,} cells")
+                raise InputError(
+                    f"{path}: is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells"
+                )
             for cell, source in zip(row, next(written) if written else (), strict=False):
                 if source.data_type == "f" and cell.value is None and cell.data_type != "str":
                     raise InputError(
@@ -100,6 +105,8 @@ def workbook_bytes(tables: Mapping[str, Sequence[Sequence[Cell]]], path: Path) -
         for row in rows:
             sheet.append(list(_cells(sheet, row)))
     book.save(content := io.BytesIO())
+    with zipfile.ZipFile(content) as archive:
+        _check_unpacked_size(archive, path)  # or it could not be read back
     return content.getvalue()
 
 

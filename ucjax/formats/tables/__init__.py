@@ -63,10 +63,11 @@ def read(source: Source) -> Document:
     minutes = case.get("period_minutes", 60)
     for cells in tables.values():
         cells.check_units(minutes)
+    hours = minutes / 60 if minutes > 0 else 1  # the check of the case refuses the others
     if rows["units"]:
         case["thermal_generators"] = {
             name: units.unit_of(
-                assets.Entry(unit, ("thermal_generators", name), tables["units"]), minutes / 60
+                assets.Entry(unit, ("thermal_generators", name), tables["units"]), hours
             )
             for name, unit in rows["units"].items()
         }
@@ -74,7 +75,7 @@ def read(source: Source) -> Document:
 
 
 def _tables(sheets: dict[str, Sheet], findings: Findings) -> dict[str, Cells]:
-    """Those that have rows. A table that a case does not need may be left empty."""
+    """Those that have rows. A table that a case does not need may be only a header."""
     tables = {}
     for role, (vocabulary, first, other) in _LAYOUTS.items():
         if role not in sheets:
@@ -87,7 +88,7 @@ def _tables(sheets: dict[str, Sheet], findings: Findings) -> dict[str, Cells]:
         if rows:
             cells.match_headings(first, other)
             tables[role] = cells
-        elif role in ("units", "demand"):
+        elif role in ("units", "demand") or not width:
             findings.problem(sheets[role].place, "has no rows under a header")
     return tables
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ucjax.formats.findings import UNREADABLE, Findings, Place
 from ucjax.formats.json_file import Document
+from ucjax.formats.sheets.numbers import is_total
 from ucjax.formats.sheets.sheet import text_of
 from ucjax.formats.tables.cells import Cells, Column, is_left_out
 from ucjax.formats.tables.columns import FLEET_SERIES, FLEETS, UNIT_SERIES, UNITS
@@ -40,7 +41,17 @@ def read_assets(cells: Cells, prefix: str) -> dict[str, Asset]:
                 asset.places[term] = Place(f"{asset.place}: {column.heading.text}")
         # A row with a bad name is still checked, under a name of its own.
         assets[name if lines.get(name) == line else f"{name}\0{line}"] = asset
+    _refuse_a_total(assets, cells.findings)
     return assets
+
+
+def _refuse_a_total(assets: dict[str, Asset], findings: Findings) -> None:
+    name, last = next(reversed(assets.items()))
+    for term in ("power_output_maximum", "energy_maximum", "vehicles"):
+        *above, value = (asset.values.get(term) for asset in assets.values())
+        sizes = [x for x in above if isinstance(x, int | float)]
+        if sizes and isinstance(value, int | float) and is_total(name, value, sum(sizes)):
+            findings.problem(last.place, "adds up the rows above it; remove it")
 
 
 def buses_of(cells: Cells) -> set[str]:

@@ -1,18 +1,20 @@
 """A table whose headings are understood, and whose cells can be read as values."""
 
+import re
 import reprlib
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ucjax.formats.findings import Findings, Place
 from ucjax.formats.sheets import numbers
-from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary
+from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary, unit_of, unit_size
 from ucjax.formats.sheets.sheet import Sheet, Value, text_of
 from ucjax.formats.sheets.table import find_table
 from ucjax.formats.tables.columns import FLAGS, needs_hourly_periods
 from ucjax.formats.validation import MOST_LISTED
 
 _NO_LIMIT = {"inf", "+inf", "infinity", "\u221e", "unlimited"}
+_WITH_UNIT = re.compile(r"(.{0,40}\d) ?([kMG]Wh?|h|hrs?|hours?|min)", re.I)
 
 
 class Column(NamedTuple):
@@ -135,6 +137,15 @@ def read_value(column: Column, cell: Value, mark: str | None) -> Any:
     is_share = column.vocabulary.terms[heading.term].units == SHARE
     if is_share and (share := numbers.percentage(cell, mark)) is not None:
         return share
+    if isinstance(cell, str) and (parts := _WITH_UNIT.fullmatch(cell)):
+        known, unit = column.vocabulary.terms[heading.term].units or {}, unit_of(parts[2])
+        is_clear = not needs_hourly_periods(column.vocabulary, heading._replace(unit=unit))
+        if (
+            (scale := unit_size(unit, known))
+            and is_clear
+            and (scale == heading.scale or not heading.unit)
+        ):
+            cell, heading = parts[1], heading._replace(scale=scale)
     value = heading.scaled(numbers.number(cell, mark))
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from ucjax.formats.case_schema import MOST_PERIODS
 from ucjax.formats.sheets import times
+from ucjax.formats.sheets.numbers import number
 from ucjax.formats.sheets.sheet import Value, text_of
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
@@ -39,8 +41,11 @@ def timing(labels: Sequence[Value], dates: Sequence[Value] | None, order: str | 
         dates = None  # days that are only counted
     if _counter(labels[0]) is not None and not _is_date(labels[0]) and not _is_dotted(labels):
         counts = [_counter(label) for label in labels]
-        with contextlib.suppress(*[UnevenError] * (dates is not None)):
+        try:
             return _counted(counts, labels)
+        except UnevenError:
+            if dates is None:  # with them, a gap may turn out to be a change of the clocks
+                raise
         clocks = [None if x is None else (x - (counts[0] == 1)) * _HOUR for x in counts]
     elif _clock(labels[0]) is not None:
         clocks = [_clock(label) for label in labels]
@@ -51,8 +56,11 @@ def timing(labels: Sequence[Value], dates: Sequence[Value] | None, order: str | 
 
 
 def _counter(label: Value) -> float | None:
-    parts = _COUNTER.fullmatch(text_of(label))
-    return float(f"{parts[1]}.{parts[2] or 0}") if parts else None
+    if parts := _COUNTER.fullmatch(text_of(label)):
+        return float(f"{parts[1]}.{parts[2] or 0}")
+    with contextlib.suppress(ValueError):
+        return value if abs(value := number(label, "point")) <= MOST_PERIODS else None
+    return None
 
 
 def _is_date(label: Value) -> bool:
@@ -87,7 +95,7 @@ def _required(value: timedelta | None, row: int, labels: Sequence[Value], kind: 
 def _counted(counts: list[float | None], labels: Sequence[Value]) -> Timing:
     step, top = 1.0, 0.0
     if len(counts) > 1 and counts[0] is not None and counts[1] and 0 < counts[1] - counts[0] < 1:
-        step = round(60 * (counts[1] - counts[0])) / 60
+        step = max(round(60 * (counts[1] - counts[0])), 1) / 60
     for row, (before, count) in enumerate(itertools.pairwise(counts), 1):
         assert before is not None
         if count is not None and count <= 1 and before >= 22:  # a new day
@@ -95,7 +103,9 @@ def _counted(counts: list[float | None], labels: Sequence[Value]) -> Timing:
         elif count is None or abs(count - before - step) > 0.02:
             cause = f"expected period {before + step:g}, got {reprlib.repr(labels[row])}"
             raise UnevenError(row, f"{cause}; rows must be in order, with none missing")
-    return Timing(None if step == 1 else round(60 * step), lacks_length=top > _LONGEST_DAY)
+    clock = first * _HOUR if (first := counts[0] or 0) > 1 else None
+    minutes = None if step == 1 else round(60 * step)
+    return Timing(minutes, clock=clock, lacks_length=top > _LONGEST_DAY)
 
 
 def _clocked(clocks: list[timedelta]) -> Timing:

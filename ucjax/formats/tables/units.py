@@ -11,6 +11,7 @@ from ucjax.formats.tables.columns import HOURLY_COST, POINTS, SQUARE_PRICE
 
 _COEFFICIENTS = ("quadratic", "linear", "constant")
 _HOT_AND_COLD = ("hot_start_cost", "cold_start_cost", "cold_start_hours")
+_ROUNDING = 1e-9  # hours
 _STATE = ("unit_on_t0", "time_up_t0", "time_down_t0")
 
 
@@ -101,8 +102,9 @@ def _startup(entry: Entry, time_down: Any, period_hours: float) -> list[Document
         hours = entry.take("cold_start_hours", "startup", 1, "lag")
         if hours is not UNREADABLE and hours < 0:
             hours = entry.problem(f"cold start hours: expected 0 or more, got {hours}")
-        is_known = UNREADABLE not in (time_down, hours)
-        lag = time_down + hours + period_hours if is_known else UNREADABLE
+        lag = UNREADABLE
+        if UNREADABLE not in (time_down, hours):  # the first whole period past both
+            lag = ((time_down + hours + _ROUNDING) // period_hours + 1) * period_hours
         ways.append([{"lag": time_down, "cost": hot}, {"lag": lag, "cost": cold}])
         entry.findings.note(
             "A start is taken as hot while the time off is at most the minimum down time plus "

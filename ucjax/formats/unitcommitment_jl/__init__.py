@@ -43,7 +43,9 @@ def read(source: Source) -> Document:
     time = system.horizon(file["Parameters"], findings)
     others = {key: x for key, x in file["Parameters"].items() if key not in TIME_KEYS}
     parameters = entry_of("parameters", others, ("Parameters",), time and time[0], findings) or {}
-    if time and (fault := size_fault(sum(len(file[x]) for x in ASSET_SECTIONS), time[0])):
+    if time and (
+        fault := size_fault(sum(len(file[x]) for x in ("Buses", *ASSET_SECTIONS)), time[0])
+    ):
         findings.problem(source.path, fault)
         time = None
     if time is None:
@@ -65,6 +67,8 @@ def read(source: Source) -> Document:
     amount, penalty = system.reserve_of(file["Reserves"], old_penalty, units, periods, findings)
     if np.any(amount):
         case["reserves"] = compact(amount)
+        if any(unit["Shutdown limit (MW)"] is not None for unit in units.values()):
+            findings.note("A shut-down limit caps output plus reserve here, not output alone.")
     balance = parameters.get("Power balance penalty ($/MW)", -1)
     if prices := system.shortfall_prices(balance, penalty, convert, findings):
         case["shortfall_prices"] = prices

@@ -52,6 +52,11 @@ def test_layouts_of_the_same_scenarios(tmp_path, content):
     assert {key: x.tolist() for key, x in fields.items()} == {"demand": [[1.5, 2], [3, 4]]}
 
 
+def test_a_row_that_looks_like_one_large_number_is_a_row(tmp_path):
+    names, fields = read(tmp_path, "1,200,300\n2,400,500")
+    assert (names, fields["demand"].tolist()) == (["1", "2"], [[200, 300], [400, 500]])
+
+
 def test_named_columns_set_one_value_and_leave_the_rest(tmp_path):
     header = "name,outage:gas: 1,fuel_price:coal,"
     header += "renewable_maximum:wind:2,fleet_availability:cars:1,demand:2"

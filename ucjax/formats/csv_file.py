@@ -20,14 +20,15 @@ _NUMBER = re.compile(r"\W{0,3}\d[\d.'\s]*(,\d+|(,\d{3})+(\.\d*)?)([eE][-+]?\d+)?
 class CsvRows:
     """Each row that holds something, with its line number and without empty cells at its end."""
 
-    def __init__(self, source: object, text: Decoder) -> None:
+    def __init__(self, source: object, text: Decoder, *, is_wide: bool = False) -> None:
+        """`is_wide` rules out a single column, in which 1,200,300 would be one number."""
         self._source = source
         lines = self._read_lines(text)
         opening = list(itertools.islice(lines, _SAMPLE_LINES))
         if opening and (hint := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', opening[0])):  # Excel's own
             self.delimiter, opening[0] = hint[1], "\n"
         else:
-            self.delimiter = _delimiter(opening)
+            self.delimiter = _delimiter(opening, is_wide)
         self._lines = itertools.chain(opening, lines)
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
@@ -53,7 +54,7 @@ class CsvRows:
                 yield line
 
 
-def _delimiter(lines: list[str]) -> str:
+def _delimiter(lines: list[str], is_wide: bool) -> str:
     """The one that leaves the fewest of the others in cells that are not numbers.
 
     csv.Sniffer is misled by titles and by decimal commas.
@@ -69,7 +70,8 @@ def _delimiter(lines: list[str]) -> str:
             if not _NUMBER.fullmatch(cell) or any(x in cell for x in "\t;|")
         )
 
-    return min(_DELIMITERS, key=strays)
+    present = [x for x in _DELIMITERS if any(x in line for line in unquoted)]
+    return min(present if is_wide and present else _DELIMITERS, key=strays)
 
 
 def _shortened(line: str) -> str:

@@ -168,7 +168,7 @@ def _mark_and_rows(
                 yield from ((False, row) for sheet in sheets for row in sheet.rows)
             else:
                 with contextlib.closing(Decoder(path, file, start, options.encoding)) as text:
-                    for line, cells in (rows := CsvRows(path, text)):
+                    for line, cells in (rows := CsvRows(path, text, is_wide=True)):
                         yield rows.delimiter == ",", (line, [cell.strip() for cell in cells])
                     notes[:] = text.notes
 

@@ -5,6 +5,7 @@ ten units with tight ramps.
 """
 
 import argparse
+import itertools
 
 import highspy
 import jax
@@ -19,6 +20,7 @@ from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 
 TANGENTS = 40
+SLACK_PRICE = 1e4
 PRECISION = 1e-6  # of the hull's value
 CAUTION = 0.7  # the weight of the best prices so far, without which the duals jump about
 
@@ -58,10 +60,13 @@ def exact_hull(case: Entry, result: Entry) -> tuple[float, float, np.ndarray]:
     for low, high in zip(lower, upper, strict=True):
         master.addRow(low, high, 0, np.array([], np.int32), np.array([]))
 
+    for row, sign in itertools.product(range(2 * periods), (1, -1)):  # for the schedule's rounding
+        master.addCol(SLACK_PRICE, 0, np.inf, 1, np.array([row], np.int32), np.array([sign]))
+
     def add(accounts: list[Account]) -> None:
         for i, (power, reserve, cost) in enumerate(accounts):
             rows = np.array([*range(2 * periods), 2 * periods + i], np.int32)
-            master.addCol(cost, 0, np.inf, len(rows), rows, np.array([*power, *reserve, 1]))
+            master.addCol(cost, 0, np.inf, len(rows), rows, np.round([*power, *reserve, 1], 7))
 
     def value_at(prices: np.ndarray) -> float:
         add(replies := [best_reply(unit, prices) for unit in units])
@@ -72,7 +77,9 @@ def exact_hull(case: Entry, result: Entry) -> tuple[float, float, np.ndarray]:
     best = np.array([result["prices"][key] for key in ("convex_hull", "convex_hull_reserve")])
     ours = bound = value_at(best)
     while True:
+        master.clearSolver()  # warm starts fail on so many nearly equal columns
         master.run()
+        assert master.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if master.getObjectiveValue() - bound <= PRECISION * abs(bound):
             return ours, bound, best
         duals = np.reshape(master.getSolution().row_dual[: 2 * periods], (2, -1))

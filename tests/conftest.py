@@ -16,6 +16,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_program_cache(tmp_path_factory):
+    os.environ["UCJAX_CACHE_DIR"] = str(tmp_path_factory.mktemp("programs"))
+
+
 @pytest.fixture
 def optimised():
     jax.config.update("jax_disable_most_optimizations", False)

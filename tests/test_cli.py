@@ -87,7 +87,8 @@ def test_interrupt_keeps_the_best_schedule(tmp_path):
     assert main(["check", name, str(out)]) == 0
 
 
-def test_interrupt_during_compilation_leaves_at_once():
+def test_interrupt_during_compilation_leaves_at_once(monkeypatch):
+    monkeypatch.setenv("UCJAX_CACHE_DIR", "")
     command = [sys.executable, "-m", "ucjax", "solve", "kazarlis10"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as job:
         assert "compiling" in next(job.stderr)

@@ -15,12 +15,12 @@ from ucjax.audit.schedule import audit
 from ucjax.cli.main import main
 from ucjax.data import BUILT_IN
 from ucjax.ev.add import with_sessions, with_vehicles
-from ucjax.ev.daily import DEFAULTS
 from ucjax.ev.pooling import overstatement
 from ucjax.ev.sessions import sessions_of
 from ucjax.ev.strategies import variants
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.session_log import SessionLog
+from ucjax.options import FLEET_DEFAULTS
 
 COMMUTERS = {
     "vehicles": 1000,
@@ -98,7 +98,7 @@ def random_log(rng, count):
 
 @pytest.mark.parametrize("has_v2g", [False, True])
 def test_the_overstatement_is_that_of_a_milp_with_a_fleet_per_session(has_v2g):
-    rng, group = np.random.default_rng(1), DEFAULTS | {"charger_kw": 7, "battery_kwh": 80}
+    rng, group = np.random.default_rng(1), FLEET_DEFAULTS | {"charger_kw": 7, "battery_kwh": 80}
     log, price = (
         random_log(rng, 12),
         30 + 20 * np.sin(np.arange(24) * np.pi / 12) + rng.uniform(0, 9, 24),

@@ -1,17 +1,55 @@
 """Compile a whole program for a process that runs it once, as the commands do."""
 
+import dataclasses
 import functools
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
+from jax.stages import Compiled
 
 from ucjax.model.case import Case
+from ucjax.program_cache import CacheEntry
 
 # On JAX 0.10 each of these takes about a third off the compile time. They can only be given for a
 # whole program, so `ucjax.solve`, which may be part of one, does without.
 _FEWER_PASSES = ("xla_backend_optimization_level", 1)
 _PLAINER_KERNELS = ("xla_cpu_use_fusion_emitters", False)  # a third slower on large arrays
 LARGE_CASE = 200_000  # units x periods x cost segments
+
+
+@dataclasses.dataclass(frozen=True)
+class _Wanted:
+    key: str
+    make: Callable[[], Compiled] = dataclasses.field(compare=False)
+
+
+def compiled(
+    purpose: object,
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    case: Case,
+    devices: Sequence[jax.Device],
+    cache: Path | None,
+    **placement: Any,
+) -> Compiled:
+    """From this process, or else from the `cache` folder, or else anew. See `CacheEntry`."""
+    entry = CacheEntry(cache, purpose, arguments, devices)
+
+    def make() -> Compiled:
+        if (programs := entry.load()) is None:
+            lowered = jax.jit(function, **placement).lower(*arguments)
+            programs = [lowered.compile(quick_options(case, devices[0].platform))]
+            entry.store([entry.pack(programs[0])])
+        return programs[0]
+
+    return _recent(_Wanted(entry.key, make))
+
+
+@functools.lru_cache(maxsize=8)
+def _recent(wanted: _Wanted) -> Compiled:
+    return wanted.make()
 
 
 def quick_options(case: Case, platform: str) -> dict[str, Any]:

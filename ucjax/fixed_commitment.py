@@ -15,7 +15,7 @@ from ucjax.primal.dispatch.continuous import period_costs, violation_of
 from ucjax.primal.dispatch.modes import dispatch, flow_limits
 from ucjax.primal.dispatch.programme import priced_shortfalls, terms
 from ucjax.primal.dispatch.sensitivity import differentiable_dispatch
-from ucjax.solver import commitment_for, normalised
+from ucjax.request import commitment_for, normalised
 
 
 def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:

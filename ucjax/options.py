@@ -4,3 +4,12 @@ METHODS = ("hybrid", "csa", "gs", "nr", "gwo")
 DEFAULT_GAP = 1e-4  # as MILP solvers have it
 MOST_ROUNDS = 2_000  # of the schedule search; `history.costs` has room for so many
 LONGEST_SOLVE = 2_000  # periods; the work grows with their square
+# In hours. A day ahead of the periods kept covers nearly all minimum times.
+DEFAULT_WINDOW, DEFAULT_STEP = 48.0, 24.0
+FLEET_DEFAULTS = {
+    "departure_charge": 0.8,
+    "minimum_charge": 0.2,
+    "v2g_share": 0.0,
+    "efficiency": 0.92,
+    "discharge_cost": 0.0,
+}

@@ -20,25 +20,13 @@ from ucjax.dual.multipliers import adopted
 from ucjax.errors import InputError
 from ucjax.model.arrays import cast, rounding_error
 from ucjax.model.budget import DEFAULT_ROUNDS, Budget, plan
-from ucjax.model.case import About, Case, Names
+from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.solution import Multipliers, Solution
-from ucjax.options import DEFAULT_GAP, LONGEST_SOLVE, MOST_ROUNDS
+from ucjax.options import DEFAULT_GAP, MOST_ROUNDS
 from ucjax.outcome import conclude, relative_gap
 from ucjax.primal import search
-
-
-class Stopping(NamedTuple):
-    """When the search ends. It steers nothing, so a later stop continues the same search."""
-
-    gap: Array  # []
-    rounds: Array  # []
-    is_automatic: Array  # [] whether the budget's patience and its cap on work apply too
-
-
-class WarmStart(NamedTuple):
-    multipliers: Multipliers | None = None
-    on: Array | None = None  # [N, T]
+from ucjax.request import Stopping, WarmStart, commitment_for, normalised, stopping
 
 
 class State(NamedTuple):
@@ -90,48 +78,15 @@ def check_method(method: str) -> None:
         raise InputError(f"unknown method {method!r}; expected one of {', '.join(ENGINES)}")
 
 
-def commitment_for(case: Case, on: ArrayLike) -> Array:
-    on, shape = jnp.asarray(on), (len(case.thermal.maximum), len(case.demand))
-    if on.shape != shape:
-        raise InputError(f"on has the shape {on.shape}; expected {shape}, units by periods")
-    return on > 0.5
-
-
-def stopping(gap: ArrayLike, rounds: ArrayLike | None) -> Stopping:
-    """In fixed types, so that all settings share one compiled program."""
-    if isinstance(rounds, int | float) and not 0 <= rounds <= MOST_ROUNDS:
-        raise InputError(f"rounds is {rounds}; expected 0 to {MOST_ROUNDS}")
-    most = MOST_ROUNDS if rounds is None else rounds
-    return Stopping(
-        jnp.asarray(gap, jnp.result_type(float)),
-        jnp.asarray(most, jnp.int32),
-        jnp.asarray(rounds is None),
-    )
-
-
 def brief_rounds(case: Case, method: str) -> int | None:
     return _budget(case, method).brief_rounds
-
-
-def normalised(case: Case) -> Case:
-    """One float type throughout, and no labels, which would make every case compile anew."""
-    if len(case.demand) > LONGEST_SOLVE:
-        raise InputError(
-            f"the case has {len(case.demand):,} periods, and one solve takes {LONGEST_SOLVE:,} at "
-            "most; use ucjax.solve_rolling"
-        )
-    fleets = case.fleets.replace(vehicles=None, charge_on_arrival=None)
-    case = case.replace(fleets=fleets, names=Names(), about=About())
-    dtype = jnp.result_type(jnp.float32, case.thermal.maximum)
-    numbers: Case = jax.tree.map(lambda x: jnp.asarray(x, dtype), case)
-    return numbers
 
 
 @partial(jax.jit, static_argnames="method")
 def _solve(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> Solution:
     fixed, stop, warm = lax.stop_gradient((case, stop, warm))
     state = search_until(fixed, stop, seed, warm, method)
-    return finish(case, state, stop, ~state.search.best.is_valid & prove_infeasible(fixed, state))
+    return finish(case, state, stop, ~state.search.best.is_valid & _is_infeasible(fixed, state))
 
 
 def solve_without_proof(
@@ -194,7 +149,7 @@ def should_go_on(case: Case, state: State, stop: Stopping, method: str) -> Array
     return ~jnp.where(found.best.is_valid, satisfied, hopeless) & (found.rounds < MOST_ROUNDS)
 
 
-def prove_infeasible(case: Case, state: State) -> Array:
+def _is_infeasible(case: Case, state: State) -> Array:
     proven: Array = lax.cond(
         state.search.best.is_valid | state.infeasible,
         lambda: state.infeasible,

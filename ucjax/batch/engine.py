@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -17,9 +18,9 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as Spec
 
-from ucjax import solver
+from ucjax import request, solver
 from ucjax.batch.outcomes import Outcomes
-from ucjax.compiling import quick_options
+from ucjax.compiling import compiled
 from ucjax.dual.infeasibility import has_unbounded_dual
 from ucjax.fixed_commitment import redispatch
 from ucjax.memory import lanes_on
@@ -42,18 +43,18 @@ class Question:
 
     case: Case
     on: Any  # [N, T] to dispatch this commitment; None to search for the best
-    stop: solver.Stopping
+    stop: request.Stopping
     seed: Any
     method: str = dataclasses.field(metadata={"static": True})
 
 
 def ask(case: Case, on: Any, method: str, gap: float, rounds: int | None, seed: int) -> Question:
     solver.check_method(method)
-    case = solver.normalised(case)
+    case = request.normalised(case)
     question = Question(
         case=case,
-        on=None if on is None else solver.commitment_for(case, on),
-        stop=solver.stopping(gap, solver.brief_rounds(case, method) if rounds is None else rounds),
+        on=None if on is None else request.commitment_for(case, on),
+        stop=request.stopping(gap, solver.brief_rounds(case, method) if rounds is None else rounds),
         seed=np.int32(seed),
         method=method,
     )
@@ -64,8 +65,14 @@ def ask(case: Case, on: Any, method: str, gap: float, rounds: int | None, seed: 
 class Engine:
     """Compiles on first use, for chunks of up to `chunk_size` scenarios."""
 
-    def __init__(self, question: Question, devices: Sequence[jax.Device], chunk_size: int) -> None:
-        self._question, self._devices = question, tuple(devices)
+    def __init__(
+        self,
+        question: Question,
+        devices: Sequence[jax.Device],
+        chunk_size: int,
+        cache: Path | None = None,
+    ) -> None:
+        self._question, self._devices, self._cache = question, tuple(devices), cache
         self._width = len(devices) * lanes_on(devices[0], question.case)
         self._depth = math.ceil(chunk_size / self._width)
 
@@ -75,9 +82,7 @@ class Engine:
         rows = np.minimum(np.arange(self._depth * self._width), count - 1).reshape(self._depth, -1)
         scenarios = Scenarios(**{name: x[rows].astype(dtype) for name, x in fields.items()})
         arguments = (self._question, scenarios, np.int32(math.ceil(count / self._width)))
-        leaves, tree = jax.tree.flatten(arguments)
-        shapes = tuple(jax.ShapeDtypeStruct(np.shape(x), x.dtype) for x in leaves)
-        pending = _compiled(tree, shapes, self._devices)(*arguments)
+        pending = self._program(arguments)(*arguments)
 
         def wait() -> Answers:
             answers: Answers = jax.tree.map(
@@ -88,6 +93,17 @@ class Engine:
             return answers
 
         return wait
+
+    def _program(self, arguments: tuple[Any, ...]) -> Callable[..., Answers]:
+        mesh, specs = Mesh(np.array(self._devices), (AXIS,)), (Spec(), Spec(None, AXIS), Spec())
+        shared = jax.shard_map(
+            answer_all, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False
+        )
+        placed = tuple(NamedSharding(mesh, spec) for spec in specs)
+        case = self._question.case
+        return compiled(
+            "batch", shared, arguments, case, self._devices, self._cache, in_shardings=placed
+        )
 
     def _prove(self, answers: Answers, fields: Fields) -> None:
         """Apart from the search, so that it is compiled only if a scenario needs it."""
@@ -100,17 +116,6 @@ class Engine:
 
 def outcomes_of(answers: Answers) -> Outcomes:
     return Outcomes(**{name: value for name, value in answers.items() if name != "prices"})
-
-
-@functools.lru_cache(maxsize=8)
-def _compiled(tree: Any, shapes: tuple[Any, ...], devices: tuple[jax.Device, ...]) -> Any:
-    arguments = tree.unflatten(shapes)
-    mesh, specs = Mesh(np.array(devices), (AXIS,)), (Spec(), Spec(None, AXIS), Spec())
-    program = jax.jit(
-        jax.shard_map(answer_all, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False),
-        in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
-    )
-    return program.lower(*arguments).compile(quick_options(arguments[0].case, devices[0].platform))
 
 
 def answer_all(question: Question, scenarios: Scenarios, steps: Array) -> Answers:
@@ -141,7 +146,7 @@ def _answer(question: Question, scenario: Scenarios) -> Answers:
     case = scenario.apply(question.case)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
     if question.on is None:
-        settings = (question.stop, question.seed, solver.WarmStart(), question.method)
+        settings = (question.stop, question.seed, request.WarmStart(), question.method)
         solution = vars(solver.solve_without_proof(case, *settings))
         names = ("status", "cost", "lower_bound", "gap", *_SHORTFALLS, *_SCHEDULE)
         details = {"period_hours": hours, "prices": vars(solution["prices"])}

@@ -3,6 +3,7 @@
 import collections
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +22,7 @@ class Work(NamedTuple):
     question: Question
     device: str  # as `--device` has it
     chunk_size: int
+    cache: Path | None = None  # of compiled programs; not used on a cluster
     version: str = ucjax.__version__
 
 
@@ -29,7 +31,7 @@ def answer_chunks(
 ) -> Generator[tuple[Fields, Answers], None, None]:
     """Only a few chunks are in flight at once, so memory does not grow with the batch."""
     if scheduler is None:
-        engine = Engine(work.question, devices_of(work.device), work.chunk_size)
+        engine = Engine(work.question, devices_of(work.device), work.chunk_size, work.cache)
         # The next chunk runs while the caller checks and writes this one.
         yield from _in_order(chunks, engine.begin, window=lambda: 2)
         return

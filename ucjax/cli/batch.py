@@ -2,8 +2,6 @@
 
 import argparse
 import dataclasses
-import hashlib
-import json
 import sys
 import tempfile
 from pathlib import Path
@@ -11,10 +9,11 @@ from pathlib import Path
 from ucjax.audit.schedule import commitment_faults
 from ucjax.batch.tally import STATUSES
 from ucjax.batch.uncertainty import DEFAULT
-from ucjax.cli.reading import read_options
+from ucjax.cli.case_input import read_options
 from ucjax.errors import InputError
 from ucjax.formats.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
 from ucjax.formats.json_file import Document
+from ucjax.formats.progress_folder import fingerprint
 from ucjax.formats.result_schema import has_schedule, read_result
 from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.formats.validation import refuse
@@ -36,9 +35,9 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
             print(f"ucjax: note: {note}", file=sys.stderr)
         names = file.names if file else [f"sample-{row + 1}" for row in range(options.sample)]
         settings = {
-            "case": _fingerprint(case),
+            "case": fingerprint(case),
             "scenarios": file.fingerprint if file else {"count": len(names), **vars(uncertainty)},
-            "commitment": on and _fingerprint(on),
+            "commitment": on and fingerprint(on),
             **{
                 key: getattr(options, key)
                 for key in ("method", "gap", "rounds", "seed", "schedules")
@@ -82,7 +81,3 @@ def _read_commitment(path: Path, case: Document) -> list[list[float]]:
         raise InputError(f"{path}: has the status {result['status']}, and no commitment")
     refuse(path, commitment_faults(case, result))
     return [result["thermal_generators"][name]["on"] for name in case["thermal_generators"]]
-
-
-def _fingerprint(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

@@ -22,6 +22,7 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import dispatch_document, search_document
 from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.memory import bytes_for, default_chunk_size, host_bytes
+from ucjax.program_cache import default_folder
 from ucjax.status import Status
 
 
@@ -47,7 +48,9 @@ def solve_the_rest(
     )
     firsts = range(folder.tally.count, count, size)
     chunks = (fields_of(range(first, min(first + size, count))) for first in firsts)
-    answered = answer_chunks(Work(question, options.device, size), chunks, options.scheduler)
+    answered = answer_chunks(
+        Work(question, options.device, size, default_folder()), chunks, options.scheduler
+    )
     describe = search_document if on is None else dispatch_document
     used = {"method": options.method, "seed": options.seed}
 

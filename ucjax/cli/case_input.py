@@ -1,33 +1,22 @@
 """The case that a command works on: CASE, with what the flags add to it."""
 
 import argparse
+import dataclasses
 
-from ucjax.cli import reading
+from ucjax.cli.flags import FLEET_FLAGS, SESSION_ROLES, SHORTFALL_FLAGS
 from ucjax.errors import InputError
+from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document
+from ucjax.formats.read_options import ReadOptions
 
-SHORTFALL_FLAGS = {
-    "unserved": "--unserved-price",
-    "surplus": "--surplus-price",
-    "reserve": "--reserve-shortfall-price",
-}
-FLEET_FLAGS = {
-    "vehicles": "how many",
-    "battery_kwh": "of each",
-    "charger_kw": "of each",
-    "plugged_in": "such as 18:00-07:00, or several spells with commas",
-    "daily_driving_kwh": "of each",
-    "departure_charge": "share of the battery needed on leaving",
-    "minimum_charge": "share of the battery that is never used",
-    "v2g_share": "share of the vehicles that may feed the grid",
-    "efficiency": "of charging, and of discharging",
-    "discharge_cost": "per MWh fed to the grid",
-}
-SESSION_ROLES = ("arrival", "departure", "kwh", "vehicle")
+
+def read_options(options: argparse.Namespace) -> ReadOptions:
+    names = (field.name for field in dataclasses.fields(ReadOptions))
+    return ReadOptions(**{name: getattr(options, name) for name in names})
 
 
 def case_of(options: argparse.Namespace) -> Document:
-    case = reading.read(options)
+    case = read_case(options.case, read_options(options))
     if prices := _given(options, {row: f"{row}_price" for row in SHORTFALL_FLAGS}):
         case = case | {"shortfall_prices": case.get("shortfall_prices", {}) | prices}
     return _with_fleet(case, options) if "sessions" in options else case

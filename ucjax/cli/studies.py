@@ -12,6 +12,7 @@ from ucjax.cli.progress import counting
 from ucjax.devices import computing_on
 from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
+from ucjax.program_cache import default_folder
 from ucjax.studies.charging import compare
 from ucjax.studies.repeated import Search
 from ucjax.studies.rolling import roll
@@ -40,5 +41,5 @@ def _running(
         on_interrupt(leave_at_once),
         counting(total, 0, unit, quiet=options.quiet) as bar,
     ):
-        search = Search(options.method, options.gap, options.rounds, options.seed)
+        search = Search(options.method, options.gap, options.rounds, options.seed, default_folder())
         yield search, lambda done: bar.update(done - bar.n)

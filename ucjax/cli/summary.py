@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ucjax.audit.schedule import ASSET_TOLERANCE
+from ucjax.cli.terminal import printable
 from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
@@ -21,11 +22,6 @@ _STATUS = {
     "feasible": "feasible (valid; gap target not met)",
 }
 _STOPS = {"time_limit": ", stopped by the time limit", "interrupt": ", stopped by Ctrl-C"}
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def summary(name: str, case: Document, result: Document, seconds: float) -> list[str]:

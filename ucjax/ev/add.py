@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.errors import InputError
-from ucjax.ev.daily import DEFAULTS, Entry, fleets_of
+from ucjax.ev.daily import Entry, fleets_of
 from ucjax.ev.pooling import daily_prices, overstatement
 from ucjax.ev.sessions import (
     CHARGER_PERCENTILE,
@@ -16,6 +16,7 @@ from ucjax.ev.sessions import (
 from ucjax.ev.vehicles import expand_fleets
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.session_log import SessionLog
+from ucjax.options import FLEET_DEFAULTS
 
 MOST_LINES = 5  # named per cause
 _FROM_THE_LOG = {"plugged_in": "00:00-01:00", "daily_driving_kwh": 0}
@@ -39,7 +40,7 @@ def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -
     days = vehicle_days(log)
     span = 1 + (log.arrival.max() - log.arrival.min()) / np.timedelta64(1, "D")
     rating = round(float(np.percentile(mean_power(log), CHARGER_PERCENTILE)), 1) or 0.1
-    group = DEFAULTS | {"vehicles": days / span, "charger_kw": rating} | description
+    group = FLEET_DEFAULTS | {"vehicles": days / span, "charger_kw": rating} | description
     _check(case, name, {"battery_kwh": 1} | group | _FROM_THE_LOG)
 
     sessions = sessions_of(log, group)

@@ -10,13 +10,6 @@ from ucjax.ev.clock import DAY, first_minute
 Entry = dict[str, Any]
 Series = NDArray[np.float64]
 
-DEFAULTS = {
-    "departure_charge": 0.8,
-    "minimum_charge": 0.2,
-    "v2g_share": 0.0,
-    "efficiency": 0.92,
-    "discharge_cost": 0.0,
-}
 V2G_SUFFIX = " (V2G)"
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from ucjax.errors import InputError
 from ucjax.ev.clock import DAY, daily_spells
-from ucjax.ev.daily import DEFAULTS, Day, Entry, fleets_of
+from ucjax.ev.daily import Day, Entry, fleets_of
+from ucjax.options import FLEET_DEFAULTS
 
 SETTLING_DAYS = 3  # after which the levels repeat from day to day
 
@@ -20,7 +21,7 @@ def expand_fleets(case: Entry, source: object = "case") -> Entry:
             fleets[name] = fleet
             continue
         try:
-            day = _day_of(group := DEFAULTS | fleet)
+            day = _day_of(group := FLEET_DEFAULTS | fleet)
             fleets |= fleets_of(name, group, case, day, day)
         except ValueError as error:
             raise InputError(f"{source}: ev_fleets > {name}: {error}") from None

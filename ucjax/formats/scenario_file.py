@@ -104,7 +104,7 @@ class ScenarioFile:
     def _parse(self, row: list[Value]) -> tuple[str, np.ndarray, list[str]]:
         if self._empty:
             row = [cell for i, cell in enumerate(row) if cell != "" or i not in self._empty]
-        name, cells = text_of(row[0]), row[1:]
+        name, cells = row[0] if isinstance(row[0], str) else text_of(row[0]), row[1:]
         if len(cells) != len(self._columns):
             fault = f"has {len(cells)} values after its name; expected {len(self._columns)}"
             return name, np.empty(0), [fault]
@@ -157,6 +157,11 @@ def _labels(cells: list[Value], filled_below: list[list[int]]) -> list[str]:
     return [text_of(cell) for i, cell in enumerate(cells) if cell != "" or i in used]
 
 
+def _trimmed(cells: list[str]) -> list[Value]:
+    """A name keeps its spaces, since stored batches are recognised by their names."""
+    return [cell if i == 0 and cell.strip() else cell.strip() for i, cell in enumerate(cells)]
+
+
 def _mark_and_rows(
     path: Path, options: ReadOptions, notes: list[str]
 ) -> tuple[str | None, Iterator[Row]]:
@@ -169,7 +174,7 @@ def _mark_and_rows(
             else:
                 with contextlib.closing(Decoder(path, file, start, options.encoding)) as text:
                     for line, cells in (rows := CsvRows(path, text, is_wide=True)):
-                        yield rows.delimiter == ",", (line, [cell.strip() for cell in cells])
+                        yield rows.delimiter == ",", (line, _trimmed(cells))
                     notes[:] = text.notes
 
     # A pipe can be read only once.

@@ -18,8 +18,8 @@ from ucjax.errors import InputError
 from ucjax.model.case import Case
 from ucjax.model.problem import Problem, prepare
 from ucjax.model.solution import Multipliers, SmoothSolution
+from ucjax.request import normalised
 from ucjax.smooth.minimisers import by_gradient, by_newton
-from ucjax.solver import normalised
 
 MINIMISERS = {"gs": by_gradient, "nr": by_newton}
 # The share of its size by which a row gives way per temperature of price. A row that cannot be met,

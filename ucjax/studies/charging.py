@@ -14,7 +14,7 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.result_document import result_document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.validation import FORMAT_VERSION
-from ucjax.solver import WarmStart
+from ucjax.request import WarmStart
 from ucjax.studies.repeated import Search
 
 PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("on_arrival", "v2g"))

@@ -18,13 +18,13 @@ from ucjax.formats.result_document import refusal, result_document
 from ucjax.formats.session_log import read_sessions
 from ucjax.model.case import Case
 from ucjax.model.solution import Solution
-from ucjax.options import DEFAULT_GAP
+from ucjax.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
 from ucjax.report.result import Result
-from ucjax.solver import normalised
+from ucjax.request import normalised
 from ucjax.studies.charging import compare
 from ucjax.studies.repeated import Search
 from ucjax.studies.rolling import roll
-from ucjax.studies.window_plan import DEFAULT_STEP, DEFAULT_WINDOW, plan_windows
+from ucjax.studies.window_plan import plan_windows
 
 _READING = ("decimal", "dates", "encoding", "timezone")
 _sharpened = jax.jit(with_exact_prices)

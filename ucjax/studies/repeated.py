@@ -1,12 +1,13 @@
 """Solve one case after another with a single compiled program."""
 
 import functools
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import jax
 
-from ucjax import solver
-from ucjax.compiling import quick_options
+from ucjax import request, solver
+from ucjax.compiling import compiled
 from ucjax.formats.json_file import Document
 from ucjax.model.case import Case
 from ucjax.model.solution import Solution
@@ -20,22 +21,18 @@ class Search(NamedTuple):
     gap: float = DEFAULT_GAP
     rounds: int | None = None
     seed: int = 0
+    cache: Path | None = None
 
     @property
     def used(self) -> Document:
         """For a result's `solver` key."""
         return {"method": self.method, "seed": self.seed}
 
-    def __call__(self, case: Case, warm: solver.WarmStart) -> Solution:
+    def __call__(self, case: Case, warm: request.WarmStart) -> Solution:
         solver.check_method(self.method)
-        case, stop = solver.normalised(case), solver.stopping(self.gap, self.rounds)
-        (device,) = case.demand.devices()
-        program = _program(self.method, tuple(quick_options(case, device.platform).items()))
-        solution: Solution = jax.device_get(program(case, stop, self.seed, warm))
+        case, stop = request.normalised(case), request.stopping(self.gap, self.rounds)
+        arguments, devices = (case, stop, self.seed, warm), list(case.demand.devices())
+        solve = functools.partial(solver.solve_without_proof, method=self.method)
+        program = compiled(("solve", self.method), solve, arguments, case, devices, self.cache)
+        solution: Solution = jax.device_get(program(*arguments))
         return solution
-
-
-@functools.cache
-def _program(method: str, options: tuple[tuple[str, Any], ...]) -> Any:
-    solve = functools.partial(solver.solve_without_proof, method=method)
-    return jax.jit(solve, compiler_options=dict(options))

@@ -22,7 +22,7 @@ from ucjax.formats.window_folder import Record, WindowFolder
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.solution import Multipliers, Solution
-from ucjax.solver import WarmStart
+from ucjax.request import WarmStart
 from ucjax.status import Status
 from ucjax.studies import windows
 from ucjax.studies.repeated import Search
@@ -50,7 +50,7 @@ def roll(
     roller = _Roller(document, plan.periods, search)
     stitched: dict[str, Table] = {}
     seam, warm, rows = windows.first_seam(roller.case), roller.cold_start(), []
-    settings = {**plan._asdict(), **search._asdict()}
+    settings = {**plan._asdict(), **search.used, "gap": search.gap, "rounds": search.rounds}
     with contextlib.ExitStack() as stack:
         store = (
             stack.enter_context(WindowFolder.opened(folder, document, settings)) if folder else None

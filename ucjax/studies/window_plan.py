@@ -6,9 +6,6 @@ from ucjax.audit.schedule import period_hours
 from ucjax.errors import InputError
 from ucjax.options import LONGEST_SOLVE
 
-# In hours. A day ahead of the periods kept covers nearly all minimum times.
-DEFAULT_WINDOW, DEFAULT_STEP = 48.0, 24.0
-
 
 class WindowPlan(NamedTuple):
     periods: int  # in each window

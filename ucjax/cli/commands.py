@@ -1,0 +1,161 @@
+"""The commands. JAX is imported only once the input is accepted."""
+
+import argparse
+import time
+
+from ucjax.analysis.reasons import proven_reasons
+from ucjax.audit.schedule import audit
+from ucjax.cli import convert
+from ucjax.cli.batch import batch_summary, run_batch
+from ucjax.cli.case_input import case_of
+from ucjax.cli.flags import SHORTFALL_FLAGS
+from ucjax.cli.outputs import check_outputs, write_views
+from ucjax.cli.summary import remarks, study_summary, summary
+from ucjax.cli.terminal import BROKEN_RULE, NO_SCHEDULE, OK, show
+from ucjax.data import BUILT_IN
+from ucjax.errors import InputError
+from ucjax.ev.strategies import check_has_vehicles
+from ucjax.formats.json_file import Document, write_json
+from ucjax.formats.result_document import refusal
+from ucjax.formats.result_schema import has_schedule, read_result
+from ucjax.formats.saved_result import read_saved
+from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.formats.window_folder import WindowFolder
+from ucjax.memory import check_fits
+from ucjax.report.wording import shortfall_lines
+from ucjax.studies.window_plan import plan_windows
+
+
+def _solve(options: argparse.Namespace) -> int:
+    began, case = time.monotonic(), case_of(options)
+    check_fits(case, options.case)
+    check_outputs(options)
+    if (result := _refused(case, options)) is None:
+        from ucjax.cli.run import run
+
+        result = run(case, options, began)
+    _deliver(result, summary(options.case, case, result, time.monotonic() - began), options)
+    return OK if has_schedule(result) else NO_SCHEDULE
+
+
+def _roll(options: argparse.Namespace) -> int:
+    began, case = time.monotonic(), case_of(options)
+    plan = plan_windows(case, options.window, options.step)
+    check_fits(case | {"time_periods": plan.periods}, options.case)
+    check_outputs(options)
+    folder = options.out and options.out.with_name(f"{options.out.name}.windows")
+    if (result := _refused(case, options)) is None:
+        from ucjax.cli.studies import run_roll
+
+        result = run_roll(case, plan, folder, options)
+    _deliver(result, summary(options.case, case, result, time.monotonic() - began), options)
+    if folder:
+        WindowFolder(folder).remove()
+    return OK if has_schedule(result) else NO_SCHEDULE
+
+
+def _ev(options: argparse.Namespace) -> int:
+    case = case_of(options)
+    check_has_vehicles(case, options.case)
+    check_fits(case, options.case)
+    check_outputs(options)
+
+    from ucjax.cli.studies import run_ev
+
+    study = run_ev(case, options)
+    _deliver(study, study_summary(options.case, study), options)
+    return OK if study["differences"] else NO_SCHEDULE
+
+
+def _refused(case: Document, options: argparse.Namespace) -> Document | None:
+    """The result, if the case is infeasible on its face."""
+    reasons = proven_reasons(case)
+    return (
+        refusal(case, reasons, {"method": options.method, "seed": options.seed})
+        if reasons
+        else None
+    )
+
+
+def _deliver(document: Document, lines: list[str], options: argparse.Namespace) -> None:
+    try:
+        if options.out is not None:
+            write_json(options.out, document)
+    finally:
+        show(lines)
+    write_views(document, options, options.case)
+
+
+def _batch(options: argparse.Namespace) -> int:
+    began, case = time.monotonic(), case_of(options)
+    if options.scheduler is None:
+        check_fits(case, options.case)
+    check_outputs(options)
+    folder = run_batch(case, options)
+    show(
+        [*remarks("note", case.get("notes", ())), *batch_summary(folder, time.monotonic() - began)]
+    )
+    if options.report is not None:
+        write_views(read_saved(folder.path), options, options.case)
+    return OK if folder.tally.with_schedule else NO_SCHEDULE
+
+
+def _fleet(options: argparse.Namespace) -> int:
+    case = case_of(options)
+    check_outputs(options)
+    write_json(options.out, {"format_version": FORMAT_VERSION} | case)
+    show([*remarks("note", case.get("notes", ())), f"wrote {options.out}"])
+    return OK
+
+
+def _report(options: argparse.Namespace) -> int:
+    if options.report is None and options.tables is None:
+        raise InputError("report: give --out OUT.html, --tables FOLDER or both")
+    document = read_saved(options.result)
+    check_outputs(options)
+    write_views(document, options, options.result)
+    return OK
+
+
+def _check(options: argparse.Namespace) -> int:
+    case = case_of(options)
+    result = read_result(options.result, case)
+    if not has_schedule(result):
+        show([f"{options.result} has the status {result['status']}, and no schedule to check"])
+        return NO_SCHEDULE
+    verdict = audit(case, result)
+    outcome = f"{len(verdict.faults)} broken rule(s)" if verdict.faults else "valid"
+    stated = shortfall_lines(
+        result | {"system": {"period_minutes": case.get("period_minutes", 60)}}
+    )
+    if stated and verdict.faults:
+        stated.append(
+            f"A shortfall is valid only at a price: {', '.join(SHORTFALL_FLAGS.values())}"
+        )
+    show([*verdict.faults, *stated, f"{outcome}; the schedule costs {verdict.cost:,.2f}"])
+    return BROKEN_RULE if verdict.faults else OK
+
+
+def _cases(_options: argparse.Namespace) -> int:
+    lines = [f"{'name':<19}{'units':>5}{'fleets':>8}  source"]
+    for name, entry in BUILT_IN.items():
+        case = entry.make()
+        units, fleets = len(case["thermal_generators"]), len(case.get("ev_fleets", {}))
+        lines.append(f"{name:<19}{units:>5}{fleets:>8}  {entry.source}")
+    show(lines)
+    return OK
+
+
+COMMANDS = {
+    "solve": _solve,
+    "roll": _roll,
+    "ev": _ev,
+    "batch": _batch,
+    "fleet": _fleet,
+    "report": _report,
+    "check": _check,
+    "cases": _cases,
+    "convert": convert.convert,
+    "template": convert.write_template,
+    "schema": convert.schema,
+}

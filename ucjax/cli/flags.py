@@ -1,0 +1,124 @@
+"""Groups of flags that several commands share."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ucjax.formats.read_options import CHOICES
+from ucjax.options import (
+    DEFAULT_GAP,
+    FLEET_DEFAULTS,
+    METHODS,
+    MOST_ROUNDS,
+)
+
+SHORTFALL_FLAGS = {
+    "unserved": "--unserved-price",
+    "surplus": "--surplus-price",
+    "reserve": "--reserve-shortfall-price",
+}
+FLEET_FLAGS = {
+    "vehicles": "how many",
+    "battery_kwh": "of each",
+    "charger_kw": "of each",
+    "plugged_in": "such as 18:00-07:00, or several spells with commas",
+    "daily_driving_kwh": "of each",
+    "departure_charge": "share of the battery needed on leaving",
+    "minimum_charge": "share of the battery that is never used",
+    "v2g_share": "share of the vehicles that may feed the grid",
+    "efficiency": "of charging, and of discharging",
+    "discharge_cost": "per MWh fed to the grid",
+}
+SESSION_ROLES = ("arrival", "departure", "kwh", "vehicle")
+
+
+def add_views(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--report", type=Path, metavar="OUT.html", help="also draw it on one page")
+    command.add_argument("--tables", type=Path, metavar="FOLDER", help="also write tidy CSV files")
+
+
+def add_fleet(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("a fleet to add").add_argument
+    add("--name", default="vehicles", help="default: %(default)s")
+    for key, meaning in FLEET_FLAGS.items():
+        default = f" (default: {FLEET_DEFAULTS[key]:g})" if key in FLEET_DEFAULTS else ""
+        kind: Any = str if key == "plugged_in" else float
+        add(f"--{key.replace('_', '-')}", type=kind, metavar="X", help=meaning + default)
+    add(
+        "--sessions", type=Path, metavar="LOG.csv", help="take plug-in times and driving from a log"
+    )
+    for role in SESSION_ROLES:
+        add(f"--{role}-column", metavar="HEADING", help=f"the log's heading for {role}")
+    add("--timezone", metavar="ZONE", help="for a log whose times state an offset from UTC")
+
+
+def add_case_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("prices per MWh that let a row be missed").add_argument
+    for row, flag in SHORTFALL_FLAGS.items():
+        add(
+            flag,
+            dest=f"{row}_price",
+            type=number(float, 0, 1e12, "a price from 0 to 1e12"),
+            metavar="P",
+        )
+    add_reading(command)
+
+
+def add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading files").add_argument
+    add("--ignore-network", action="store_true", help="pool all buses into one")
+    add(
+        "--quadratic",
+        choices=CHOICES["quadratic"],
+        help="which of the columns a, b, c multiplies the output squared",
+    )
+    add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where 1.234 is ambiguous")
+    add("--dates", choices=CHOICES["dates"], help="the order, where 01/02/2030 is ambiguous")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode (default: cp1252)")
+
+
+def add_search(command: argparse.ArgumentParser) -> None:
+    add_case_flags(command)
+    add = command.add_argument
+    add("--method", choices=METHODS, default="hybrid", help="default: %(default)s")
+    add(
+        "--gap",
+        type=number(float, 0, sys.float_info.max, "a fraction of 0 or more, such as 0.001"),
+        default=DEFAULT_GAP,
+        metavar="G",
+        help="stop at this relative gap (default: %(default)s)",
+    )
+    add(
+        "--rounds",
+        type=whole(0, MOST_ROUNDS),
+        metavar="N",
+        help="search for this many rounds, even if it stalls (default: chosen from the case)",
+    )
+    add("--seed", type=whole(0, 2**31 - 1), default=0, metavar="N", help="default: %(default)s")
+    add(
+        "--device",
+        choices=("auto", "cpu", "gpu", "tpu"),
+        default="auto",
+        help="default: JAX's choice",
+    )
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def whole(least: int, most: int) -> Callable[[str], float]:
+    return number(int, least, most, f"a whole number from {least} to {most}")
+
+
+def number(
+    kind: type[int] | type[float], least: float, most: float, expected: str
+) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if least <= (value := kind(text)) <= most:
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {expected}, got {text!r}")
+
+    return parse

@@ -125,7 +125,8 @@ def main() -> None:
         "--patience", type=float, default=1, help="a factor on the peer's time limit"
     )
     options, flags = parser.parse_known_args()
-    header = "Case | ucjax, s | cache warm | Peer, s | of it building | Ratio | Its best cost | ucjax, MB | Peer, MB"
+    header = "Case | ucjax, s | cache warm | Peer, s | of it building | Ratio | Its best cost"
+    header += " | ucjax, MB | Peer, MB"
     rows, lines = {}, [f"| {header} |", "|---" * 9 + "|"]
     print(*lines, sep="\n")
     try:

@@ -19,10 +19,10 @@ from ucjax.audit.schedule import Account, audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 
-TANGENTS = 40
+TANGENTS = 20
 SLACK_PRICE = 1e4
-PRECISION = 1e-6  # of the hull's value
-CAUTION = 0.7  # the weight of the best prices so far, without which the duals jump about
+PRECISION = 1e-5  # of the hull's value
+CAUTION = 0.85  # the weight of the best prices so far, without which the duals jump about
 
 
 def best_reply(unit: Entry, prices: np.ndarray) -> Account:
@@ -77,8 +77,9 @@ def exact_hull(case: Entry, result: Entry) -> tuple[float, float, np.ndarray]:
     best = np.array([result["prices"][key] for key in ("convex_hull", "convex_hull_reserve")])
     ours = bound = value_at(best)
     while True:
-        master.clearSolver()  # warm starts fail on so many nearly equal columns
-        master.run()
+        if master.run() != highspy.HighsStatus.kOk:  # a warm start can fail on near-equal columns
+            master.clearSolver()
+            master.run()
         assert master.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if master.getObjectiveValue() - bound <= PRECISION * abs(bound):
             return ours, bound, best

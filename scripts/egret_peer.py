@@ -1,8 +1,8 @@
 """Solve a pglib-uc file with Egret's tight formulation and HiGHS, and log each schedule found.
 
 A line of JSON goes to standard output per event, with the seconds since `began`. Egret's model lets
-reserve fall short and supply run over, so each schedule is validated and costed by ucjax's
-validator. In its favour, a surplus is first taken off the renewables, and that time is not counted.
+reserve fall short and supply run over; here both rows are hard, as pglib-uc has them. Each schedule
+is validated and costed by ucjax's validator, whose time is not counted.
 """
 
 import argparse
@@ -32,6 +32,10 @@ def write_model(path: Path, case: Entry, lp_file: str) -> tuple[dict[str, Any], 
     """Returns each variable's column name, or its value if it is fixed; and the MW of 1 p.u."""
     data = create_ModelData(str(path))
     model = create_tight_unit_commitment_model(data, network_constraints="copperplate_power_flow")
+    for slack in ("ReserveShortfall", "posLoadGenerateMismatch", "negLoadGenerateMismatch"):
+        getattr(model, slack).fix(0)
+    for block in model.TransmissionBlock.values():
+        block.eq_p_balance.set_value(block.eq_p_balance.body == 0)
     symbols = model.solutions.symbol_map[model.write(lp_file)[1]].byObject
     cells = {}
     for key, (name, group, ending) in VARIABLES.items():
@@ -45,10 +49,6 @@ def schedule_of(case: Entry, values: dict[str, Any], base: float) -> Entry:
     units, plants = case["thermal_generators"], case["renewable_generators"]
     on, minima = values["on"].round(), [[x["power_output_minimum"]] for x in units.values()]
     power, renewable = on * (minima + base * values["lift"]), base * values["renewable"]
-    if plants:
-        room = renewable - [x["power_output_minimum"] for x in plants.values()]
-        surplus = power.sum(0) + renewable.sum(0) - case["demand"]
-        renewable -= room * (surplus / room.sum(0).clip(1e-9)).clip(0, 1)
     return {
         "thermal_generators": {
             name: {"on": on[i], "power": power[i]} for i, name in enumerate(units)

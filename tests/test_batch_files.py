@@ -43,7 +43,7 @@ def read(tmp_path, content):
         "a;1,5;2\nb é;3;4".encode("cp1252"),
         "Winter days, 2030\n\n;Scenario;;H1 (kW);H2 [MW]\n;a;;1 500,0;2\n;;;;\n;b é;;3.000;4",
         'Two winter days\na,"1,5",2\nb é,3,4',
-        "sep=;\nscenario;Demand:1 (MW);DEMAND: 2\n a ;1.5;2\nb é;3;4",
+        "sep=;\nscenario;Demand:1 (MW);DEMAND: 2\na; 1.5 ;2\nb é;3;4",
     ],
 )
 def test_layouts_of_the_same_scenarios(tmp_path, content):
@@ -55,6 +55,11 @@ def test_layouts_of_the_same_scenarios(tmp_path, content):
 def test_a_row_that_looks_like_one_large_number_is_a_row(tmp_path):
     names, fields = read(tmp_path, "1,200,300\n2,400,500")
     assert (names, fields["demand"].tolist()) == (["1", "2"], [[200, 300], [400, 500]])
+
+
+def test_names_keep_their_spaces(tmp_path):
+    """Stored batches are recognised by them."""
+    assert read(tmp_path, " a ,1,2\na,3,4")[0] == [" a ", "a"]
 
 
 def test_named_columns_set_one_value_and_leave_the_rest(tmp_path):

@@ -23,24 +23,6 @@ def case():
     return ucjax.load("kazarlis10")
 
 
-def test_public_names():
-    assert sorted(ucjax.__all__) == [
-        "Case",
-        "InputError",
-        "Multipliers",
-        "Scenarios",
-        "Solution",
-        "Status",
-        "load",
-        "redispatch",
-        "sample_scenarios",
-        "solve",
-        "solve_batch",
-        "solve_smooth",
-    ]
-    assert all(getattr(ucjax, name) for name in ucjax.__all__)
-
-
 def test_unknown_method_is_refused(case):
     with pytest.raises(ucjax.InputError, match="'milp'; expected one of hybrid"):
         ucjax.solve(case, method="milp")

@@ -1,9 +1,10 @@
 """What a solve is asked, in the form that its compiled programs take."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -39,10 +40,14 @@ def stopping(gap: ArrayLike, rounds: ArrayLike | None) -> Stopping:
         raise InputError(f"rounds is {rounds}; expected 0 to {MOST_ROUNDS}")
     most = MOST_ROUNDS if rounds is None else rounds
     return Stopping(
-        jnp.asarray(gap, jnp.result_type(float)),
-        jnp.asarray(most, jnp.int32),
-        jnp.asarray(rounds is None),
+        _typed(gap, jnp.result_type(float)), _typed(most, np.int32), _typed(rounds is None, bool)
     )
+
+
+def _typed(value: ArrayLike, dtype: Any) -> Array:
+    """Converting a plain number on the device would compile a program for it."""
+    is_plain = isinstance(value, int | float)
+    return jnp.asarray(jax.device_put(np.asarray(value, dtype)) if is_plain else value, dtype)
 
 
 def normalised(case: Case) -> Case:

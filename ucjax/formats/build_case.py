@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
+import jax
 import numpy as np
+from jax import Array
 
 from ucjax.model.case import About, Case, Fleets, Names, Ramps, Renewables, ShortfallPrices, Thermal
 
@@ -26,14 +27,16 @@ def build_case(document: Entry) -> Case:
     )
     prices, minutes = document.get("shortfall_prices", {}), document.get("period_minutes", 60)
     return Case(
-        demand=_series([document], "demand", periods)[0],
-        reserves=_series([document], "reserves", periods)[0],
+        demand=_array(np.full(periods, document["demand"])),
+        reserves=_array(np.full(periods, document.get("reserves", 0))),
         loss_fraction=_array(document.get("loss_fraction", 0)),
         thermal=_thermal(list(units.values()), periods),
         renewables=_renewables(list(plants.values()), periods),
         fleets=_fleets(list(fleets.values()), periods),
         period_minutes=None if minutes == 60 else _array(minutes),
-        shortfall_prices=ShortfallPrices(**{k: _series([prices], k, periods)[0] for k in prices}),
+        shortfall_prices=ShortfallPrices(
+            **{k: _array(np.full(periods, x)) for k, x in prices.items()}
+        ),
         names=Names(thermal=tuple(units), renewables=tuple(plants), fleets=tuple(fleets)),
         about=About(
             description=document.get("description"),
@@ -43,15 +46,16 @@ def build_case(document: Entry) -> Case:
     )
 
 
-def _array(values: Any) -> jnp.ndarray:
-    return jnp.asarray(np.asarray(values, dtype=float))
+def _array(values: Any) -> Array:
+    array: Array = jax.device_put(np.asarray(values, dtype=float))  # `asarray` would compile
+    return array
 
 
-def _column(entries: Sequence[Entry], key: str, default: float = 0.0) -> jnp.ndarray:
+def _column(entries: Sequence[Entry], key: str, default: float = 0.0) -> Array:
     return _array([entry.get(key, default) for entry in entries])
 
 
-def _series(entries: Sequence[Entry], key: str, periods: int, default: float = 0.0) -> jnp.ndarray:
+def _series(entries: Sequence[Entry], key: str, periods: int, default: float = 0.0) -> Array:
     rows = [np.broadcast_to(entry.get(key, default), periods) for entry in entries]
     return _array(np.reshape(rows, (len(entries), periods)))
 
@@ -64,7 +68,7 @@ def _by_period_if_any_is(values: Sequence[Any]) -> np.ndarray:
     return np.array(np.broadcast_arrays(*values) if any(map(np.ndim, values)) else values, float)
 
 
-def _padded(rows: Sequence[Sequence[Any]]) -> jnp.ndarray:
+def _padded(rows: Sequence[Sequence[Any]]) -> Array:
     """Repeating the last segment or tier changes no cost."""
     longest = max(map(len, rows))
     cells = _by_period_if_any_is(

@@ -20,9 +20,11 @@ _NUMBER = re.compile(r"\W{0,3}\d[\d.'\s]*(,\d+|(,\d{3})+(\.\d*)?)([eE][-+]?\d+)?
 class CsvRows:
     """Each row that holds something, with its line number and without empty cells at its end."""
 
-    def __init__(self, source: object, text: Decoder, *, is_wide: bool = False) -> None:
+    def __init__(
+        self, source: object, text: Decoder, *, is_wide: bool = False, keep_spaces: bool = False
+    ) -> None:
         """`is_wide` rules out a single column, in which 1,200,300 would be one number."""
-        self._source = source
+        self._source, self._keep_spaces = source, keep_spaces
         lines = self._read_lines(text)
         opening = list(itertools.islice(lines, _SAMPLE_LINES))
         if opening and (hint := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', opening[0])):  # Excel's own
@@ -33,7 +35,10 @@ class CsvRows:
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(
-            self._lines, delimiter=self.delimiter, strict=True, skipinitialspace=True
+            self._lines,
+            delimiter=self.delimiter,
+            strict=True,
+            skipinitialspace=not self._keep_spaces,
         )
         try:
             for cells in reader:

@@ -173,7 +173,9 @@ def _mark_and_rows(
                 yield from ((False, row) for sheet in sheets for row in sheet.rows)
             else:
                 with contextlib.closing(Decoder(path, file, start, options.encoding)) as text:
-                    for line, cells in (rows := CsvRows(path, text, is_wide=True)):
+                    for line, cells in (
+                        rows := CsvRows(path, text, is_wide=True, keep_spaces=True)
+                    ):
                         yield rows.delimiter == ",", (line, _trimmed(cells))
                     notes[:] = text.notes
 

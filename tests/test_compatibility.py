@@ -1,0 +1,91 @@
+"""The promises to users of earlier releases. `stored/` holds files as those releases wrote them.
+
+`stored/surface.txt` has a line for each released name, argument, field and flag. A release adds
+lines, with `python tests/test_compatibility.py`, and never removes one.
+"""
+
+import dataclasses
+import inspect
+import json
+import shutil
+import typing
+from pathlib import Path
+
+import pytest
+
+import ucjax
+from ucjax.cli.arguments import parser
+from ucjax.cli.main import main
+
+STORED = Path(__file__).parent / "stored"
+RELEASES = sorted(path for path in STORED.iterdir() if path.is_dir())
+
+
+def lines_of_function(name, function):
+    yield name
+    for place, x in enumerate(inspect.signature(function).parameters.values()):
+        where = "by keyword" if x.kind is x.KEYWORD_ONLY else f"in place {place}"
+        yield f"{name}({x.name}) {where}{'' if x.default is x.empty else f' = {x.default!r}'}"
+
+
+def lines_of_class(kind):
+    yield kind.__name__
+    if dataclasses.is_dataclass(kind):
+        for name, hint in typing.get_type_hints(kind).items():
+            yield f"{kind.__name__}.{name}"
+            for inner in filter(dataclasses.is_dataclass, (hint, *typing.get_args(hint))):
+                yield from lines_of_class(inner)
+    for name, member in getattr(kind, "__members__", {}).items():
+        yield f"{kind.__name__}.{name} = {member.value}"
+    for name, method in inspect.getmembers(kind, inspect.isfunction):
+        if not name.startswith("_") and method.__module__.startswith("ucjax"):
+            yield from lines_of_function(f"{kind.__name__}.{name}", method)
+
+
+def surface():
+    for name in ucjax.__all__:
+        if inspect.isclass(thing := getattr(ucjax, name)):
+            yield from lines_of_class(thing)
+        else:
+            yield from lines_of_function(name, thing)
+            if dataclasses.is_dataclass(returned := typing.get_type_hints(thing).get("return")):
+                yield from lines_of_class(returned)
+    for command, own in parser(None)._subparsers._group_actions[0].choices.items():
+        for action in own._actions:
+            for flag in action.option_strings or [action.metavar or action.dest]:
+                default = "" if action.default is None else f" = {action.default}"
+                yield f"ucjax {command} {flag}{default}"
+                yield from (f"ucjax {command} {flag} {choice}" for choice in action.choices or ())
+
+
+def test_the_public_surface_is_the_released_one():
+    released, now = set((STORED / "surface.txt").read_text().splitlines()), set(surface())
+    assert released - now == set(), "these were released, and must stay"
+    assert now - released == set(), "these are new: pin them, if they are meant to be public"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_stored_cases_and_results_open_whole(release):
+    assert ucjax.load(release / "case.json").names.fleets == ("F1",)
+    assert main(["check", str(release / "case.json"), str(release / "result.json")]) == 0
+    for path in (release / "result.json", *release.glob("study.json")):
+        assert dict(ucjax.load_result(path)) == json.loads(path.read_text())
+
+
+def test_a_stored_batch_is_taken_up_with_nothing_lost(tmp_path):
+    source, folder = STORED / "0.2.0", tmp_path / "batch"
+    shutil.copytree(source / "batch", folder)
+    for table in folder.glob("*.csv"):
+        table.unlink()
+    flags = ["--sample", "3", "--rounds", "3", "--schedules", "--out", str(folder)]
+    assert main(["batch", str(source / "case.json"), *flags]) == 0
+    for file in (source / "batch").glob("*.*"):
+        assert (folder / file.name).read_text() == file.read_text()
+    assert ucjax.load_result(folder).frames()["scenarios"].scenario.tolist() == [
+        f"sample-{n}" for n in (1, 2, 3)
+    ]
+
+
+if __name__ == "__main__":
+    pinned = STORED / "surface.txt"
+    pinned.write_text("\n".join(sorted({*pinned.read_text().splitlines(), *surface()})) + "\n")

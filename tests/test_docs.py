@@ -1,0 +1,49 @@
+"""The manual's examples run, and its commands and links are real."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from ucjax.cli.arguments import parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[name].read_text(), re.M | re.S)
+
+
+def test_the_examples_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name in ("tours.md", "prices.md", "ev.md"):
+        exec("\n".join(blocks(name, "python")), {})
+    shown = capsys.readouterr().out
+    assert "Spinning reserve is short" in shown
+    assert "commuters (V2G)" in shown
+    assert (tmp_path / "day.html").exists()
+
+
+def test_every_command_shown_parses():
+    lines = [
+        x
+        for name in PAGES
+        for block in blocks(name, "sh")
+        for x in block.replace("\\\n", "").splitlines()
+    ]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ucjax ")]
+    assert len(commands) > 15
+    for command in commands:
+        parser(None).parse_args(command)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[name].read_text()):
+        target = PAGES[name].parent / file if file else PAGES[name]
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]

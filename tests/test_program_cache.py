@@ -1,0 +1,101 @@
+"""Compiled programs on disk."""
+
+import json
+import os
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from ucjax import program_cache
+from ucjax.data import BUILT_IN
+from ucjax.program_cache import CacheEntry
+
+X = np.arange(3.0)
+WATCHED_COMMAND = """
+import sys, jax
+from ucjax.cli.main import main
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
+main()
+print(any("backend_compile" in event for event in events), "ucjax.solver" in sys.modules)
+"""
+
+
+def entry_in(folder, purpose="double", argument=X):
+    return CacheEntry(folder, purpose, (argument,), jax.devices()[:1])
+
+
+def stored_in(folder, purpose="double"):
+    entry = entry_in(folder, purpose)
+    entry.store([entry.pack(jax.jit(lambda x: 2 * x).lower(X).compile())])
+    return entry
+
+
+def test_a_second_case_of_the_same_shape_compiles_nothing(tmp_path):
+    def run(scale):
+        case, path = BUILT_IN["kazarlis10"].make(), tmp_path / "case.json"
+        path.write_text(json.dumps(case | {"demand": [scale * x for x in case["demand"]]}))
+        command = [
+            sys.executable,
+            "-c",
+            WATCHED_COMMAND,
+            "solve",
+            path,
+            "--quiet",
+            "--out",
+            tmp_path / "r.json",
+        ]
+        shown = subprocess.check_output(
+            command, text=True, env=os.environ | {"UCJAX_CACHE_DIR": str(tmp_path / "cache")}
+        )
+        return shown.split()[-2:], json.loads((tmp_path / "r.json").read_text())
+
+    (cold, first), (other, cheaper), (warm, again) = run(1), run(0.9), run(1)
+    assert (cold, other, warm) == (["True", "True"], ["False", "False"], ["False", "False"])
+    assert again == first
+    assert cheaper["cost"] < first["cost"]
+
+
+def test_only_the_same_program_is_found(tmp_path):
+    (program,) = stored_in(tmp_path / "new").load()
+    assert program(X).tolist() == [0, 2, 4]
+    assert entry_in(tmp_path / "new", "triple").load() is None
+    assert entry_in(tmp_path / "new", argument=X[:2]).load() is None
+    with jax.default_matmul_precision("highest"):
+        assert entry_in(tmp_path / "new").load() is None
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda x: b"", lambda x: x[:-9], lambda x: x[:500] + b"\0\1" + x[502:]]
+)
+def test_a_damaged_program_is_compiled_again(tmp_path, damage):
+    entry = stored_in(tmp_path)
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(damage(file.read_bytes()))
+    assert entry.load() is None
+    assert stored_in(tmp_path).load() is not None
+
+
+def test_a_folder_that_cannot_be_written_or_trusted_is_passed_over(tmp_path):
+    (tmp_path / "file").touch()
+    assert stored_in(tmp_path / "file" / "cache").load() is None
+    assert stored_in(None).load() is None
+    entry = stored_in(tmp_path / "cache")
+    (tmp_path / "cache").chmod(0o500)
+    assert entry.load() is not None
+    (tmp_path / "cache").chmod(0o777)
+    assert entry.load() is None
+
+
+def test_the_programs_used_longest_ago_make_room(tmp_path, monkeypatch):
+    old = stored_in(tmp_path, "old")
+    (file,) = tmp_path.iterdir()
+    os.utime(file, (0, 0))
+    (tmp_path / "notes.txt").write_text("not ours")
+    monkeypatch.setattr(program_cache, "MOST_BYTES", 1.5 * file.stat().st_size)
+    assert stored_in(tmp_path, "new").load() is not None
+    assert old.load() is None
+    assert (tmp_path / "notes.txt").exists()

@@ -118,8 +118,14 @@ def test_stopping_at_once_from_a_high_output():
     assert "A: stops from above its shut-down limit in period 1" in audit(case, result).faults
 
 
-def test_check_command_imports_neither_jax_nor_the_solver():
+def test_help_imports_no_library():
     program = "import sys, ucjax.cli.main; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert {"numpy", "pydantic", "jax"}.isdisjoint(modules)
+
+
+def test_check_command_imports_neither_jax_nor_the_solver():
+    program = "import sys, ucjax.cli.commands; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "ucjax.audit.schedule" in modules
     solver = ("jax", "ucjax.model", "ucjax.subproblems", "ucjax.dual", "ucjax.primal")

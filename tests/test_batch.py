@@ -143,11 +143,11 @@ def test_a_sampled_scenario_depends_only_on_the_seed_and_its_row(case):
 def test_statistics_of_known_costs():
     tally, costs = Tally(1, 2), [*range(1, 31), None]
     status = [*30 * ["feasible"], "infeasible"]
-    tally.add(
-        dict.fromkeys(FIGURES, costs) | {"status": status, "periods_on": [15], "scenarios_on": [10]}
-    )
+    known = {"cost": costs, "unserved_energy": [5, *29 * [0], None], "status": status}
+    known |= {"periods_on": [15], "scenarios_on": [10]}
+    tally.add(dict.fromkeys(FIGURES, (*30 * [0], None)) | known)
     figures = tally.statistics()
     assert [figures[f"cost_{x}"] for x in ("mean", "q50", "maximum")] == [15.5, 15.5, 30]
     assert figures["cost_cvar95"] == approx((30 + 0.5 * 29) / 1.5)
-    assert figures["shortfall_chance"] == 1 / 31
+    assert figures["shortfall_chance"] == 2 / 31  # one sheds load at its price
     np.testing.assert_allclose(list(tally.unit_shares().values()), [[0.25], [1 / 3]])

@@ -170,6 +170,19 @@ def test_degenerate_cases(document, cost):
     assert result["lower_bound"] <= result["cost"]
 
 
+@pytest.mark.parametrize(
+    ("document", "prices"),
+    [
+        (pair([20, 50], a=unit(must_run=1), b=unit(price=30, must_run=1)), [10, 10]),
+        (pair([200, 150], a=unit(), b=unit(price=30)), [30, 30]),
+        (pair(50, a=unit(price=-5), b=unit()), [-5, -5]),
+    ],
+    ids=["all at the minimum", "all at the maximum", "truly negative"],
+)
+def test_marginal_prices_where_a_range_fits(document, prices):
+    assert solved(document)["prices"]["marginal"] == pytest.approx(prices, abs=0.5)
+
+
 def test_must_run_unit_that_cannot_start_is_infeasible():
     stuck = unit(must_run=1, unit_on_t0=0, time_up_t0=0, time_down_t0=1, time_down_minimum=2)
     result = solved(pair(50, a=unit(), b=stuck))

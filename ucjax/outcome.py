@@ -15,7 +15,11 @@ from ucjax.model.problem import Problem, prepare
 from ucjax.model.solution import History, Solution, SystemPrices
 from ucjax.primal.dispatch.continuous import Dispatch
 from ucjax.primal.dispatch.programme import Variables, priced_shortfalls, total_lift
-from ucjax.primal.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
+from ucjax.primal.dispatch.sensitivity import (
+    differentiable_cost,
+    differentiable_dispatch,
+    marginal_price,
+)
 from ucjax.primal.search import Search
 from ucjax.status import Status
 
@@ -58,7 +62,7 @@ def conclude(
         prices=SystemPrices(
             convex_hull=prices.system[0],
             convex_hull_reserve=prices.system[1],
-            marginal=best.dispatch.prices.system[0],
+            marginal=marginal_price(problem, best, price_scale),
             reserve=jnp.maximum(best.dispatch.prices.system[1], 0),
         ),
         history=History(

@@ -72,7 +72,7 @@ def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
                 f"CVaR 95%: {tail:,.2f}"
             )
     files = f"files      {folder.path}: {ROWS}, {STATISTICS}, {UNITS}"
-    return [*lines, f"time       {seconds:.1f} s with compilation", files]
+    return [*lines, f"time       {seconds:.1f} s", files]
 
 
 def _read_commitment(path: Path, case: Document) -> list[list[float]]:

@@ -55,8 +55,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         lines += [f"bound   {result['lower_bound']:,.2f}", f"gap     {result['gap']:.3%}"]
     device = f" on {run['device']}" if "device" in run else ""
     lines += [
-        f"time    {seconds:.1f} s with compilation ({run['method']}{device}"
-        f"{_STOPS.get(run.get('stopped_by'), '')})",
+        f"time    {seconds:.1f} s ({run['method']}{device}{_STOPS.get(run.get('stopped_by'), '')})",
         "",
         *_aligned(wording.price_rows(result)),
         "",

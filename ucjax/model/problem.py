@@ -59,10 +59,11 @@ class Problem(NamedTuple):
         return self.shortfall_prices is not None and self.shortfall_prices[2] < BARRED
 
     @property
-    def waiver_price(self) -> Array | float:
+    def waiver_price(self) -> Array:
         """Of missing reserve; 0 where none may be missing."""
-        prices = self.shortfall_prices
-        return 0.0 if prices is None else jnp.where(self.reserve_is_soft, prices[2], 0)
+        if self.shortfall_prices is None:
+            return jnp.zeros_like(self.hours)
+        return jnp.where(self.reserve_is_soft, self.shortfall_prices[2], 0)
 
 
 def prepare(case: Case) -> Problem:

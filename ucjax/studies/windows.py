@@ -8,6 +8,7 @@ import numpy as np
 from ucjax.analysis.fleet_limits import FleetLimits, energy_reach
 from ucjax.analysis.unit_table import Table
 from ucjax.model.case import Case, Fleets, Thermal
+from ucjax.model.rules import TIME_TOLERANCE
 
 # The share of the way from the energy that a fleet must hold at a window's end to the most that it
 # can, beyond which no more is asked. All of it would leave the fleet no choice.
@@ -89,7 +90,8 @@ def _resumed(units: Thermal, seam: Seam, planned: Table, needs_reserve: Any) -> 
         # Both are locked for one period: as units that are a moment short of their minimum time.
         moment = 1e-3
         up_minimum, down_minimum = (np.maximum(x, moment) for x in (up_minimum, down_minimum))
-        time = np.where(stops, 0, np.where(stays, np.minimum(time, up_minimum * (1 - 1e-4)), time))
+        almost = up_minimum * (1 - 3 * TIME_TOLERANCE)
+        time = np.where(stops, 0, np.where(stays, np.minimum(time, almost), time))
         on = on & ~stops
         if ramps.free_at_first is not None:
             ramps = ramps.replace(free_at_first=0 * ramps.free_at_first)

@@ -13,7 +13,7 @@ from jax.tree import map as each
 from optax.tree_utils import tree_scale as scale
 
 from ucjax.model.arrays import with_gradient_of
-from ucjax.model.problem import Problem
+from ucjax.model.problem import Problem, tolerance
 from ucjax.primal.dispatch import newton_system
 from ucjax.primal.dispatch.continuous import Dispatch, excess_over, period_costs, typical_size
 from ucjax.primal.dispatch.interior_point import BALANCE_GIVE
@@ -46,6 +46,38 @@ def differentiable_cost(problem: Problem, schedule: Schedule, price_scale: Array
     bounds = sum(map(at_bounds, reduced_costs, data.lower, data.upper))
     envelope = _lagrangian(dispatch.x, problem, data, dispatch) + fixed.sum() + bounds
     return with_gradient_of(envelope, period_costs(problem, on, dispatch.x).sum())
+
+
+def marginal_price(problem: Problem, schedule: Schedule, price_scale: Array) -> Array:
+    """Where a range of prices [T] is optimal, the method may end far from any asset's cost.
+
+    A negative one is therefore raised to the cost of the next MW, or to 0 if there is none. Any
+    other is lowered to the cost of the last MW if there is no next.
+    """
+    problem, schedule = lax.stop_gradient((problem, schedule))
+    dispatch, data = schedule.dispatch, _terms(problem, schedule, price_scale)
+    x, reduced = dispatch.x, jax.grad(_lagrangian)(dispatch.x, problem, data, dispatch)
+
+    def room(sign: int, same: Variables, opposite: Variables) -> Array:
+        """How far the price can move before an asset would follow it toward these bounds."""
+
+        def free(value: Array, bound: Array, cost: Array) -> Array:
+            return jnp.where(jnp.abs(value - bound) > tolerance(problem), sign * cost, jnp.inf)
+
+        offers = (
+            free(x.segments, same.segments, reduced.segments).min(0),
+            free(x.plants, same.plants, reduced.plants),
+            free(x.flows[1], same.flows[1], reduced.flows[1]),
+            free(x.flows[0], opposite.flows[0], -reduced.flows[0]),
+        )
+        return jnp.concatenate(offers, axis=1).min(1).clip(0)
+
+    price = dispatch.prices.system[0]
+    up, down = room(1, data.upper, data.lower), room(-1, data.lower, data.upper)
+    raised = jnp.where(jnp.isfinite(up), price + up, 0)
+    return jnp.where(
+        price < 0, raised, jnp.where(jnp.isinf(up) & (down < price), price - down, price)
+    )
 
 
 @jax.custom_jvp

@@ -15,8 +15,8 @@ from ucjax.program_cache import CacheEntry
 # On JAX 0.10 each of these takes about a third off the compile time. They can only be given for a
 # whole program, so `ucjax.solve`, which may be part of one, does without.
 _FEWER_PASSES = ("xla_backend_optimization_level", 1)
-_PLAINER_KERNELS = ("xla_cpu_use_fusion_emitters", False)  # a third slower on large arrays
-LARGE_CASE = 200_000  # units x periods x cost segments
+_PLAINER_KERNELS = ("xla_cpu_use_fusion_emitters", False)  # slow the price search by half
+LARGE_CASE = 15_000  # units x periods, from which that costs more than it saves
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,12 +52,12 @@ def _recent(wanted: _Wanted) -> Compiled:
     return wanted.make()
 
 
-def quick_options(case: Case, platform: str) -> dict[str, Any]:
+def quick_options(case: Case, platform: str, *, searches_prices: bool = True) -> dict[str, Any]:
     """For `Lowered.compile`."""
     if platform != "cpu" or jax.config.read("jax_disable_most_optimizations"):
         return {}
-    is_large = case.thermal.cost_knots.size * len(case.demand) > LARGE_CASE
-    wanted = [_FEWER_PASSES] if is_large else [_FEWER_PASSES, _PLAINER_KERNELS]
+    is_large = len(case.thermal.on_t0) * len(case.demand) > LARGE_CASE
+    wanted = [_FEWER_PASSES] if is_large and searches_prices else [_FEWER_PASSES, _PLAINER_KERNELS]
     return {name: value for name, value in wanted if _is_known(name, value)}
 
 

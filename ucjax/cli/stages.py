@@ -26,7 +26,7 @@ def compile_stages(
 
     Each compiles in the background while the next is traced and the first one runs.
     """
-    options, layout = quick_options(case, platform), list[Any]()
+    layout = list[Any]()
 
     def start(case: Case, seed: Array) -> Leaves:
         leaves, tree = jax.tree.flatten(solver.start(case, seed, WarmStart(), method))
@@ -51,11 +51,12 @@ def compile_stages(
     with ThreadPoolExecutor(2) as pool:
 
         def compile_and_run(lowered: Any) -> tuple[Compiled, Any, Leaves]:
-            program = lowered.compile(options)
+            program = lowered.compile(quick_options(case, platform))
             return program, entry.pack(program), program(case, seed)
 
         traced = jax.jit(start).trace(case, seed)
         first = pool.submit(compile_and_run, traced.lower())
+        options = quick_options(case, platform, searches_prices=False)
         later = [
             pool.submit(jax.jit(stage).lower(case, stop, traced.out_info, *more).compile, options)
             for stage, more in ((advance, ()), (finish, (False,)))

@@ -222,8 +222,11 @@ def _lesser(a: Array, b: Array, temperature: Array | None) -> Array:
 def least_row(rows: Array, temperature: Array | None) -> Array:
     """The minimum over the first axis; with a temperature, the soft minimum."""
     if temperature is None:
-        # Spelt out, so that it may stand in a `tight_scan`.
-        return lax.reduce(rows, rows.dtype.type(jnp.inf), lambda a, b: jnp.where(a < b, a, b), (0,))
+        # By halves: this vectorises at any optimisation level, and may stand in a `tight_scan`.
+        while len(rows) > 1:
+            half = (len(rows) + 1) // 2
+            rows = jnp.where(rows[:half] < rows[-half:], rows[:half], rows[-half:])
+        return rows[0]
     least = lax.stop_gradient(rows.min(0))
     # Dropping what the exponential would round to 0 keeps BARRED out of the derivatives.
     matters = rows - least <= 50 * temperature

@@ -39,26 +39,47 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
     """The sum over chains of `M' inverse(L) M`, as a matrix [P * T, P * T].
 
     Column (p, t) of M is `here[p, t]` on node t and `before[p, t]` on node t - 1. The inverse of
-    a chain is a product of ratios away from its diagonal, so one scan needs only O(T N) memory.
+    a chain is a product of ratios away from its diagonal, so it is never formed.
     """
-    kinds, periods, _ = here.shape
     diagonal = _recurrence(1 / chain.pivot, chain.ratio**2, reverse=True)
     ratio = previous(chain.ratio, 0)
     emitted = here + before * ratio
     received = here * diagonal * ratio + before * previous(diagonal, 0)
-
-    def step(forces: Array, t: Array) -> tuple[Array, Array]:
-        row = jnp.matmul(forces.reshape(periods * kinds, -1), received[:, t].T, precision="highest")
-        return (forces * ratio[t]).at[t].set(emitted[:, t]), row
-
-    rows = lax.scan(step, jnp.zeros_like(here.swapaxes(0, 1)), jnp.arange(periods))[1]
-    earlier = rows.reshape(periods, periods, kinds, kinds).transpose(3, 0, 2, 1)
-    earlier = earlier.reshape(kinds * periods, -1)
+    earlier = _between_periods(emitted, ratio, received)
     blocks = (
         emitted[:, None] * emitted * diagonal
         + before[:, None] * before * previous(1 / chain.pivot, 0)
     ).sum(-1)
     return earlier + earlier.T + period_blocks(blocks)
+
+
+def _between_periods(emitted: Array, ratio: Array, received: Array) -> Array:
+    """For s < t: `emitted[p, s]`, times the ratios between, times `received[q, t]`, over all chains.
+
+    Blocks of periods double at each step. All pairs that straddle two sibling blocks meet at their
+    common edge, in one matrix product.
+    """
+    kinds, periods, _ = emitted.shape
+    period = jnp.arange(periods, dtype=jnp.int32)
+    source, target = jnp.tile(period, kinds)[:, None], jnp.tile(period, kinds)
+
+    def double(state: tuple[Array, ...], level: Array) -> tuple[tuple[Array, ...], None]:
+        # Each has been carried to the edge of its block; `across` spans that block.
+        emitted, received, across, pairs = state
+        meeting = jnp.einsum("psn,qtn->psqt", emitted, received, precision="highest")
+        straddles = (source < target) & ((source ^ target) >> level == 1)
+        block = (period >> level)[:, None]
+        sibling = across.at[(block[:, 0] ^ 1) << level].get(mode="fill", fill_value=1)
+        return (
+            jnp.where(block % 2 == 0, emitted * sibling, emitted),
+            jnp.where(block % 2 == 1, received * sibling, received),
+            across * sibling,
+            jnp.where(straddles, meeting.reshape(pairs.shape), pairs),
+        ), None
+
+    levels = jnp.arange((periods - 1).bit_length(), dtype=jnp.int32)
+    nothing = jnp.zeros((kinds * periods, kinds * periods), emitted.dtype)
+    return lax.scan(double, (emitted, received, ratio, nothing), levels)[0][-1]
 
 
 def period_blocks(blocks: Array) -> Array:

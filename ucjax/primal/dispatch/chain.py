@@ -54,7 +54,7 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
 
 
 def _between_periods(emitted: Array, ratio: Array, received: Array) -> Array:
-    """For s < t: `emitted[p, s]`, times the ratios between, times `received[q, t]`, over all chains.
+    """For s < t: the sum over chains of `emitted[p, s]` x the ratios between x `received[q, t]`.
 
     Blocks of periods double at each step. All pairs that straddle two sibling blocks meet at their
     common edge, in one matrix product.
@@ -79,7 +79,8 @@ def _between_periods(emitted: Array, ratio: Array, received: Array) -> Array:
 
     levels = jnp.arange((periods - 1).bit_length(), dtype=jnp.int32)
     nothing = jnp.zeros((kinds * periods, kinds * periods), emitted.dtype)
-    return lax.scan(double, (emitted, received, ratio, nothing), levels)[0][-1]
+    start: tuple[Array, ...] = (emitted, received, ratio, nothing)
+    return lax.scan(double, start, levels)[0][-1]
 
 
 def period_blocks(blocks: Array) -> Array:

@@ -17,9 +17,13 @@ from jax.tree import map as each
 
 from ucjax.model.arrays import choose
 
-MOST_STEPS = 100  # real systems take 10 to 60
+MOST_STEPS = 100  # real systems take 20 to 45
 STEP_SHARE = 0.99  # of the way to the boundary
-FIRST_GAP = 100.0  # slack times dual of every row at the start; smaller ones jam early
+FIRST_GAP = 10.0  # slack times dual of every row at the start
+# Among thousands of rows, a few always cut a step short. Until the mean gap is this small, a step
+# goes so many times as far, and those rows keep up to this share of their value. Larger factors
+# save little more, and can cycle. float32 runs out of digits before the errors are mended.
+BOLD_GAP, BOLD_FACTOR, BOLD_KEEP = 1e-5, 4.0, 0.4
 # How far a balance may miss its target per unit of its price, which keeps Newton's system regular.
 BALANCE_GIVE = 1e-10
 
@@ -91,7 +95,7 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         )
         return _masked(active.limit, spare), unmet
 
-    def advance(point: Point) -> tuple[Point, Array, Array]:
+    def advance(point: Point, may_be_bold: Array) -> tuple[Point, Array, Array]:
         x = position(point)
         limit_error, balance_error = primal_errors(point)
         weight = each(jnp.divide, point.dual, point.slack)
@@ -129,22 +133,15 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
 
         zero = jnp.zeros((), dtype)
         step, primal, dual = lax.fori_loop(0, 2, refine, (each(jnp.zeros_like, point), zero, zero))
-
-        def moved(now: Vector, change: Vector, length: Array) -> Vector:
-            return each(lambda a, b: a + STEP_SHARE * length * b, now, change)
-
-        point = Point(
-            moved(point.slack, step.slack, primal),
-            moved(point.dual, step.dual, dual),
-            moved(point.price, step.price, dual),
-        )
+        is_bold = may_be_bold & (gap > BOLD_GAP * rows_in_use) & (eps < 1e-9)
+        point = _moved(point, step, primal, dual, is_bold)
         infeasibility = _largest(each(jnp.abs, primal_errors(point)))
         mean_gap = _total(each(jnp.multiply, point.slack, point.dual)) / rows_in_use
         # Rounding stops the infeasibility about a hundred times short of the gap.
         return point, mean_gap, mean_gap + 0.01 * infeasibility
 
     def iterate(state: _State) -> _State:
-        point, mean_gap, error = advance(state.point)
+        point, mean_gap, error = advance(state.point, state.steps < MOST_STEPS // 2)
         # Near the limit of precision a step can ruin a good point. Once the gap is closed,
         # further steps only pile up rounding.
         is_closed = mean_gap < eps**0.65
@@ -168,6 +165,32 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
     )
     point = out.point
     return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
+
+
+def _moved(point: Point, step: Point, primal: Array, dual: Array, is_bold: Array) -> Point:
+    """`primal` and `dual` are the shares of the step that reach the first boundary.
+
+    A row that is held back leaves an error in the equations, which later steps mend.
+    """
+    keep = jnp.maximum(is_bold * BOLD_KEEP * (1 - jnp.minimum(primal, dual)), 1 - STEP_SHARE)
+    primal, dual = (
+        STEP_SHARE * jnp.where(is_bold, jnp.minimum(BOLD_FACTOR * x, 1), x) for x in (primal, dual)
+    )
+
+    def held_back(now: Vector, change: Vector, length: Array) -> Vector:
+        return each(lambda a, b: jnp.maximum(a + length * b, keep * a), now, change)
+
+    above, below, room = point.slack
+    dx = each(
+        lambda a, b, d: jnp.clip(primal * d, (keep - 1) * a, (1 - keep) * b),
+        *(above, below, step.slack.lower),
+    )
+    room = held_back(room, step.slack.limit, primal)
+    return Point(
+        Rows(each(jnp.add, above, dx), each(jnp.subtract, below, dx), room),
+        held_back(point.dual, step.dual, dual),
+        each(lambda a, b: a + dual * b, point.price, step.price),
+    )
 
 
 def _first_point(programme: Programme, structure: Structure, active: Rows) -> Point:

@@ -14,7 +14,9 @@ from ucjax.primal.dispatch import chain, modes
 
 @jax.jit
 def dispatch(case, on):
-    return modes.dispatch(prepare(case), on, np.float64(20), jax.random.key(0), np.inf)[0]
+    problem = prepare(case)
+    schedule, _ = modes.dispatch(problem, on, np.float64(20), jax.random.key(0), np.inf)
+    return modes.with_plain_prices(problem, schedule)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -9,13 +9,12 @@ from random_cases import random_case
 
 from ucjax.dual import lagrangian
 from ucjax.dual.ascent import Turn
-from ucjax.dual.engines import ENGINES, newton
+from ucjax.dual.engines import newton, rule_of
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.smoothed import smoothed_value
 from ucjax.formats.build_case import build_case
 from ucjax.model.levy import SIGMA
 from ucjax.model.problem import prepare
-from ucjax.options import METHODS
 
 best_reply = jax.jit(lagrangian.best_reply)
 
@@ -89,7 +88,7 @@ def test_newton_has_the_true_hessian(problem):
 
 @pytest.mark.parametrize("method", ["csa", "gwo"])
 def test_population_engines_use_no_gradient(problem, method):
-    rule, prices = ENGINES[method].rule, random_prices(problem, 0)
+    rule, prices = rule_of(method), random_prices(problem, 0)
     turn = turn_at(problem, prices)
     state = jax.jit(rule.init)(problem, prices, turn.price_scale, turn.key)
     step = jax.jit(lambda uphill: rule.step(state, turn._replace(uphill=uphill)))
@@ -100,7 +99,3 @@ def test_population_engines_use_no_gradient(problem, method):
 
 def test_mantegna_scale_is_the_published_one():
     assert round(SIGMA, 4) == 0.6966
-
-
-def test_command_line_offers_every_engine():
-    assert tuple(ENGINES) == METHODS

@@ -1,6 +1,13 @@
 """Options that the library and the command line share. Free of JAX, so `--help` is quick."""
 
-METHODS = ("hybrid", "csa", "gs", "nr", "gwo")
+# Each method, and the file in `dual/engines` whose `RULE` moves its system prices.
+METHODS = {
+    "hybrid": "gradient",
+    "csa": "cuckoo",
+    "gs": "gradient",
+    "nr": "newton",
+    "gwo": "grey_wolf",
+}
 DEFAULT_GAP = 1e-4  # as MILP solvers have it
 MOST_ROUNDS = 2_000  # of the schedule search; `history.costs` has room for so many
 LONGEST_SOLVE = 2_000  # periods; the work grows with their square

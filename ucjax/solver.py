@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ucjax.dual.ascent import Ascent, ascend, step_sizes
-from ucjax.dual.engines import ENGINES
+from ucjax.dual.engines import rule_of
 from ucjax.dual.infeasibility import has_unbounded_dual, is_plainly_infeasible
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
@@ -23,7 +23,7 @@ from ucjax.model.budget import DEFAULT_ROUNDS, Budget, plan
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.solution import Multipliers, Solution
-from ucjax.options import DEFAULT_GAP, MOST_ROUNDS
+from ucjax.options import DEFAULT_GAP, METHODS, MOST_ROUNDS
 from ucjax.outcome import conclude, relative_gap
 from ucjax.primal import search
 from ucjax.request import Stopping, WarmStart, commitment_for, normalised, stopping
@@ -74,8 +74,8 @@ def solve(
 
 
 def check_method(method: str) -> None:
-    if method not in ENGINES:
-        raise InputError(f"unknown method {method!r}; expected one of {', '.join(ENGINES)}")
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; expected one of {', '.join(METHODS)}")
 
 
 def brief_rounds(case: Case, method: str) -> int | None:
@@ -115,7 +115,7 @@ def start(case: Case, seed: Array, warm: WarmStart, method: str) -> State:
         prices = adopted(warm.multipliers, prices)
     ascent = ascend(
         *cast((problem, prices, price_scale), jnp.float32),
-        ENGINES[method].rule,
+        rule_of(method),
         step_sizes(budget.ascent_steps, warm=warm.multipliers is not None),
         budget.dive_steps,
         ascent_key,
@@ -139,6 +139,7 @@ def advance(case: Case, state: State, method: str) -> State:
 def should_go_on(case: Case, state: State, stop: Stopping, method: str) -> Array:
     budget, found = _budget(case, method), state.search
     spent = (found.stalled >= budget.patience_at(state.gap)) | (found.work >= budget.rounds)
+    spent |= state.gap < budget.gap_per_round * found.rounds
     satisfied = (
         (state.gap <= stop.gap) | (found.rounds >= stop.rounds) | (stop.is_automatic & spent)
     )
@@ -163,5 +164,4 @@ def finish(case: Case, state: State, stop: Stopping, infeasible: Array) -> Solut
 
 
 def _budget(case: Case, method: str) -> Budget:
-    engine = ENGINES[method]
-    return plan(case, engine.least_steps, explore=engine.cuckoo_nests)
+    return plan(case, rule_of(method).least_steps, explore=method == "hybrid")

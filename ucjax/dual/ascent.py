@@ -14,7 +14,7 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ucjax.dual.lagrangian import Prices, admissible, admissible_system, best_reply
+from ucjax.dual.lagrangian import Prices, admissible, best_reply
 from ucjax.model.arrays import choose
 from ucjax.model.problem import Problem
 
@@ -46,8 +46,11 @@ class Turn(NamedTuple):
 class PriceRule(NamedTuple):
     """A way to move the 2T system prices."""
 
-    init: Callable[[Problem, Prices, Array, Array], Any]  # with the price scale and a key
-    step: Callable[[Any, Turn], tuple[Any, Array]]  # returns its state and the next prices
+    # Also gets the price scale and a key.
+    init: Callable[[Problem, Prices, Array, Array], Any] = lambda *_: None
+    # Returns its state and the next prices. Without one, they move like all other prices.
+    step: Callable[[Any, Turn], tuple[Any, Array]] | None = None
+    least_steps: int = 0  # a search without gradients needs more than the budget's
 
 
 class Ascent(NamedTuple):
@@ -71,10 +74,6 @@ class _State(NamedTuple):
 def step_sizes(steps: int, *, warm: bool = False) -> np.ndarray:
     sizes = np.geomspace(*ASCENT_STEP, steps)
     return sizes[sizes <= WARM_STEP] if warm else sizes
-
-
-def follow_gradient(turn: Turn) -> Array:
-    return admissible_system(turn.prices.system + turn.step_size * turn.uphill)
 
 
 def _in_proportion(uphill: Prices, prices: Prices, price_scale: Array) -> Prices:
@@ -108,11 +107,15 @@ def ascend(
         uphill, adam_state = adam.update(reply.shortfall, state.adam)
         if problem.shortfall_prices is not None:
             uphill = _in_proportion(uphill, state.prices, price_scale)
-        turn = Turn(problem, state.prices, uphill.system, index, steps, step_size, price_scale, key)
-        rule_state, system = lax.cond(
-            diving, lambda: (state.rule, follow_gradient(turn)), lambda: rule.step(state.rule, turn)
-        )
         prices = admissible(optax.tree.add_scale(state.prices, step_size, uphill))
+        rule_state, system = state.rule, prices.system
+        if (own_step := rule.step) is not None:
+            turn = Turn(
+                problem, state.prices, uphill.system, index, steps, step_size, price_scale, key
+            )
+            rule_state, system = lax.cond(
+                diving, lambda: (state.rule, prices.system), lambda: own_step(state.rule, turn)
+            )
         # Under a pull the value is no bound.
         is_best = ~diving & (reply.value > state.best[0])
         return _State(

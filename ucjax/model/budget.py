@@ -1,7 +1,8 @@
-"""How much work a solve may do. It follows from the case's shape alone, never from a clock."""
+"""How much work a solve may do. It follows from the case's shape and the device, never a clock."""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,6 +11,9 @@ from ucjax.model.case import Case
 DEFAULT_ROUNDS = 300
 SEARCH_WORK = 20_000_000  # variables that all the dispatches of a solve may add up to
 NEST_WORK = 6.25  # what the nests cost per period, free unit and generation, in such variables
+# Eight nests fill a CPU's vector lanes even at ten units. An accelerator has lanes to spare.
+CPU_NESTS, ACCELERATOR_NESTS = 8, 32
+GAP_PER_ROUND = 1.5e-5  # that a large case must have left for each of its rounds, which are dear
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 
 
@@ -17,10 +21,12 @@ class Budget(NamedTuple):
     ascent_steps: int
     dive_steps: int
     explore: bool  # whether the nests go on searching once a schedule is valid
+    nests: int
     free_units: int  # that may switch in one round
     generations: int  # of the nests in one round
     patience: int  # rounds without a gain that end the search
     rounds: int  # that end it, if a schedule is valid
+    gap_per_round: float
     brief_rounds: int | None  # a batch's default, where a few rounds bring nearly all of the gain
 
     def patience_at(self, gap: Array) -> Array:
@@ -48,9 +54,16 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
         ascent_steps=max(least_steps, steps),
         dive_steps=int(DIVE_SHARE * steps),
         explore=explore,
+        nests=CPU_NESTS if _platform() == "cpu" else ACCELERATOR_NESTS,
         free_units=free_units,
         generations=generations,
         patience=patience if explore else 2,
         rounds=min(max(int(SEARCH_WORK / work), 6), DEFAULT_ROUNDS),
+        gap_per_round=GAP_PER_ROUND * is_large,
         brief_rounds=None if linked_in_time or not explore else patience // 3,
     )
+
+
+def _platform() -> str:
+    device = jax.config.values["jax_default_device"] or jax.default_backend()
+    return str(getattr(device, "platform", device))

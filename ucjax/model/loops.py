@@ -1,4 +1,4 @@
-"""Short loops, compiled so that XLA's CPU back end runs them fast."""
+"""Short loops, compiled so that each back end runs them fast."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,12 +12,13 @@ from jax.experimental.xla_metadata import set_xla_metadata
 # JAX 0.10 launches each operation of a loop body on its own, which makes a scan over a few
 # units six times slower than it need be. Later versions merge small loops unasked.
 _NEEDS_HINT = jax.__version_info__ < (0, 11)
+UNROLL = 8  # on an accelerator, where each turn of a loop costs a launch
 
 
 def tight_scan(
     step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, inputs: Any, *, reverse: bool = False
 ) -> tuple[Any, Any]:
-    """`lax.scan`, as one CPU kernel.
+    """`lax.scan`: one kernel on a CPU, and partly unrolled on an accelerator.
 
     The body must hold no matrix product and no built-in reduction: XLA hands large ones to a
     library, which such a kernel cannot call.
@@ -25,19 +26,21 @@ def tight_scan(
     scan = partial(lax.scan, step, reverse=reverse)
     # XLA aborts on a kernel that ignores one of its inputs. That would come about if it dissolved
     # a very short loop, or folded a constant input into the kernel.
-    if not _NEEDS_HINT or len(jax.tree.leaves(inputs)[0]) < 4:
+    if len(jax.tree.leaves(inputs)[0]) < 4:
         return scan(carry, inputs)
-    # As a jaxpr, the arrays that `step` closes over are inputs too.
-    jaxpr, shapes = jax.make_jaxpr(scan, return_shape=True)(carry, inputs)
+    on_cpu = partial(_as_one_kernel, scan) if _NEEDS_HINT else scan
+    return lax.platform_dependent(carry, inputs, cpu=on_cpu, default=partial(scan, unroll=UNROLL))
+
+
+def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
+    # As a jaxpr, the arrays that `function` closes over are inputs too.
+    jaxpr, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
 
     def run(constants: list[Any], leaves: list[Any]) -> Any:
         return jax.core.eval_jaxpr(jaxpr.jaxpr, constants, *leaves)
 
-    def as_one_kernel(*arguments: Any) -> Any:
-        return _kept_apart(run, *_opaque(arguments), xla_cpu_small_call="true")
-
-    arguments = (jaxpr.consts, jax.tree.leaves((carry, inputs)))
-    outputs = lax.platform_dependent(*arguments, cpu=as_one_kernel, default=run)
+    inputs = _opaque((jaxpr.consts, jax.tree.leaves(arguments)))
+    outputs = _kept_apart(run, *inputs, xla_cpu_small_call="true")
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 

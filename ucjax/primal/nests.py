@@ -17,7 +17,6 @@ from ucjax.primal.market import Market
 from ucjax.primal.replies import estimate, offers
 from ucjax.subproblems.unit_dp import switching_costs
 
-NESTS = 8  # fills a CPU's vector lanes even at ten units
 DISCOVERY_RATE = 0.25  # the usual value
 SHORTFALL_PRICE = 1000  # in typical prices: validity comes before any saving
 
@@ -39,12 +38,12 @@ def breed(
     generations: int,
     explore: bool,
 ) -> Array:
-    """The best commitment [T, M] found from `starts` [NESTS, T, M], or else the first of them.
+    """The best commitment [T, M] found from `starts` [nests, T, M], or else the first of them.
 
     Without `explore`, kicks serve only to cure a shortfall, and the rest is plain descent.
     """
     table, rules = offers(market), market.bidders.units.rules
-    shortfall_price = SHORTFALL_PRICE * price_scale
+    count, shortfall_price = len(starts), SHORTFALL_PRICE * price_scale
 
     def rate(on: Array) -> Nest:
         running_cost, shortfall = estimate(market, table, on, shortfall_price)
@@ -60,8 +59,8 @@ def breed(
         state: tuple[Nest, Nest], luck: tuple[Luck, Array]
     ) -> tuple[tuple[Nest, Nest], None]:
         (nests, best), (flights, (partner, chance)) = state, luck
-        nests = jax.vmap(lay)(nests, flights, jnp.arange(NESTS) % 2 == 0)
-        partners = jax.tree.map(lambda x: x[(partner * NESTS).astype(jnp.int32)], nests)
+        nests = jax.vmap(lay)(nests, flights, jnp.arange(count) % 2 == 0)
+        partners = jax.tree.map(lambda x: x[(partner * count).astype(jnp.int32)], nests)
         mixed = jax.vmap(lambda a, b: _better_of(rules, shortfall_price, a, b))(nests, partners)
         losses = jax.vmap(lambda nest: _loss(shortfall_price, best, nest).sum())(mixed)
         leader = jax.tree.map(lambda x: x[jnp.argmin(losses)], mixed)
@@ -70,8 +69,8 @@ def breed(
 
     flight_key, discovery_key = jax.random.split(key)
     luck = (
-        draw_luck(flight_key, (generations, NESTS), starts.shape[-1]),
-        jax.random.uniform(discovery_key, (generations, 2, NESTS), jnp.float32),
+        draw_luck(flight_key, (generations, count), starts.shape[-1]),
+        jax.random.uniform(discovery_key, (generations, 2, count), jnp.float32),
     )
     nests = jax.vmap(rate)(starts)
     (_, best), _ = lax.scan(generation, (nests, jax.tree.map(lambda x: x[0], nests)), luck)

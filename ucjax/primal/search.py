@@ -13,11 +13,12 @@ from ucjax.model.problem import Problem, tolerance
 from ucjax.options import MOST_ROUNDS
 from ucjax.primal import market, nests
 from ucjax.primal.dispatch.continuous import typical_size
-from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved
+from ucjax.primal.dispatch.modes import Schedule, dispatch, unsolved, with_plain_prices
 from ucjax.primal.dispatch.programme import priced_shortfalls
 from ucjax.subproblems.unit_dp import nearest_schedule
 
 LONGEST_EXCURSION = 3  # rounds spent on a candidate that is not the best, repairing and refining it
+ABANDONED_SHARE = 0.5  # of the nests, which each round builds anew from the relaxation
 MOST_STRETCH = 2.0  # of the ramps, in every other round
 STRETCHED_UNITS = 20  # more share the stretch, or together they would promise far too much
 MOST_EXAGGERATION = 0.1  # of a shortfall that a round has failed to cure, in typical units
@@ -60,9 +61,14 @@ def run_round(
         lambda: _propose(problem, ascent, price_scale, budget, reference, is_stuck, nest_key),
     )
     moved = (on != reference.on).any()
+
+    def judge() -> tuple[Schedule, Array]:
+        schedule, passes = dispatch(problem, on, price_scale, mode_key, best.cost)
+        return with_plain_prices(problem, schedule), passes
+
     candidate, passes = lax.cond(
         (search.rounds == 0) | moved | reference.has_rounded_modes,
-        lambda: dispatch(problem, on, price_scale, mode_key, best.cost),
+        judge,
         lambda: (reference, jnp.int32(1)),
     )
 
@@ -120,9 +126,8 @@ def _propose(
         problem, reference, chosen, stretch.astype(coin.dtype), reach**2, price_scale
     )
 
-    # Half of the nests are abandoned, and built anew from the relaxation.
-    fresh = _draw(ascent.samples[:, :, chosen], nests.NESTS, start_key)
-    abandoned = jnp.arange(nests.NESTS) >= nests.NESTS // 2
+    fresh = _draw(ascent.samples[:, :, chosen], budget.nests, start_key)
+    abandoned = jnp.arange(budget.nests) >= (1 - ABANDONED_SHARE) * budget.nests
     on = nests.breed(
         local,
         jnp.where(abandoned[:, None, None], fresh, reference.on[:, chosen]),

@@ -1,21 +1,11 @@
-"""The engines, by the name that `method` takes. A new one is a file here and a line below."""
+"""Ways to move the system prices. A new one is a file here, and a line in `options.METHODS`."""
 
-from typing import NamedTuple
+from importlib import import_module
 
 from ucjax.dual.ascent import PriceRule
-from ucjax.dual.engines import cuckoo, gradient, grey_wolf, newton
+from ucjax.options import METHODS
 
 
-class Engine(NamedTuple):
-    rule: PriceRule
-    least_steps: int  # of the ascent; a search without gradients needs more
-    cuckoo_nests: bool  # whether nests go on searching schedules once one is valid
-
-
-ENGINES = {
-    "hybrid": Engine(gradient.RULE, 300, cuckoo_nests=True),
-    "csa": Engine(cuckoo.RULE, 1200, cuckoo_nests=False),
-    "gs": Engine(gradient.RULE, 300, cuckoo_nests=False),
-    "nr": Engine(newton.RULE, 300, cuckoo_nests=False),
-    "gwo": Engine(grey_wolf.RULE, 1500, cuckoo_nests=False),
-}
+def rule_of(method: str) -> PriceRule:
+    rule: PriceRule = import_module(f"{__name__}.{METHODS[method]}").RULE
+    return rule

@@ -28,4 +28,4 @@ def generation(nests: Population, judge: Judge, key: Array) -> Population:
     return keep_better(nests, judge(nests.points + found))  # equation 26
 
 
-RULE = population_rule(lambda nests, judge, turn: generation(nests, judge, turn.key))
+RULE = population_rule(lambda nests, judge, turn: generation(nests, judge, turn.key), 1200)

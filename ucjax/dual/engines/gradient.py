@@ -1,5 +1,5 @@
-"""Gradient search (equation 7), with Adam setting each price's step."""
+"""Gradient search (equation 7), with Adam setting each price's step: the ascent's own rule."""
 
-from ucjax.dual.ascent import PriceRule, follow_gradient
+from ucjax.dual.ascent import PriceRule
 
-RULE = PriceRule(lambda *_: None, lambda state, turn: (state, follow_gradient(turn)))
+RULE = PriceRule()

@@ -31,4 +31,4 @@ def _fittest(pack: Population, count: int) -> Population:
     return Population(pack.points[order], values)
 
 
-RULE = population_rule(_hunt)
+RULE = population_rule(_hunt, 1500)

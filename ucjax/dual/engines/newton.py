@@ -54,4 +54,4 @@ def _step(state: None, turn: Turn) -> tuple[None, Array]:
     return state, lax.cond(is_due, lambda: _newton_step(turn), lambda: turn.prices.system)
 
 
-RULE = PriceRule(lambda *_: None, _step)
+RULE = PriceRule(step=_step)

@@ -39,7 +39,9 @@ def leader(population: Population) -> Array:
     return population.points[jnp.argmax(population.values)]
 
 
-def population_rule(generation: Callable[[Population, Judge, Turn], Population]) -> PriceRule:
+def population_rule(
+    generation: Callable[[Population, Judge, Turn], Population], least_steps: int
+) -> PriceRule:
     def init(problem: Problem, prices: Prices, price_scale: Array, key: Array) -> Population:
         lower = admissible_system(prices.system - SPREAD * price_scale)
         return _judge(problem, prices)(
@@ -54,7 +56,7 @@ def population_rule(generation: Callable[[Population, Judge, Turn], Population])
         population = generation(population, judge, turn)
         return population, leader(population)
 
-    return PriceRule(init, step)
+    return PriceRule(init, step, least_steps)
 
 
 def _judge(problem: Problem, prices: Prices) -> Judge:

@@ -73,15 +73,12 @@ def dispatch(
 
     Modes are rounded at random, so another key may do better. Settling them only adds cost, so a
     dispatch that already costs more than `to_beat`, or falls short, is returned as it is.
-    Outside a search it is None: modes are always settled, and prices stay those of the programme.
+    With None, modes are always settled.
     """
     storage, allowed = problem.storage, tolerance(problem)
 
     def solve(modes: Array) -> Schedule:
-        limits = flow_limits(storage, modes)
-        result = optimise(problem, on, limits, price_scale)
-        if to_beat is not None:
-            result = with_least_reserve_price(problem, on, limits, result)
+        result = optimise(problem, on, flow_limits(storage, modes), price_scale)
         cost = period_costs(problem, on, result.x).sum()
         valid = (result.violation == 0).all() & (cost < BARRED / 2)
         return Schedule(on, modes, result, jnp.where(valid, cost, jnp.inf))
@@ -103,6 +100,14 @@ def dispatch(
     start = _Passes(jnp.int32(0), jnp.array(True), blank.modes, blank)
     end = lax.while_loop(lambda state: state.again, one_pass, start)
     return end.schedule, end.done
+
+
+def with_plain_prices(problem: Problem, schedule: Schedule) -> Schedule:
+    """See `with_least_reserve_price`."""
+    limits = flow_limits(problem.storage, schedule.modes)
+    return schedule._replace(
+        dispatch=with_least_reserve_price(problem, schedule.on, limits, schedule.dispatch)
+    )
 
 
 def _minima(storage: Storage) -> Array:

@@ -1,0 +1,71 @@
+"""Count what a solve would make an accelerator do in sequence. Nothing is run.
+
+A turn of a loop costs a launch. A test on computed data, by a `while` or a `cond`, costs a wait.
+"""
+
+import argparse
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import jaxprs_in_params
+
+import ucjax
+from ucjax import solver
+from ucjax.request import WarmStart, normalised
+
+
+class Count(NamedTuple):
+    turns: int
+    tests: int
+
+
+def count(jaxpr: Any, while_turns: int) -> Count:
+    """Each `while` is taken to turn so many times, and each `cond` to take its longest branch."""
+    return Count(*map(int, sum(_counts(jaxpr, while_turns), np.zeros(2, int))))
+
+
+def _counts(jaxpr: Any, while_turns: int) -> Iterator[Any]:
+    for equation in jaxpr.eqns:
+        name, given = equation.primitive.name, equation.params
+        inner = [np.array(count(x, while_turns)) for x in jaxprs_in_params(given)]
+        if name == "scan":
+            yield given["length"] * inner[0] + (math.ceil(given["length"] / given["unroll"]), 0)
+        elif name == "while":
+            yield while_turns * (sum(inner) + 1) + np.array([0, 1])
+        elif name == "cond" and (platforms := given.get("branches_platforms")):
+            yield inner[platforms.index(None)]
+        elif name == "cond":
+            yield np.max(inner, axis=0) + np.array([0, 1])
+        else:
+            yield from inner
+
+
+def stages(case: ucjax.Case) -> dict[str, Count]:
+    """For a case without fleets, whose only `while` in a round is that of the dispatch."""
+    case = normalised(case)
+    start = jax.jit(lambda case: solver.start(case, jnp.int32(0), WarmStart(), "hybrid")).trace(
+        case
+    )
+    advance = jax.make_jaxpr(partial(solver.advance, method="hybrid"))(case, start.out_info)
+    bare, stepped = (count(advance.jaxpr, turns) for turns in (0, 1))
+    return {
+        "the price search": count(start.jaxpr.jaxpr, 0),
+        "a round, without its Newton steps": bare,
+        "a Newton step of the dispatch": Count(*np.subtract(stepped, bare).tolist()),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", help="one without fleets")
+    for name, (turns, tests) in stages(ucjax.load(parser.parse_args().case)).items():
+        print(f"| {name} | {turns:,} | {tests:,} |")
+
+
+if __name__ == "__main__":
+    main()

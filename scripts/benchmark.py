@@ -1,7 +1,8 @@
 """Run `ucjax solve` on a set of cases, validate each schedule, and print and write a table.
 
-Time and memory are those of the whole process, compilation included. Cases that already have a
-row in the output folder are not run again. Other flags after the cases go to `ucjax solve`.
+Time and memory are those of the whole process. It compiles each time, unless `--cache` is given.
+Cases that already have a row in the output folder are not run again. Other flags after the cases go
+to `ucjax solve`.
 """
 
 import argparse
@@ -23,12 +24,14 @@ from ucjax.formats.result_schema import has_schedule
 from ucjax.options import METHODS
 
 
-def measure(name: str, method: str, folder: Path, flags: list[str]) -> Document:
+def measure(name: str, method: str, folder: Path, flags: list[str], cache: str = "") -> Document:
     case, stem = read_case(name), quote(" ".join([f"{name}.{method}", *flags]), safe="")
     row_path, result_path = folder / f"{stem}.row.json", folder / f"{stem}.json"
     if row_path.exists():
         return read_json(row_path)
-    usage = timed_command("solve", name, "--method", method, "--out", result_path, *flags)
+    usage = timed_command(
+        "solve", name, "--method", method, "--out", result_path, *flags, cache=cache
+    )
     result = read_json(result_path)
     row = {
         "format_version": 1,
@@ -83,6 +86,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="+", help="cases, or patterns such as 'pglib:ca/*'")
     parser.add_argument("--method", choices=METHODS, default="hybrid")
     parser.add_argument("--out", type=Path, default=Path("out/benchmark"), metavar="FOLDER")
+    parser.add_argument("--cache", default="", metavar="FOLDER", help="of compiled programs")
     options, flags = parser.parse_known_args()
     rows, lines = (
         {},
@@ -93,7 +97,7 @@ def main() -> None:
         options.out.mkdir(parents=True, exist_ok=True)
         for pattern in options.cases:
             for name in fnmatch.filter(BEST_COST, pattern) or [pattern]:
-                rows[name] = measure(name, options.method, options.out, flags)
+                rows[name] = measure(name, options.method, options.out, flags, options.cache)
                 lines.append(line(name, rows[name]))
                 print(lines[-1], flush=True)
         print(*families(rows), sep="\n")

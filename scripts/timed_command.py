@@ -56,5 +56,5 @@ def logged_command(*arguments: object, cache: str = "") -> tuple[Usage, list[str
     return usage, lines
 
 
-def timed_command(*arguments: object) -> Usage:
-    return logged_command(*arguments, "--quiet")[0]
+def timed_command(*arguments: object, cache: str = "") -> Usage:
+    return logged_command(*arguments, "--quiet", cache=cache)[0]

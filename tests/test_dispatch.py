@@ -49,8 +49,9 @@ def test_shortage_surplus_and_missing_reserve_are_measured():
     np.testing.assert_allclose(schedule.dispatch.violation, [50, 15, 20], atol=1e-3)
 
 
-def test_chains_match_dense_algebra():
-    rng, periods, count = np.random.default_rng(0), 5, 3
+@pytest.mark.parametrize("periods", [1, 2, 8, 13])
+def test_chains_match_dense_algebra(periods):
+    rng, count = np.random.default_rng(0), 3
     ground, edge = rng.uniform(0.1, 2, (2, periods, count))
     here, before = rng.normal(size=(2, 2, periods, count))
     force = rng.normal(size=(periods, count))

@@ -2,24 +2,20 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import pytest
+from manual import PAGES, blocks
 
 from ucjax.cli.arguments import parser
 
-ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-
-
-def blocks(name, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[name].read_text(), re.M | re.S)
+RUN_ELSEWHERE = "other_tools.md"  # beside the networks of test_pypsa
 
 
 def test_the_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in ("tours.md", "prices.md", "ev.md"):
-        exec("\n".join(blocks(name, "python")), {})
+    for name in sorted(PAGES.keys() - {RUN_ELSEWHERE}):
+        # JAX has started, so its devices can no longer be counted anew.
+        exec(re.sub(".*jax_num_cpu_devices.*", "", "\n".join(blocks(name, "python"))), {})
     shown = capsys.readouterr().out
     assert "Spinning reserve is short" in shown
     assert "commuters (V2G)" in shown

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from best_known import BEST_COST
-from helpers import FULL, approx, milp_bracket, solved, unit
+from helpers import approx, milp_bracket, solved, unit
 from random_cases import random_case
 
 import ucjax
@@ -94,17 +94,6 @@ def test_nonsense_in_the_arrays_is_never_called_valid(case):
         solution = ucjax.solve(case.replace(demand=demand))
         assert solution.status in (ucjax.Status.INFEASIBLE, ucjax.Status.NO_SCHEDULE)
         assert solution.cost == np.inf
-
-
-@pytest.mark.parametrize("method", ["hybrid", "csa", "gs", "nr", "gwo"])
-def test_whole_solve_lowers_for_cuda(method):
-    solve = jax.jit(
-        lambda *leaves: jax.tree.leaves(ucjax.solve(tree.unflatten(leaves), method=method))
-    )
-    leaves, tree = jax.tree.flatten(build_case(random_case(0, **FULL)))
-    exported = jax.export.export(solve, platforms=["cuda"])(*leaves)
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
 
 
 def test_batch_lanes_are_separate_solves(case):

@@ -11,6 +11,7 @@ import pytest
 from helpers import milp_bracket
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from manual import blocks
 from saved_forms import FORMS, resave
 from test_tables import damaged
 
@@ -106,9 +107,9 @@ def test_our_cost_is_within_a_thousandth_of_pypsa_s(tmp_path, seed, minutes):
 
 
 def test_pypsa_accepts_the_schedule_that_is_written_back():
-    n = network(0)
-    solution = ucjax.solve(case := ucjax.load(n), rounds=ROUNDS)
-    write_to_pypsa(n, case, solution)
+    example = {"ucjax": ucjax, "network": network(0)}
+    exec(*blocks("other_tools.md", "python"), example)
+    n, case, solution = (example[name] for name in ("network", "case", "solution"))
     supply = n.generators_t.p.sum(axis=1) + n.storage_units_t.p.sum(axis=1)
     np.testing.assert_allclose(supply, n.loads_t.p.sum(axis=1), atol=1e-3)
     assert n.statistics.opex().sum() == pytest.approx(float(solution.cost))

@@ -1,0 +1,56 @@
+"""What can be checked of the GPU path without a GPU. Batches are in `test_batch`."""
+
+import jax
+import jax.numpy as jnp
+import pytest
+from count_loops import count, stages
+from helpers import FULL, milp_bracket, solved
+from jax import lax
+from random_cases import random_case
+
+import ucjax
+from ucjax.formats.build_case import build_case
+from ucjax.model import budget
+from ucjax.options import METHODS
+
+
+def assert_lowers_for_cuda(function):
+    leaves, tree = jax.tree.flatten(build_case(random_case(0, **FULL)))
+    program = jax.jit(lambda *leaves: jax.tree.leaves(function(tree.unflatten(leaves))))
+    exported = jax.export.export(program, platforms=["cuda"])(*leaves)
+    assert exported.platforms == ("cuda",)
+    assert "callback" not in exported.mlir_module()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_solve_lowers_for_cuda(method):
+    assert_lowers_for_cuda(lambda case: ucjax.solve(case, method=method))
+
+
+def test_a_gradient_lowers_for_cuda():
+    def loss(case):
+        found = ucjax.solve(case)
+        return found.cost + found.lower_bound + found.power[0].sum()
+
+    assert_lowers_for_cuda(jax.grad(loss))
+
+
+def test_loops_are_counted():
+    def program(x):
+        x = lax.fori_loop(0, 20, lambda _, x: lax.cond(x > 0, jnp.sin, jnp.cos, x), x, unroll=8)
+        return lax.while_loop(lambda x: x < 9, lambda x: lax.fori_loop(0, 5, jnp.add, x), x)
+
+    assert count(jax.make_jaxpr(program)(1.0).jaxpr, 2) == (3 + 2 * (1 + 5), 20 + 3)
+
+
+def test_the_device_waits_only_once_per_newton_step_and_thrice_per_round():
+    counts = stages(build_case(random_case(0, 5, 9, ramps=True)))
+    assert [x.tests for x in counts.values()] == [0, 3, 1]
+
+
+def test_an_accelerator_gets_more_nests_and_a_good_schedule(monkeypatch):
+    document = random_case(0, 6, 7)  # a shape that no other test has compiled for the CPU's nests
+    assert budget.plan(build_case(document), 0, explore=True).nests == 8
+    monkeypatch.setattr(budget, "_platform", lambda: "gpu")
+    assert budget.plan(build_case(document), 0, explore=True).nests == 32
+    assert solved(document)["cost"] <= 1.001 * milp_bracket(document, tangents=16)[1]

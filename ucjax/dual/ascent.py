@@ -82,6 +82,11 @@ def _in_proportion(uphill: Prices, prices: Prices, price_scale: Array) -> Prices
     return Prices(stride * uphill.system, optax.tree.scale(stride[:, None], uphill.assets))
 
 
+def _grips(size: Array, key: Array) -> Array:
+    """The MW [N] on which the pull acts. Unequal, so that identical units part ways."""
+    return size * jnp.exp(jax.random.uniform(key, size.shape, size.dtype, -1, 1))
+
+
 def ascend(
     problem: Problem,
     start: Prices,
@@ -92,9 +97,7 @@ def ascend(
     key: Array,
 ) -> Ascent:
     init_key, grip_key, step_key = jax.random.split(key, 3)
-    steps, size, dtype = len(sizes), problem.units.size, price_scale.dtype
-    # Unequal, so that identical units part ways.
-    grip = size * jnp.exp(jax.random.uniform(grip_key, size.shape, dtype, -1, 1))
+    steps, dtype, grip = len(sizes), price_scale.dtype, _grips(problem.units.size, grip_key)
     margin = DIVE_MARGIN * (problem.units.ramps is not None) * jnp.abs(problem.load)
     # Short memories, because the subgradient jumps whenever a unit switches.
     adam = optax.scale_by_adam(b1=0.9, b2=0.99)

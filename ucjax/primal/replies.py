@@ -1,5 +1,6 @@
 """What a commitment costs in the market, and what it would cost to switch each unit."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -60,21 +61,25 @@ def on_costs(market: Market, table: Offers, on: Array, penalty: Array) -> RunCos
     rest = jax.tree.map(jnp.subtract, total, own)
     off, *places = zip(*clear(market, penalty, rest, table.by_place), strict=True)
     costs = computed_once(RunCosts(*(rise(place, off) for place in places)))
-
-    def later_losses(cost: Array, cap: Array, rate: Array, *, after: bool) -> Array:
-        """A slow unit is still capped next to its first or last period: scale that one's loss."""
-        loss, held_back = jnp.maximum(cost - costs.middle, 0), market.bidders.ceiling - cap
-        total = jnp.zeros_like(loss)
-        for distance in range(RAMP_MEMORY, 0, -1):
-            share = jnp.maximum(held_back - distance * rate, 0) / jnp.maximum(held_back, 1e-6)
-            # The last MW held back are the cheapest to replace, so the loss is convex.
-            total = (following if after else previous)(total + loss * share * jnp.sqrt(share), 0)
-        return total
-
+    ceiling, middle = market.bidders.ceiling, costs.middle
     return costs._replace(
-        first=costs.first + later_losses(costs.first, ramps.first, ramps.up, after=True),
-        last=costs.last + later_losses(costs.last, ramps.stopping, ramps.down, after=False),
+        first=costs.first
+        + _later_losses(costs.first - middle, ceiling - ramps.first, ramps.up, following),
+        last=costs.last
+        + _later_losses(costs.last - middle, ceiling - ramps.stopping, ramps.down, previous),
     )
+
+
+def _later_losses(
+    loss: Array, held_back: Array, rate: Array, neighbour: Callable[..., Array]
+) -> Array:
+    """A slow unit is still capped next to its first or last period: scale that one's loss."""
+    loss, total = jnp.maximum(loss, 0), jnp.zeros_like(loss)
+    for distance in range(RAMP_MEMORY, 0, -1):
+        share = jnp.maximum(held_back - distance * rate, 0) / jnp.maximum(held_back, 1e-6)
+        # The last MW held back are the cheapest to replace, so the loss is convex.
+        total = neighbour(total + loss * share * jnp.sqrt(share), 0)
+    return total
 
 
 def _own_offers(market: Market, table: Offers, on: Array) -> Offer | None:

@@ -33,6 +33,7 @@ WITHOUT: dict[str, tuple[str, float]] = {
     "sampling by doubt": ("primal.search.DOUBT_FLOOR", 1e3),
     "abandoned nests": ("primal.search.ABANDONED_SHARE", 0),
     "kicks": ("primal.flight._kicks", 0),
+    "noise on costs": ("primal.flight.NOISE", 0),
     "a mild first penalty": ("primal.flight.MILD_PENALTY", 30),
     "discovery": ("primal.nests.DISCOVERY_RATE", 0),
     "stretched ramps": ("primal.search.MOST_STRETCH", 0),

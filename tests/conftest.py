@@ -1,16 +1,19 @@
+import gc
 import os
 
 import jax
 import pytest
 from hypothesis import settings
+from quick_compile import QUICK_FLAGS
 
 jax.config.update("jax_enable_x64", True)
 # Small cases spend nearly all their time compiling. Tests of real cases ask for `optimised`.
 jax.config.update("jax_disable_most_optimizations", True)
-if jax.__version_info__ < (0, 11) and "XLA_FLAGS" not in os.environ:
-    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"
+if "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = QUICK_FLAGS
     jax.jit(lambda: 0)()  # XLA reads its flags now; processes that tests start do not get them
     del os.environ["XLA_FLAGS"]
+gc.set_threshold(100_000)  # tracing makes millions of objects that live on
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,25 +1,37 @@
 """The manual's examples run, and its commands and links are real."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 from manual import PAGES, blocks
+from quick_compile import UNOPTIMISED
 
 from ucjax.cli.arguments import parser
 
-RUN_ELSEWHERE = "other_tools.md"  # beside the networks of test_pypsa
+# Each of these compiles the whole solve twice or more, which CI has no time for.
+REFERENCE = {"batches.md", "learning.md", "library.md"}
+TOURS = PAGES.keys() - REFERENCE - {"other_tools.md"}  # that one runs in test_pypsa
 
 
 def test_the_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in sorted(PAGES.keys() - {RUN_ELSEWHERE}):
-        # JAX has started, so its devices can no longer be counted anew.
-        exec(re.sub(".*jax_num_cpu_devices.*", "", "\n".join(blocks(name, "python"))), {})
+    for name in sorted(TOURS):
+        exec("\n".join(blocks(name, "python")), {})
     shown = capsys.readouterr().out
     assert "Spinning reserve is short" in shown
     assert "commuters (V2G)" in shown
     assert (tmp_path / "day.html").exists()
+
+
+@pytest.mark.skipif("UCJAX_SLOW_TESTS" not in os.environ, reason="set UCJAX_SLOW_TESTS to run it")
+@pytest.mark.parametrize("name", sorted(REFERENCE))
+def test_the_reference_examples_run(name):
+    program = "\n".join(blocks(name, "python"))
+    assert subprocess.check_output([sys.executable, "-c", program], env=os.environ | UNOPTIMISED)
 
 
 def test_every_command_shown_parses():

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from best_known import BEST_COST
 from helpers import approx, milp_bracket, solved, unit
+from quick_compile import UNOPTIMISED
 from random_cases import random_case
 
 import ucjax
@@ -126,7 +127,7 @@ def test_float32_works_and_import_changes_no_setting():
         "assert not jax.config.jax_enable_x64;"
         "print(s.cost.dtype, s.cost, s.lower_bound, abs(s.power.sum(0) - case.demand).max())"
     )
-    environment = os.environ | {"JAX_ENABLE_X64": "0"}
+    environment = os.environ | UNOPTIMISED | {"JAX_ENABLE_X64": "0"}
     dtype, *numbers = subprocess.check_output(
         [sys.executable, "-c", program], env=environment
     ).split()

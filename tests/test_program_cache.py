@@ -8,6 +8,7 @@ import sys
 import jax
 import numpy as np
 import pytest
+from quick_compile import UNOPTIMISED
 
 from ucjax import program_cache
 from ucjax.data import BUILT_IN
@@ -49,7 +50,9 @@ def test_a_second_case_of_the_same_shape_compiles_nothing(tmp_path):
             tmp_path / "r.json",
         ]
         shown = subprocess.check_output(
-            command, text=True, env=os.environ | {"UCJAX_CACHE_DIR": str(tmp_path / "cache")}
+            command,
+            text=True,
+            env=os.environ | UNOPTIMISED | {"UCJAX_CACHE_DIR": str(tmp_path / "cache")},
         )
         return shown.split()[-2:], json.loads((tmp_path / "r.json").read_text())
 

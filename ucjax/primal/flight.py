@@ -15,10 +15,11 @@ from ucjax.subproblems.unit_dp import RunCosts, best_schedule, by_place, switchi
 
 MOST_KICKS = 3  # far apart in time, they are tried for the price of one
 REPLIES = 6  # enough for a kick, a chain of repairs and a check
-STRICT_REPLIES = 2  # the last ones: kicks are lifted, and a shortfall is dear
+STRICT_REPLIES = 2  # the last ones: kicks and noise are lifted, and a shortfall is dear
 # In typical prices per MW. A mild penalty that grows fills a gap with the units that are
 # cheapest per MW; a harsh one would pick the largest.
 MILD_PENALTY, PENALTY_GROWTH, STRICT_PENALTY = 0.7, 1.5, 30.0
+NOISE = 0.3  # the most by which a unit's cost is blurred, in typical prices per MW
 
 
 class Luck(NamedTuple):
@@ -28,17 +29,20 @@ class Luck(NamedTuple):
     cells: Array  # [MOST_KICKS] in (0, 1): where
     lengths: Array  # [2, MOST_KICKS] periods before and after
     penalty: Array  # [] in typical prices
+    noise: Array  # [M] in typical prices
 
 
-def draw_luck(key: Array, shape: tuple[int, ...]) -> Luck:
-    uniform = jax.random.uniform(key, (*shape, 2 + 5 * MOST_KICKS), jnp.float32, 1e-6, 1 - 1e-6)
-    single, cells, for_lengths = jnp.split(uniform, (2, 2 + MOST_KICKS), axis=-1)
+def draw_luck(key: Array, shape: tuple[int, ...], units: int) -> Luck:
+    sizes = (3, 3 + MOST_KICKS, 3 + 5 * MOST_KICKS)
+    uniform = jax.random.uniform(key, (*shape, sizes[-1] + units), jnp.float32, 1e-6, 1 - 1e-6)
+    single, cells, for_lengths, for_noise = jnp.split(uniform, sizes, axis=-1)
     normals = jax.scipy.special.ndtri(for_lengths).reshape(*shape, 2, 2, MOST_KICKS)
     return Luck(
         kicks=jnp.ceil(single[..., 0] * MOST_KICKS),
         cells=cells,
         lengths=jnp.abs(levy_step(normals[..., 0, :, :], normals[..., 1, :, :])),
         penalty=MILD_PENALTY * jnp.exp(2 * single[..., 1] - 1),
+        noise=NOISE * single[..., 2:] * (2 * for_noise - 1),
     )
 
 
@@ -55,7 +59,7 @@ def fly(
         strict = step >= REPLIES - STRICT_REPLIES
         mild = luck.penalty * PENALTY_GROWTH ** step.astype(jnp.float32)
         costs = on_costs(market, table, on, price_scale * jnp.where(strict, STRICT_PENALTY, mild))
-        bias = jnp.where(strict, 0, worth * STRICT_PENALTY * push)
+        bias = jnp.where(strict, 0, worth * (STRICT_PENALTY * push + luck.noise))
         if units.ramps is None:
             costs = RunCosts(*4 * [computed_once(costs.middle + bias)])
         else:

@@ -69,7 +69,7 @@ def breed(
 
     flight_key, discovery_key = jax.random.split(key)
     luck = (
-        draw_luck(flight_key, (generations, count)),
+        draw_luck(flight_key, (generations, count), starts.shape[-1]),
         jax.random.uniform(discovery_key, (generations, 2, count), jnp.float32),
     )
     nests = jax.vmap(rate)(starts)

@@ -1,0 +1,10 @@
+"""Most of the suite's time is compilation. Real systems are solved with the defaults."""
+
+import jax
+
+QUICK_FLAGS = "--xla_backend_optimization_level=1"
+if jax.__version_info__ < (0, 11):
+    QUICK_FLAGS += " --xla_cpu_use_fusion_emitters=false"
+
+# For a process whose cases are so small that it need not run fast.
+UNOPTIMISED = {"XLA_FLAGS": QUICK_FLAGS, "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}

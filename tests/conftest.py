@@ -20,8 +20,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_program_cache(tmp_path_factory):
-    os.environ["UCJAX_CACHE_DIR"] = str(tmp_path_factory.mktemp("programs"))
+def shared_cache(tmp_path_factory, worker_id):
+    """Apart from the user's, and shared by the workers of this run."""
+    mine = tmp_path_factory.getbasetemp()
+    folder = (mine if worker_id == "master" else mine.parent) / "programs"
+    os.environ["UCJAX_CACHE_DIR"] = str(folder)
+    return str(folder)
 
 
 @pytest.fixture

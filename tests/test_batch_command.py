@@ -103,7 +103,7 @@ def test_a_killed_batch_resumes_on_other_devices_and_chunks(arguments, whole, tm
     for name in ("summary.csv", "progress/journal.jsonl"):
         with (tmp_path / name).open("a") as file:
             file.write('{"first": 1')
-    subprocess.run(command(arguments, tmp_path, "--quiet"), env=devices(2), check=True)
+    subprocess.run(command(arguments, tmp_path, "--quiet"), env=devices(1), check=True)
     assert tables_in(tmp_path) == tables_in(whole)
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in whole.iterdir()}
 

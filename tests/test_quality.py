@@ -38,14 +38,13 @@ def test_reference_cases(name, excess):
         ("pglib:ferc/2015-01-01_lw", 5e-4, 6e-4),
     ],
 )
-def test_a_real_case_of_each_family(name, excess, gap, tmp_path):
-    row = benchmark.measure(name, "hybrid", tmp_path, ["--gap", str(gap / 3)])
+def test_a_real_case_of_each_family(name, excess, gap, tmp_path, shared_cache):
+    arguments = (name, "hybrid", tmp_path, ["--gap", str(gap / 3)], shared_cache)
+    row = benchmark.measure(*arguments)
     assert row["valid"]
     assert_near_best(name, row, excess)
     assert row["gap"] < gap
-    assert benchmark.measure(name, "hybrid", tmp_path, ["--gap", str(gap / 3)]) == row, (
-        "it was run again"
-    )
+    assert benchmark.measure(*arguments) == row, "it was run again"
     assert "| 1 of 1 |" in benchmark.families({name: row})[-1]
 
 

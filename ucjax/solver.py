@@ -139,7 +139,6 @@ def advance(case: Case, state: State, method: str) -> State:
 def should_go_on(case: Case, state: State, stop: Stopping, method: str) -> Array:
     budget, found = _budget(case, method), state.search
     spent = (found.stalled >= budget.patience_at(state.gap)) | (found.work >= budget.rounds)
-    spent |= state.gap < budget.gap_per_round * found.rounds
     satisfied = (
         (state.gap <= stop.gap) | (found.rounds >= stop.rounds) | (stop.is_automatic & spent)
     )

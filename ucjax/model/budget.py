@@ -13,7 +13,6 @@ SEARCH_WORK = 20_000_000  # variables that all the dispatches of a solve may add
 NEST_WORK = 6.25  # what the nests cost per period, free unit and generation, in such variables
 # Eight nests fill a CPU's vector lanes even at ten units. An accelerator has lanes to spare.
 CPU_NESTS, ACCELERATOR_NESTS = 8, 32
-GAP_PER_ROUND = 1.5e-5  # that a large case must have left for each of its rounds, which are dear
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 
 
@@ -26,7 +25,6 @@ class Budget(NamedTuple):
     generations: int  # of the nests in one round
     patience: int  # rounds without a gain that end the search
     rounds: int  # that end it, if a schedule is valid
-    gap_per_round: float
     brief_rounds: int | None  # a batch's default, where a few rounds bring nearly all of the gain
 
     def patience_at(self, gap: Array) -> Array:
@@ -59,7 +57,6 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
         generations=generations,
         patience=patience if explore else 2,
         rounds=min(max(int(SEARCH_WORK / work), 6), DEFAULT_ROUNDS),
-        gap_per_round=GAP_PER_ROUND * is_large,
         brief_rounds=None if linked_in_time or not explore else patience // 3,
     )
 

@@ -93,9 +93,8 @@ def plot(rows: dict[str, Document], path: Path) -> None:
 
     families = [x for x in PATIENCE if any(f":{x}/" in name for name in rows)]
     figure = Figure(figsize=(3.6 * len(families), 3.3), layout="constrained")
-    for axes, family in zip(
-        figure.subplots(1, len(families), squeeze=False)[0], families, strict=True
-    ):
+    panels = figure.subplots(1, len(families), sharey=True, squeeze=False)[0]
+    for axes, family in zip(panels, families, strict=True):
         for row in (row for name, row in rows.items() if f":{family}/" in name):
             ends = (row["ucjax"]["seconds"], row["peer"]["reached"] or row["peer"]["limit"])
             for side, colour, end in zip(
@@ -108,11 +107,12 @@ def plot(rows: dict[str, Document], path: Path) -> None:
                         seconds, excess, where="post", color=colour, marker=".", markevery=[0]
                     )
         axes.set(title=family, xlabel="seconds, whole process", yscale="log", xlim=(0, None))
-    first = figure.axes[0]
+    first = panels[0]
     first.set_ylabel("valid cost over the bound, %")
+    first.yaxis.set_major_formatter("{x:g}")
     for label, colour in (("ucjax", "#332288"), ("Egret + HiGHS", "#CC6677")):
         first.plot([], [], color=colour, label=label)
-    first.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(path, dpi=110)
 
 

@@ -97,6 +97,23 @@ def test_interrupt_during_compilation_leaves_at_once(monkeypatch):
     assert job.returncode == 130
 
 
+def test_interrupt_in_the_middle_of_a_progress_line_gives_no_traceback():
+    program = """
+import io, signal, sys
+from ucjax.cli.interrupts import leave_at_once, on_interrupt
+
+class Interrupting(io.FileIO):
+    def write(self, data):
+        signal.raise_signal(signal.SIGINT)
+
+sys.stderr = io.TextIOWrapper(io.BufferedWriter(Interrupting(2, "w", closefd=False)))
+with on_interrupt(leave_at_once):
+    print("compiling", file=sys.stderr, flush=True)
+"""
+    job = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (job.returncode, job.stderr.split()) == (130, ["ucjax:", "interrupted"])
+
+
 def test_a_case_too_large_for_the_machine_is_refused_before_the_solve(monkeypatch, capsys):
     monkeypatch.setattr("ucjax.memory.host_bytes", lambda: 1000)
     assert main(["solve", "kazarlis10"]) == 2

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 from collections.abc import Callable, Iterator
 
 INTERRUPTED = 130
@@ -20,5 +19,7 @@ def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
 
 def leave_at_once() -> None:
     """For when nothing is left to save. A normal exit would wait for XLA's compiler."""
-    print("\nucjax: interrupted", file=sys.stderr, flush=True)
+    # The signal can arrive inside a write to `sys.stderr`, which refuses to be entered again.
+    with contextlib.suppress(OSError):
+        os.write(2, b"\nucjax: interrupted\n")
     os._exit(INTERRUPTED)

@@ -97,8 +97,9 @@ def test_gradients_in_the_new_fields(path):
     # Downward for a minimum and upward for the rest, so that no rule of time or of starts flips.
     direction = np.random.default_rng(0).uniform(0.5, 1, value.shape) * (value != 0)
     direction *= -1 if path.endswith("minimum") else 1
-    moved = ucjax.redispatch(with_field(case, path, value + 1e-3 * direction), solution.on)
-    slope = (moved.cost - ucjax.redispatch(case, solution.on).cost) / 1e-3
+    step = 1e-2  # a dispatch's cost is good to about 1e-4, which would swamp a shorter one
+    moved = ucjax.redispatch(with_field(case, path, value + step * direction), solution.on)
+    slope = (moved.cost - ucjax.redispatch(case, solution.on).cost) / step
     assert np.vdot(field(cost_gradient(case, solution.on), path), direction) == approx(
         slope, rel=5e-3, abs=0.05
     )

@@ -25,7 +25,6 @@ pytestmark = [
     pytest.mark.filterwarnings(f"ignore::{kind}Warning")
     for kind in ("Future", "Deprecation", "Resource")
 ]
-ROUNDS = 4  # enough for three units; the default waits many more for the search to stall
 PERIODS = 12
 
 
@@ -100,7 +99,7 @@ def test_our_cost_is_within_a_thousandth_of_pypsa_s(tmp_path, seed, minutes):
     n = network(seed, minutes)
     n.export_to_csv_folder(tmp_path)
     case = ucjax.load(tmp_path)
-    solution = ucjax.solve(case, rounds=ROUNDS)
+    solution = ucjax.solve(case)
     assert solution.cost == pytest.approx(optimum(n), rel=1e-3)
     assert solution.lower_bound <= n.objective * (1 + 1e-6)
     jax.tree.map(np.testing.assert_array_equal, ucjax.load(network(seed, minutes)), case)

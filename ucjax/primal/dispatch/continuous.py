@@ -78,6 +78,7 @@ def optimise(problem: Problem, on: Array, flow_limits: FlowLimits, price_scale: 
         interior_point.Structure(
             limited=lambda x: limited(problem, unpacked(x)),
             balanced=lambda x: balanced(problem, unpacked(x)),
+            pooled=packed(data.cost._replace(segments=data.cost.segments[:1])),
             factor=factor,
         ),
     )

@@ -14,8 +14,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree import map as each
+from optax.tree import add_scale
 
 from ucjax.model.arrays import choose
+from ucjax.model.loops import computed_once
 
 MOST_STEPS = 100  # real systems take 20 to 45
 STEP_SHARE = 0.99  # of the way to the boundary
@@ -46,6 +48,8 @@ class Programme(NamedTuple):
 class Structure(NamedTuple):
     limited: Callable[[Vector], Vector]
     balanced: Callable[[Vector], Vector]
+    # The shapes of x, with length 1 on any axis that both maps only sum over.
+    pooled: Vector
     # Factors the Newton system, given each variable's compliance (1 / Hessian, 0 if it is fixed)
     # and each limit's weight.
     factor: Callable[[Vector, Vector], NewtonStep]
@@ -66,6 +70,8 @@ class Point(NamedTuple):
 class _State(NamedTuple):
     steps: Array
     point: Point
+    gap: Array  # slack times dual, summed
+    answer: tuple[Vector, Vector, Vector]  # from the last point that was usable
     error: Array
     least_error: Array
     stalled: Array
@@ -83,8 +89,14 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
     def position(point: Point) -> Vector:
         return each(jnp.add, lower, _masked(free, point.slack.lower))
 
+    def answer(point: Point) -> tuple[Vector, Vector, Vector]:
+        return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
+
+    def transposed(function: Callable[[Vector], Vector], prices: Vector) -> Vector:
+        return computed_once(jax.linear_transpose(function, structure.pooled)(prices)[0])
+
     def pull(dual: Rows) -> Vector:
-        (on_limits,) = jax.linear_transpose(structure.limited, cost)(dual.limit)
+        on_limits = transposed(structure.limited, dual.limit)
         return each(lambda low, high, rest: low - high - rest, dual.lower, dual.upper, on_limits)
 
     def primal_errors(point: Point) -> tuple[Vector, Vector]:
@@ -95,7 +107,7 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         )
         return _masked(active.limit, spare), unmet
 
-    def advance(point: Point, may_be_bold: Array) -> tuple[Point, Array, Array]:
+    def advance(point: Point, gap: Array, may_be_bold: Array) -> tuple[Point, Array, Array]:
         x = position(point)
         limit_error, balance_error = primal_errors(point)
         weight = each(jnp.divide, point.dual, point.slack)
@@ -104,18 +116,14 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
             lambda a, b, c: 1 / (a + b + c + eps**0.5), curvature, weight.lower, weight.upper
         )
         solve = structure.factor(_masked(free, compliance), weight.limit)
-        (earned,) = jax.linear_transpose(structure.balanced, cost)(point.price)
+        earned = transposed(structure.balanced, point.price)
         gradient = each(lambda e, c, q, x: e - c - q * x, earned, cost, curvature, x)
-        gap = _total(each(jnp.multiply, point.slack, point.dual))
 
         def refine(stage: Array, guess: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
             """The predictor from a zero step, then the corrector; one loop traces them once."""
             step, primal, dual = guess
-            ahead = _total(
-                each(
-                    lambda s, ds, z, dz: (s + primal * ds) * (z + dual * dz),
-                    *(point.slack, step.slack, point.dual, step.dual),
-                )
+            ahead = _gap(
+                add_scale(point.slack, primal, step.slack), add_scale(point.dual, dual, step.dual)
             )
             centre = stage * (ahead / gap) ** 3 * gap / rows_in_use
             aim = each(lambda s, ds, dz: (centre - ds * dz) / s, point.slack, step.slack, step.dual)
@@ -136,20 +144,22 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         is_bold = may_be_bold & (gap > BOLD_GAP * rows_in_use) & (eps < 1e-9)
         point = _moved(point, step, primal, dual, is_bold)
         infeasibility = _largest(each(jnp.abs, primal_errors(point)))
-        mean_gap = _total(each(jnp.multiply, point.slack, point.dual)) / rows_in_use
+        gap = _gap(point.slack, point.dual)
         # Rounding stops the infeasibility about a hundred times short of the gap.
-        return point, mean_gap, mean_gap + 0.01 * infeasibility
+        return point, gap, gap / rows_in_use + 0.01 * infeasibility
 
     def iterate(state: _State) -> _State:
-        point, mean_gap, error = advance(state.point, state.steps < MOST_STEPS // 2)
+        point, gap, error = advance(state.point, state.gap, state.steps < MOST_STEPS // 2)
         # Near the limit of precision a step can ruin a good point. Once the gap is closed,
         # further steps only pile up rounding.
-        is_closed = mean_gap < eps**0.65
+        is_closed = gap / rows_in_use < eps**0.65
         leeway = jnp.where(state.least_error < eps**0.4, jnp.where(is_closed, 1, 10), jnp.inf)
         usable = error < leeway * state.least_error
         return _State(
             steps=jnp.where(usable, state.steps + 1, MOST_STEPS),
-            point=choose(usable, point, state.point),
+            point=point,
+            gap=gap,
+            answer=choose(usable, answer(point), state.answer),
             error=error,
             least_error=jnp.minimum(error, state.least_error),
             stalled=jnp.where(error < 0.9 * state.least_error, 0, state.stalled + 1),
@@ -160,11 +170,9 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
         return (state.error > eps**0.65) & ~at_precision_limit & (state.steps < MOST_STEPS)
 
     start, unknown = _first_point(programme, structure, active), jnp.asarray(jnp.inf, dtype)
-    out = lax.while_loop(
-        unfinished, iterate, _State(jnp.int32(0), start, unknown, unknown, jnp.int32(0))
-    )
-    point = out.point
-    return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
+    none, gap = jnp.int32(0), FIRST_GAP * rows_in_use
+    first = _State(none, start, gap, answer(start), unknown, unknown, none)
+    return lax.while_loop(unfinished, iterate, first).answer
 
 
 def _moved(point: Point, step: Point, primal: Array, dual: Array, is_bold: Array) -> Point:
@@ -213,6 +221,11 @@ def _total(tree: Vector) -> Array:
     return functools.reduce(jnp.add, (leaf.sum() for leaf in jax.tree.leaves(tree)))
 
 
+def _gap(slack: Rows, dual: Rows) -> Array:
+    lower, upper, limit = each(jnp.multiply, slack, dual)
+    return _total(computed_once((each(jnp.add, lower, upper), limit)))
+
+
 def _largest(tree: Vector) -> Array:
     return functools.reduce(jnp.maximum, (leaf.max(initial=0) for leaf in jax.tree.leaves(tree)))
 
@@ -221,4 +234,4 @@ def _reach(values: Rows, step: Rows) -> Array:
     """The longest share of a step that keeps the values positive."""
     shrink = each(lambda value, change: -change / value, values, step)
     bounds = each(jnp.maximum, shrink.lower, shrink.upper)
-    return 1 / jnp.maximum(_largest((bounds, shrink.limit)), STEP_SHARE)
+    return 1 / jnp.maximum(_largest(computed_once((bounds, shrink.limit))), STEP_SHARE)

@@ -15,15 +15,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.model.arrays import cast
-from ucjax.model.loops import tight_scan
+from ucjax.model.loops import computed_once
 from ucjax.model.problem import Plants, Problem
 from ucjax.primal.bidders import FleetBidders, UnitBidders, fleet_bidders, unit_bidders
 from ucjax.primal.dispatch.modes import Schedule
 from ucjax.primal.price_grid import trial_prices
 from ucjax.subproblems.plants import best_output
 from ucjax.subproblems.thermal import run_envelope
-
-UNROLL = 5  # trial prices per loop step in `clear`; divides the grid's size
 
 
 class Offer(NamedTuple):
@@ -123,28 +121,23 @@ def clear(
     cap = jnp.maximum(ceiling - market.reserves, jnp.maximum(load - others.most, least))
     reserve_missing = cap - (ceiling - market.reserves)
 
-    def try_prices(
-        best: tuple[Array, Array], rows: list[Array]
-    ) -> tuple[tuple[Array, Array], None]:
-        thermal_cost, cost = best
-        for price, base_profit, extra_profit, others_profit in zip(*rows, strict=True):
-            thermal_cost = jnp.maximum(
-                thermal_cost, price * cap - base_profit - sign * extra_profit
-            )
-            cost = jnp.maximum(cost, thermal_cost + price * (load - cap) - others_profit)
-        return (thermal_cost, cost), None
-
-    # A loop of unrolled blocks: XLA would copy one long chain into each of its users.
-    rows = (market.prices, base.profit, extra.profit, others.profit)
-    lowest = jnp.full_like(load, -jnp.inf)
-    blocks = [x.reshape(-1, UNROLL, *x.shape[1:]) for x in rows]
-    (_, cost), _ = tight_scan(try_prices, (lowest, lowest), blocks)
+    thermal_cost = cost = jnp.full_like(load, -jnp.inf)
+    # Unrolled, so that all trial prices are one pass over memory.
+    rows = zip(market.prices, base.profit, extra.profit, others.profit, strict=True)
+    for price, base_profit, extra_profit, others_profit in rows:
+        thermal_cost = _larger(thermal_cost, price * cap - base_profit - sign * extra_profit)
+        cost = _larger(cost, thermal_cost + price * (load - cap) - others_profit)
     shortfalls = [missing, surplus, reserve_missing]
     if market.shortfall_prices is not None:
         weights = jnp.minimum(market.shortfall_prices / penalty, 1)
         shortfalls = [weight * x for weight, x in zip(weights, shortfalls, strict=True)]
     shortfall = jnp.maximum(sum(shortfalls) - market.noise, 0)
-    return cost + market.energy_price * (missing - surplus), shortfall
+    return computed_once(cost) + market.energy_price * (missing - surplus), shortfall
+
+
+def _larger(a: Array, b: Array) -> Array:
+    """One instruction on a CPU, where `jnp.maximum` takes several to pass on a NaN."""
+    return jnp.where(a > b, a, b)
 
 
 def _beyond(prices: Array | None, energy_price: Array) -> Array | None:

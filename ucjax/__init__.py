@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ucjax.status import Status
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 __all__ = [
     "Case",
     "InputError",

@@ -13,7 +13,7 @@ from ucjax.analysis.unit_table import Entry, Table, UnitTable, in_periods, unit_
 from ucjax.audit.schedule import TIME_TOLERANCE, hourly_cost, period_hours
 
 CHORDS = 24  # for a quadratic cost, with one more knot at the best output of each period
-GROUP = 128  # units at a time; like ones, so that few are padded
+GROUP = 256  # units at a time; like ones, so that few are padded
 SLACK = 1e-6  # MW
 
 

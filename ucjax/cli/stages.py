@@ -1,6 +1,9 @@
 """Compile the solver's stages for `run`. Its state passes between them as a plain list of arrays,
 so that programs from the cache can be run without importing the solver."""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -48,7 +51,7 @@ def compile_stages(
         solution = solver.finish(case, layout[0].unflatten(leaves), stop, infeasible)
         return with_exact_prices(case, solution, stop.gap)
 
-    with ThreadPoolExecutor(2) as pool:
+    with _without_collection(), ThreadPoolExecutor(2) as pool:
 
         def compile_and_run(lowered: Any) -> tuple[Compiled, Any, Leaves]:
             program = lowered.compile(quick_options(case, platform))
@@ -64,3 +67,15 @@ def compile_stages(
     (starter, packed, state), others = first.result(), [future.result() for future in later]
     entry.store([packed, *map(entry.pack, others)])
     return [starter, *others], state
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tracing makes many objects and frees few, so a search for garbage only delays it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

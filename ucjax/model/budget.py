@@ -41,9 +41,7 @@ def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
     periods, (units, segments) = len(case.demand), case.thermal.cost_knots.shape
     has_ramps, linked_in_time = case.thermal.ramps is not None, is_linked_in_time(case)
     is_large = units > 256  # a dispatch then costs more than the nests, and the dive leaves little
-    # Not 64: each trial price's rows would then lie a multiple of 4 kB apart, and fight over one
-    # set of a CPU's cache.
-    free_units, generations = (72, 9) if is_large else (min(units, 32), 5)
+    free_units, generations = (64, 10) if is_large else (min(units, 32), 5)
     work = periods * (units * (segments + 4 * has_ramps) + NEST_WORK * free_units * generations)
     if linked_in_time:
         patience = 8 if is_large else 50 if units > 40 else 120  # a small case's rounds are cheap

@@ -17,8 +17,8 @@ from jax import Array
 
 import ucjax
 from ucjax import solver
-from ucjax.compiling import quick_options
-from ucjax.request import WarmStart, normalised
+from ucjax.model.request import WarmStart, normalised
+from ucjax.runtime.compiling import quick_options
 
 RTS_DAYS, WINDY_DAYS = ("01-27", "02-09", "03-05", "07-06", "11-25"), ("04-01", "07-01", "10-01")
 FAMILIES = {  # cases, seeds for each, and rounds

@@ -16,12 +16,12 @@ from best_known import BEST_COST, TUNED_ON
 from timed_command import timed_command
 
 from ucjax.audit.schedule import audit
-from ucjax.errors import InputError
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document, read_json, write_json
 from ucjax.formats.output_file import write_text
 from ucjax.formats.result_schema import has_schedule
-from ucjax.options import METHODS
+from ucjax.model.errors import InputError
+from ucjax.model.options import METHODS
 
 
 def measure(name: str, method: str, folder: Path, flags: list[str], cache: str = "") -> Document:

@@ -13,7 +13,7 @@ import ucjax
 from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
-from ucjax.formats.result_document import result_document
+from ucjax.results.document import result_document
 
 Entry = dict[str, Any]
 

@@ -18,9 +18,9 @@ from urllib.parse import quote
 from timed_command import logged_command, timed_process
 
 import ucjax
-from ucjax.errors import InputError
 from ucjax.formats.case_source import pglib_path
 from ucjax.formats.json_file import Document, read_json, write_json
+from ucjax.model.errors import InputError
 
 # The first three held-out cases of each family, by name.
 CASES = (

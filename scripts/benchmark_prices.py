@@ -14,10 +14,10 @@ from milp import Entry, Model
 from random_cases import random_case
 
 import ucjax
-from ucjax.analysis.unit_table import series_of
 from ucjax.audit.schedule import Account, audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
+from ucjax.formats.series import series_of
 
 TANGENTS = 20
 SLACK_PRICE = 1e4

@@ -16,7 +16,7 @@ from jax.extend.core import jaxprs_in_params
 
 import ucjax
 from ucjax import solver
-from ucjax.request import WarmStart, normalised
+from ucjax.model.request import WarmStart, normalised
 
 
 class Count(NamedTuple):

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from random_cases import random_fleet
 
-from ucjax.errors import InputError
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import write_json
+from ucjax.model.errors import InputError
 
 Entry = dict[str, Any]
 

@@ -22,8 +22,8 @@ from ucjax.dual.engines.population import SIZE, Population, leader, scatter
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
 from ucjax.formats.case_source import read_case
-from ucjax.formats.result_document import result_document
 from ucjax.model.problem import Problem, prepare
+from ucjax.results.document import result_document
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
 

@@ -9,7 +9,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ucjax.errors import InputError
+from ucjax.model.errors import InputError
 
 
 class Usage(NamedTuple):

@@ -9,7 +9,7 @@ import ucjax
 from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_schema import check_case
-from ucjax.formats.result_document import result_document
+from ucjax.results.document import result_document
 
 # The shape that most tests of the whole solve share, so that it compiles once.
 FULL = {"units": 5, "periods": 9, "ramps": True, "fleets": 1}

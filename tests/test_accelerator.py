@@ -10,8 +10,8 @@ from random_cases import random_case
 
 import ucjax
 from ucjax.formats.build_case import build_case
-from ucjax.model import budget
-from ucjax.options import METHODS
+from ucjax.model import settings as budget
+from ucjax.model.options import METHODS
 
 
 def assert_lowers_for_cuda(function):

@@ -11,10 +11,10 @@ import ucjax
 from ucjax import Status
 from ucjax.audit.scenario import eased_case, scenario_case
 from ucjax.audit.schedule import audit
-from ucjax.batch import engine
-from ucjax.batch.tally import FIGURES, Tally
 from ucjax.formats.build_case import build_case
-from ucjax.formats.result_document import dispatch_document
+from ucjax.results.document import dispatch_document
+from ucjax.results.tally import FIGURES, Tally
+from ucjax.studies.batch import engine
 
 DOCUMENT = random_case(1, **FULL)
 ERRORS = {"fuel_error": 0.2, "outage_rate": 0.1, "fleet_error": 0.1}

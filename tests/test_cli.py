@@ -16,7 +16,7 @@ from ucjax.cli.main import main
 from ucjax.cli.summary import summary
 from ucjax.data import BUILT_IN
 from ucjax.formats.build_case import build_case
-from ucjax.formats.result_document import result_document
+from ucjax.results.document import result_document
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -100,7 +100,8 @@ def test_interrupt_during_compilation_leaves_at_once(monkeypatch):
 def test_interrupt_in_the_middle_of_a_progress_line_gives_no_traceback():
     program = """
 import io, signal, sys
-from ucjax.cli.interrupts import leave_at_once, on_interrupt
+from ucjax.cli.interrupts import leave_at_once
+from ucjax.cli.interrupts import on_interrupt
 
 class Interrupting(io.FileIO):
     def write(self, data):
@@ -115,7 +116,7 @@ with on_interrupt(leave_at_once):
 
 
 def test_a_case_too_large_for_the_machine_is_refused_before_the_solve(monkeypatch, capsys):
-    monkeypatch.setattr("ucjax.memory.host_bytes", lambda: 1000)
+    monkeypatch.setattr("ucjax.runtime.memory.host_bytes", lambda: 1000)
     assert main(["solve", "kazarlis10"]) == 2
     assert "ucjax: kazarlis10: a solve needs about" in capsys.readouterr().err
 

@@ -7,9 +7,10 @@ from helpers import milp_bracket, unit
 from milp import Model, commitment_of
 from random_cases import random_case
 
+from ucjax.dispatch import modes
 from ucjax.formats.build_case import build_case
 from ucjax.model.problem import prepare
-from ucjax.primal.dispatch import chain, modes
+from ucjax.numerics import chain
 
 
 @jax.jit

@@ -13,8 +13,8 @@ from ucjax.dual.engines import newton, rule_of
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.smoothed import smoothed_value
 from ucjax.formats.build_case import build_case
-from ucjax.model.levy import SIGMA
 from ucjax.model.problem import prepare
+from ucjax.numerics.levy import SIGMA
 
 best_reply = jax.jit(lagrangian.best_reply)
 

@@ -10,17 +10,17 @@ from helpers import unit
 from milp import Model
 
 import ucjax
-from ucjax.analysis.reasons import proven_reasons
 from ucjax.audit.schedule import audit
 from ucjax.cli.main import main
 from ucjax.data import BUILT_IN
-from ucjax.ev.add import with_sessions, with_vehicles
-from ucjax.ev.pooling import overstatement
-from ucjax.ev.sessions import sessions_of
-from ucjax.ev.strategies import variants
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.session_log import SessionLog
-from ucjax.options import FLEET_DEFAULTS
+from ucjax.formats.vehicles.sessions import sessions_of
+from ucjax.model.options import FLEET_DEFAULTS
+from ucjax.results.pooling import overstatement
+from ucjax.results.reasons.proven import proven_reasons
+from ucjax.studies.charging.fleets import with_sessions, with_vehicles
+from ucjax.studies.charging.strategies import variants
 
 COMMUTERS = {
     "vehicles": 1000,

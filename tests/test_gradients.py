@@ -9,7 +9,7 @@ from random_cases import random_case
 
 import ucjax
 from ucjax.formats.build_case import build_case
-from ucjax.model.arrays import cast
+from ucjax.numerics.arrays import cast
 
 FIELDS = [
     "demand",

@@ -11,7 +11,7 @@ from random_cases import random_case
 
 import ucjax
 from ucjax.formats.build_case import build_case
-from ucjax.formats.result_document import result_document
+from ucjax.results.document import result_document
 
 DOCUMENT = random_case(1, **FULL)
 

@@ -15,8 +15,8 @@ from ucjax.audit.schedule import audit, commitment_faults
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.case_schema import check_case
-from ucjax.model.arrays import BARRED
 from ucjax.model.problem import prepare
+from ucjax.numerics.arrays import BARRED
 from ucjax.subproblems import unit_dp
 
 

@@ -10,10 +10,10 @@ from milp import Model, commitment_of
 from random_cases import operator_case, random_case
 
 import ucjax
-from ucjax.analysis.fleet_limits import fleet_limits
-from ucjax.analysis.fleet_profit import best_fleet_profit
-from ucjax.analysis.unit_profit import best_profits
 from ucjax.formats.build_case import build_case
+from ucjax.results.fleet_limits import fleet_limits
+from ucjax.results.fleet_profit import best_fleet_profit
+from ucjax.results.unit_profit import best_profits
 
 PERIODS = 5
 

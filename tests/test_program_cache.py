@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from quick_compile import UNOPTIMISED
 
-from ucjax import program_cache
 from ucjax.data import BUILT_IN
-from ucjax.program_cache import CacheEntry
+from ucjax.runtime import program_cache
+from ucjax.runtime.program_cache import CacheEntry
 
 X = np.arange(3.0)
 WATCHED_COMMAND = """

@@ -11,9 +11,9 @@ from helpers import unit
 from milp import Model
 from random_cases import operator_case
 
-from ucjax.analysis.nearest_miss import stuck_units
-from ucjax.analysis.reasons import proven_reasons
 from ucjax.formats.case_schema import check_case
+from ucjax.results.reasons.nearest_miss import stuck_units
+from ucjax.results.reasons.proven import proven_reasons
 
 OFF = {"unit_on_t0": 0, "time_up_t0": 0, "time_down_t0": 1}
 CARS = {"charge_maximum": [5, 0, 0], "discharge_maximum": 0, "energy_maximum": 50, "energy_t0": 10}

@@ -8,8 +8,8 @@ import pytest
 from helpers import switching_cost, unit
 
 from ucjax.formats.build_case import build_case
-from ucjax.model.arrays import BARRED
 from ucjax.model.problem import prepare
+from ucjax.numerics.arrays import BARRED
 from ucjax.subproblems import unit_dp
 
 UNITS = 151

@@ -6,21 +6,21 @@ They are imported on first use, so that the command line can refuse bad input wi
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ucjax.errors import InputError
+from ucjax.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ucjax.batch.library import solve_batch
-    from ucjax.batch.sampler import sample_scenarios
-    from ucjax.fixed_commitment import redispatch
+    from ucjax.certify.fixed_commitment import redispatch
     from ucjax.formats.library import load, write_to_pypsa
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution
+    from ucjax.model.status import Status
     from ucjax.report.result import Result, load_result
-    from ucjax.smooth.solver import solve_smooth
     from ucjax.solver import solve
-    from ucjax.status import Status
+    from ucjax.studies.batch.library import solve_batch
+    from ucjax.studies.batch.sampler import sample_scenarios
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
+    from ucjax.studies.smooth import solve_smooth
 
 __version__ = "0.3.1"
 __all__ = [
@@ -56,14 +56,14 @@ _HOMES = {
     "Multipliers": "model.solution",
     "Scenarios": "model.scenarios",
     "Solution": "model.solution",
-    "Status": "status",
+    "Status": "model.status",
     "load": "formats.library",
     "write_to_pypsa": "formats.library",
-    "redispatch": "fixed_commitment",
-    "sample_scenarios": "batch.sampler",
+    "redispatch": "certify.fixed_commitment",
+    "sample_scenarios": "studies.batch.sampler",
     "solve": "solver",
-    "solve_batch": "batch.library",
-    "solve_smooth": "smooth.solver",
+    "solve_batch": "studies.batch.library",
+    "solve_smooth": "studies.smooth",
 }
 
 

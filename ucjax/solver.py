@@ -12,21 +12,21 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from ucjax.certify.conclusion import conclude, relative_gap
+from ucjax.certify.infeasibility import has_unbounded_dual, is_plainly_infeasible
 from ucjax.dual.ascent import Ascent, ascend, step_sizes
 from ucjax.dual.engines import rule_of
-from ucjax.dual.infeasibility import has_unbounded_dual, is_plainly_infeasible
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
-from ucjax.errors import InputError
-from ucjax.model.arrays import cast, rounding_error
-from ucjax.model.budget import DEFAULT_ROUNDS, Budget, plan
 from ucjax.model.case import Case
+from ucjax.model.errors import InputError
+from ucjax.model.options import DEFAULT_GAP, METHODS, MOST_ROUNDS
 from ucjax.model.problem import prepare
+from ucjax.model.request import Stopping, WarmStart, commitment_for, normalised, stopping
+from ucjax.model.settings import DEFAULT_ROUNDS, Budget, plan
 from ucjax.model.solution import Multipliers, Solution
-from ucjax.options import DEFAULT_GAP, METHODS, MOST_ROUNDS
-from ucjax.outcome import conclude, relative_gap
-from ucjax.primal import search
-from ucjax.request import Stopping, WarmStart, commitment_for, normalised, stopping
+from ucjax.numerics.arrays import cast, rounding_error
+from ucjax.search import rounds as search
 
 
 class State(NamedTuple):

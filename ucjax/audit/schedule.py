@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ucjax.model.tolerances import ASSET_TOLERANCE, COST_TOLERANCE, SYSTEM_TOLERANCE, TIME_TOLERANCE
+
 Entry = dict[str, Any]
 Series = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-ASSET_TOLERANCE = 1e-4  # MW or MWh
-SYSTEM_TOLERANCE = 1e-3  # MW
-COST_TOLERANCE = 1e-6  # relative
-TIME_TOLERANCE = 1e-6  # relative: twelve periods of five minutes make an hour
 SHORTFALLS = ("unserved", "surplus", "reserve")
 
 
@@ -38,7 +36,7 @@ class Verdict:
 
 def audit(case: Entry, result: Entry) -> Verdict:
     """Every broken rule, including a misstated cost and a bound above the cost."""
-    books = _Books(int(case["time_periods"]), period_hours(case))
+    books = _Books(int(case["time_periods"]), _period_hours(case))
     checks = {
         "thermal_generators": books.check_unit,
         "renewable_generators": books.check_plant,
@@ -65,13 +63,13 @@ def audit(case: Entry, result: Entry) -> Verdict:
 
 def commitment_faults(case: Entry, result: Entry) -> list[str]:
     """The rules that the on/off series break by themselves, whatever the dispatch."""
-    books = _Books(int(case["time_periods"]), period_hours(case))
+    books = _Books(int(case["time_periods"]), _period_hours(case))
     for name, unit in case["thermal_generators"].items():
         books.check_commitment(name, unit, result["thermal_generators"][name])
     return books.faults
 
 
-def period_hours(case: Entry) -> float:
+def _period_hours(case: Entry) -> float:
     return float(case.get("period_minutes", 60) / 60)
 
 

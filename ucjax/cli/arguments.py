@@ -5,7 +5,6 @@ import math
 from pathlib import Path
 
 import ucjax
-from ucjax.batch.uncertainty import DEFAULT, MEANINGS
 from ucjax.cli.flags import (
     add_case_flags,
     add_fleet,
@@ -15,10 +14,11 @@ from ucjax.cli.flags import (
     number,
     whole,
 )
-from ucjax.options import (
+from ucjax.model.options import (
     DEFAULT_STEP,
     DEFAULT_WINDOW,
 )
+from ucjax.studies.batch.uncertainty import DEFAULT, MEANINGS
 
 MOST_SAMPLES = 10_000_000
 CASE_OUTPUTS = "NAME.json, NAME.xlsx, or a new folder for CSV files"

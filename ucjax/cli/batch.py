@@ -7,16 +7,16 @@ import tempfile
 from pathlib import Path
 
 from ucjax.audit.schedule import commitment_faults
-from ucjax.batch.tally import STATUSES
-from ucjax.batch.uncertainty import DEFAULT
 from ucjax.cli.case_input import read_options
-from ucjax.errors import InputError
-from ucjax.formats.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
 from ucjax.formats.json_file import Document
-from ucjax.formats.progress_folder import fingerprint
 from ucjax.formats.result_schema import has_schedule, read_result
 from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.formats.validation import refuse
+from ucjax.model.errors import InputError
+from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
+from ucjax.results.progress_folder import fingerprint
+from ucjax.results.tally import STATUSES
+from ucjax.studies.batch.uncertainty import DEFAULT
 
 
 def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:

@@ -10,20 +10,20 @@ import jax
 import numpy as np
 
 from ucjax.audit.scenario import scenario_case
-from ucjax.batch.engine import Answers, ask, outcomes_of
-from ucjax.batch.runner import Work, answer_chunks
-from ucjax.batch.sampler import sample
-from ucjax.batch.uncertainty import Uncertainty
 from ucjax.cli.progress import counting
-from ucjax.devices import devices_of
-from ucjax.formats.batch_folder import BatchFolder
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
-from ucjax.formats.result_document import dispatch_document, search_document
 from ucjax.formats.scenario_file import ScenarioFile
-from ucjax.memory import bytes_for, default_chunk_size, host_bytes
-from ucjax.program_cache import default_folder
-from ucjax.status import Status
+from ucjax.model.status import Status
+from ucjax.results.batch_folder import BatchFolder
+from ucjax.results.document import dispatch_document, search_document
+from ucjax.runtime.devices import devices_of
+from ucjax.runtime.memory import bytes_for, default_chunk_size, host_bytes
+from ucjax.runtime.program_cache import default_folder
+from ucjax.studies.batch.engine import Answers, ask, outcomes_of
+from ucjax.studies.batch.runner import Work, answer_chunks
+from ucjax.studies.batch.sampler import sample
+from ucjax.studies.batch.uncertainty import Uncertainty
 
 
 def solve_the_rest(

@@ -4,10 +4,10 @@ import argparse
 import dataclasses
 
 from ucjax.cli.flags import FLEET_FLAGS, SESSION_ROLES, SHORTFALL_FLAGS
-from ucjax.errors import InputError
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import ReadOptions
+from ucjax.model.errors import InputError
 
 
 def read_options(options: argparse.Namespace) -> ReadOptions:
@@ -27,8 +27,8 @@ def _given(options: argparse.Namespace, flags: dict[str, str]) -> Document:
 
 
 def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
-    from ucjax.ev.add import with_sessions, with_vehicles
     from ucjax.formats.session_log import read_sessions
+    from ucjax.studies.charging.fleets import with_sessions, with_vehicles
 
     description = _given(options, {key: key for key in FLEET_FLAGS})
     columns = _given(options, {role: f"{role}_column" for role in SESSION_ROLES})

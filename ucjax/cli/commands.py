@@ -3,7 +3,6 @@
 import argparse
 import time
 
-from ucjax.analysis.reasons import proven_reasons
 from ucjax.audit.schedule import audit
 from ucjax.cli import convert
 from ucjax.cli.batch import batch_summary, run_batch
@@ -13,17 +12,18 @@ from ucjax.cli.outputs import check_outputs, write_views
 from ucjax.cli.summary import remarks, study_summary, summary
 from ucjax.cli.terminal import BROKEN_RULE, NO_SCHEDULE, OK, show
 from ucjax.data import BUILT_IN
-from ucjax.errors import InputError
-from ucjax.ev.strategies import check_has_vehicles
 from ucjax.formats.json_file import Document, write_json
-from ucjax.formats.result_document import refusal
 from ucjax.formats.result_schema import has_schedule, read_result
-from ucjax.formats.saved_result import read_saved
 from ucjax.formats.validation import FORMAT_VERSION
-from ucjax.formats.window_folder import WindowFolder
-from ucjax.memory import check_fits
+from ucjax.model.errors import InputError
 from ucjax.report.wording import shortfall_lines
-from ucjax.studies.window_plan import plan_windows
+from ucjax.results.document import refusal
+from ucjax.results.reasons.proven import proven_reasons
+from ucjax.results.saved import read_saved
+from ucjax.results.window_folder import WindowFolder
+from ucjax.runtime.memory import check_fits
+from ucjax.studies.charging.strategies import check_has_vehicles
+from ucjax.studies.rolling.plan import plan_windows
 
 
 def _solve(options: argparse.Namespace) -> int:

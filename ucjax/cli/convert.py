@@ -8,16 +8,16 @@ from pathlib import Path
 from ucjax.cli.arguments import CASE_OUTPUTS
 from ucjax.cli.case_input import read_options
 from ucjax.cli.terminal import OK, show
-from ucjax.errors import InputError
-from ucjax.ev.vehicles import expand_fleets
 from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.case_source import read_as_written
 from ucjax.formats.json_file import Document, readable_json
-from ucjax.formats.json_schemas import json_schema
 from ucjax.formats.output_file import check_not_input, check_writable, write_text
 from ucjax.formats.tables.template import template
 from ucjax.formats.tables.writer import write_tables
 from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.formats.vehicles.described import expand_fleets
+from ucjax.model.errors import InputError
+from ucjax.results.json_schemas import json_schema
 
 _OTHER_ENDINGS = (".csv", ".tsv", ".xls", ".ods", ".gz", ".zip", ".nc")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ucjax.formats.read_options import CHOICES
-from ucjax.options import (
+from ucjax.model.options import (
     DEFAULT_GAP,
     FLEET_DEFAULTS,
     METHODS,

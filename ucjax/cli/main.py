@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ucjax.cli.arguments import parser
 from ucjax.cli.interrupts import INTERRUPTED
 from ucjax.cli.terminal import BAD_INPUT, printable
-from ucjax.errors import InputError
+from ucjax.model.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None, *, default_case: str | None = None) -> int:

@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from ucjax.errors import InputError
 from ucjax.formats.json_file import Document
 from ucjax.formats.output_file import check_not_input, check_writable
+from ucjax.model.errors import InputError
 from ucjax.report.result import Result, check_tables_folder, require
 
 _INPUTS = ("case", "result", "scenarios", "commitment", "sessions")

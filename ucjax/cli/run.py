@@ -12,15 +12,15 @@ import jax
 
 from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
-from ucjax.compiling import compiled
-from ucjax.devices import devices_of
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
-from ucjax.formats.result_document import result_document
 from ucjax.model.case import Case
+from ucjax.model.request import normalised, stopping
 from ucjax.model.solution import Solution
-from ucjax.program_cache import CacheEntry, default_folder
-from ucjax.request import normalised, stopping
+from ucjax.results.document import result_document
+from ucjax.runtime.compiling import compiled
+from ucjax.runtime.devices import devices_of
+from ucjax.runtime.program_cache import CacheEntry, default_folder
 
 Standing = dict[str, Any]  # of the search after a round; see `stages`
 
@@ -69,7 +69,7 @@ def _solve(
 
 
 def _proof(case: Case) -> jax.Array:
-    from ucjax.dual.infeasibility import has_unbounded_dual
+    from ucjax.certify.infeasibility import has_unbounded_dual
     from ucjax.model.problem import prepare
 
     return has_unbounded_dual(prepare(case))

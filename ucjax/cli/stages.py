@@ -12,12 +12,12 @@ from jax import Array
 from jax.stages import Compiled
 
 from ucjax import solver
-from ucjax.compiling import quick_options
-from ucjax.exact_prices import with_exact_prices
+from ucjax.certify.exact_prices import with_exact_prices
 from ucjax.model.case import Case
+from ucjax.model.request import Stopping, WarmStart
 from ucjax.model.solution import Solution
-from ucjax.program_cache import CacheEntry
-from ucjax.request import Stopping, WarmStart
+from ucjax.runtime.compiling import quick_options
+from ucjax.runtime.program_cache import CacheEntry
 
 Leaves = list[Array]
 

@@ -9,14 +9,14 @@ import jax
 
 from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import counting
-from ucjax.devices import computing_on
-from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
-from ucjax.program_cache import default_folder
-from ucjax.studies.charging import compare
+from ucjax.model.options import STRATEGIES
+from ucjax.runtime.devices import computing_on
+from ucjax.runtime.program_cache import default_folder
+from ucjax.studies.charging.comparison import compare
 from ucjax.studies.repeated import Search
-from ucjax.studies.rolling import roll
-from ucjax.studies.window_plan import WindowPlan
+from ucjax.studies.rolling.plan import WindowPlan
+from ucjax.studies.rolling.stitching import roll
 
 
 def run_roll(

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ucjax.audit.schedule import ASSET_TOLERANCE
 from ucjax.cli.terminal import printable
-from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
+from ucjax.model.options import STRATEGIES
+from ucjax.model.tolerances import ASSET_TOLERANCE
 from ucjax.report import wording
 
 MOST_ROWS = 20

@@ -15,8 +15,8 @@ import optax
 from jax import Array, lax
 
 from ucjax.dual.lagrangian import Prices, admissible, best_reply
-from ucjax.model.arrays import choose
 from ucjax.model.problem import Problem
+from ucjax.numerics.arrays import choose
 
 # Ranges over which a value moves geometrically, in typical prices.
 ASCENT_STEP = (0.1, 0.0005)

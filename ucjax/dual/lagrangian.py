@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.arrays import rounding_error, with_gradient_of
 from ucjax.model.problem import Problem
+from ucjax.numerics.arrays import rounding_error, with_gradient_of
 from ucjax.subproblems import plants, storage, thermal, unit_dp
 
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dual.lagrangian import AssetPrices, Prices
-from ucjax.model.arrays import BARRED
 from ucjax.model.problem import Problem
 from ucjax.model.rules import possible_states
+from ucjax.numerics.arrays import BARRED
 from ucjax.subproblems.thermal import hourly_cost
 
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dual.lagrangian import AssetPrices, Prices, admissible
-from ucjax.errors import InputError
+from ucjax.model.errors import InputError
 from ucjax.model.solution import Multipliers
 
 

@@ -12,8 +12,8 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from ucjax.dual.lagrangian import Prices, admissible, best_reply
-from ucjax.model.arrays import choose
 from ucjax.model.problem import Problem
+from ucjax.numerics.arrays import choose
 
 STEPS_PER_PRICE = 60
 MOST_WORK = 2e9  # steps x (prices squared + units x periods squared): a few seconds

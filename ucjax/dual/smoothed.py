@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dual.lagrangian import Prices
-from ucjax.model.arrays import following
 from ucjax.model.problem import Problem
 from ucjax.model.units import Units
+from ucjax.numerics.arrays import following
 from ucjax.subproblems import storage, thermal, unit_dp
 
 # A quadratic cost becomes this many linear pieces, since a soft minimum of it has no closed form.

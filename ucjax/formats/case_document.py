@@ -6,11 +6,11 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from ucjax.errors import InputError
 from ucjax.formats.build_case import RAMP_KEYS
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.case import Case, Thermal
+from ucjax.model.errors import InputError
 
 
 def case_document(case: Case) -> Document:

@@ -14,7 +14,6 @@ from pydantic import (
     WrapValidator,
 )
 
-from ucjax.ev.clock import daily_spells
 from ucjax.formats.case_rules import GROUPS, broken_rules
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import (
@@ -28,6 +27,7 @@ from ucjax.formats.validation import (
     parsed,
     refuse,
 )
+from ucjax.formats.vehicles.clock import daily_spells
 
 MOST_PERIODS = 110_000  # a year of five minutes, to be solved in rolling windows
 MOST_ASSETS = 100_000

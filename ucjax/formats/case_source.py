@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Protocol
 
 from ucjax.data import BUILT_IN
-from ucjax.errors import InputError
-from ucjax.ev.vehicles import expand_fleets
 from ucjax.formats import pypsa, tables, unitcommitment_jl
 from ucjax.formats.findings import Findings
 from ucjax.formats.input_file import table_files
@@ -16,6 +14,8 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.sheets.sheet import table_name
 from ucjax.formats.source import Source
+from ucjax.formats.vehicles.described import expand_fleets
+from ucjax.model.errors import InputError
 
 PGLIB_PREFIX = "pglib:"
 

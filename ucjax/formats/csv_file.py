@@ -6,8 +6,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
-from ucjax.errors import InputError
 from ucjax.formats.input_file import Decoder
+from ucjax.model.errors import InputError
 
 Cell = str | float | None
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from ucjax.errors import InputError
+from ucjax.model.errors import InputError
 
 MOST_BYTES = 256 * 2**20  # packed or unpacked
 

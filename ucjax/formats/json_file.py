@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ucjax.errors import InputError
 from ucjax.formats.input_file import Decoder, read_bytes
 from ucjax.formats.output_file import write_text
+from ucjax.model.errors import InputError
 
 Document = dict[str, Any]
 

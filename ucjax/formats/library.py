@@ -3,7 +3,6 @@
 import os
 from typing import Any, Literal
 
-from ucjax.errors import InputError
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 from ucjax.formats.findings import Findings
@@ -11,6 +10,7 @@ from ucjax.formats.pypsa.convert import case_of
 from ucjax.formats.pypsa.network import is_network, read_network, write_network
 from ucjax.formats.read_options import ReadOptions
 from ucjax.model.case import Case
+from ucjax.model.errors import InputError
 from ucjax.model.solution import Solution
 
 

@@ -7,8 +7,8 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from ucjax.errors import InputError
 from ucjax.formats.input_file import table_files
+from ucjax.model.errors import InputError
 
 SCRATCH_PATTERN = ".ucjax-*.tmp"
 

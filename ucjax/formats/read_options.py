@@ -3,7 +3,7 @@
 import io
 from dataclasses import dataclass
 
-from ucjax.errors import InputError
+from ucjax.model.errors import InputError
 
 CHOICES = {
     "decimal": ("point", "comma"),

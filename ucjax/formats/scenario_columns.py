@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ucjax.formats.json_file import Document
 from ucjax.formats.sheets.headings import POWER, key_of, split_unit, unit_size
 from ucjax.formats.sheets.numbers import is_number
-from ucjax.quantities import QUANTITIES, Fields
+from ucjax.model.quantities import QUANTITIES, Fields
 
 POWER_FIELDS = ("demand", "reserves", "renewable_maximum")
 _NAME_HEADINGS = ("", "id", "name", "scenario", "scenarioid", "scenarioname")

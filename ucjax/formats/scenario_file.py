@@ -25,10 +25,11 @@ from ucjax.formats.scenario_columns import (
     is_header,
 )
 from ucjax.formats.sheets import numbers
-from ucjax.formats.sheets.sheet import Row, Value, is_workbook, sheets_in, text_of
+from ucjax.formats.sheets.reading import is_workbook, sheets_in
+from ucjax.formats.sheets.sheet import Row, Value, text_of
 from ucjax.formats.sheets.table import MOST_TITLE_ROWS
 from ucjax.formats.validation import MOST_LISTED, refuse
-from ucjax.quantities import QUANTITIES, Fields
+from ucjax.model.quantities import QUANTITIES, Fields
 
 # 1.000 is taken for a possible thousand where the case's own demand is this many times more.
 _SUSPECT_RATIO = 30

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ucjax.errors import InputError
 from ucjax.formats.sheets.headings import (
     Heading,
     Term,
@@ -17,6 +16,7 @@ from ucjax.formats.sheets.headings import (
 from ucjax.formats.sheets.sheet import Sheet
 from ucjax.formats.sheets.table import Table, find_table, header_score
 from ucjax.formats.validation import refuse
+from ucjax.model.errors import InputError
 
 ROLES = ("arrival", "departure", "kwh", "vehicle")
 _KWH = units({"kWh": 1, "Wh": 1e-3, "MWh": 1e3})

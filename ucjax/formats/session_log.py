@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ucjax.errors import InputError
 from ucjax.formats.read_options import ReadOptions
 from ucjax.formats.session_columns import SessionColumns, find_columns
 from ucjax.formats.sheets import numbers, times
-from ucjax.formats.sheets.sheet import Value, read_sheets, text_of
+from ucjax.formats.sheets.reading import read_sheets
+from ucjax.formats.sheets.sheet import Value, text_of
+from ucjax.model.errors import InputError
 
 MOST_KW = 400  # above any car's charger
 LONGEST = timedelta(days=31)

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
-from ucjax.errors import InputError
 from ucjax.formats.findings import Findings
 from ucjax.formats.input_file import Decoder, read_bytes, table_files
 from ucjax.formats.json_file import Document, parse_json
 from ucjax.formats.read_options import ReadOptions
-from ucjax.formats.sheets.sheet import Sheet, is_workbook, read_sheets, sheets_in, table_name
+from ucjax.formats.sheets.reading import is_workbook, read_sheets, sheets_in
+from ucjax.formats.sheets.sheet import Sheet, table_name
+from ucjax.model.errors import InputError
 
 MOST_TABLES = 1_000
 _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")

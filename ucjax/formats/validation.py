@@ -9,8 +9,8 @@ import pydantic
 from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, WrapValidator
 from pydantic_core import ErrorDetails
 
-from ucjax.errors import InputError
 from ucjax.formats.json_file import Document
+from ucjax.model.errors import InputError
 
 FORMAT_VERSION = 1
 MOST_LISTED = 100

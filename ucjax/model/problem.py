@@ -10,9 +10,9 @@ import chex
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.model.arrays import BARRED, previous, rounding_error
 from ucjax.model.case import Case, Fleets
 from ucjax.model.units import Units, arrange_units
+from ucjax.numerics.arrays import BARRED, previous, rounding_error
 
 SOFT_PLANTS = 2  # the last ones, where a case prices shortfalls: unserved load, and surplus
 

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.arrays import BARRED, previous
 from ucjax.model.case import Thermal
-
-TIME_TOLERANCE = 1e-6  # relative: twelve periods of five minutes make an hour
+from ucjax.model.tolerances import TIME_TOLERANCE
+from ucjax.numerics.arrays import BARRED, previous
 
 
 class Calendar(NamedTuple):

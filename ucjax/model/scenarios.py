@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from ucjax.errors import InputError
 from ucjax.model.case import Case
-from ucjax.quantities import QUANTITIES, Fields
+from ucjax.model.errors import InputError
+from ucjax.model.quantities import QUANTITIES, Fields
 
 
 @jax.tree_util.register_dataclass

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.arrays import following, previous, rounding_error
 from ucjax.model.case import Ramps, Thermal
 from ucjax.model.rules import Calendar, Rules, switching_rules
+from ucjax.numerics.arrays import following, previous, rounding_error
 
 RAMP_SLACK = 1e-6  # MW by which a chain of ramps may miss a varying limit; far inside the tolerance
 

@@ -7,12 +7,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ucjax.errors import InputError
 from ucjax.formats.csv_file import csv_text
 from ucjax.formats.json_file import Document, write_json
 from ucjax.formats.output_file import write_text, writing
-from ucjax.formats.saved_result import read_saved
+from ucjax.model.errors import InputError
 from ucjax.report.tidy import tidy_tables
+from ucjax.results.saved import read_saved
 
 FilePath = str | os.PathLike[str]
 TABLE_NAMES = (

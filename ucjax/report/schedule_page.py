@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import plotly.graph_objects as go
 
-from ucjax.analysis.unit_table import Table, series_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
+from ucjax.formats.series import Table, series_of
 from ucjax.report import wording
 from ucjax.report.page import (
     COLOURS,

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import plotly.graph_objects as go
 
-from ucjax.batch.tally import STATUSES
-from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
+from ucjax.model.options import STRATEGIES
 from ucjax.report import wording
 from ucjax.report.page import COLOURS, GREY, INK, chart, label, paragraphs, section, table, tiles
 from ucjax.report.timeline import Timeline
+from ucjax.results.tally import STATUSES
 
 MOST_BINS = 50
 MOST_BARS = 40  # that get a label

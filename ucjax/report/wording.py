@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ucjax.audit.schedule import SYSTEM_TOLERANCE
-from ucjax.ev.strategies import STRATEGIES
 from ucjax.formats.json_file import Document
+from ucjax.model.options import STRATEGIES
+from ucjax.model.tolerances import SYSTEM_TOLERANCE
 
 Rows = list[list[str]]  # the first is the header
 

@@ -1,1 +1,1 @@
-"""What is built on many solves of one shape: rolling windows, and comparisons of EV charging."""
+"""What is built on the solver: batches, rolling windows, charging studies and the smooth form."""

@@ -7,24 +7,24 @@ from typing import Any
 
 import jax
 
-from ucjax.analysis.reasons import proven_reasons
-from ucjax.errors import InputError
-from ucjax.ev.add import with_sessions, with_vehicles
-from ucjax.ev.strategies import check_has_vehicles
-from ucjax.exact_prices import with_exact_prices
+from ucjax.certify.exact_prices import with_exact_prices
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
-from ucjax.formats.result_document import refusal, result_document
 from ucjax.formats.session_log import read_sessions
 from ucjax.model.case import Case
+from ucjax.model.errors import InputError
+from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
+from ucjax.model.request import normalised
 from ucjax.model.solution import Solution
-from ucjax.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
 from ucjax.report.result import Result
-from ucjax.request import normalised
-from ucjax.studies.charging import compare
+from ucjax.results.document import refusal, result_document
+from ucjax.results.reasons.proven import proven_reasons
+from ucjax.studies.charging.comparison import compare
+from ucjax.studies.charging.fleets import with_sessions, with_vehicles
+from ucjax.studies.charging.strategies import check_has_vehicles
 from ucjax.studies.repeated import Search
-from ucjax.studies.rolling import roll
-from ucjax.studies.window_plan import plan_windows
+from ucjax.studies.rolling.plan import plan_windows
+from ucjax.studies.rolling.stitching import roll
 
 _READING = ("decimal", "dates", "encoding", "timezone")
 _sharpened = jax.jit(with_exact_prices)

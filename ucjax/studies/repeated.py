@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import jax
 
-from ucjax import request, solver
-from ucjax.compiling import compiled
+from ucjax import solver
 from ucjax.formats.json_file import Document
+from ucjax.model import request
 from ucjax.model.case import Case
+from ucjax.model.options import DEFAULT_GAP
 from ucjax.model.solution import Solution
-from ucjax.options import DEFAULT_GAP
+from ucjax.runtime.compiling import compiled
 
 
 class Search(NamedTuple):

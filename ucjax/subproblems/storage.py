@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.model.arrays import following, previous
 from ucjax.model.problem import Storage
+from ucjax.numerics.arrays import following, previous
 
 
 class Flows(NamedTuple):

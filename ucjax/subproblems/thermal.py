@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.model.arrays import following, previous
-from ucjax.model.loops import tight_scan
 from ucjax.model.units import Units
+from ucjax.numerics.arrays import following, previous
+from ucjax.numerics.loops import tight_scan
 from ucjax.subproblems.unit_dp import RunCosts
 
 

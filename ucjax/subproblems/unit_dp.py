@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.arrays import BARRED, following, previous
-from ucjax.model.loops import tight_scan
 from ucjax.model.rules import Rules
+from ucjax.numerics.arrays import BARRED, following, previous
+from ucjax.numerics.loops import tight_scan
 
 
 class RunCosts(NamedTuple):

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from ucjax.dual.ascent import PriceRule
-from ucjax.options import METHODS
+from ucjax.model.options import METHODS
 
 
 def rule_of(method: str) -> PriceRule:

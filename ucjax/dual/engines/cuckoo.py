@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dual.engines.population import Judge, Population, keep_better, leader, population_rule
-from ucjax.model.levy import levy_step
+from ucjax.numerics.levy import levy_step
 
 # The paper gives neither value. The rate is the usual one; larger flights gave weaker bounds.
 ALPHA = 0.1

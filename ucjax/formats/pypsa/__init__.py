@@ -1,10 +1,10 @@
 """PyPSA networks: an exported CSV folder, or a `Network` in memory."""
 
-from ucjax.errors import InputError
 from ucjax.formats.json_file import Document
 from ucjax.formats.pypsa.convert import case_of
 from ucjax.formats.pypsa.folder import read_folder
 from ucjax.formats.source import Source
+from ucjax.model.errors import InputError
 
 
 def recognises(source: Source) -> bool:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ucjax.errors import InputError
 from ucjax.formats.case_schema import size_fault
 from ucjax.formats.pypsa.model import ATTRIBUTES, Component, Model
 from ucjax.formats.sheets import numbers, times
@@ -17,6 +16,7 @@ from ucjax.formats.sheets.headings import POWER, PRICE, SHARE, Heading, Term, Vo
 from ucjax.formats.sheets.sheet import Value, text_of
 from ucjax.formats.sheets.table import Table, find_table
 from ucjax.formats.source import Source
+from ucjax.model.errors import InputError
 
 _UNITS = {"p_nom": POWER, "p_set": POWER, "p_init": POWER, "marginal_cost": PRICE}
 _UNITS |= dict.fromkeys(("p_min_pu", "p_max_pu"), SHARE)

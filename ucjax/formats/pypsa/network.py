@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ucjax.errors import InputError
 from ucjax.formats.findings import Feature, Findings
 from ucjax.formats.pypsa.convert import period_hours
 from ucjax.formats.pypsa.generators import was_on
 from ucjax.formats.pypsa.model import ATTRIBUTES, Component, Model
+from ucjax.model.errors import InputError
 
 if TYPE_CHECKING:
     from ucjax.model.case import Names

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ucjax.errors import InputError
 from ucjax.formats.sheets.headings import split_unit, unit_of
 from ucjax.formats.sheets.numbers import is_number
 from ucjax.formats.sheets.sheet import MOST_CELLS, Row, Sheet, Value, text_of
+from ucjax.model.errors import InputError
 
 MOST_TITLE_ROWS = 30
 _MOST_TURNED_ROWS = 500  # of a table that lies on its side, where each is a heading

@@ -14,9 +14,9 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from ucjax.errors import InputError
 from ucjax.formats.csv_file import Cell, unguarded
 from ucjax.formats.sheets.sheet import MOST_CELLS, MOST_ROWS, Percentage, Row, Sheet, Value
+from ucjax.model.errors import InputError
 
 MOST_UNPACKED = 64 * 2**20  # more would take minutes to parse
 _MOST_COLUMNS, _MOST_CHARACTERS = 16_384, 32_767  # Excel's own

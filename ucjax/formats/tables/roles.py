@@ -2,13 +2,13 @@
 
 import difflib
 
-from ucjax.errors import InputError
 from ucjax.formats.findings import some_of
 from ucjax.formats.sheets.headings import Vocabulary, key_of
 from ucjax.formats.sheets.sheet import Sheet
 from ucjax.formats.sheets.table import find_table
 from ucjax.formats.source import Source
 from ucjax.formats.tables.columns import DEMAND, FLEETS, UNITS
+from ucjax.model.errors import InputError
 
 _NAMES = {
     "units": "unit, generators, generator, gens, gen, thermal, thermal units, thermal generators",

@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ucjax.errors import InputError
 from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.csv_file import Cell, csv_text
 from ucjax.formats.json_file import Document
@@ -13,6 +12,7 @@ from ucjax.formats.sheets.headings import Vocabulary
 from ucjax.formats.tables.columns import DEMAND, FLEETS, TIME, UNITS
 from ucjax.formats.tables.plants import plant_column
 from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.model.errors import InputError
 
 Rows = list[list[Cell]]
 

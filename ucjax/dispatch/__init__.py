@@ -1,0 +1,1 @@
+"""The cheapest outputs at a given commitment, with their prices and derivatives."""

@@ -1,1 +1,0 @@
-"""EV fleets from what people know about vehicles, and studies of how they charge."""

@@ -1,0 +1,1 @@
+"""Fleets from a description of vehicles, or from their charging sessions."""

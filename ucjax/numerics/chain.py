@@ -1,0 +1,98 @@
+"""Linear algebra for many independent chains: a path Laplacian in time plus a positive diagonal.
+
+Each node t has a weight to ground and a weight to node t - 1. Elimination then only adds and
+multiplies positive numbers, so weights that span many orders of magnitude lose no precision.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.numerics.arrays import following, previous
+from ucjax.numerics.loops import tight_scan
+
+
+class Chain(NamedTuple):
+    pivot: Array  # [T, N]
+    ratio: Array  # [T, N] the share of node t's force that elimination passes on to node t + 1
+
+
+def factor(ground: Array, edge: Array) -> Chain:
+    """`edge[t]` joins nodes t - 1 and t; `edge[0]` joins node 0 to ground."""
+
+    def step(behind: Array, weights: tuple[Array, Array]) -> tuple[Array, Array]:
+        own, onward = behind + weights[0], weights[1]
+        return own * (onward / (own + onward)), own + onward
+
+    onward = following(edge, 0)
+    pivot = tight_scan(step, edge[0], (ground, onward))[1]
+    return Chain(pivot, onward / pivot)
+
+
+def solve(chain: Chain, force: Array) -> Array:
+    passed = _recurrence(force, previous(chain.ratio, 0), reverse=False)
+    return _recurrence(passed / chain.pivot, chain.ratio, reverse=True)
+
+
+def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
+    """The sum over chains of `M' inverse(L) M`, as a matrix [P * T, P * T].
+
+    Column (p, t) of M is `here[p, t]` on node t and `before[p, t]` on node t - 1. The inverse of
+    a chain is a product of ratios away from its diagonal, so it is never formed.
+    """
+    diagonal = _recurrence(1 / chain.pivot, chain.ratio**2, reverse=True)
+    ratio = previous(chain.ratio, 0)
+    emitted = here + before * ratio
+    received = here * diagonal * ratio + before * previous(diagonal, 0)
+    earlier = _between_periods(emitted, ratio, received)
+    blocks = (
+        emitted[:, None] * emitted * diagonal
+        + before[:, None] * before * previous(1 / chain.pivot, 0)
+    ).sum(-1)
+    return earlier + earlier.T + period_blocks(blocks)
+
+
+def _between_periods(emitted: Array, ratio: Array, received: Array) -> Array:
+    """For s < t: the sum over chains of `emitted[p, s]` x the ratios between x `received[q, t]`.
+
+    Blocks of periods double at each step. All pairs that straddle two sibling blocks meet at their
+    common edge, in one matrix product.
+    """
+    kinds, periods, _ = emitted.shape
+    period = jnp.arange(periods, dtype=jnp.int32)
+    source, target = jnp.tile(period, kinds)[:, None], jnp.tile(period, kinds)
+
+    def double(state: tuple[Array, ...], level: Array) -> tuple[tuple[Array, ...], None]:
+        # Each has been carried to the edge of its block; `across` spans that block.
+        emitted, received, across, pairs = state
+        meeting = jnp.einsum("psn,qtn->psqt", emitted, received, precision="highest")
+        straddles = (source < target) & ((source ^ target) >> level == 1)
+        block = (period >> level)[:, None]
+        sibling = across.at[(block[:, 0] ^ 1) << level].get(mode="fill", fill_value=1)
+        return (
+            jnp.where(block % 2 == 0, emitted * sibling, emitted),
+            jnp.where(block % 2 == 1, received * sibling, received),
+            across * sibling,
+            jnp.where(straddles, meeting.reshape(pairs.shape), pairs),
+        ), None
+
+    levels = jnp.arange((periods - 1).bit_length(), dtype=jnp.int32)
+    nothing = jnp.zeros((kinds * periods, kinds * periods), emitted.dtype)
+    start: tuple[Array, ...] = (emitted, received, ratio, nothing)
+    return lax.scan(double, start, levels)[0][-1]
+
+
+def period_blocks(blocks: Array) -> Array:
+    """Spread one P x P block per period, [P, P, T], over a matrix [P * T, P * T]."""
+    kinds, _, periods = blocks.shape
+    spread = blocks[:, None] * jnp.eye(periods, dtype=blocks.dtype)[:, None]
+    return spread.reshape(kinds * periods, -1)
+
+
+def _recurrence(source: Array, gain: Array, *, reverse: bool) -> Array:
+    def step(state: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        state = inputs[0] + inputs[1] * state
+        return state, state
+
+    return tight_scan(step, jnp.zeros_like(source[0]), (source, gain), reverse=reverse)[1]

@@ -1,1 +1,0 @@
-"""From prices to a schedule: a search over commitments, each verified by a dispatch."""

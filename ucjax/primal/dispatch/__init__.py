@@ -1,1 +1,0 @@
-"""The exact dispatch of a commitment."""

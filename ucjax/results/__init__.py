@@ -1,0 +1,1 @@
+"""What is reported of a schedule, in NumPy: documents, settlement, reasons and saved folders."""

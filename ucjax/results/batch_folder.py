@@ -1,0 +1,98 @@
+"""A batch's output folder, which can be taken up again after a crash at any moment.
+
+The journal is the record: one line per chunk, in order, added only once the chunk's result files
+are written. The tables are made from it.
+"""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ucjax.formats.csv_file import Cell, csv_text
+from ucjax.formats.file_names import json_file_names
+from ucjax.formats.json_file import Document, write_json
+from ucjax.formats.output_file import SCRATCH_PATTERN, append_text, write_text, writing
+from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.model.errors import InputError
+from ucjax.results.progress_folder import claimed
+from ucjax.results.tally import FIGURES, Digest, Tally
+
+ROWS, STATISTICS, UNITS = "summary.csv", "statistics.csv", "units.csv"
+
+
+class BatchFolder:
+    def __init__(
+        self, path: Path, case: Document, names: Sequence[str], *, schedules: bool
+    ) -> None:
+        self.path, self._names, self._units = path, names, list(case["thermal_generators"])
+        self._files = json_file_names(names) if schedules else []
+        self._state = path / "progress"
+        self._journal = self._state / "journal.jsonl"
+        self.tally = Tally(len(self._units), int(case["time_periods"]))
+
+    @contextlib.contextmanager
+    def opened(self, settings: Document) -> Iterator[None]:
+        """Begin a batch, or take up one with the same `settings`; no other run may enter."""
+        manifest = self._state / "batch.json"
+        with writing(self.path):
+            if not manifest.exists():
+                self._refuse_to_overwrite()
+        with claimed(manifest, settings, self.path):
+            for scratch in self.path.glob(SCRATCH_PATTERN):
+                scratch.unlink()
+            write_text(self.path / ROWS, self._replay())
+            yield
+
+    def add(self, digest: Digest, results: Sequence[Document]) -> None:
+        """Record the next scenarios."""
+        first = self.tally.count
+        for file, result in zip(self._files[first : first + len(results)], results, strict=False):
+            write_json(self.path / file, result)
+        append_text(self._journal, json.dumps({"first": first, **digest}) + "\n")
+        append_text(self.path / ROWS, self._count_in(digest))
+
+    def write_statistics(self) -> None:
+        rows: list[Sequence[Cell]] = [("statistic", "value"), ("format_version", FORMAT_VERSION)]
+        write_text(self.path / STATISTICS, [csv_text([*rows, *self.tally.statistics().items()])])
+        shares = self.tally.unit_shares()
+        rows = list(zip(self._units, *(x.tolist() for x in shares.values()), strict=True))
+        write_text(self.path / UNITS, [csv_text([("unit", *shares), *rows])])
+
+    def _refuse_to_overwrite(self) -> None:
+        for name in (
+            ROWS,
+            STATISTICS,
+            UNITS,
+            str(self._journal.relative_to(self.path)),
+            *self._files,
+        ):
+            if os.path.lexists(self.path / name):
+                raise InputError(f"{self.path / name}: would be overwritten; choose another --out")
+
+    def _replay(self) -> Iterator[str]:
+        yield csv_text([["scenario", "status", *FIGURES, *["file"] * bool(self._files)]])
+        self._journal.touch()
+        with self._journal.open("r+b") as journal:
+            for number, line in enumerate(iter(journal.readline, b""), 1):
+                if not line.endswith(b"\n"):  # a crash cut it short, and its chunk is done again
+                    journal.truncate(journal.tell() - len(line))
+                    break
+                try:
+                    digest = json.loads(line)
+                    if digest["first"] != self.tally.count:
+                        raise ValueError
+                    yield self._count_in(digest)
+                except (ValueError, KeyError, TypeError):
+                    raise InputError(
+                        f"{self._journal}: line {number}: is damaged; delete it and the lines "
+                        "after it, and those scenarios will be solved again"
+                    ) from None
+
+    def _count_in(self, digest: Digest) -> str:
+        """Add to the tally, and return the rows."""
+        rows = slice(self.tally.count, self.tally.count + len(digest["status"]))
+        columns = [self._names[rows], *(digest[key] for key in ("status", *FIGURES))]
+        self.tally.add(digest)
+        return csv_text(zip(*columns, *[self._files[rows]] * bool(self._files), strict=True))

@@ -1,0 +1,168 @@
+"""Turn a schedule into the document of a result file, checked by the independent audit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import ucjax
+from ucjax.audit.scenario import eased_case
+from ucjax.audit.schedule import audit
+from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import has_schedule
+from ucjax.formats.series import series_of
+from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.model.status import Status
+from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
+from ucjax.results.reasons.proven import proven_reasons
+from ucjax.results.settlement import settlement
+
+if TYPE_CHECKING:
+    from ucjax.model.solution import Solution
+
+# The fields of a `Solution`, as far as a document needs them; `prices` is a dictionary.
+Answer = dict[str, Any]
+SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
+
+
+def result_document(case: Document, solution: "Solution", run: Document) -> Document:
+    """`run` holds the options that were used. A schedule that fails the audit is not reported."""
+    result = search_document(case, vars(solution) | {"prices": vars(solution.prices)}, run)
+    if has_schedule(result):
+        costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
+        series = {"dual_values": solution.history.dual_values, "costs": costs}
+        result["history"] = {key: _finite_or_null(values) for key, values in series.items()}
+    return result
+
+
+def search_document(
+    case: Document, answer: Answer, run: Document, *, brief: bool = False
+) -> Document:
+    """A `brief` one is only audited. An answer may lack a cost, and its bound may be NaN."""
+    status, bound = Status(int(answer["status"])), float(answer["lower_bound"])
+    if status in (Status.INFEASIBLE, Status.NO_SCHEDULE):
+        reasons = (
+            proven_reasons(case) or stuck_units(case) or nearest_miss(case, _schedule(case, answer))
+        )
+        return refusal(case, reasons, run, is_proven=status == Status.INFEASIBLE, bound=bound)
+    result: Document = {"status": status.name.lower()}
+    if "cost" in answer:
+        result["cost"] = float(answer["cost"])
+    if np.isfinite(bound):
+        result |= {"lower_bound": bound, "gap": float(answer["gap"])}
+    result |= _header(case, run)
+    if case.get("shortfall_prices"):
+        result["shortfalls"] = _shortfalls(answer)
+    if not brief:
+        result["prices"] = {key: _numbers(values) for key, values in answer["prices"].items()}
+    return _audited(case, case, result | _schedule(case, answer), run, brief=brief)
+
+
+def dispatch_document(
+    case: Document, answer: Answer, run: Document, *, brief: bool = False
+) -> Document:
+    """The result at a given commitment, which has shortfalls and no bound."""
+    status = Status(int(answer["status"]))
+    if status == Status.NO_SCHEDULE:
+        message = "No dispatch was found in which every unit and fleet keeps its own rules."
+        return {"status": "no_schedule", "message": message, **_header(case, run)}
+    result = {
+        "status": status.name.lower(),
+        "cost": float(answer["cost"]),
+        **_header(case, run),
+        "shortfalls": _shortfalls(answer),
+        **_schedule(case, answer),
+    }
+    return _audited(case, eased_case(case, result["shortfalls"]), result, run, brief=brief)
+
+
+def refusal(
+    case: Document,
+    reasons: list[Document],
+    run: Document,
+    *,
+    is_proven: bool = False,
+    bound: float = np.nan,
+) -> Document:
+    """The result of a case without a schedule. Any proven reason makes it infeasible."""
+    is_proven = is_proven or any(reason["proven"] for reason in reasons)
+    verdict = (
+        "It is proven that no schedule meets every rule."
+        if is_proven
+        else "No valid schedule was found, and nothing is proven. Another seed may find one."
+    )
+    return {
+        "status": "infeasible" if is_proven else "no_schedule",
+        "message": " ".join([verdict, *(reason["text"] for reason in reasons)]),
+        "reasons": reasons,
+        **({"lower_bound": bound} if np.isfinite(bound) and not is_proven else {}),
+        **_header(case, run),
+    }
+
+
+def _header(case: Document, run: Document) -> Document:
+    return {
+        "format_version": FORMAT_VERSION,
+        "solver": {"version": ucjax.__version__, **run},
+        **{key: case[key] for key in ("description", "notes") if case.get(key)},
+    }
+
+
+def _shortfalls(answer: Answer) -> Document:
+    return {key: _numbers(answer[field]) for key, field in SHORTFALL_FIELDS.items()}
+
+
+def _schedule(case: Document, answer: Answer) -> Document:
+    fields = {
+        "thermal_generators": {"on": answer["on"], "power": answer["power"]},
+        "renewable_generators": {"power": answer["renewable_power"]},
+        "ev_fleets": {key: answer[key] for key in ("charge", "discharge", "energy")},
+    }
+    return {
+        group: {
+            name: {key: _numbers(rows[i]) for key, rows in series.items()}
+            for i, name in enumerate(case.get(group, ()))
+        }
+        for group, series in (
+            (g, {k: np.asarray(x) for k, x in s.items()}) for g, s in fields.items()
+        )
+    }
+
+
+def _audited(
+    case: Document, met: Document, result: Document, run: Document, *, brief: bool
+) -> Document:
+    """`met` is the case that the schedule must meet."""
+    verdict = audit(met, result)
+    if verdict.faults:
+        message = f"The schedule failed validation, which is a fault in ucjax: {verdict.faults[0]}."
+        return {"status": "no_schedule", "message": message, **_header(case, run)}
+    result = {"status": result["status"], "cost": verdict.cost} | result
+    if brief:
+        return result
+    periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
+    demand, reserves = (series_of([case], key, periods)[0] for key in ("demand", "reserves"))
+    result["system"] = {
+        "period_minutes": case.get("period_minutes", 60),
+        **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},
+        "load": _numbers(demand * (1 + case.get("loss_fraction", 0))),
+        "reserve_required": _numbers(reserves),
+        "reserve_held": _numbers(verdict.reserve),
+        "renewable_available": _numbers(series_of(plants, "power_output_maximum", periods).sum(0)),
+    }
+    if "prices" in result:
+        result["settlement"] = settlement(case, result["prices"], verdict)
+    return result
+
+
+def _numbers(values: Any) -> Any:
+    """Eight decimals are far inside every tolerance. Adding 0 turns -0.0 into 0.0."""
+    array = np.asarray(values)
+    return (
+        array.astype(int).tolist()
+        if array.dtype == bool
+        else (array.astype(float).round(8) + 0).tolist()
+    )
+
+
+def _finite_or_null(values: Any) -> list[float | None]:
+    return [x if np.isfinite(x) else None for x in _numbers(values)]

@@ -1,0 +1,56 @@
+"""A fleet of a case document as limits on its stored energy, and what follows from them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ucjax.formats.series import Entry, Table, series_of
+
+
+class FleetLimits(NamedTuple):
+    """In MWh in the batteries, by period."""
+
+    most_in: Table
+    most_out: Table
+    least: Table
+    most: Table
+    driving: Table
+
+
+def fleet_limits(fleet: Entry, periods: int, hours: float) -> FleetLimits:
+    def series(key: str) -> Table:
+        row: Table = series_of([fleet], key, periods)[0]
+        return row
+
+    charge, discharge = (
+        series(f"{mode}_maximum") * (series(f"{mode}_maximum") >= series(f"{mode}_minimum"))
+        for mode in ("charge", "discharge")
+    )
+    least = series("energy_minimum")
+    final: Any = fleet.get("energy_final_minimum", fleet["energy_t0"])
+    least[-1] = max(least[-1], final)
+    return FleetLimits(
+        most_in=hours * charge * fleet.get("charge_efficiency", 1),
+        most_out=hours * discharge / fleet.get("discharge_efficiency", 1),
+        least=least,
+        most=series("energy_maximum"),
+        driving=series("driving_energy"),
+    )
+
+
+def future_needs(limits: FleetLimits) -> tuple[Table, Table]:
+    """The least and the most energy [T] from which a fleet can keep all its later limits."""
+    least, most = limits.least.copy(), limits.most.copy()
+    for t in range(len(least) - 1, 0, -1):
+        least[t - 1] = max(least[t - 1], least[t] + limits.driving[t] - limits.most_in[t])
+        most[t - 1] = min(most[t - 1], most[t] + limits.driving[t] + limits.most_out[t])
+    return least, most
+
+
+def energy_reach(limits: FleetLimits, initial: float) -> tuple[Table, Table]:
+    """The emptiest and the fullest [T + 1] that a fleet can be, from before period 1 on."""
+    emptiest, fullest = [initial], [initial]
+    for most_in, most_out, least, most, driving in np.column_stack(limits).tolist():
+        emptiest.append(max(emptiest[-1] - most_out - driving, least))
+        fullest.append(min(fullest[-1] + most_in - driving, most))
+    return np.array(emptiest), np.array(fullest)

@@ -1,0 +1,167 @@
+"""Everything that a result file or an EV study may hold, for reading one back without its case."""
+
+import csv
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from ucjax.formats.case_schema import ABSENT, iso_time
+from ucjax.formats.json_file import Document, read_json
+from ucjax.formats.result_schema import CheckedResult, has_schedule
+from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
+from ucjax.model.errors import InputError
+from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS
+
+Strategy = Literal["no_evs", "on_arrival", "smart", "v2g"]
+
+
+class _System(BaseModel):
+    period_minutes: Annotated[Finite, Field(ge=5, le=1440)]
+    start_time: Annotated[str, AfterValidator(iso_time)] = ABSENT
+    shortfall_prices: dict[str, Series] = ABSENT
+    load: PerPeriod
+    reserve_required: PerPeriod
+    reserve_held: PerPeriod
+    renewable_available: PerPeriod
+
+
+class _Account(BaseModel):
+    revenue: Finite
+    cost: Finite
+    profit: Finite
+    make_whole: Finite
+    lost_opportunity: Finite = ABSENT
+
+
+class _Settlement(BaseModel):
+    total: _Account
+    thermal_generators: dict[str, _Account]
+    renewable_generators: dict[str, _Account]
+    ev_fleets: dict[str, _Account]
+
+
+class _Reason(BaseModel):
+    rule: str
+    period: int
+    size: Finite
+    measure: Literal["MW", "MWh"]
+    assets: list[str]
+    proven: bool
+    text: str
+
+
+class _Window(BaseModel):
+    first_period: int
+    periods_kept: int
+    gap: Finite
+    rounds: int
+
+
+class _History(BaseModel):
+    dual_values: list[Finite | None]
+    costs: list[Finite | None]
+
+
+class ResultFile(CheckedResult):
+    gap: Finite = ABSENT
+    message: str = ABSENT
+    description: str = ABSENT
+    notes: list[str] = ABSENT
+    solver: dict[str, Any] = ABSENT
+    reasons: list[_Reason] = ABSENT
+    prices: dict[str, PerPeriod] = ABSENT
+    system: _System = ABSENT
+    settlement: dict[Literal["marginal", "convex_hull"], _Settlement] = ABSENT
+    history: _History = ABSENT
+    windows: list[_Window] = ABSENT
+
+
+class _Failed(BaseModel):
+    status: Literal["infeasible", "no_schedule"]
+    message: str
+
+
+class _Solved(BaseModel):
+    status: Literal["optimal", "feasible"]
+    cost: Finite
+    lower_bound: Finite
+    gap: Finite
+    peak: Finite
+    starts: int
+    curtailment: Finite
+    ev_power: list[Finite]
+    total_load: list[Finite]
+
+
+class _Difference(BaseModel):
+    first: Strategy = Field(alias="from")
+    to: Strategy
+    saving: Finite
+    saving_least: Finite
+    saving_most: Finite
+    beyond_gaps: bool
+    saving_per_vehicle: Finite = ABSENT
+    peak_change: Finite
+    starts_change: int
+    curtailment_change: Finite
+
+
+class StudyFile(BaseModel):
+    kind: Literal["ev_study"]
+    format_version: Version
+    notes: list[str]
+    hours: Finite
+    vehicles: Finite = ABSENT
+    differences: list[_Difference]
+    strategies: dict[Strategy, Annotated[_Solved | _Failed, Field(discriminator="status")]]
+
+
+def read_saved(path: Path) -> Document:
+    """A result, an EV study or a batch's folder. The last two say so under `kind`."""
+    if path.is_dir():
+        return _read_batch(path)
+    document = read_json(path)
+    if "kind" in document:
+        validate(StudyFile, document, path, None)
+        return document
+    try:
+        periods = len(next(iter(document["thermal_generators"].values()))["on"])
+    except (AttributeError, KeyError, StopIteration, TypeError):
+        periods = 0
+    if has_schedule(document) and not periods:
+        raise InputError(
+            f"{path}: is not a result: it has no thermal_generators with an `on` series"
+        )
+    validate(ResultFile, document, path, periods or None)
+    return document
+
+
+def _read_batch(folder: Path) -> Document:
+    if not (folder / STATISTICS).is_file():
+        raise InputError(f"{folder}: has no {STATISTICS}; expected the folder of a finished batch")
+    scenarios, units, statistics = (_read_columns(folder / x) for x in (ROWS, UNITS, STATISTICS))
+    figures = dict(zip(statistics.get("statistic", ()), statistics.get("value", ()), strict=False))
+    if figures.pop("format_version", None) != FORMAT_VERSION:
+        raise InputError(f"{folder / STATISTICS}: is damaged, or was written by a newer ucjax")
+    return {"kind": "batch", "statistics": figures, "scenarios": scenarios, "units": units}
+
+
+def _read_columns(path: Path) -> dict[str, list[Any]]:
+    """Of a table as `csv_text` wrote it."""
+
+    def value(column: str, cell: str) -> Any:
+        if column in ("scenario", "status", "file", "unit", "statistic"):
+            return cell.removeprefix("'")
+        return float(cell) if cell and math.isfinite(float(cell)) else None
+
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            header, *rows = csv.reader(file)
+        columns = zip(header, zip(*rows, strict=True), strict=True)
+        return {name: [value(name, cell) for cell in cells] for name, cells in columns}
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path}: is not as ucjax wrote it: {error}") from None

@@ -1,0 +1,1 @@
+"""Running the solver from the host: padding, compiling, the cache, devices and memory."""

@@ -1,0 +1,1 @@
+"""Many scenarios of one case: sampling them, and solving them in chunks."""

@@ -1,0 +1,1 @@
+"""Adding vehicles to a case, and comparing ways to charge them."""

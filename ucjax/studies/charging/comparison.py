@@ -1,0 +1,99 @@
+"""Compare no EVs, charging on arrival, smart charging and V2G on one case."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import ucjax
+from ucjax.formats.build_case import build_case
+from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import has_schedule
+from ucjax.formats.series import Table, period_hours, series_of
+from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.model.request import WarmStart
+from ucjax.results.document import result_document
+from ucjax.studies.charging.strategies import variants, vehicle_fleets
+from ucjax.studies.repeated import Search
+
+PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("on_arrival", "v2g"))
+
+
+def compare(case: Document, search: Search, progress: Callable[[int], object]) -> Document:
+    """Each strategy tries the commitment of the one before, so that they differ less by chance."""
+    fleets, (cases, at_once) = vehicle_fleets(case), variants(case)
+    units, periods = list(case["thermal_generators"].values()), int(case["time_periods"])
+    allows_v2g = any(np.any(fleet["discharge_maximum"]) for fleet in fleets.values())
+    on: Any = series_of(units, "unit_on_t0", periods) > 0
+    strategies: Document = {}
+    for name, variant in cases.items():
+        if name == "v2g" and not allows_v2g:
+            strategies[name] = strategies["smart"]
+        else:
+            solution = search(build_case(variant), WarmStart(on=on))
+            result = result_document(variant, solution, search.used)
+            fixed = at_once * (name == "on_arrival")
+            strategies[name] = _figures(variant, result, fleets, fixed) | {"result": result}
+            on = solution.on
+        progress(len(strategies))
+
+    is_counted = all("vehicles" in fleet for fleet in fleets.values())
+    vehicles = sum(fleet["vehicles"] for fleet in fleets.values()) if is_counted else 0
+    notes = list(case.get("notes", ()))
+    notes += ["No fleet may discharge, so V2G is smart charging; see v2g_share."] * (not allows_v2g)
+    notes += ["There is no value per vehicle, since a fleet has no `vehicles`."] * (not is_counted)
+    return {
+        "kind": "ev_study",
+        "format_version": FORMAT_VERSION,
+        "solver": {"version": ucjax.__version__, **search.used},
+        "notes": notes,
+        "hours": periods * period_hours(case),
+        **({"vehicles": vehicles} if vehicles else {}),
+        "differences": [
+            _difference(a, b, strategies, vehicles)
+            for a, b in PAIRS
+            if has_schedule(strategies[a]) and has_schedule(strategies[b])
+        ],
+        "strategies": strategies,
+    }
+
+
+def _figures(case: Document, result: Document, fleets: Document, fixed: Table) -> Document:
+    if not has_schedule(result):
+        return {key: result[key] for key in ("status", "message")}
+    periods, system = len(fixed), result["system"]
+
+    def rows(group: str, key: str, names: Document) -> Table:
+        return series_of([result[group][name] for name in names], key, periods)
+
+    charging = (rows("ev_fleets", "charge", fleets) - rows("ev_fleets", "discharge", fleets)).sum(0)
+    units = case["thermal_generators"]
+    before = [[unit["unit_on_t0"]] for unit in units.values()]
+    used = rows("renewable_generators", "power", case.get("renewable_generators", {})).sum()
+    return {
+        **{key: result[key] for key in ("status", "cost", "lower_bound", "gap")},
+        "peak": float((system["load"] + charging).max()),
+        "starts": int((np.diff(rows("thermal_generators", "on", units), prepend=before) > 0).sum()),
+        "curtailment": round(
+            max(period_hours(case) * float(sum(system["renewable_available"]) - used), 0), 4
+        ),
+        "ev_power": (charging + fixed).round(6).tolist(),
+        "total_load": (system["load"] + charging).round(6).tolist(),
+    }
+
+
+def _difference(first: str, second: str, strategies: Document, vehicles: float) -> Document:
+    """Each optimum lies between a bound and a cost, which brackets the true saving."""
+    a, b = strategies[first], strategies[second]
+    least, most = (0, 0) if a is b else (a["lower_bound"] - b["cost"], a["cost"] - b["lower_bound"])
+    saving = a["cost"] - b["cost"]
+    return {
+        "from": first,
+        "to": second,
+        "saving": saving,
+        "saving_least": least,
+        "saving_most": most,
+        "beyond_gaps": least > 0 or most < 0,
+        **({"saving_per_vehicle": saving / vehicles} if vehicles else {}),
+        **{f"{key}_change": b[key] - a[key] for key in ("peak", "starts", "curtailment")},
+    }

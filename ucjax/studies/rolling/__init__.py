@@ -1,0 +1,1 @@
+"""A long case in overlapping windows."""

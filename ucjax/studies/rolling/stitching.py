@@ -1,0 +1,150 @@
+"""Solve a long case in overlapping windows, and stitch the periods kept into one schedule."""
+
+import contextlib
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from ucjax.dual.merit_order import merit_order
+from ucjax.dual.multipliers import published
+from ucjax.formats.build_case import build_case
+from ucjax.formats.case_document import case_document
+from ucjax.formats.json_file import Document
+from ucjax.formats.series import Table, period_hours
+from ucjax.model.case import Case
+from ucjax.model.problem import prepare
+from ucjax.model.request import WarmStart
+from ucjax.model.solution import Multipliers, Solution
+from ucjax.model.status import Status
+from ucjax.results.document import SHORTFALL_FIELDS, refusal, search_document
+from ucjax.results.fleet_limits import FleetLimits, fleet_limits, future_needs
+from ucjax.results.window_folder import Record, WindowFolder
+from ucjax.studies.repeated import Search
+from ucjax.studies.rolling import windows
+from ucjax.studies.rolling.plan import WindowPlan
+
+_KEPT = (
+    "on",
+    "power",
+    "renewable_power",
+    "charge",
+    "discharge",
+    "energy",
+    *SHORTFALL_FIELDS.values(),
+)
+
+
+def roll(
+    document: Document,
+    plan: WindowPlan,
+    search: Search,
+    folder: Path | None,
+    progress: Callable[[int], object],
+) -> Document:
+    """Windows found in `folder` are not solved again. `progress` gets the number done so far."""
+    roller = _Roller(document, plan.periods, search)
+    stitched: dict[str, Table] = {}
+    seam, warm, rows = windows.first_seam(roller.case), roller.cold_start(), []
+    settings = {**plan._asdict(), **search.used, "gap": search.gap, "rounds": search.rounds}
+    with contextlib.ExitStack() as stack:
+        store = (
+            stack.enter_context(WindowFolder.opened(folder, document, settings)) if folder else None
+        )
+        edges = itertools.pairwise([*plan.firsts, int(document["time_periods"])])
+        for number, (first, end) in enumerate(edges):
+            record = store.read(number) if store else None
+            if record is None:
+                window, solution = roller.solve(first, seam, warm)
+                if not np.isfinite(solution.cost):
+                    return _failure(document, window, solution, first, search)
+                record = _record(solution, end - first)
+                if store:
+                    store.write(number, record)
+            for key, values in record.kept.items():
+                whole = (*values.shape[:-1], len(roller.case.demand))
+                if key not in stitched:
+                    stitched[key] = np.zeros(whole, bool if key == "on" else float)
+                stitched[key][..., first:end] = values
+            rows.append({"first_period": first + 1, "periods_kept": end - first, **record.figures})
+            ahead: Any = {key: _shifted(x, end - first) for key, x in record.plan.items()}
+            seam = windows.next_seam(
+                roller.case, first, seam, record.kept, ahead.pop("on")[:, 0] > 0
+            )
+            # Not the commitment: with a guessed tail it is valid but dear, and hides the dive's.
+            warm = WarmStart(Multipliers(**ahead))
+            progress(number + 1)
+
+    prices = {key[len("price ") :]: x for key, x in stitched.items() if key.startswith("price ")}
+    answer = stitched | {"status": Status.FEASIBLE, "lower_bound": np.nan, "prices": prices}
+    return search_document(document, answer, search.used) | {"windows": rows}
+
+
+class _Roller:
+    def __init__(self, document: Document, periods: int, search: Search) -> None:
+        self.case: Case = jax.device_get(build_case(document))
+        self._periods, self._search = periods, search
+        self._limits = []
+        for fleet in document.get("ev_fleets", {}).values():
+            limits = fleet_limits(fleet, len(self.case.demand), period_hours(document))
+            least, most = future_needs(limits)
+            self._limits.append(limits._replace(least=least, most=most))
+
+    def cold_start(self) -> WarmStart:
+        """In the shapes of a warm one, so that all windows share a program."""
+        window = windows.window_of(self.case, 0, self._periods, windows.first_seam(self.case))
+        shapes = jax.eval_shape(lambda case: published(merit_order(prepare(case))[0]), window)
+        return WarmStart(jax.tree.map(lambda x: np.full(x.shape, np.nan), shapes))
+
+    def solve(self, first: int, seam: windows.Seam, warm: WarmStart) -> tuple[Case, Solution]:
+        """If that fails, try again with no more in the fleets than their later trips need."""
+        window, fleets = windows.window_of(self.case, first, self._periods, seam), self.case.fleets
+        periods = slice(first, first + self._periods)
+        limits = [FleetLimits(*(x[periods] for x in own)) for own in self._limits]
+        is_last = periods.stop == len(self.case.demand)
+        usual = np.maximum(fleets.energy_t0, fleets.energy_final_minimum) * (not is_last)
+        for attempt, target in enumerate((usual, 0 * usual)):
+            case = window.replace(fleets=windows.with_fleet_targets(window.fleets, limits, target))
+            solution = self._search._replace(seed=self._search.seed ^ attempt)(case, warm)
+            if np.isfinite(solution.cost):
+                break
+        return case, solution
+
+
+def _record(solution: Solution, periods: int) -> Record:
+    series = {key: getattr(solution, key) for key in _KEPT}
+    series |= {f"price {key}": x for key, x in vars(solution.prices).items()}
+    plan = {key: x for key, x in vars(solution.multipliers).items() if x is not None}
+    return Record(
+        kept={key: np.asarray(x[..., :periods], float).round(8) for key, x in series.items()},
+        plan={
+            key: np.asarray(x, float).round(4) for key, x in (plan | {"on": solution.on}).items()
+        },
+        figures={"gap": float(solution.gap), "rounds": int(solution.history.rounds)},
+    )
+
+
+def _shifted(series: Table, periods: int) -> Table:
+    """For the next window. Prices that are NaN start cold."""
+    return np.concatenate([series[..., periods:], np.nan * series[..., :periods]], axis=-1)
+
+
+def _failure(
+    document: Document, window: Case, solution: Solution, first: int, search: Search
+) -> Document:
+    """What is proven of a window is not proven of the case, since earlier windows had a choice."""
+    own = search_document(case_document(window), vars(solution), {})["reasons"]
+    reasons = [x | {"period": first + x["period"], "proven": False} for x in own]
+    for reason, before in zip(reasons, own, strict=True):
+        reason["text"] = reason["text"].replace(
+            f"period {before['period']}", f"period {reason['period']}"
+        )
+    opening = (
+        f"No schedule was found for periods {first + 1} to {first + len(window.demand)} after the "
+        "windows before them. A longer window or shortfall prices may help."
+    )
+    message = " ".join([opening, *(reason["text"] for reason in reasons)])
+    return refusal(document, reasons, search.used) | {"message": message}

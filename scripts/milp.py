@@ -47,6 +47,10 @@ class Model:
             self._add_plant(name, plant)
         for name, fleet in case.get("ev_fleets", {}).items():
             self._add_fleet(name, fleet)
+        self._uses = [self._use(budget) for budget in case.get("budgets", {}).values()]
+        self._first_budget_row = len(self._rows)
+        for use, budget in zip(self._uses, case.get("budgets", {}).values(), strict=True):
+            self._row(use, budget.get("minimum", -math.inf), budget.get("maximum", math.inf))
         load = self._series(case, "demand") * (1 + case.get("loss_fraction", 0))
         self._add_shortfalls(case.get("shortfall_prices", {}), load)
         for t, reserve in enumerate(self._series(case, "reserves")):  # the last rows
@@ -88,13 +92,37 @@ class Model:
 
     def prices(self) -> np.ndarray:
         """The duals [2, T] of balance and reserve in the LP without whole numbers, per MWh."""
-        highs, lp = highspy.Highs(), self._matrix_form()
-        lp.integrality_ = []
-        highs.setOptionValue("output_flag", False)
-        highs.passModel(lp)
-        highs.run()
+        highs = _relaxed(self._matrix_form())
         duals = np.array(highs.getSolution().row_dual[-2 * self._periods :])
         return duals.reshape(-1, 2).T / self._hours
+
+    def budget_prices(self) -> np.ndarray:
+        """[B] in the same LP: positive at a maximum, and negative at a minimum."""
+        duals = np.array(_relaxed(self._matrix_form()).getSolution().row_dual)
+        return -duals[self._first_budget_row :][: len(self._uses)]
+
+    def budget_use(self, charges: Iterable[float]) -> np.ndarray | None:
+        """[B] in the same LP, if each unit of use costs its budget's charge. None if infeasible."""
+        lp = self._matrix_form()
+        costs = np.array(lp.col_cost_)
+        for charge, use in zip(charges, self._uses, strict=True):
+            for column, weight in use:
+                costs[column] += charge * weight
+        lp.col_cost_ = costs
+        highs = _relaxed(lp)
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        rows = np.array(highs.getSolution().row_value)
+        return rows[self._first_budget_row :][: len(self._uses)]
+
+    def _use(self, budget: Entry) -> Terms:
+        return [
+            (column, self._hours * budget["per_mwh"][name] * mw)
+            for (_, name, key), series in self._outputs.items()
+            if key in ("power", "discharge") and name in budget["per_mwh"]
+            for terms in series
+            for column, mw in terms
+        ]
 
     def _series(self, entry: Entry, key: str) -> np.ndarray:
         return np.broadcast_to(np.asarray(entry.get(key, 0), float), self._periods)
@@ -284,6 +312,16 @@ class Model:
 
 def commitment_of(result: Entry) -> dict[str, list[int]]:
     return {name: unit["on"] for name, unit in result["thermal_generators"].items()}
+
+
+def _relaxed(lp: highspy.HighsLp) -> highspy.Highs:
+    """Solved without whole numbers."""
+    highs = highspy.Highs()
+    lp.integrality_ = []
+    highs.setOptionValue("output_flag", False)
+    highs.passModel(lp)
+    highs.run()
+    return highs
 
 
 def _ones(columns: Iterable[int]) -> Terms:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from milp import Model
 
 Entry = dict[str, Any]
 
@@ -70,6 +71,88 @@ def operator_case(seed: int, units: int, periods: int = 24, *, fleets: int = 0) 
         row: round(float(np.exp(rng.uniform(*np.log(ends))))) for row, ends in prices.items()
     }
     return case
+
+
+def budget_case(
+    seed: int,
+    units: int,
+    periods: int = 24,
+    *,
+    ramps: bool = False,
+    fleets: int = 0,
+    budgets: int = 1,
+) -> Entry:
+    """A `random_case` with budgets that usually bind, and can usually be met together.
+
+    In turn they are a carbon cap, a fuel minimum on dear units, the energy of a hydro plant that
+    comes with it, and a cap on a fleet's discharge (on a cheap unit's energy, without fleets).
+    """
+    case = random_case(seed, units, periods, ramps=ramps, fleets=fleets)
+    rng = np.random.default_rng([seed, units, periods, 2])
+    kinds = [_carbon_cap, _fuel_minimum, _hydro_energy, _discharge_cap if fleets else _unit_energy]
+    case["budgets"], charges = {}, []
+    for i in range(budgets):
+        name, weights, charge = kinds[i % len(kinds)](rng, case)
+        case["budgets"][f"{name}{i + 1}"] = {"per_mwh": weights}
+        charges.append(charge)
+
+    # The limits are the uses of one mix of two relaxed schedules: the cheapest, and the cheapest
+    # when use is charged for. That mix keeps them all.
+    model = Model(case, tangents=3)
+    free, charged = model.budget_use(np.zeros(budgets)), model.budget_use(charges)
+    if free is None or charged is None:  # there is no schedule, whatever the limits
+        free = charged = np.full(budgets, sum(case["demand"]))
+    limits = free + rng.uniform(0.25, 0.6) * (charged - free)
+    for budget, charge, limit in zip(case["budgets"].values(), charges, limits, strict=True):
+        budget["maximum" if charge > 0 else "minimum"] = round(float(limit), 1) + 0
+    return case
+
+
+# A budget's name, its weights, and a charge on its use that is large enough to change that use.
+_Draft = tuple[str, dict[str, float], float]
+
+
+def _carbon_cap(rng: np.random.Generator, case: Entry) -> _Draft:
+    names = _merit_order(case)
+    tonnes = np.linspace(1, 0.35, len(names)) * rng.uniform(0.9, 1.1, len(names))
+    return "co2_", dict(zip(names, tonnes.round(3).tolist(), strict=True)), 80
+
+
+def _fuel_minimum(rng: np.random.Generator, case: Entry) -> _Draft:
+    names = _merit_order(case)
+    dear = names[-max(len(names) // 3, 1) :]
+    return "gas_", {name: round(rng.uniform(7, 11), 2) for name in dear}, -4  # GJ per MWh
+
+
+def _hydro_energy(rng: np.random.Generator, case: Entry) -> _Draft:
+    name = f"hydro{len(case['renewable_generators'])}"
+    case["renewable_generators"][name] = {
+        "power_output_minimum": 0,
+        "power_output_maximum": round(max(case["demand"]) * rng.uniform(0.04, 0.12), 1),
+    }
+    return "water_", {name: 1}, 200
+
+
+def _discharge_cap(rng: np.random.Generator, case: Entry) -> _Draft:
+    return "cycling_", {str(rng.choice(list(case["ev_fleets"]))): 1}, 200
+
+
+def _unit_energy(rng: np.random.Generator, case: Entry) -> _Draft:
+    names = _merit_order(case)
+    return "energy_", {names[rng.integers(max(len(names) // 2, 1))]: 1}, 40
+
+
+def _merit_order(case: Entry) -> list[str]:
+    """The units' names, by their cost per MWh at full output."""
+
+    def full_load_price(name: str) -> float:
+        unit = case["thermal_generators"][name]
+        high = unit["power_output_maximum"]
+        if curve := unit.get("quadratic_production"):
+            return float(curve["quadratic"] * high + curve["linear"] + curve["constant"] / high)
+        return float(unit["piecewise_production"][-1]["cost"] / high)
+
+    return sorted(case["thermal_generators"], key=full_load_price)
 
 
 def _vary_limits(rng: np.random.Generator, unit: Entry, periods: int) -> None:

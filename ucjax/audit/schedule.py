@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ucjax.model.tolerances import ASSET_TOLERANCE, COST_TOLERANCE, SYSTEM_TOLERANCE, TIME_TOLERANCE
+from ucjax.model.tolerances import (
+    ASSET_TOLERANCE,
+    BUDGET_TOLERANCE,
+    COST_TOLERANCE,
+    SYSTEM_TOLERANCE,
+    TIME_TOLERANCE,
+)
 
 Entry = dict[str, Any]
 Series = NDArray[np.float64]
@@ -22,6 +28,7 @@ class Account(NamedTuple):
     power: Series
     reserve: Series
     cost: float
+    generated: float  # MWh that a budget counts: of a fleet, its discharge
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class Verdict:
     load: Series  # with losses
     supply: Series
     reserve: Series
+    used: dict[str, float]  # by budget
 
 
 def audit(case: Entry, result: Entry) -> Verdict:
@@ -49,16 +57,22 @@ def audit(case: Entry, result: Entry) -> Verdict:
         for group, check in checks.items()
     }
     everyone = [account for group in accounts.values() for account in group.values()]
-    supply, reserve, cost = (sum(rest, first) for first, *rest in zip(*everyone, strict=True))
+    supply, reserve, cost, _ = (sum(rest, first) for first, *rest in zip(*everyone, strict=True))
     load = books.series(case, "demand") * (1 + case.get("loss_fraction", 0))
     cost += books.check_system(case, result, load, supply, reserve)
+    generated = {name: x.generated for group in accounts.values() for name, x in group.items()}
+    stated = result.get("budgets", {})
+    used = {
+        name: books.check_budget(name, budget, generated, stated.get(name, {}))
+        for name, budget in case.get("budgets", {}).items()
+    }
 
     faults, allowed = books.faults, COST_TOLERANCE * max(1, abs(cost))
     if not faults and not result.get("lower_bound", cost) <= cost + allowed:
         faults.append(f"result: the lower bound {result['lower_bound']} is above the cost {cost}")
     if not abs(result.get("cost", cost) - cost) <= allowed:
         faults.append(f"result: states a cost of {result.get('cost')}, but it costs {cost}")
-    return Verdict(float(cost), faults, accounts, load, supply, reserve)
+    return Verdict(float(cost), faults, accounts, load, supply, reserve, used)
 
 
 def commitment_faults(case: Entry, result: Entry) -> list[str]:
@@ -67,6 +81,12 @@ def commitment_faults(case: Entry, result: Entry) -> list[str]:
     for name, unit in case["thermal_generators"].items():
         books.check_commitment(name, unit, result["thermal_generators"][name])
     return books.faults
+
+
+def budget_tolerance(budget: Entry, horizon_hours: float) -> float:
+    """By how much the use may miss a limit."""
+    largest_weight: float = max(abs(weight) for weight in budget["per_mwh"].values())
+    return BUDGET_TOLERANCE * largest_weight * horizon_hours
 
 
 def _period_hours(case: Entry) -> float:
@@ -81,6 +101,9 @@ class _Books:
 
     def series(self, entry: Entry, key: str, default: Any = 0) -> Series:
         return np.full(self.periods, entry.get(key, default), dtype=float)
+
+    def energy(self, power: Series) -> float:
+        return self.hours * float(power.sum())
 
     def forbid(self, name: str, rule: str, broken: ArrayLike) -> None:
         if periods := [str(t + 1) for t in np.flatnonzero(broken)]:
@@ -141,9 +164,8 @@ class _Books:
         self.forbid(name, "stops from above its shut-down limit", [too_high_to_stop])
 
         reserve = np.min(list(headroom.values()), axis=0).clip(min=0)
-        return Account(
-            power, reserve, cost + self.hours * float(hourly_cost(unit, power)[on].sum())
-        )
+        cost += self.hours * float(hourly_cost(unit, power)[on].sum())
+        return Account(power, reserve, cost, self.energy(power))
 
     def _check_runs(self, name: str, unit: Entry, on: Flags) -> float:
         """Walk the spells on and off: each but the last must be long enough, and switches cost."""
@@ -165,7 +187,8 @@ class _Books:
         power = self.series(schedule, "power")
         self.limit(name, "is under its minimum", self.series(plant, "power_output_minimum") - power)
         self.limit(name, "exceeds its maximum", power - self.series(plant, "power_output_maximum"))
-        return Account(power, 0 * power, self.hours * float(self.series(plant, "cost") @ power))
+        cost = self.hours * float(self.series(plant, "cost") @ power)
+        return Account(power, 0 * power, cost, self.energy(power))
 
     def check_fleet(self, name: str, fleet: Entry, schedule: Entry) -> Account:
         charge, discharge = self.series(schedule, "charge"), self.series(schedule, "discharge")
@@ -192,7 +215,25 @@ class _Books:
             error = np.abs(self.series(schedule, "energy") - energy)
             self.limit(name, "misstates its energy", error, SYSTEM_TOLERANCE)
         wear = fleet.get("discharge_cost", 0) * self.hours * float(discharge.sum())
-        return Account(discharge - charge, 0 * charge, wear)
+        return Account(discharge - charge, 0 * charge, wear, self.energy(discharge))
+
+    def check_budget(
+        self, name: str, budget: Entry, generated: dict[str, float], stated: Entry
+    ) -> float:
+        """Returns the use. Written so that NaN breaks the rules."""
+        used = float(sum(weight * generated[asset] for asset, weight in budget["per_mwh"].items()))
+        allowed = budget_tolerance(budget, self.periods * self.hours)
+        for limit, sign, side in (("maximum", 1, "over"), ("minimum", -1, "under")):
+            if limit in budget and not (excess := sign * (used - budget[limit])) <= allowed:
+                self.faults.append(
+                    f"budget {name}: uses {used:.9g}, which is {excess:.6g} {side} its {limit} "
+                    f"of {budget[limit]:.9g}"
+                )
+        if "used" in stated and not abs(stated["used"] - used) <= allowed:
+            self.faults.append(
+                f"budget {name}: states a use of {stated['used']:.9g}, but it uses {used:.9g}"
+            )
+        return used
 
     def check_system(
         self, case: Entry, result: Entry, load: Series, supply: Series, reserve: Series

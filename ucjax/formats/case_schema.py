@@ -14,12 +14,14 @@ from pydantic import (
     WrapValidator,
 )
 
+from ucjax.formats.budget_rules import MOST_BUDGETS, budget_problems
 from ucjax.formats.case_rules import GROUPS, broken_rules
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import (
     Amount,
     AmountSeries,
     Finite,
+    Number,
     Problem,
     Series,
     Version,
@@ -56,6 +58,12 @@ def iso_time(text: str) -> str:
 def _plug_times(text: str) -> str:
     daily_spells(text)
     return text
+
+
+def _some_weights(weights: dict[str, float]) -> dict[str, float]:
+    if not weights:
+        raise ValueError("is empty; give the weight of at least one unit, plant or fleet")
+    return weights
 
 
 def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
@@ -172,6 +180,14 @@ class _ShortfallPrices(_Strict):
     reserve: AmountSeries = ABSENT
 
 
+class _Budget(_Strict):
+    per_mwh: Annotated[dict[str, Number], AfterValidator(_some_weights)] = Field(
+        json_schema_extra={"minProperties": 1}
+    )
+    minimum: Number = ABSENT
+    maximum: Number = ABSENT
+
+
 class CaseFile(_Strict):
     format_version: Version = ABSENT
     description: str = ABSENT
@@ -186,6 +202,7 @@ class CaseFile(_Strict):
     thermal_generators: dict[str, _Unit] = Field(min_length=1)
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _EitherFleet] = {}
+    budgets: dict[str, _Budget] = Field({}, json_schema_extra={"maxProperties": MOST_BUDGETS})
 
 
 _KNOWN_KEYS = {
@@ -208,7 +225,8 @@ def case_problems(document: Document) -> list[Problem]:
     if fault := size_fault(assets, periods or 1):
         return [Problem((), fault)]
     _, problems = parsed(CaseFile, document, periods, _KNOWN_KEYS)
-    return problems + (broken_rules(document, problems) if periods else [])
+    of_assets = broken_rules(document, problems) if periods else []
+    return problems + of_assets + budget_problems(document, problems)
 
 
 def size_fault(assets: int, periods: int) -> str | None:

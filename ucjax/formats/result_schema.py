@@ -1,5 +1,6 @@
 """What `ucjax check` needs of a result file. Other keys are allowed: any tool may write one."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -30,6 +31,10 @@ class _Shortfalls(BaseModel):
     reserve: PerPeriod = ABSENT
 
 
+class BudgetUse(BaseModel):
+    used: Finite = ABSENT
+
+
 class CheckedResult(BaseModel):
     format_version: Version = ABSENT
     status: Literal["optimal", "feasible", "shortfall", "infeasible", "no_schedule"] = ABSENT
@@ -39,6 +44,7 @@ class CheckedResult(BaseModel):
     thermal_generators: dict[str, _Unit] = {}
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _Fleet] = {}
+    budgets: Mapping[str, BudgetUse] = {}
 
 
 def has_schedule(result: Document) -> bool:
@@ -57,5 +63,10 @@ def read_result(path: Path, case: Document) -> Document:
             problems += [
                 f"{group} > {name}: is not in the case" for name in given if name not in wanted
             ]
+        problems += [
+            f"budgets > {name}: is not in the case"
+            for name in result.get("budgets", ())
+            if name not in case.get("budgets", ())
+        ]
         refuse(path, problems)
     return result

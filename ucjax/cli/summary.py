@@ -59,6 +59,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         "",
         *_aligned(wording.price_rows(result)),
         "",
+        *_budgets(result),
         *_commitment(case, result, periods),
         *_fleets(result, periods),
     ]
@@ -100,14 +101,27 @@ def _aligned(rows: wording.Rows) -> list[str]:
     ]
 
 
+def _shortened(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= NAME_WIDTH else f"{name[: NAME_WIDTH - 6]}~{name[-5:]}"
+
+
 def _row(label: str, cells: Iterable[str], note: str = "") -> str:
-    label = printable(label)
-    label = label if len(label) <= NAME_WIDTH else f"{label[: NAME_WIDTH - 6]}~{label[-5:]}"
-    return f"{label:<{NAME_WIDTH}} {''.join(cells)[:MOST_COLUMNS]}  {note}".rstrip()
+    return f"{_shortened(label):<{NAME_WIDTH}} {''.join(cells)[:MOST_COLUMNS]}  {note}".rstrip()
 
 
 def _ruler(periods: int) -> str:
     return _row("period", (f"{t + 1:<6}" for t in range(0, periods, 6)))
+
+
+def _budgets(result: Document) -> list[str]:
+    if not result.get("budgets"):
+        return []
+    header, *rows = wording.budget_rows(result)
+    lines = _aligned([header, *([_shortened(name), *cells] for name, *cells in rows[:MOST_ROWS])])
+    if len(rows) > MOST_ROWS:
+        lines.append(f"and {len(rows) - MOST_ROWS} more budgets")
+    return [*lines, ""]
 
 
 def _commitment(case: Document, result: Document, periods: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""The sections of a result's page on prices, settlement, reserve and convergence."""
+"""The sections of a result's page on budgets, prices, settlement, reserve and convergence."""
 
 from collections.abc import Iterator
 
@@ -18,6 +18,15 @@ from ucjax.report.tidy import GROUPS
 from ucjax.report.timeline import Timeline
 
 MOST_UPLIFTS = 12
+
+
+def budgets_section(result: Document, _time: Timeline) -> Iterator[str]:
+    if result.get("budgets"):
+        caption = (
+            "Use is over the whole horizon, in each budget's own unit. A price is the charge on "
+            "one more unit of use: positive at a maximum, and negative at a minimum."
+        )
+        yield section("Budgets", caption, table(wording.budget_rows(result)))
 
 
 def prices_section(result: Document, time: Timeline) -> Iterator[str]:
@@ -41,6 +50,8 @@ def prices_section(result: Document, time: Timeline) -> Iterator[str]:
         yield section("Prices", caption, chart(traces, time.title, "per MWh"))
     if prices and result.get("settlement") and "system" in result:
         caption = "Totals over all assets; then the assets with the most uplift."
+        if any("budget_charge" in x["total"] for x in result["settlement"].values()):
+            caption += " Profit is after the charge for the use of budgets."
         yield section(
             "Settlement", caption, table(wording.price_rows(result)), table(_uplifts(result))
         )

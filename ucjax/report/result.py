@@ -17,7 +17,7 @@ from ucjax.results.saved import read_saved
 FilePath = str | os.PathLike[str]
 TABLE_NAMES = (
     *("about", "system", "units", "renewables", "fleets", "settlement", "reasons", "windows"),
-    *("strategies", "differences", "loads", "scenarios"),
+    *("budgets", "strategies", "differences", "loads", "scenarios"),
 )
 _FIRST_ROWS = "key,value\nformat_version,"  # of about.csv
 

@@ -22,7 +22,12 @@ from ucjax.report.page import (
     table,
     tiles,
 )
-from ucjax.report.price_sections import convergence_section, prices_section, reserve_section
+from ucjax.report.price_sections import (
+    budgets_section,
+    convergence_section,
+    prices_section,
+    reserve_section,
+)
 from ucjax.report.timeline import Timeline
 
 MOST_NAMED = 12  # assets that a chart tells apart
@@ -71,6 +76,7 @@ def schedule_parts(result: Document) -> Iterator[str]:
         _dispatch,
         _commitment,
         _fleets,
+        budgets_section,
         prices_section,
         reserve_section,
         convergence_section,

@@ -8,6 +8,7 @@ from ucjax.formats.validation import FORMAT_VERSION
 
 Columns = dict[str, list[Any]]
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
+_BUDGET_KEYS = ("used", "minimum", "maximum", "price", "convex_hull_price")
 
 
 def tidy_tables(document: Document) -> dict[str, Columns]:
@@ -52,6 +53,10 @@ def _of_result(result: Document) -> dict[str, Columns]:
         "units": _by_period("unit", units, ("on", "power")),
         "renewables": _by_period("plant", plants, ("power",)),
         "fleets": _by_period("fleet", fleets, ("charge", "discharge", "energy")),
+        "budgets": _records(
+            {"budget": name} | {key: budget[key] for key in _BUDGET_KEYS if key in budget}
+            for name, budget in result.get("budgets", {}).items()
+        ),
         "settlement": _records(
             {"pricing": pricing, "group": group, "asset": name, **account}
             for pricing, groups in result.get("settlement", {}).items()

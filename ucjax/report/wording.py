@@ -12,9 +12,17 @@ PRICINGS = {"marginal": "marginal", "convex_hull": "convex hull"}
 MONEY = {
     "revenue": "revenue",
     "cost": "cost",
+    "budget_charge": "budget charge",
     "profit": "profit",
     "make_whole": "make-whole",
     "lost_opportunity": "lost opportunity",
+}
+_BUDGET_COLUMNS = {
+    "used": "used",
+    "minimum": "minimum",
+    "maximum": "maximum",
+    "price": "marginal price",
+    "convex_hull_price": "convex-hull price",
 }
 _SHORTFALLS = {
     "unserved": "Unserved load",
@@ -58,6 +66,19 @@ def price_rows(result: Document) -> Rows:
         for pricing, total in totals.items()
         if pricing in result.get("prices", ())
     ]
+
+
+def budget_rows(result: Document) -> Rows:
+    """A column that no budget has is left out."""
+    budgets = result["budgets"]
+    keys = [key for key in _BUDGET_COLUMNS if any(key in x for x in budgets.values())]
+    rows = [[name, *(budget_number(x.get(key)) for key in keys)] for name, x in budgets.items()]
+    return [["budget", *(_BUDGET_COLUMNS[key] for key in keys)], *rows]
+
+
+def budget_number(value: float | None) -> str:
+    """A budget's unit is the user's, so a small value keeps three digits."""
+    return number(value, ",.3g" if value and abs(value) < 1 else ",.2f")
 
 
 def strategy_rows(study: Document) -> Rows:

@@ -14,19 +14,25 @@ from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
 from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.proven import proven_reasons
-from ucjax.results.settlement import settlement
+from ucjax.results.settlement import BUDGET_PRICES, settlement
 
 if TYPE_CHECKING:
     from ucjax.model.solution import Solution
 
-# The fields of a `Solution`, as far as a document needs them; `prices` is a dictionary.
+# The fields of a `Solution`, as far as a document needs them; `prices` and `budgets` are
+# dictionaries.
 Answer = dict[str, Any]
 SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
 
 
 def result_document(case: Document, solution: "Solution", run: Document) -> Document:
     """`run` holds the options that were used. A schedule that fails the audit is not reported."""
-    result = search_document(case, vars(solution) | {"prices": vars(solution.prices)}, run)
+    budgets = getattr(solution, "budgets", None)
+    answer = vars(solution) | {
+        "prices": vars(solution.prices),
+        "budgets": None if budgets is None else vars(budgets),
+    }
+    result = search_document(case, answer, run)
     if has_schedule(result):
         costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
         series = {"dual_values": solution.history.dual_values, "costs": costs}
@@ -54,7 +60,10 @@ def search_document(
         result["shortfalls"] = _shortfalls(answer)
     if not brief:
         result["prices"] = {key: _numbers(values) for key, values in answer["prices"].items()}
-    return _audited(case, case, result | _schedule(case, answer), run, brief=brief)
+    result |= _schedule(case, answer)
+    if not brief and case.get("budgets") and answer.get("budgets") is not None:
+        result["budgets"] = _budget_prices(case, answer["budgets"])
+    return _audited(case, case, result, run, brief=brief)
 
 
 def dispatch_document(
@@ -111,6 +120,26 @@ def _shortfalls(answer: Answer) -> Document:
     return {key: _numbers(answer[field]) for key, field in SHORTFALL_FIELDS.items()}
 
 
+def _budget_prices(case: Document, budgets: Answer) -> Document:
+    prices = {key: np.asarray(budgets[key]) for key in BUDGET_PRICES.values()}
+    return {
+        name: {key: _significant(values[i]) for key, values in prices.items()}
+        for i, name in enumerate(case["budgets"])
+    }
+
+
+def _budgets(case: Document, used: dict[str, float], prices: Document) -> Document:
+    """With the limits, so that a report needs no case."""
+    return {
+        name: {
+            "used": _significant(used[name]),
+            **{limit: budget[limit] for limit in ("minimum", "maximum") if limit in budget},
+            **prices.get(name, {}),
+        }
+        for name, budget in case["budgets"].items()
+    }
+
+
 def _schedule(case: Document, answer: Answer) -> Document:
     fields = {
         "thermal_generators": {"on": answer["on"], "power": answer["power"]},
@@ -137,6 +166,8 @@ def _audited(
         message = f"The schedule failed validation, which is a fault in ucjax: {verdict.faults[0]}."
         return {"status": "no_schedule", "message": message, **_header(case, run)}
     result = {"status": result["status"], "cost": verdict.cost} | result
+    if case.get("budgets"):
+        result["budgets"] = _budgets(case, verdict.used, result.get("budgets", {}))
     if brief:
         return result
     periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
@@ -150,7 +181,9 @@ def _audited(
         "renewable_available": _numbers(series_of(plants, "power_output_maximum", periods).sum(0)),
     }
     if "prices" in result:
-        result["settlement"] = settlement(case, result["prices"], verdict)
+        result["settlement"] = settlement(
+            case, result["prices"], result.get("budgets", {}), verdict
+        )
     return result
 
 
@@ -162,6 +195,11 @@ def _numbers(values: Any) -> Any:
         if array.dtype == bool
         else (array.astype(float).round(8) + 0).tolist()
     )
+
+
+def _significant(value: float) -> float:
+    """A budget's unit is the user's, so no fixed number of decimals suits it."""
+    return float(f"{float(value):.12g}") + 0
 
 
 def _finite_or_null(values: Any) -> list[float | None]:

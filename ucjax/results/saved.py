@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from ucjax.formats.case_schema import ABSENT, iso_time
 from ucjax.formats.json_file import Document, read_json
-from ucjax.formats.result_schema import CheckedResult, has_schedule
+from ucjax.formats.result_schema import BudgetUse, CheckedResult, has_schedule
 from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
 from ucjax.model.errors import InputError
 from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS
@@ -30,6 +30,7 @@ class _System(BaseModel):
 class _Account(BaseModel):
     revenue: Finite
     cost: Finite
+    budget_charge: Finite = ABSENT
     profit: Finite
     make_whole: Finite
     lost_opportunity: Finite = ABSENT
@@ -40,6 +41,13 @@ class _Settlement(BaseModel):
     thermal_generators: dict[str, _Account]
     renewable_generators: dict[str, _Account]
     ev_fleets: dict[str, _Account]
+
+
+class _Budget(BudgetUse):
+    minimum: Finite = ABSENT
+    maximum: Finite = ABSENT
+    price: Finite = ABSENT
+    convex_hull_price: Finite = ABSENT
 
 
 class _Reason(BaseModel):
@@ -72,6 +80,7 @@ class ResultFile(CheckedResult):
     solver: dict[str, Any] = ABSENT
     reasons: list[_Reason] = ABSENT
     prices: dict[str, PerPeriod] = ABSENT
+    budgets: dict[str, _Budget] = ABSENT
     system: _System = ABSENT
     settlement: dict[Literal["marginal", "convex_hull"], _Settlement] = ABSENT
     history: _History = ABSENT

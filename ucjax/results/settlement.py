@@ -4,6 +4,7 @@ import numpy as np
 
 from ucjax.audit.schedule import Verdict
 from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.results.budget_charges import budget_rates, with_rates_as_costs
 from ucjax.results.fleet_limits import fleet_limits
 from ucjax.results.fleet_profit import best_fleet_profit
 from ucjax.results.unit_profit import best_profits
@@ -13,18 +14,24 @@ PRICING = {
     "marginal": ("marginal", "reserve"),
     "convex_hull": ("convex_hull", "convex_hull_reserve"),
 }
+BUDGET_PRICES = {"marginal": "price", "convex_hull": "convex_hull_price"}  # keys of a budget
 LONGEST_SELF_SCHEDULE = 400  # periods; the work grows with their square
 
 
-def settlement(case: Entry, prices: Entry, verdict: Verdict) -> Entry:
-    return {
-        rule: _settle(case, verdict, *(np.array(prices[key]) for key in keys))
-        for rule, keys in PRICING.items()
-    }
+def settlement(case: Entry, prices: Entry, budgets: Entry, verdict: Verdict) -> Entry:
+    """`prices` and `budgets` are those of the result."""
+    settled = {}
+    for rule, keys in PRICING.items():
+        energy, reserve = (np.array(prices[key]) for key in keys)
+        rates = budget_rates(case, budgets, BUDGET_PRICES[rule])
+        settled[rule] = _settle(case, verdict, energy, reserve, rates)
+    return settled
 
 
-def _settle(case: Entry, verdict: Verdict, energy: Table, reserve: Table) -> Entry:
-    hours = period_hours(case)
+def _settle(
+    case: Entry, verdict: Verdict, energy: Table, reserve: Table, rates: dict[str, float]
+) -> Entry:
+    hours, charged_case = period_hours(case), with_rates_as_costs(case, rates)
     # Only the reserve that is asked for is paid, in proportion to each unit's headroom.
     paid_share = np.minimum(np.divide(case.get("reserves", 0), verdict.reserve.clip(1e-9)), 1)
     groups, total = {}, dict[str, float]()
@@ -32,10 +39,12 @@ def _settle(case: Entry, verdict: Verdict, energy: Table, reserve: Table) -> Ent
         cost = np.array([x.cost for x in accounts.values()])
         earned = [x.power @ energy + x.reserve @ (paid_share * reserve) for x in accounts.values()]
         revenue = hours * np.array(earned)
-        profit = revenue - cost
+        charge = np.array([rates.get(name, 0) * x.generated for name, x in accounts.items()])
+        profit = revenue - cost - charge
         figures = {
             "revenue": revenue,
             "cost": cost,
+            **({"budget_charge": charge} if rates else {}),
             "profit": profit,
             "make_whole": (-profit).clip(0),
         }
@@ -46,7 +55,7 @@ def _settle(case: Entry, verdict: Verdict, energy: Table, reserve: Table) -> Ent
             figures["make_whole"] *= ~drives
         if len(energy) <= LONGEST_SELF_SCHEDULE:
             figures["lost_opportunity"] = (
-                _best(case, group, energy, reserve, profit) - profit
+                _best(charged_case, group, energy, reserve, profit) - profit
             ).clip(0)
         total = {key: total.get(key, 0) + float(x.sum()) for key, x in figures.items()}
         rows = (np.column_stack(list(figures.values())).round(4) + 0).tolist()

@@ -55,7 +55,7 @@ def schedule_parts(result: Document) -> Iterator[str]:
         yield tiles(facts) + paragraphs([result.get("message", "")], "alert")
         rows = [
             [
-                x["rule"],
+                f"{x['rule']} {x['budget']}" if "budget" in x else x["rule"],
                 str(x["period"]),
                 f"{x['size']:,.6g} {x['measure']}",
                 ", ".join(x["assets"]),

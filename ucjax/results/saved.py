@@ -54,7 +54,8 @@ class _Reason(BaseModel):
     rule: str
     period: int
     size: Finite
-    measure: Literal["MW", "MWh"]
+    measure: Literal["MW", "MWh", "units of use"]
+    budget: str = ABSENT
     assets: list[str]
     proven: bool
     text: str

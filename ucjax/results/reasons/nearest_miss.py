@@ -4,6 +4,7 @@ import numpy as np
 
 from ucjax.audit.schedule import audit
 from ucjax.formats.series import Entry, series_of
+from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.reason import largest, named, reason
 from ucjax.results.settlement import LONGEST_SELF_SCHEDULE
 from ucjax.results.unit_profit import best_profits
@@ -75,4 +76,4 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
                 else ", with every unit at its limit." + " Fleets: {assets}." * bool(fleets)
             )
             reasons.append(reason(rule, t, sizes[t], assets or fleets, text, proven=False))
-    return reasons
+    return reasons + broken_budgets(case, verdict)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.results.fleet_limits import energy_reach, fleet_limits
+from ucjax.results.reasons.budgets import unreachable_budgets
 from ucjax.results.reasons.reach import SLACK, UnitReach, unit_reach
 from ucjax.results.reasons.reason import MOST_ASSETS, reason
 from ucjax.results.reasons.system import SystemCheck
@@ -24,11 +25,17 @@ def proven_reasons(case: Entry) -> list[Entry]:
         [series_of(plants, f"power_output_{x}", periods).sum(0) for x in ("minimum", "maximum")]
     )
     reasons = list(_of_units(names, table, reach))
+    fleet_powers = []
     for name, fleet in case.get("ev_fleets", {}).items():
         own, power = _of_fleet(name, fleet, periods, period_hours(case))
         reasons, others = reasons + own, others + power
-    # An asset without any schedule would only muddle the sums.
-    return reasons or SystemCheck(case, table, reach, others).reasons()
+        fleet_powers.append(power)
+    # An asset without any schedule would only muddle the sums, and so would a period without one.
+    return (
+        reasons
+        or SystemCheck(case, table, reach, others).reasons()
+        or unreachable_budgets(case, reach, fleet_powers)
+    )
 
 
 def _of_units(names: list[str], table: UnitTable, reach: UnitReach) -> Iterator[Entry]:

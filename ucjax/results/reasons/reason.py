@@ -17,7 +17,7 @@ MOST_NAMED = 4  # in the text
 def reason(
     rule: str, t: int, size: float, assets: Sequence[str], text: str, **more: object
 ) -> Entry:
-    """`text` may hold {size}, {period} and {assets}."""
+    """`text` may hold {size}, {period}, {assets} and, if `more` names one, {budget}."""
     measure = more.pop("measure", "MW")
     names = ", ".join(reprlib.repr(name) for name in assets[:MOST_NAMED])
     names += f" and {len(assets) - MOST_NAMED} more" * (len(assets) > MOST_NAMED)
@@ -25,6 +25,7 @@ def reason(
         "size": f"{size:,.6g} {measure}",
         "period": f"period {t + 1}",
         "assets": names or "none",
+        "budget": reprlib.repr(more.get("budget")),
     }
     return {
         "rule": rule,

@@ -15,9 +15,8 @@ def budget_problems(case: Document, known: list[Problem]) -> list[Problem]:
     budgets = case.get("budgets")
     if not isinstance(budgets, dict):
         return []
-    if len(budgets) > MOST_BUDGETS:
-        cause = f"{len(budgets):,} budgets is over the limit of {MOST_BUDGETS}"
-        return [Problem(("budgets",), cause)]
+    if fault := count_fault(len(budgets)):
+        return [Problem(("budgets",), fault)]
     budgets = {name: budget for name, budget in budgets.items() if isinstance(budget, dict)}
     problems = [
         Problem(("budgets", name), cause)
@@ -28,6 +27,12 @@ def budget_problems(case: Document, known: list[Problem]) -> list[Problem]:
     if unsound.isdisjoint((group,) for group in GROUPS):
         problems += _name_problems(case, budgets)
     return problems
+
+
+def count_fault(budgets: int) -> str | None:
+    if budgets > MOST_BUDGETS:
+        return f"{budgets:,} budgets is over the limit of {MOST_BUDGETS}"
+    return None
 
 
 def _limit_faults(budget: Document) -> Iterator[str]:

@@ -6,7 +6,7 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.sheets.numbers import decimal_marks
 from ucjax.formats.sheets.sheet import Sheet
 from ucjax.formats.source import Source
-from ucjax.formats.tables import assets, columns, plants, settings, units
+from ucjax.formats.tables import assets, budgets, columns, plants, settings, units
 from ucjax.formats.tables.cells import Cells
 from ucjax.formats.tables.roles import role_of, sheets_by_role
 
@@ -18,8 +18,11 @@ _LAYOUTS = {
     "demand": (columns.DEMAND, "period", None),
     "renewables": (columns.TIME, "period", plants.plant_column),
     "series": (columns.TIME, "period", assets.series_column),
+    "budgets": (columns.BUDGETS, "name", None),
+    "budget_weights": (columns.BUDGET_WEIGHTS, "budget", None),
 }
 _BY_PERIOD = ("demand", "renewables", "series")
+_OF_BUDGETS = ("budgets", "budget_weights")
 
 
 def recognises(source: Source) -> bool:
@@ -71,6 +74,9 @@ def read(source: Source) -> Document:
             )
             for name, unit in rows["units"].items()
         }
+    if not tables.keys().isdisjoint(_OF_BUDGETS):
+        names = [*rows["units"], *case.get("renewable_generators", ()), *rows["fleets"]]
+        case["budgets"] = budgets.budgets_of(tables, names, findings)
     return case
 
 
@@ -80,9 +86,11 @@ def _tables(sheets: dict[str, Sheet], findings: Findings) -> dict[str, Cells]:
     for role, (vocabulary, first, other) in _LAYOUTS.items():
         if role not in sheets:
             continue
-        cells = Cells(sheets[role], vocabulary, findings)
+        # A budget's name is repeated down the first column, and may be spelt like a heading.
+        cells = Cells(sheets[role], vocabulary, findings, may_turn=role not in _OF_BUDGETS)
         rows, width = len(cells.table.rows), len(cells.table.headings)
-        if fault := size_fault(*((width - 1, rows) if role in _BY_PERIOD else (rows, 1))):
+        size = (width - 1, rows) if role in _BY_PERIOD else (rows, 1)
+        if role not in _OF_BUDGETS and (fault := size_fault(*size)):
             findings.problem(sheets[role].place, fault)
             findings.stop_if_any()
         if rows:

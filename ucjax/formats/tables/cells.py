@@ -33,8 +33,10 @@ OtherColumn = Callable[[int, str], Column]
 
 
 class Cells:
-    def __init__(self, sheet: Sheet, vocabulary: Vocabulary, findings: Findings) -> None:
-        self.table = find_table(sheet, vocabulary.match, may_turn=True)
+    def __init__(
+        self, sheet: Sheet, vocabulary: Vocabulary, findings: Findings, *, may_turn: bool = True
+    ) -> None:
+        self.table = find_table(sheet, vocabulary.match, may_turn=may_turn)
         self.findings, self._vocabulary = findings, vocabulary
         self.header = self.table.place(self.table.header_line)
         self.columns: dict[str, Column] = {}

@@ -142,6 +142,24 @@ PLANTS = Vocabulary(
         "cost": Term("marginal cost, price", PRICE),
     }
 )
+# A budget's unit is the user's own, so nothing can be converted, and a heading may state none.
+BUDGETS = Vocabulary(
+    {
+        "name": Term("budget, budget name, id"),
+        "minimum": Term("min", {}),
+        "maximum": Term("max, cap", {}),
+        "remark": _REMARKS["remark"],
+        "type": Term("unit, units, measure"),
+    }
+)
+BUDGET_WEIGHTS = Vocabulary(
+    {
+        "budget": Term("budget name"),
+        "asset": Term("asset name, unit, generator, plant, fleet"),
+        "per_mwh": Term("weight, rate, factor", {}),
+        "remark": _REMARKS["remark"],
+    }
+)
 SETTINGS = Vocabulary(
     {
         "setting": Term("settings, key, name, parameter"),

@@ -16,6 +16,8 @@ _NAMES = {
     "renewables": "renewable, renewable generators",
     "fleets": "fleet, ev fleets, evs, ev, vehicles, storage, batteries",
     "series": "time series",
+    "budgets": "budget",
+    "budget_weights": "budget weight",
     "settings": "setting, parameters",
     "network": "lines, branches, transmission lines, transformers",
 }
@@ -48,7 +50,7 @@ def sheets_by_role(source: Source) -> dict[str, Sheet]:
     if unread:
         findings.note(
             f"These tables were not read: {some_of(unread)}. A case has only units, demand, "
-            "renewables, fleets, series and settings."
+            "renewables, fleets, series, budgets, budget_weights and settings."
         )
 
     sheets = {}

@@ -21,6 +21,8 @@ def write_tables(path: Path, case: Document) -> None:
     """A workbook if the name ends in .xlsx, and else a folder of CSV files."""
     if any("" in case.get(group, {}) for group in GROUPS):
         raise InputError(f"{path}: a table cannot hold an asset whose name is empty")
+    if "" in case.get("budgets", {}):
+        raise InputError(f"{path}: a table cannot hold a budget whose name is empty")
     tables = tables_of(case)
     if path.suffix.lower() == ".xlsx":
         from ucjax.formats.sheets.workbook import workbook_bytes
@@ -52,9 +54,25 @@ def tables_of(case: Document) -> dict[str, Rows]:
         "renewables": _by_period(plants, periods),
         "fleets": _by_asset(case.get("ev_fleets", {}), FLEETS, series),
         "series": _by_period(series, periods),
+        **_budget_tables(case.get("budgets", {})),
         "settings": settings + [["note", note] for note in case.get("notes", [])],
     }
     return {name: rows for name, rows in tables.items() if rows}
+
+
+def _budget_tables(budgets: Document) -> dict[str, Rows]:
+    if not budgets:
+        return {}
+    limits: Rows = [[name, x.get("minimum"), x.get("maximum")] for name, x in budgets.items()]
+    weights: Rows = [
+        [name, asset, weight]
+        for name, budget in budgets.items()
+        for asset, weight in budget["per_mwh"].items()
+    ]
+    return {
+        "budgets": [["name", "minimum", "maximum"], *limits],
+        "budget_weights": [["budget", "asset", "per_mwh"], *weights],
+    }
 
 
 def _flat_unit(unit: Document) -> Document:

@@ -34,6 +34,13 @@ def fleets_of(name: str, group: Entry, case: Entry, one_way: Day, two_way: Day) 
         parts[name + V2G_SUFFIX * (share < 1)] = as_fleet(two_way, group, case, share)
     if taken := (parts.keys() - {name}) & case.get("ev_fleets", {}).keys():
         raise ValueError(f"its V2G share needs the name {taken.pop()!r}, which is taken")
+    generators = case["thermal_generators"].keys() | case.get("renewable_generators", {}).keys()
+    for budget_name, budget in case.get("budgets", {}).items():
+        if shared := parts.keys() & generators & budget["per_mwh"].keys():
+            raise ValueError(
+                f"budget {budget_name!r} counts a unit or a plant called {min(shared)!r}, so no "
+                "fleet can have that name"
+            )
     return parts
 
 

@@ -16,16 +16,34 @@ def expand_fleets(case: Entry, source: object = "case") -> Entry:
     if not any("battery_kwh" in fleet for fleet in given.values()):
         return case
     fleets: Entry = {}
+    parts_of: dict[str, list[str]] = {}
     for name, fleet in given.items():
         if "battery_kwh" not in fleet:
             fleets[name] = fleet
             continue
         try:
             day = _day_of(group := FLEET_DEFAULTS | fleet)
-            fleets |= fleets_of(name, group, case, day, day)
+            parts = fleets_of(name, group, case, day, day)
         except ValueError as error:
             raise InputError(f"{source}: ev_fleets > {name}: {error}") from None
-    return case | {"ev_fleets": fleets}
+        fleets |= parts
+        parts_of[name] = list(parts)
+    expanded = case | {"ev_fleets": fleets}
+    if "budgets" in case:
+        expanded["budgets"] = {
+            name: _counting_parts(budget, parts_of) for name, budget in case["budgets"].items()
+        }
+    return expanded
+
+
+def _counting_parts(budget: Entry, parts_of: dict[str, list[str]]) -> Entry:
+    """The weight of a description goes to every fleet that it stands for."""
+    weights = {
+        part: weight
+        for asset, weight in budget["per_mwh"].items()
+        for part in parts_of.get(asset, [asset])
+    }
+    return budget | {"per_mwh": weights}
 
 
 def _day_of(group: Entry) -> Day:

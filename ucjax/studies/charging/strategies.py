@@ -29,7 +29,10 @@ def check_has_vehicles(case: Entry, source: object) -> None:
 
 
 def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
-    """Also returns the MW of charging on arrival, which that variant has in its demand."""
+    """Also returns the MW of charging on arrival, which that variant has in its demand.
+
+    Fleets that are left out keep their names, so every variant has the same budgets.
+    """
     fleets, periods, hours = vehicle_fleets(case), int(case["time_periods"]), period_hours(case)
     at_once = np.sum([_on_arrival(fleet, periods, hours) for fleet in fleets.values()], axis=0)
     without = case | {"ev_fleets": case["ev_fleets"] | dict.fromkeys(fleets, _ABSENT)}

@@ -1,6 +1,8 @@
-"""Turn a checked case document into the `Case` pytree."""
+"""Turn a checked case document into the `Case` pytree.
 
-import math
+Plain fields follow from their declarations. Only the others are converted here by name.
+"""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,56 +10,81 @@ import jax
 import numpy as np
 from jax import Array
 
-from ucjax.model.case import About, Case, Fleets, Names, Ramps, Renewables, ShortfallPrices, Thermal
-
-Entry = dict[str, Any]
-
-RAMP_KEYS = {
-    "up": "ramp_up_limit",
-    "down": "ramp_down_limit",
-    "startup": "ramp_startup_limit",
-    "shutdown": "ramp_shutdown_limit",
-}
+from ucjax.formats.series import Entry
+from ucjax.model.case import (
+    About,
+    Budgets,
+    Case,
+    Fleets,
+    Names,
+    Ramps,
+    Renewables,
+    ShortfallPrices,
+    Thermal,
+)
+from ucjax.model.fields import FLAG, Declaration, declarations
 
 
 def build_case(document: Entry) -> Case:
     periods = int(document["time_periods"])
-    units, plants, fleets = (
-        document.get(key, {}) for key in ("thermal_generators", "renewable_generators", "ev_fleets")
+    units, plants, fleets, budgets = (
+        document.get(key, {})
+        for key in ("thermal_generators", "renewable_generators", "ev_fleets", "budgets")
     )
-    prices, minutes = document.get("shortfall_prices", {}), document.get("period_minutes", 60)
-    return Case(
-        demand=_array(np.full(periods, document["demand"])),
-        reserves=_array(np.full(periods, document.get("reserves", 0))),
-        loss_fraction=_array(document.get("loss_fraction", 0)),
+    names = Names(
+        thermal=tuple(units), renewables=tuple(plants), fleets=tuple(fleets), budgets=tuple(budgets)
+    )
+    prices = document.get("shortfall_prices", {})
+    case = Case(
+        **_plain_fields(Case, [document], periods),
         thermal=_thermal(list(units.values()), periods),
-        renewables=_renewables(list(plants.values()), periods),
-        fleets=_fleets(list(fleets.values()), periods),
-        period_minutes=None if minutes == 60 else _array(minutes),
-        shortfall_prices=ShortfallPrices(
-            **{k: _array(np.full(periods, x)) for k, x in prices.items()}
-        ),
-        names=Names(thermal=tuple(units), renewables=tuple(plants), fleets=tuple(fleets)),
+        renewables=Renewables(**_plain_fields(Renewables, list(plants.values()), periods)),
+        fleets=Fleets(**_plain_fields(Fleets, list(fleets.values()), periods)),
+        shortfall_prices=ShortfallPrices(**_plain_fields(ShortfallPrices, [prices], periods)),
+        budgets=_budgets(list(budgets.values()), names, periods) if budgets else None,
+        names=names,
         about=About(
             description=document.get("description"),
             notes=tuple(document.get("notes", ())),
             start_time=document.get("start_time"),
         ),
     )
+    return case.replace(period_minutes=None) if document.get("period_minutes") == 60 else case
+
+
+def _plain_fields(kind: type, entries: Sequence[Entry], periods: int) -> dict[str, Any]:
+    """`entries` has one for each asset or budget, or else the one of the whole system."""
+    return {
+        name: _plain_field(field, entries, periods)
+        for name, field in declarations(kind).items()
+        if field.is_plain
+    }
+
+
+def _plain_field(field: Declaration, entries: Sequence[Entry], periods: int) -> Array | None:
+    (key,), if_absent = field.file_keys, field.if_absent
+    if field.is_optional and not _any_has(entries, key):
+        return None
+    if if_absent is None:
+        values = [entry[key] for entry in entries]
+    elif isinstance(if_absent, str):
+        values = [entry.get(key, entry[if_absent]) for entry in entries]
+    else:
+        values = [entry.get(key, if_absent) for entry in entries]
+
+    if field.axes.endswith("T"):
+        table = np.reshape([np.broadcast_to(x, periods) for x in values], (len(values), periods))
+    else:
+        table = _by_period_if_any_is(values)
+    if field.is_optional and field.unit == FLAG and not table.any():
+        return None
+    is_of_the_system = field.fixed_axes in ("", "T")
+    return _array(table[0] if is_of_the_system else table)
 
 
 def _array(values: Any) -> Array:
     array: Array = jax.device_put(np.asarray(values, dtype=float))  # `asarray` would compile
     return array
-
-
-def _column(entries: Sequence[Entry], key: str, default: float = 0.0) -> Array:
-    return _array([entry.get(key, default) for entry in entries])
-
-
-def _series(entries: Sequence[Entry], key: str, periods: int, default: float = 0.0) -> Array:
-    rows = [np.broadcast_to(entry.get(key, default), periods) for entry in entries]
-    return _array(np.reshape(rows, (len(entries), periods)))
 
 
 def _any_has(entries: Sequence[Entry], key: str) -> bool:
@@ -88,16 +115,14 @@ def _curve(unit: Entry) -> tuple[Any, Any, list[Any], list[float]]:
     return cost[0] - slopes[0] * mw[0], 0.0, slopes, [0.0, *mw[1:-1]]
 
 
-def _ramps(units: Sequence[Entry]) -> Ramps | None:
-    if not any(_any_has(units, key) for key in RAMP_KEYS.values()):
+def _ramps(units: Sequence[Entry], periods: int) -> Ramps | None:
+    limits = [field for field in declarations(Ramps).values() if not field.is_optional]
+    if not any(_any_has(units, key) for field in limits for key in field.file_keys):
         return None
-    flags = {
-        "running_only": [unit.get("ramps_while_running_only", 0) for unit in units],
-        "free_at_first": [unit.get("power_output_t0") == "unknown" for unit in units],
-    }
+    is_unknown = [unit.get("power_output_t0") == "unknown" for unit in units]
     return Ramps(
-        **{name: _column(units, key, math.inf) for name, key in RAMP_KEYS.items()},
-        **{name: _array(values) for name, values in flags.items() if any(values)},
+        **_plain_fields(Ramps, units, periods),
+        free_at_first=_array(is_unknown) if any(is_unknown) else None,
     )
 
 
@@ -117,53 +142,28 @@ def _thermal(units: Sequence[Entry], periods: int) -> Thermal:
     if _any_has(units, "fixed_on"):
         fixed = np.array([unit.get("fixed_on", [None] * periods) for unit in units], float)
     return Thermal(
-        minimum=_array(_by_period_if_any_is([unit["power_output_minimum"] for unit in units])),
-        maximum=_array(_by_period_if_any_is([unit["power_output_maximum"] for unit in units])),
+        **_plain_fields(Thermal, units, periods),
         cost_constant=_array(_by_period_if_any_is(constants)),
         cost_quadratic=_array(_by_period_if_any_is(quadratics)),
         cost_slopes=_padded(slopes),
         cost_knots=_padded(knots),
         startup_lags=_padded([[tier["lag"] for tier in row] for row in tiers]),
         startup_costs=_padded([[tier["cost"] for tier in row] for row in tiers]),
-        time_up_minimum=_column(units, "time_up_minimum"),
-        time_down_minimum=_column(units, "time_down_minimum"),
-        must_run=_column(units, "must_run"),
-        on_t0=_column(units, "unit_on_t0"),
         time_t0=_array([u["time_up_t0" if u["unit_on_t0"] else "time_down_t0"] for u in units]),
         power_t0=_array(list(map(_power_t0, units))),
-        ramps=_ramps(units),
-        shutdown_cost=_column(units, "shutdown_cost") if _any_has(units, "shutdown_cost") else None,
+        ramps=_ramps(units, periods),
         fixed_on=None if fixed is None else _array(fixed == 1),
         fixed_off=None if fixed is None else _array(fixed == 0),
     )
 
 
-def _renewables(plants: Sequence[Entry], periods: int) -> Renewables:
-    return Renewables(
-        minimum=_series(plants, "power_output_minimum", periods),
-        maximum=_series(plants, "power_output_maximum", periods),
-        cost=_series(plants, "cost", periods) if _any_has(plants, "cost") else None,
-    )
+def _budgets(budgets: Sequence[Entry], names: Names, periods: int) -> Budgets:
+    def weights(assets: Sequence[str]) -> Array:
+        return _array([[budget["per_mwh"].get(name, 0) for name in assets] for budget in budgets])
 
-
-def _fleets(fleets: Sequence[Entry], periods: int) -> Fleets:
-    return Fleets(
-        charge_minimum=_series(fleets, "charge_minimum", periods),
-        charge_maximum=_series(fleets, "charge_maximum", periods),
-        discharge_minimum=_series(fleets, "discharge_minimum", periods),
-        discharge_maximum=_series(fleets, "discharge_maximum", periods),
-        energy_minimum=_series(fleets, "energy_minimum", periods),
-        energy_maximum=_series(fleets, "energy_maximum", periods),
-        driving_energy=_series(fleets, "driving_energy", periods),
-        energy_t0=_column(fleets, "energy_t0"),
-        energy_final_minimum=_array(
-            [f.get("energy_final_minimum", f["energy_t0"]) for f in fleets]
-        ),
-        charge_efficiency=_column(fleets, "charge_efficiency", 1.0),
-        discharge_efficiency=_column(fleets, "discharge_efficiency", 1.0),
-        discharge_cost=_column(fleets, "discharge_cost"),
-        vehicles=_column(fleets, "vehicles", math.nan) if _any_has(fleets, "vehicles") else None,
-        charge_on_arrival=_series(fleets, "charge_on_arrival", periods, math.nan)
-        if _any_has(fleets, "charge_on_arrival")
-        else None,
+    return Budgets(
+        **_plain_fields(Budgets, budgets, periods),
+        thermal=weights(names.thermal),
+        renewables=weights(names.renewables),
+        fleets=weights(names.fleets),
     )

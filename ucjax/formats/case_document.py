@@ -1,46 +1,55 @@
 """Turn a `Case` back into a case document: the inverse of `build_case`."""
 
+from collections import Counter
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from ucjax.formats.build_case import RAMP_KEYS
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import FORMAT_VERSION
-from ucjax.model.case import Case, Thermal
+from ucjax.model.case import Budgets, Case, Names, Thermal
 from ucjax.model.errors import InputError
+from ucjax.model.fields import FLAG, declarations
+from ucjax.model.shapes import in_full, sizes_of
 
 
 def case_document(case: Case) -> Document:
-    case = jax.tree.map(lambda x: np.asarray(x, float), case)
-    names, plants, about = case.names, case.renewables, case.about
-    limits = {"power_output_minimum": plants.minimum, "power_output_maximum": plants.maximum}
-    units = _labels(names.thermal, "unit", len(case.thermal.on_t0))
+    case = in_full(case, float)
+    names, about = _names(case), case.about
     document = {
         "format_version": FORMAT_VERSION,
         "description": about.description,
         "notes": list(about.notes) or None,
         "start_time": about.start_time,
         "time_periods": len(case.demand),
-        **_known(
-            {
-                key: getattr(case, key)
-                for key in ("period_minutes", "demand", "reserves", "loss_fraction")
-            }
-        ),
-        "shortfall_prices": _known(vars(case.shortfall_prices)) or None,
-        "thermal_generators": {name: _unit(name, case.thermal, i) for i, name in enumerate(units)},
-        "renewable_generators": _group(names.renewables, "plant", limits | {"cost": plants.cost}),
-        "ev_fleets": _group(names.fleets, "fleet", vars(case.fleets)),
+        **_plain_keys(case),
+        "shortfall_prices": _plain_keys(case.shortfall_prices) or None,
+        "thermal_generators": {
+            name: _unit(name, case.thermal, i) for i, name in enumerate(names.thermal)
+        },
+        "renewable_generators": {
+            name: _plain_keys(case.renewables, i) for i, name in enumerate(names.renewables)
+        },
+        "ev_fleets": {name: _plain_keys(case.fleets, i) for i, name in enumerate(names.fleets)},
+        "budgets": None if case.budgets is None else _budgets(case.budgets, names),
     }
     return {key: value for key, value in document.items() if value is not None}
 
 
-def _labels(names: tuple[str, ...], kind: str, count: int) -> list[str]:
+def _names(case: Case) -> Names:
+    names, sizes = case.names, sizes_of(case)
+    return Names(
+        thermal=_labels(names.thermal, "unit", sizes["N"]),
+        renewables=_labels(names.renewables, "plant", sizes["R"]),
+        fleets=_labels(names.fleets, "fleet", sizes["F"]),
+        budgets=_labels(names.budgets, "budget", sizes["B"]),
+    )
+
+
+def _labels(names: tuple[str, ...], kind: str, count: int) -> tuple[str, ...]:
     """`replace` may have changed the number of assets and not their names."""
-    return list(names) if len(set(names)) == count else [f"{kind} {i + 1}" for i in range(count)]
+    return names if len(set(names)) == count else tuple(f"{kind} {i + 1}" for i in range(count))
 
 
 def _series(values: Any) -> Any:
@@ -49,42 +58,36 @@ def _series(values: Any) -> Any:
     return flat[0].item() if (flat == flat[0]).all() else flat.tolist()
 
 
-def _known(fields: dict[str, Any]) -> Document:
-    return {key: _series(x) for key, x in fields.items() if x is not None and np.isfinite(x).any()}
-
-
-def _group(names: tuple[str, ...], kind: str, fields: dict[str, Any]) -> Document:
-    labels = _labels(names, kind, len(next(iter(fields.values()))))
-    return {name: _known(_row(fields, i)) for i, name in enumerate(labels)}
-
-
-def _row(fields: dict[str, Any], i: int) -> dict[str, Any]:
-    return {key: x[i] for key, x in fields.items() if isinstance(x, np.ndarray)}
+def _plain_keys(part: Any, row: int | None = None) -> Document:
+    """Of one asset or budget, or without a `row` of the whole system."""
+    kind: Any = type(part)
+    entry = {}
+    for name, field in declarations(kind).items():
+        if not field.is_plain or (values := getattr(part, name)) is None:
+            continue
+        (key,), own = field.file_keys, values if row is None else values[row]
+        if field.unit == FLAG:
+            if own.any() or not field.is_optional:
+                entry[key] = _series((own > 0).astype(int))
+        elif np.isfinite(own).any():  # a file says "no limit" and "unknown" by leaving a key out
+            entry[key] = _series(own)
+    return entry
 
 
 def _unit(name: str, thermal: Thermal, i: int) -> Document:
-    row, ramps = _row(vars(thermal), i), _row(vars(thermal.ramps), i) if thermal.ramps else {}
-    on = int(row["on_t0"] > 0)
+    row = {key: x[i] for key, x in vars(thermal).items() if isinstance(x, np.ndarray)}
+    on, ramps = int(row["on_t0"] > 0), thermal.ramps
+    is_unknown = ramps is not None and ramps.free_at_first is not None and ramps.free_at_first[i]
     tiers = dict(zip(row["startup_lags"].tolist(), row["startup_costs"].tolist(), strict=True))
     unit = {
-        "power_output_minimum": _series(row["minimum"]),
-        "power_output_maximum": _series(row["maximum"]),
+        **_plain_keys(thermal, i),
         **_curve(name, row),
-        **_known(
-            {key: row.get(key) for key in ("time_up_minimum", "time_down_minimum", "shutdown_cost")}
-        ),
-        "unit_on_t0": on,
         "time_up_t0": on * row["time_t0"].item(),
         "time_down_t0": (1 - on) * row["time_t0"].item(),
-        "power_output_t0": "unknown"
-        if on and ramps.get("free_at_first")
-        else on * row["power_t0"].item(),
+        "power_output_t0": "unknown" if on and is_unknown else on * row["power_t0"].item(),
         "startup": [{"lag": lag, "cost": cost} for lag, cost in tiers.items()],
-        "must_run": int(row["must_run"] > 0),
-        **_known({key: ramps.get(field) for field, key in RAMP_KEYS.items()}),
+        **({} if ramps is None else _plain_keys(ramps, i)),
     }
-    if ramps.get("running_only"):
-        unit["ramps_while_running_only"] = 1
     is_on, is_off = np.broadcast_arrays(row.get("fixed_on", 0), row.get("fixed_off", 0))
     if (is_on + is_off).any():
         unit["fixed_on"] = [
@@ -109,3 +112,16 @@ def _curve(name: str, row: dict[str, NDArray[Any]]) -> Document:
             for mw in np.unique(np.clip([low, *knots, high], low, max(low, high))).tolist()
         ]
     }
+
+
+def _budgets(budgets: Budgets, names: Names) -> Document:
+    assets = names.thermal + names.renewables + names.fleets
+    shared = {asset for asset, count in Counter(assets).items() if count > 1}
+    weights = np.hstack([budgets.thermal, budgets.renewables, budgets.fleets])
+    entries = {}
+    for i, name in enumerate(names.budgets):
+        per_mwh = {assets[j]: weights[i, j].item() for j in np.flatnonzero(weights[i])}
+        if ambiguous := shared & per_mwh.keys():
+            raise InputError(f"budget {name!r}: more than one asset is named {min(ambiguous)!r}")
+        entries[name] = {"per_mwh": per_mwh, **_plain_keys(budgets, i)}
+    return entries

@@ -1,14 +1,25 @@
 """A unit commitment problem as a pytree. Power is in MW, energy in MWh, time in hours.
 
 Every leaf is floating point, counts and flags too, so that `jax.grad` accepts a whole case.
-A feature that is None is never compiled. (T) marks a last axis that a field has only if it varies.
+A feature that is None is never compiled. `model/fields.py` says what a declaration holds.
 """
+# ruff: noqa: RUF009
 
 import dataclasses
+import math
 from typing import Any, Self
 
 import jax
 from jax import Array
+
+from ucjax.model.fields import FLAG, declare
+
+NEVER = 1e9  # hours; a unit that must stay off for so long cannot start within any horizon
+
+_CURVE = ("piecewise_production", "quadratic_production")
+_FUEL = ("fuel_price",)
+_SIZE = ("fleet_size",)
+_PLUGGED_IN = ("fleet_size", "fleet_availability")
 
 
 class _Replaceable:
@@ -17,17 +28,45 @@ class _Replaceable:
         return type(self)(**vars(self) | changes)
 
 
+def _ramp_limit(key: str, unit: str, meaning: str) -> Any:
+    return declare("N", unit=unit, meaning=meaning, key=key, if_absent=math.inf, padding=math.inf)
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Ramps(_Replaceable):
     """Ramp limits; infinity where a unit has none."""
 
-    up: Array  # [N] per hour, on output above the minimum, plus reserve
-    down: Array  # [N] per hour, on output above the minimum
-    startup: Array  # [N] on output plus reserve in the first period of a run
-    shutdown: Array  # [N] on output plus reserve in the last period of a run
-    running_only: Array | None = None  # [N] 1 where `up` and `down` spare starts and stops
-    free_at_first: Array | None = None  # [N] 1 where the output before period 1 is unknown
+    up: Array = _ramp_limit(
+        "ramp_up_limit", "MW/h", "The most that output above the minimum, plus reserve, may rise."
+    )
+    down: Array = _ramp_limit(
+        "ramp_down_limit", "MW/h", "The most that output above the minimum may fall."
+    )
+    startup: Array = _ramp_limit(
+        "ramp_startup_limit", "MW", "The most output plus reserve in the first period of a run."
+    )
+    shutdown: Array = _ramp_limit(
+        "ramp_shutdown_limit", "MW", "The most output plus reserve in the last period of a run."
+    )
+    running_only: Array | None = declare(
+        "N",
+        default=None,
+        unit=FLAG,
+        meaning="Whether `up` and `down` spare starts and stops.",
+        key="ramps_while_running_only",
+        if_absent=0,
+        is_filled_in=True,
+    )
+    free_at_first: Array | None = declare(
+        "N",
+        default=None,
+        unit=FLAG,
+        meaning="Whether the output before period 1 is unknown.",
+        made_from=("power_output_t0",),
+        if_absent=0,
+        is_filled_in=True,
+    )
 
 
 @jax.tree_util.register_dataclass
@@ -39,24 +78,112 @@ class Thermal(_Replaceable):
     0 to p of a step function that takes the value `cost_slopes[s]` from `cost_knots[s]` on.
     """
 
-    minimum: Array  # [N, (T)]
-    maximum: Array  # [N, (T)] under the minimum in an outage
-    cost_constant: Array  # [N, (T)]
-    cost_quadratic: Array  # [N, (T)]
-    cost_slopes: Array  # [N, S, (T)] never falling
-    cost_knots: Array  # [N, S] never falling, from 0
-    startup_lags: Array  # [N, K] never falling
-    startup_costs: Array  # [N, K]
-    time_up_minimum: Array  # [N]
-    time_down_minimum: Array  # [N]
-    must_run: Array  # [N] 0 or 1
-    on_t0: Array  # [N] 0 or 1
-    time_t0: Array  # [N] hours already spent in that state
-    power_t0: Array  # [N]
+    minimum: Array = declare(
+        "N(T)", unit="MW", meaning="The least output while on.", key="power_output_minimum"
+    )
+    maximum: Array = declare(
+        "N(T)",
+        unit="MW",
+        meaning="The most output. It is under the minimum in an outage.",
+        key="power_output_maximum",
+    )
+    cost_constant: Array = declare(
+        "N(T)",
+        unit="cost/h",
+        meaning="The cost curve's value at no output.",
+        made_from=_CURVE,
+        scales_with=_FUEL,
+    )
+    cost_quadratic: Array = declare(
+        "N(T)",
+        unit="cost/h/MW²",
+        meaning="The coefficient of the output squared.",
+        made_from=_CURVE,
+        scales_with=_FUEL,
+    )
+    cost_slopes: Array = declare(
+        "NS(T)",
+        unit="cost/MWh",
+        meaning="The slope of each segment. The slopes never fall.",
+        made_from=_CURVE,
+        scales_with=_FUEL,
+    )
+    cost_knots: Array = declare(
+        "NS",
+        unit="MW",
+        meaning="Where each segment begins. The knots start at 0 and never fall.",
+        made_from=_CURVE,
+    )
+    startup_lags: Array = declare(
+        "NK",
+        unit="h",
+        meaning="The time off from which each tier applies. The lags never fall.",
+        made_from=("startup",),
+        if_absent=0,
+    )
+    startup_costs: Array = declare(
+        "NK",
+        unit="cost",
+        meaning="The cost of a start in each tier.",
+        made_from=("startup",),
+        if_absent=0,
+    )
+    time_up_minimum: Array = declare("N", unit="h", meaning="The shortest run.")
+    time_down_minimum: Array = declare(
+        "N", unit="h", meaning="The shortest time off.", in_outage=NEVER, padding=NEVER
+    )
+    must_run: Array = declare(
+        "N", unit=FLAG, meaning="Whether the unit must be on throughout.", if_absent=0, in_outage=0
+    )
+    on_t0: Array = declare(
+        "N",
+        unit=FLAG,
+        meaning="Whether the unit is on before period 1.",
+        key="unit_on_t0",
+        in_outage=0,
+    )
+    time_t0: Array = declare(
+        "N",
+        unit="h",
+        meaning="The time already spent in that state.",
+        made_from=("time_up_t0", "time_down_t0"),
+        in_outage=1,
+        padding=1,
+    )
+    power_t0: Array = declare(
+        "N",
+        unit="MW",
+        meaning="The output before period 1.",
+        made_from=("power_output_t0",),
+        if_absent="power_output_minimum",
+        in_outage=0,
+    )
     ramps: Ramps | None
-    shutdown_cost: Array | None = None  # [N]
-    fixed_on: Array | None = None  # [N, T] 1 where a unit must be on
-    fixed_off: Array | None = None  # [N, T] 1 where it must be off
+    shutdown_cost: Array | None = declare(
+        "N",
+        default=None,
+        unit="cost",
+        meaning="The cost of a stop.",
+        if_absent=0,
+        is_filled_in=True,
+    )
+    fixed_on: Array | None = declare(
+        "NT",
+        default=None,
+        unit=FLAG,
+        meaning="Whether the unit must be on.",
+        made_from=("fixed_on",),
+        if_absent=0,
+        in_outage=0,
+    )
+    fixed_off: Array | None = declare(
+        "NT",
+        default=None,
+        unit=FLAG,
+        meaning="Whether the unit must be off.",
+        made_from=("fixed_on",),
+        if_absent=0,
+    )
 
 
 @jax.tree_util.register_dataclass
@@ -64,9 +191,15 @@ class Thermal(_Replaceable):
 class Renewables(_Replaceable):
     """Plants that run between two limits."""
 
-    minimum: Array  # [R, T]
-    maximum: Array  # [R, T]
-    cost: Array | None = None  # [R, T] per MWh
+    minimum: Array = declare(
+        "RT", unit="MW", meaning="The least output.", key="power_output_minimum"
+    )
+    maximum: Array = declare(
+        "RT", unit="MW", meaning="The most output.", key="power_output_maximum"
+    )
+    cost: Array | None = declare(
+        "RT", default=None, unit="cost/MWh", meaning="The cost of output.", if_absent=0
+    )
 
 
 @jax.tree_util.register_dataclass
@@ -74,40 +207,146 @@ class Renewables(_Replaceable):
 class Fleets(_Replaceable):
     """EV fleets and batteries. Power is measured at the grid."""
 
-    charge_minimum: Array  # [F, T]
-    charge_maximum: Array  # [F, T]
-    discharge_minimum: Array  # [F, T]
-    discharge_maximum: Array  # [F, T]
-    energy_minimum: Array  # [F, T]
-    energy_maximum: Array  # [F, T]
-    driving_energy: Array  # [F, T]
-    energy_t0: Array  # [F]
-    energy_final_minimum: Array  # [F]
-    charge_efficiency: Array  # [F]
-    discharge_efficiency: Array  # [F]
-    discharge_cost: Array  # [F] per MWh
-    # For EV studies only, and NaN where they are not known.
-    vehicles: Array | None = None  # [F]
-    charge_on_arrival: Array | None = None  # [F, T]
+    charge_minimum: Array = declare(
+        "FT", unit="MW", meaning="The least power while charging.", if_absent=0, scales_with=_SIZE
+    )
+    charge_maximum: Array = declare(
+        "FT", unit="MW", meaning="The most charging power.", scales_with=_PLUGGED_IN
+    )
+    discharge_minimum: Array = declare(
+        "FT",
+        unit="MW",
+        meaning="The least power while discharging.",
+        if_absent=0,
+        scales_with=_SIZE,
+    )
+    discharge_maximum: Array = declare(
+        "FT", unit="MW", meaning="The most discharging power.", scales_with=_PLUGGED_IN
+    )
+    energy_minimum: Array = declare(
+        "FT",
+        unit="MWh",
+        meaning="The least energy at the end of a period.",
+        if_absent=0,
+        scales_with=_SIZE,
+    )
+    energy_maximum: Array = declare(
+        "FT", unit="MWh", meaning="The most energy at the end of a period.", scales_with=_SIZE
+    )
+    driving_energy: Array = declare(
+        "FT",
+        unit="MWh",
+        meaning="The energy that driving takes in a period.",
+        if_absent=0,
+        scales_with=_SIZE,
+    )
+    energy_t0: Array = declare(
+        "F", unit="MWh", meaning="The energy before period 1.", scales_with=_SIZE
+    )
+    energy_final_minimum: Array = declare(
+        "F",
+        unit="MWh",
+        meaning="The least energy at the end of the horizon.",
+        if_absent="energy_t0",
+        scales_with=_SIZE,
+    )
+    charge_efficiency: Array = declare(
+        "F", meaning="The share of the charging power that is stored.", if_absent=1, padding=1
+    )
+    discharge_efficiency: Array = declare(
+        "F", meaning="The share of the energy drawn that reaches the grid.", if_absent=1, padding=1
+    )
+    discharge_cost: Array = declare(
+        "F", unit="cost/MWh", meaning="The wear of discharging.", if_absent=0
+    )
+    vehicles: Array | None = declare(
+        "F",
+        default=None,
+        meaning="The number of vehicles. Only EV studies read it.",
+        if_absent=math.nan,
+        scales_with=_SIZE,
+        is_for_studies=True,
+    )
+    charge_on_arrival: Array | None = declare(
+        "FT",
+        default=None,
+        unit="MW",
+        meaning="The power of uncontrolled charging. Only EV studies read it.",
+        if_absent=math.nan,
+        scales_with=_SIZE,
+        is_for_studies=True,
+    )
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ShortfallPrices(_Replaceable):
-    """Per MWh. A row that has a price may be missed."""
+    """A row that has a price may be missed."""
 
-    unserved: Array | None = None  # [T]
-    surplus: Array | None = None  # [T]
-    reserve: Array | None = None  # [T]
+    unserved: Array | None = declare(
+        "T", default=None, unit="cost/MWh", meaning="The price of load that is not served."
+    )
+    surplus: Array | None = declare(
+        "T", default=None, unit="cost/MWh", meaning="The price of power that nothing absorbs."
+    )
+    reserve: Array | None = declare(
+        "T", default=None, unit="cost/MWh", meaning="The price of missing reserve."
+    )
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Budgets(_Replaceable):
+    """Limits over the whole horizon, such as a carbon cap, a fuel contract or a reservoir.
+
+    A budget's use is the sum, over assets and periods, of weight x MW x the hours in a period.
+    """
+
+    thermal: Array = declare(
+        "BN",
+        unit="use/MWh",
+        meaning="The weight on each unit's output.",
+        made_from=("per_mwh",),
+        if_absent=0,
+    )
+    renewables: Array = declare(
+        "BR",
+        unit="use/MWh",
+        meaning="The weight on each plant's output.",
+        made_from=("per_mwh",),
+        if_absent=0,
+    )
+    fleets: Array = declare(
+        "BF",
+        unit="use/MWh",
+        meaning="The weight on each fleet's discharge.",
+        made_from=("per_mwh",),
+        if_absent=0,
+    )
+    minimum: Array = declare(
+        "B",
+        unit="use",
+        meaning="The least use over the horizon.",
+        if_absent=-math.inf,
+        padding=-math.inf,
+    )
+    maximum: Array = declare(
+        "B",
+        unit="use",
+        meaning="The most use over the horizon.",
+        if_absent=math.inf,
+        padding=math.inf,
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Names:
-    """The name of each row of the asset arrays."""
+    """The name of each row of the arrays of assets and budgets."""
 
     thermal: tuple[str, ...] = ()
     renewables: tuple[str, ...] = ()
     fleets: tuple[str, ...] = ()
+    budgets: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -124,14 +363,22 @@ class About:
 class Case(_Replaceable):
     """One problem. Get it from `ucjax.load`, and vary it with `replace`."""
 
-    demand: Array  # [T]
-    reserves: Array  # [T]
-    loss_fraction: Array  # []
+    demand: Array = declare("T", unit="MW", meaning="The load, without losses.")
+    reserves: Array = declare("T", unit="MW", meaning="The spinning reserve required.", if_absent=0)
+    loss_fraction: Array = declare("", meaning="Losses, as a share of the demand.", if_absent=0)
     thermal: Thermal
     renewables: Renewables
     fleets: Fleets
-    period_minutes: Array | None = None  # []; None is an hour
+    period_minutes: Array | None = declare(
+        "",
+        default=None,
+        unit="min",
+        meaning="The length of a period.",
+        if_absent=60,
+        is_filled_in=True,
+    )
     shortfall_prices: ShortfallPrices = ShortfallPrices()
+    budgets: Budgets | None = None
     names: Names = dataclasses.field(default=Names(), metadata={"static": True})
     about: About = dataclasses.field(default=About(), metadata={"static": True})
 

@@ -1,0 +1,125 @@
+"""Measure, broadcast, pad, crop and cut the declared fields of a dataclass.
+
+Concrete values go through NumPy, since each operation of JAX would compile a program of its own.
+Traced ones go through `jax.numpy`, and keep their gradients.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+
+from ucjax.model.case import About, Case, Names
+from ucjax.model.errors import InputError
+from ucjax.model.fields import AXES, Declaration, Tree, declared_values, map_declared
+
+# Repeating a unit's last cost segment or start tier changes no cost.
+REPEATED_AXES = "SK"
+
+
+def sizes_of(case: Case) -> dict[str, int]:
+    """The length of every axis, by its letter; 0 if no field has it."""
+    sizes: dict[str, int] = {}
+    for value, field in declared_values(case):
+        shape = _shape(value)
+        axes = field.axes_at(len(shape))
+        if len(axes) == len(shape):
+            for axis, length in zip(axes, shape, strict=True):
+                if sizes.get(axis, 1) == 1:  # a length of 1 may be there to be broadcast
+                    sizes[axis] = length
+    return dict.fromkeys(AXES, 0) | sizes
+
+
+def resized(tree: Tree, sizes: Mapping[str, int]) -> Tree:
+    """Pad or crop every declared field, at the end of each of its axes that is in `sizes`.
+
+    Axes are counted from the last, so a field may have batch axes before its own. One whose time
+    axis is optional may not, as the two could not be told apart.
+    """
+
+    def resize(value: Any, field: Declaration) -> Any:
+        shape = _shape(value)
+        axes = field.axes_at(len(shape))
+        for place, axis in zip(reversed(range(len(shape))), reversed(axes), strict=False):
+            length = sizes.get(axis, shape[place])
+            if length < shape[place]:
+                value = _as_array(value)[(slice(None),) * place + (slice(length),)]
+            elif length > shape[place]:
+                fill = None if axis in REPEATED_AXES else field.padding
+                value = _lengthened(_as_array(value), place, length, fill)
+        return value
+
+    return map_declared(resize, tree)
+
+
+def in_periods(tree: Tree, periods: slice) -> Tree:
+    """Cut every field that has a time axis."""
+
+    def cut(value: Any, field: Declaration) -> Any:
+        has_time = field.axes_at(len(_shape(value))).endswith("T")
+        return _as_array(value)[..., periods] if has_time else value
+
+    return map_declared(cut, tree)
+
+
+def in_full(case: Case, dtype: Any) -> Case:
+    """Every field as an array of this type, with all its axes. Raises `InputError`.
+
+    A field may be a list, and may lack its last axes or have a length of 1 on any. So one number
+    serves for all assets and periods, and one number per asset serves for all periods.
+    """
+    sizes = sizes_of(case)
+
+    def broadcast(value: Any, field: Declaration) -> Any:
+        array = _as_array(value, dtype)
+        axes = field.axes_at(array.ndim)
+        shape = tuple(sizes[axis] for axis in axes)
+        if array.shape == shape:
+            return array
+        given = array.shape + (1,) * (len(shape) - array.ndim)
+        if len(given) > len(shape) or any(
+            length not in (1, full) for length, full in zip(given, shape, strict=True)
+        ):
+            meaning = " by ".join(AXES[axis] for axis in axes) or "one number"
+            raise InputError(
+                f"{field.owner}.{field.name} has the shape {array.shape}; "
+                f"expected {shape}, {meaning}"
+            )
+        return _numpy_for(array).broadcast_to(array.reshape(given), shape)
+
+    return map_declared(broadcast, case)
+
+
+def numbers_only(case: Case) -> Case:
+    """What the solver reads, in one float type. Labels would make every case compile anew."""
+    unlabelled = case.replace(names=Names(), about=About())
+    needed = map_declared(lambda x, field: None if field.is_for_studies else x, unlabelled)
+    maximum = case.thermal.maximum
+    given_type = maximum if hasattr(maximum, "dtype") else float
+    return in_full(needed, jnp.result_type(jnp.float32, given_type))
+
+
+def _lengthened(array: Any, place: int, length: int, fill: float | None) -> Any:
+    """Along one axis. Without a `fill`, the last entry is repeated."""
+    numpy, own = _numpy_for(array), array.shape[place]
+    if fill is None:
+        return numpy.take(array, np.minimum(np.arange(length), own - 1), axis=place)
+    shape = (*array.shape[:place], length - own, *array.shape[place + 1 :])
+    return numpy.concatenate([array, np.full(shape, fill, array.dtype)], axis=place)
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    shape: tuple[int, ...] = (value if hasattr(value, "shape") else _as_array(value)).shape
+    return shape
+
+
+def _as_array(value: Any, dtype: Any = None) -> Any:
+    return _numpy_for(value).asarray(value, dtype)
+
+
+def _numpy_for(value: Any) -> Any:
+    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else (value,)
+    return jnp if any(isinstance(leaf, Tracer) for leaf in leaves) else np

@@ -1,0 +1,71 @@
+"""Pad a case to one of a few shapes, so that similar cases share a compiled program.
+
+What is added is inert: see `padding` in the declarations of `model/case.py`. Periods are never
+padded, since the end of the horizon has rules of its own.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ucjax.model.case import Case
+from ucjax.model.fields import Declaration, map_declared
+from ucjax.model.shapes import resized, sizes_of
+
+
+class Ladder(NamedTuple):
+    """The lengths that an axis may have: the `rungs`, and after them even steps."""
+
+    rungs: tuple[int, ...]
+    steps_per_doubling: int
+
+    def rung_for(self, length: int) -> int:
+        """The lowest that holds `length`."""
+        if length <= self.rungs[-1]:
+            return min(rung for rung in self.rungs if rung >= length)
+        base = self.rungs[-1]
+        while 2 * base < length:
+            base *= 2
+        step = math.ceil(base / self.steps_per_doubling)
+        return min(base + step * math.ceil((length - base) / step), 2 * base)
+
+
+UNITS = Ladder((4, 8, 12, 16, 24, 32, 40, 48, 64, 80, 104, 128, 160, 208, 256), 8)
+SEGMENTS = Ladder((1, 2, 3, 6, 8, 10, 14, 20), 2)
+TIERS = Ladder((4,), 1)
+POOLED_PLANTS = Ladder((4,), 1)  # the solver sums them at once, so spare ones cost next to nothing
+SEPARATE_PLANTS = UNITS
+FLEETS = Ladder((0, 2, *UNITS.rungs), UNITS.steps_per_doubling)
+BUDGETS = Ladder((0, 1), 1)
+
+
+def padded_sizes(sizes: Mapping[str, int], *, plants_have_costs: bool = False) -> dict[str, int]:
+    """The sizes, by axis letter, of the program that serves a case of these."""
+    plants_are_pooled = not plants_have_costs and not sizes.get("B")
+    ladders = {
+        "N": UNITS,
+        "S": SEGMENTS,
+        "K": TIERS,
+        "R": POOLED_PLANTS if plants_are_pooled else SEPARATE_PLANTS,
+        "F": FLEETS,
+        "B": BUDGETS,
+    }
+    return {
+        axis: ladders[axis].rung_for(length) if axis in ladders else length
+        for axis, length in sizes.items()
+    }
+
+
+def padded(case: Case) -> Case:
+    """`case` comes from `numbers_only`. Optional fields that are free to solve are filled in."""
+    sizes = padded_sizes(sizes_of(case), plants_have_costs=case.renewables.cost is not None)
+
+    def fill_in(value: Any, field: Declaration) -> Any:
+        if value is not None or not field.is_filled_in:
+            return value
+        shape = [sizes[axis] for axis in field.fixed_axes]
+        return np.full(shape, field.if_absent, case.demand.dtype)
+
+    return map_declared(fill_in, resized(case, sizes), even_if_none=True)

@@ -22,15 +22,12 @@ from ucjax.model.case import (
     ShortfallPrices,
     Thermal,
 )
-from ucjax.model.fields import FLAG, Declaration, declarations
+from ucjax.model.fields import FLAG, GROUP_KEYS, Declaration, declarations
 
 
 def build_case(document: Entry) -> Case:
     periods = int(document["time_periods"])
-    units, plants, fleets, budgets = (
-        document.get(key, {})
-        for key in ("thermal_generators", "renewable_generators", "ev_fleets", "budgets")
-    )
+    units, plants, fleets, budgets = (document.get(GROUP_KEYS[axis], {}) for axis in "NRFB")
     names = Names(
         thermal=tuple(units), renewables=tuple(plants), fleets=tuple(fleets), budgets=tuple(budgets)
     )

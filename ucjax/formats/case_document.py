@@ -13,6 +13,23 @@ from ucjax.model.errors import InputError
 from ucjax.model.fields import FLAG, declarations
 from ucjax.model.shapes import in_full, sizes_of
 
+# A rolling solve knows its stored windows by a digest of the document, which depends on the order
+# of the keys. So these lead a unit's entry, and the others follow as they are declared.
+_LEADING_UNIT_KEYS = (
+    "power_output_minimum",
+    "power_output_maximum",
+    "piecewise_production",
+    "quadratic_production",
+    "time_up_minimum",
+    "time_down_minimum",
+    "shutdown_cost",
+    "unit_on_t0",
+    "time_up_t0",
+    "time_down_t0",
+    "power_output_t0",
+    "startup",
+)
+
 
 def case_document(case: Case) -> Document:
     case = in_full(case, float)
@@ -23,6 +40,7 @@ def case_document(case: Case) -> Document:
         "notes": list(about.notes) or None,
         "start_time": about.start_time,
         "time_periods": len(case.demand),
+        "period_minutes": None,  # holds its place in that order
         **_plain_keys(case),
         "shortfall_prices": _plain_keys(case.shortfall_prices) or None,
         "thermal_generators": {
@@ -93,7 +111,7 @@ def _unit(name: str, thermal: Thermal, i: int) -> Document:
         unit["fixed_on"] = [
             1 if a else 0 if b else None for a, b in zip(is_on, is_off, strict=True)
         ]
-    return unit
+    return {key: unit[key] for key in _LEADING_UNIT_KEYS if key in unit} | unit
 
 
 def _curve(name: str, row: dict[str, NDArray[Any]]) -> Document:
@@ -120,7 +138,8 @@ def _budgets(budgets: Budgets, names: Names) -> Document:
     weights = np.hstack([budgets.thermal, budgets.renewables, budgets.fleets])
     entries = {}
     for i, name in enumerate(names.budgets):
-        per_mwh = {assets[j]: weights[i, j].item() for j in np.flatnonzero(weights[i])}
+        listed = np.flatnonzero(weights[i]).tolist() or [0]  # a file needs at least one weight
+        per_mwh = {assets[j]: weights[i, j].item() for j in listed}
         if ambiguous := shared & per_mwh.keys():
             raise InputError(f"budget {name!r}: more than one asset is named {min(ambiguous)!r}")
         entries[name] = {"per_mwh": per_mwh, **_plain_keys(budgets, i)}

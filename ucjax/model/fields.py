@@ -20,6 +20,13 @@ AXES = {
     "K": "start tiers",
     "B": "budgets",
 }
+# The key of a case file that holds an entry for each row along an axis.
+GROUP_KEYS = {
+    "N": "thermal_generators",
+    "R": "renewable_generators",
+    "F": "ev_fleets",
+    "B": "budgets",
+}
 TIME_IF_IT_VARIES = "(T)"
 FLAG = "0 or 1"  # in the place of a unit
 

@@ -1,15 +1,24 @@
-"""Variants of one case. B counts the scenarios."""
+"""Variants of one case."""
+# ruff: noqa: RUF009
 
 import dataclasses
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from ucjax.model.case import Case
+from ucjax.model.case import Case, Renewables
 from ucjax.model.errors import InputError
+from ucjax.model.fields import Declaration, declare, map_declared
 from ucjax.model.quantities import QUANTITIES, Fields
+from ucjax.model.shapes import sizes_of
+
+
+def _varied(name: str) -> Any:
+    quantity = QUANTITIES[name]
+    return declare(quantity.axes, default=None, padding=quantity.padding)
 
 
 @jax.tree_util.register_dataclass
@@ -17,60 +26,49 @@ from ucjax.model.quantities import QUANTITIES, Fields
 class Scenarios:
     """What differs from the case, with one row per scenario. What is left out does not differ."""
 
-    demand: ArrayLike | None = None  # [B, T] MW
-    reserves: ArrayLike | None = None  # [B, T] MW
-    renewable_maximum: ArrayLike | None = None  # [B, R, T] MW; the minimum moves in proportion
-    fuel_price: ArrayLike | None = None  # [B, N] factor on production costs, not on starts
-    outage: ArrayLike | None = None  # [B, N] 1 where a unit is off throughout
-    fleet_size: ArrayLike | None = None  # [B, F] factor on a fleet's power and energy
-    fleet_availability: ArrayLike | None = None  # [B, F, T] share of its maximum power
+    # [scenarios, T] MW
+    demand: ArrayLike | None = _varied("demand")
+    reserves: ArrayLike | None = _varied("reserves")
+    # [scenarios, R, T] MW; the minimum moves in proportion
+    renewable_maximum: ArrayLike | None = _varied("renewable_maximum")
+    # [scenarios, N] factor on production costs, not on starts
+    fuel_price: ArrayLike | None = _varied("fuel_price")
+    # [scenarios, N] 1 where a unit is off throughout
+    outage: ArrayLike | None = _varied("outage")
+    # [scenarios, F] factor on a fleet's power and energy
+    fleet_size: ArrayLike | None = _varied("fleet_size")
+    # [scenarios, F, T] share of its maximum power
+    fleet_availability: ArrayLike | None = _varied("fleet_availability")
 
     def apply(self, case: Case) -> Case:
         """The case in one scenario, whose fields lack the first axis, as under `jax.vmap`."""
         given = {
             name: jnp.asarray(value, case.demand.dtype) for name, value in _given(self).items()
         }
-        units, plants, fleets = case.thermal, case.renewables, case.fleets
-        if (most := given.get("renewable_maximum")) is not None:
-            share = plants.minimum / jnp.where(plants.maximum > 0, plants.maximum, 1)
-            least = jnp.where(plants.maximum > 0, share * most, jnp.minimum(plants.minimum, most))
-            plants = plants.replace(minimum=least, maximum=most)
-        if (price := given.get("fuel_price")) is not None:
-            units = units.replace(
-                cost_constant=(price * units.cost_constant.T).T,
-                cost_quadratic=(price * units.cost_quadratic.T).T,
-                cost_slopes=(price * units.cost_slopes.T).T,
-            )
-        if (outage := given.get("outage")) is not None:
-            # Just stopped, and bound to stay off for longer than the horizon.
-            stopped: dict[str, float] = {"on_t0": 0, "power_t0": 0, "time_t0": 1, "must_run": 0}
-            stopped["time_down_minimum"] = 1e9
-            stopped |= {"fixed_on": 0} if units.fixed_on is not None else {}
-            units = units.replace(
-                **{
-                    k: jnp.where(outage > 0, value, getattr(units, k).T).T
-                    for k, value in stopped.items()
-                }
-            )
-        if (size := given.get("fleet_size")) is not None:
-            amounts = {
-                k: v
-                for k, v in vars(fleets).items()
-                if v is not None and not k.endswith(("efficiency", "cost"))
-            }
-            fleets = fleets.replace(**{k: (size * value.T).T for k, value in amounts.items()})
-        if (plugged_in := given.get("fleet_availability")) is not None:
-            fleets = fleets.replace(
-                charge_maximum=plugged_in * fleets.charge_maximum,
-                discharge_maximum=plugged_in * fleets.discharge_maximum,
+
+        def vary(value: Any, field: Declaration) -> Any:
+            # Transposed, so that one number per asset spreads over the field's other axes.
+            for name in field.scales_with:
+                if name in given:
+                    value = (given[name].T * jnp.asarray(value).T).T
+            if field.in_outage is not None and "outage" in given:
+                value = jnp.where(given["outage"] > 0, field.in_outage, jnp.asarray(value).T).T
+            return value
+
+        case = map_declared(vary, case)
+        if "renewable_maximum" in given:
+            case = case.replace(
+                renewables=_with_maximum(case.renewables, given["renewable_maximum"])
             )
         return case.replace(
-            demand=given.get("demand", case.demand),
-            reserves=given.get("reserves", case.reserves),
-            thermal=units,
-            renewables=plants,
-            fleets=fleets,
+            demand=given.get("demand", case.demand), reserves=given.get("reserves", case.reserves)
         )
+
+
+def _with_maximum(plants: Renewables, most: jax.Array) -> Renewables:
+    share = plants.minimum / jnp.where(plants.maximum > 0, plants.maximum, 1)
+    least = jnp.where(plants.maximum > 0, share * most, jnp.minimum(plants.minimum, most))
+    return plants.replace(minimum=least, maximum=most)
 
 
 def _given(scenarios: Scenarios) -> dict[str, ArrayLike]:
@@ -79,9 +77,7 @@ def _given(scenarios: Scenarios) -> dict[str, ArrayLike]:
 
 def checked_arrays(case: Case, scenarios: Scenarios) -> Fields:
     """The fields that are given, in NumPy. Raises `InputError` unless they fit the case."""
-    (plants, periods), units = case.renewables.maximum.shape, len(case.thermal.maximum)
-    sizes = {"thermal_generators": units, "renewable_generators": plants}
-    sizes["ev_fleets"] = len(case.fleets.energy_t0)
+    sizes = sizes_of(case)
     fields: Fields = {}
     for name, value in _given(scenarios).items():
         quantity = QUANTITIES[name]
@@ -90,7 +86,7 @@ def checked_arrays(case: Case, scenarios: Scenarios) -> Fields:
         except (TypeError, ValueError) as error:
             raise InputError(f"scenarios.{name}: expected an array of numbers: {error}") from None
         count = next(iter(fields.values()), array).shape[:1] or (1,)
-        shape = (*count, *quantity.shape(sizes.get(quantity.group, 0), periods))
+        shape = (*count, *(sizes[axis] for axis in quantity.axes))
         if array.shape != shape:
             raise InputError(f"scenarios.{name} has the shape {array.shape}; expected {shape}")
         if len(bad := np.argwhere(~quantity.allows(array))):

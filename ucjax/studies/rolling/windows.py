@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ucjax.formats.series import Table
-from ucjax.model.case import Case, Fleets, Thermal
-from ucjax.model.tolerances import TIME_TOLERANCE
+from ucjax.model.case import Budgets, Case, Fleets, Thermal
+from ucjax.model.shapes import in_periods
+from ucjax.model.tolerances import BUDGET_TOLERANCE, TIME_TOLERANCE
 from ucjax.results.fleet_limits import FleetLimits, energy_reach
 
 # The share of the way from the energy that a fleet must hold at a window's end to the most that it
@@ -24,11 +24,13 @@ class Seam(NamedTuple):
     power: Table  # [N]
     energy: Table  # [F]
     planned: Table | None  # [N] who was to be on next; None before the first window
+    used: Table  # [B] of each budget so far
 
 
 def first_seam(case: Case) -> Seam:
     units = case.thermal
-    state: Any = (units.on_t0 > 0, units.time_t0, units.power_t0, case.fleets.energy_t0, None)
+    used = np.zeros(0 if case.budgets is None else len(case.budgets.maximum))
+    state: Any = (units.on_t0 > 0, units.time_t0, units.power_t0, case.fleets.energy_t0, None, used)
     return Seam(*state)
 
 
@@ -43,34 +45,22 @@ def next_seam(case: Case, first: int, seam: Seam, kept: dict[str, Table], planne
     drawn = kept["discharge"].sum(1) / fleets.discharge_efficiency
     driven = fleets.driving_energy[:, first : first + periods].sum(1)
     energy: Any = seam.energy + hours * (stored - drawn) - driven
-    return Seam(
-        on[:, -1], held * hours + unbroken * seam.time, kept["power"][:, -1], energy, planned
-    )
+    used = seam.used
+    if case.budgets is not None:
+        outputs = np.concatenate([kept["power"], kept["renewable_power"], kept["discharge"]])
+        used = used + hours * _weights(case.budgets) @ outputs.sum(1)
+    time = held * hours + unbroken * seam.time
+    return Seam(on[:, -1], time, kept["power"][:, -1], energy, planned, used)
 
 
 def window_of(case: Case, first: int, periods: int, seam: Seam) -> Case:
-    """`case` holds NumPy arrays."""
-
-    def cut(tree: Any, rank: int) -> Any:
-        return jax.tree.map(
-            lambda x: x[..., first : first + periods] if x.ndim == rank else x, tree
-        )
-
-    units = case.thermal
-    by_period = ("minimum", "maximum", "cost_constant", "cost_quadratic", "fixed_on", "fixed_off")
-    units = units.replace(
-        **{key: cut(getattr(units, key), 2) for key in by_period},
-        cost_slopes=cut(units.cost_slopes, 3),
-    )
-    needs_reserve = first > 0 and case.reserves[first - 1] > 0
-    return case.replace(
-        **{key: cut(getattr(case, key), 1) for key in ("demand", "reserves", "shortfall_prices")},
-        thermal=units
-        if seam.planned is None
-        else _resumed(units, seam, seam.planned, needs_reserve),
-        renewables=cut(case.renewables, 2),
-        fleets=cut(case.fleets, 2).replace(energy_t0=seam.energy),
-    )
+    """`case` holds NumPy arrays. The budgets stay whole: see `with_budget_shares`."""
+    window = in_periods(case, slice(first, first + periods))
+    units = window.thermal
+    if seam.planned is not None:
+        needs_reserve = first > 0 and case.reserves[first - 1] > 0
+        units = _resumed(units, seam, seam.planned, needs_reserve)
+    return window.replace(thermal=units, fleets=window.fleets.replace(energy_t0=seam.energy))
 
 
 def _resumed(units: Thermal, seam: Seam, planned: Table, needs_reserve: Any) -> Thermal:
@@ -116,3 +106,66 @@ def with_fleet_targets(window: Fleets, limits: list[FleetLimits], usual: Table) 
         targets[i] = max(need, min(usual[i], need + REACH_SHARE * (fullest - need)))
         highest[i, -1] = own.most[-1]
     return window.replace(energy_final_minimum=targets, energy_maximum=highest)
+
+
+def with_budget_shares(window: Case, case: Case, first: int, seam: Seam, *, strict: bool) -> Case:
+    """Give the window from period `first` its part of what is left of each budget.
+
+    The last window gets all of it. Any other gets its share of the demand that remains, if
+    `strict`. If not, it is only kept from a use that the later periods could never make good.
+    """
+    if (budgets := case.budgets) is None:
+        return window
+    weights, end = _weights(budgets), first + len(window.demand)
+    horizon_hours = len(case.demand) * float(case.period_hours)
+    # A minimum is a maximum on the opposite weights, so each rule below serves for both.
+    highest = _left_of_maximum(np.asarray(budgets.maximum), seam.used, weights, horizon_hours)
+    lowest = -_left_of_maximum(-np.asarray(budgets.minimum), -seam.used, -weights, horizon_hours)
+    if strict or end >= len(case.demand):
+        share = _share_of_demand(np.asarray(case.demand[first:]), len(window.demand))
+        lowest, highest = _share_of_limit(lowest, share), _share_of_limit(highest, share)
+    else:
+        highest = highest - _least_later_use(case, weights, end)
+        # A minimum can wait, unless no weight is positive: then it is a cap under another name.
+        is_cap = (weights <= 0).all(1)
+        lowest = np.where(is_cap, lowest + _least_later_use(case, -weights, end), -np.inf)
+    return window.replace(budgets=budgets.replace(minimum=lowest, maximum=highest))
+
+
+def _weights(budgets: Budgets) -> Table:
+    """[B, N + R + F]"""
+    return np.hstack([budgets.thermal, budgets.renewables, budgets.fleets])
+
+
+def _left_of_maximum(maximum: Table, used: Table, weights: Table, horizon_hours: float) -> Table:
+    """An overdraft within half the validator's tolerance must not ask for a negative use."""
+    left = maximum - used
+    forgiven = BUDGET_TOLERANCE / 2 * np.abs(weights).max(1) * horizon_hours
+    is_overdrawn = (-forgiven <= left) & (left < 0)
+    return np.where(is_overdrawn & (weights >= 0).all(1), 0, left)
+
+
+def _share_of_demand(remaining: Table, periods: int) -> float:
+    """That the first `periods` hold. Demand may be negative, and a share may not."""
+    if remaining.sum() <= 0:
+        return periods / len(remaining)
+    return float(np.clip(remaining[:periods].sum() / remaining.sum(), 0, 1))
+
+
+def _share_of_limit(limit: Table, share: float) -> Table:
+    """An absent limit stays infinite, even at a share of 0."""
+    return np.multiply(limit, share, out=limit.copy(), where=np.isfinite(limit))
+
+
+def _least_later_use(case: Case, weights: Table, end: int) -> Table:
+    """[B] from period `end` on, by the assets' limits alone. It is 0 unless the use can fall."""
+    later = in_periods(case, slice(end, None))
+    units, plants, fleets = later.thermal, later.renewables, later.fleets
+    by_unit = np.broadcast_to(units.maximum.T, (len(later.demand), len(units.maximum))).T
+    most = np.concatenate([by_unit, plants.maximum, fleets.discharge_maximum]).clip(min=0)
+    # Only a plant's output can be negative.
+    least = np.concatenate(
+        [np.zeros_like(by_unit), plants.minimum, np.zeros_like(fleets.discharge_maximum)]
+    ).clip(max=0)
+    use: Table = weights.clip(max=0) @ most.sum(1) + weights.clip(min=0) @ least.sum(1)
+    return float(case.period_hours) * use

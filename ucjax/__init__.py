@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 from ucjax.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ucjax.certify.fixed_commitment import redispatch
     from ucjax.formats.library import load, write_to_pypsa
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution
     from ucjax.model.status import Status
     from ucjax.report.result import Result, load_result
-    from ucjax.solver import solve
+    from ucjax.runtime.library import redispatch, solve
     from ucjax.studies.batch.library import solve_batch
     from ucjax.studies.batch.sampler import sample_scenarios
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
@@ -59,9 +58,9 @@ _HOMES = {
     "Status": "model.status",
     "load": "formats.library",
     "write_to_pypsa": "formats.library",
-    "redispatch": "certify.fixed_commitment",
+    "redispatch": "runtime.library",
     "sample_scenarios": "studies.batch.sampler",
-    "solve": "solver",
+    "solve": "runtime.library",
     "solve_batch": "studies.batch.library",
     "solve_smooth": "studies.smooth",
 }

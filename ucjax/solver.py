@@ -1,166 +1,183 @@
-"""The driver: prices, then rounds of schedule search, then the certificate.
+"""The driver: `init` finds prices, each `step` is a round of the search, and `finish` certifies.
 
-`solve` is the three stages as one program. The command line runs the same stages one call at a
-time, so that it can show progress and stop on time.
+`solve` joins them in one traced loop. `runtime/host_loop.py` calls the same functions one at a
+time, for progress, a time limit and Ctrl-C.
 """
 
-from functools import partial
+import enum
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from ucjax.certify.conclusion import conclude, relative_gap
 from ucjax.certify.infeasibility import has_unbounded_dual, is_plainly_infeasible
-from ucjax.dual.ascent import Ascent, ascend, step_sizes
+from ucjax.dual.ascent import Ascent, ascend
 from ucjax.dual.engines import rule_of
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
 from ucjax.model.case import Case
-from ucjax.model.errors import InputError
-from ucjax.model.options import DEFAULT_GAP, METHODS, MOST_ROUNDS
-from ucjax.model.problem import prepare
-from ucjax.model.request import Stopping, WarmStart, commitment_for, normalised, stopping
-from ucjax.model.settings import DEFAULT_ROUNDS, Budget, plan
-from ucjax.model.solution import Multipliers, Solution
+from ucjax.model.options import MOST_ROUNDS
+from ucjax.model.problem import Prices, Problem, prepare
+from ucjax.model.request import Request, WarmStart
+from ucjax.model.settings import Settings
+from ucjax.model.solution import History, Solution
 from ucjax.numerics.arrays import cast, rounding_error
-from ucjax.search import rounds as search
+from ucjax.numerics.draws import key_of
+from ucjax.search import rounds
+from ucjax.search.rounds import Search
+
+ASCENT_ROUNDING = 4  # times that of one sum, by which a float32 dual value may be too high
 
 
-class State(NamedTuple):
+class Stream(enum.IntEnum):
+    """The users of random numbers. Each has a key of its own in every round."""
+
+    ASCENT = 0
+    NESTS = 1
+    MODES = 2
+
+
+class Context(NamedTuple):
+    """What the rounds share, and never change."""
+
+    problem: Problem
+    request: Request
     ascent: Ascent
-    price_scale: Array
+    price_scale: Array  # [] a typical price
     bound: Array  # [] a cautious reading of the ascent, for deciding when to stop
-    infeasible: Array  # [] proven so
-    search: search.Search
-    key: Array
+    is_infeasible: Array  # [] on its face
 
-    @property
-    def gap(self) -> Array:
-        return relative_gap(self.search.best.cost, self.bound)
+
+class Standing(NamedTuple):
+    """Of a search, between two rounds."""
+
+    rounds: Array
+    cost: Array
+    bound: Array
+    gap: Array
+    goes_on: Array
 
 
 def solve(
-    case: Case,
-    *,
-    method: str = "hybrid",
-    gap: ArrayLike = DEFAULT_GAP,
-    seed: ArrayLike = 0,
-    rounds: ArrayLike | None = None,
-    multipliers: Multipliers | None = None,
-    on: ArrayLike | None = None,
+    case: Case, request: Request, warm: WarmStart, settings: Settings, *, proves: bool = True
 ) -> Solution:
-    """Find a cheap valid schedule and a lower bound on the cost of any.
-
-    A pure function: `jax.jit`, `jax.vmap` and `jax.grad` apply to it. It works in the case's
-    float type, and compiles once per method and shape of case.
-
-    Args:
-        case: the problem, from `ucjax.load`.
-        method: "hybrid", "csa", "gs", "nr" or "gwo". Static under `jax.jit`.
-        gap: the search stops once (cost - bound) / bound is at most this.
-        seed: the same seed gives the same solution.
-        rounds: the search stops after so many rounds, or at the first valid schedule if that
-            comes later. More never gives a dearer schedule. By default it stops when it stalls.
-        multipliers: start the price search here.
-        on: a commitment [N, T] to try first. The result is no dearer than its dispatch.
-    """
-    check_method(method)
-    warm = WarmStart(multipliers, None if on is None else commitment_for(case, on))
-    solution: Solution = _solve(normalised(case), stopping(gap, rounds), seed, warm, method)
-    return solution
-
-
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}; expected one of {', '.join(METHODS)}")
-
-
-def brief_rounds(case: Case, method: str) -> int | None:
-    return _budget(case, method).brief_rounds
-
-
-@partial(jax.jit, static_argnames="method")
-def _solve(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> Solution:
-    fixed, stop, warm = lax.stop_gradient((case, stop, warm))
-    state = search_until(fixed, stop, seed, warm, method)
-    return finish(case, state, stop, ~state.search.best.is_valid & _is_infeasible(fixed, state))
-
-
-def solve_without_proof(
-    case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str
-) -> Solution:
-    """A smaller program, which finds a case infeasible only where that is plain."""
-    state = search_until(case, stop, seed, warm, method)
-    return finish(case, state, stop, state.infeasible & ~state.search.best.is_valid)
-
-
-def search_until(case: Case, stop: Stopping, seed: Array, warm: WarmStart, method: str) -> State:
-    state: State = lax.while_loop(
-        lambda state: should_go_on(case, state, stop, method),
-        lambda state: advance(case, state, method),
-        start(case, seed, warm, method),
+    """Without `proves` the program is smaller, and finds a case infeasible only on its face."""
+    problem = prepare(case)
+    context, search, dual_values = init(*lax.stop_gradient((problem, request, warm)), settings)
+    search = lax.while_loop(
+        lambda search: standing(context, search, settings).goes_on,
+        lambda search: step(context, search, settings),
+        search,
     )
-    return state
+    is_infeasible = context.is_infeasible
+    if proves:
+        # A loop of at most one turn: under `vmap` a `cond` would run even if no lane needed it.
+        _, is_infeasible = lax.while_loop(
+            lambda state: state[0],
+            lambda _: (jnp.array(False), has_unbounded_dual(context.problem)),
+            (~search.best.is_valid & ~is_infeasible, is_infeasible),
+        )
+    context = context._replace(problem=problem, is_infeasible=is_infeasible)
+    return finish(case, context, search, context.ascent.prices, dual_values)
 
 
-def start(case: Case, seed: Array, warm: WarmStart, method: str) -> State:
-    """Climb the dual, in float32, and dive from there to a first commitment."""
-    problem, budget = prepare(case), _budget(case, method)
-    ascent_key, key = jax.random.split(jax.random.key(seed))
+def init(
+    problem: Problem, request: Request, warm: WarmStart, settings: Settings
+) -> tuple[Context, Search, Array]:
+    """Climb the dual, in float32, and dive from there to a first commitment.
+
+    Also returns the dual value at each step.
+    """
     prices, price_scale = merit_order(problem)
     if warm.multipliers is not None:
-        prices = adopted(warm.multipliers, prices)
-    ascent = ascend(
+        prices = adopted(problem, warm.multipliers, prices)
+    ascent, dual_values = ascend(
         *cast((problem, prices, price_scale), jnp.float32),
-        rule_of(method),
-        step_sizes(budget.ascent_steps, warm=warm.multipliers is not None),
-        budget.dive_steps,
-        ascent_key,
+        rule_of(settings.ascent.engine),
+        settings.ascent,
+        key_of(request.seed, Stream.ASCENT.value),
+        warm=warm.multipliers is not None,
     )
-    value = ascent.values.max()
-    return State(
-        ascent=ascent,
+    highest = dual_values.max()
+    context = Context(
+        problem=problem,
+        request=request,
+        ascent=ascent._replace(prices=cast(ascent.prices, price_scale.dtype)),
         price_scale=price_scale,
-        bound=(value - 4 * rounding_error(value)).astype(price_scale.dtype),
-        infeasible=is_plainly_infeasible(problem),
-        search=search.begin(problem, ascent, None if warm.on is None else warm.on.T),
-        key=key,
+        bound=(highest - ASCENT_ROUNDING * rounding_error(highest)).astype(price_scale.dtype),
+        is_infeasible=is_plainly_infeasible(problem),
+    )
+    given = None if warm.on is None else warm.on.T
+    return context, rounds.begin(problem, ascent, given, settings.search), dual_values
+
+
+def step(context: Context, search: Search, settings: Settings) -> Search:
+    return judge(context, search, propose(context, search, settings), settings)
+
+
+def propose(context: Context, search: Search, settings: Settings) -> Array:
+    """The first half of a step: a commitment to try."""
+    key = _key(context, search, Stream.NESTS)
+    return rounds.next_candidate(
+        context.problem, context.ascent, context.price_scale, search, key, settings.search
     )
 
 
-def advance(case: Case, state: State, method: str) -> State:
-    arguments = (state.ascent, state.price_scale, _budget(case, method), state.search, state.key)
-    return state._replace(search=search.run_round(prepare(case), *arguments))
+def judge(context: Context, search: Search, on: Array, settings: Settings) -> Search:
+    """The second half: dispatch it, and keep the best."""
+    key = _key(context, search, Stream.MODES)
+    return rounds.judge(context.problem, context.price_scale, search, on, key, settings)
 
 
-def should_go_on(case: Case, state: State, stop: Stopping, method: str) -> Array:
-    budget, found = _budget(case, method), state.search
-    spent = (found.stalled >= budget.patience_at(state.gap)) | (found.work >= budget.rounds)
-    satisfied = (
-        (state.gap <= stop.gap) | (found.rounds >= stop.rounds) | (stop.is_automatic & spent)
+def standing(context: Context, search: Search, settings: Settings) -> Standing:
+    """The rule for stopping."""
+    request, stop, hours = context.request, settings.stop, context.problem.hours
+    gap, patience = relative_gap(search.best.cost, context.bound), request.patience
+    if settings.search.explore:
+        at_wide_gap, most = stop.wide_gap_patience
+        patience = jnp.maximum(
+            patience, jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
+        )
+    is_spent = (search.stalled >= patience) | (search.work >= request.most_work)
+    is_satisfied = (
+        (gap <= request.gap) | (search.rounds >= request.rounds) | (request.is_automatic & is_spent)
     )
-    asked = jnp.where(stop.is_automatic, 0, stop.rounds)
-    in_vain = (found.stalled >= budget.rounds) | (found.rounds >= DEFAULT_ROUNDS)
-    # An infeasible case still gets a few rounds, so that its nearest miss says something.
-    hopeless = jnp.where(state.infeasible, found.rounds >= 3, in_vain & (found.rounds >= asked))
-    return ~jnp.where(found.best.is_valid, satisfied, hopeless) & (found.rounds < MOST_ROUNDS)
 
-
-def _is_infeasible(case: Case, state: State) -> Array:
-    proven: Array = lax.cond(
-        state.search.best.is_valid | state.infeasible,
-        lambda: state.infeasible,
-        lambda: has_unbounded_dual(prepare(case)),
+    is_in_vain = (search.stalled >= request.most_work) | (search.rounds >= stop.most_rounds)
+    is_hopeless = jnp.where(
+        context.is_infeasible,
+        search.rounds >= stop.infeasible_rounds,
+        is_in_vain & (request.is_automatic | (search.rounds >= request.rounds)),
     )
-    return proven
+    ends = jnp.where(search.best.is_valid, is_satisfied, is_hopeless)
+    goes_on = ~ends & (search.rounds < MOST_ROUNDS)
+    return Standing(search.rounds, hours * search.best.cost, hours * context.bound, gap, goes_on)
 
 
-def finish(case: Case, state: State, stop: Stopping, infeasible: Array) -> Solution:
-    return conclude(case, state.ascent, state.search, state.price_scale, stop.gap, infeasible)
+def finish(
+    case: Case, context: Context, search: Search, prices: Prices, dual_values: Array
+) -> Solution:
+    """`prices` are the ascent's, or better ones. Gradients reach `case` and `context.problem`."""
+    problem, hours = context.problem, lax.stop_gradient(context.problem.hours)
+    has_run = jnp.arange(MOST_ROUNDS) < search.rounds
+    history = History(
+        dual_values=hours.astype(jnp.float32) * dual_values,
+        costs=hours * jnp.where(has_run, search.costs, search.best.cost),
+        rounds=search.rounds,
+    )
+    is_infeasible = context.is_infeasible & ~search.best.is_valid
+    return conclude(
+        case,
+        problem,
+        search.best,
+        prices,
+        context.price_scale,
+        history,
+        context.request.gap,
+        is_infeasible,
+    )
 
 
-def _budget(case: Case, method: str) -> Budget:
-    return plan(case, rule_of(method).least_steps, explore=method == "hybrid")
+def _key(context: Context, search: Search, stream: Stream) -> Array:
+    return key_of(context.request.seed, len(Stream) * search.rounds + stream.value)

@@ -1,108 +1,100 @@
 """From the end of a search to a `Solution`: the certified bound, the status and the gradients."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.continuous import Dispatch
-from ucjax.dispatch.programme import Variables, priced_shortfalls, total_lift
-from ucjax.dispatch.sensitivity import (
-    differentiable_cost,
-    differentiable_dispatch,
-    marginal_price,
-)
-from ucjax.dual.ascent import Ascent
-from ucjax.dual.lagrangian import AssetPrices, Prices, admissible, proven_bound
+from ucjax.dispatch.answer import Dispatch
+from ucjax.dispatch.prices import marginal_price
+from ucjax.dispatch.schedule import schedule_of, supply_of
+from ucjax.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
+from ucjax.dual.lagrangian import admissible, differentiable_bound, solve_subproblems
 from ucjax.dual.multipliers import published
 from ucjax.model.case import Case
-from ucjax.model.problem import Problem, prepare
-from ucjax.model.solution import History, Solution, SystemPrices
+from ucjax.model.coupling.budgets import budgets_of
+from ucjax.model.problem import Prices, Problem
+from ucjax.model.solution import BudgetUse, History, Solution, SystemPrices, schedule_fields
 from ucjax.model.status import Status
 from ucjax.numerics.arrays import cast
-from ucjax.search.rounds import Search
+
+LEAST_BOUND = 1e-6  # that a gap is measured against: rounding about a cost of 0 is no gap
+# Where there is no gap, the dispatch's own tolerance can leave its cost under the bound, by this
+# power of the float type's precision.
+COST_PRECISION = 0.45
 
 
 def relative_gap(cost: Array, bound: Array) -> Array:
-    """The paper's relative duality gap (equation 6). Rounding about a cost of 0 is no gap."""
-    return jnp.maximum(cost - bound, 0) / jnp.maximum(jnp.abs(bound), 1e-6)
+    """The paper's relative duality gap (equation 6)."""
+    return jnp.maximum(cost - bound, 0) / jnp.maximum(jnp.abs(bound), LEAST_BOUND)
 
 
 def conclude(
-    case: Case, ascent: Ascent, search: Search, price_scale: Array, gap: Array, infeasible: Array
+    case: Case,
+    problem: Problem,
+    best: Dispatch,
+    climbed: Prices,
+    price_scale: Array,
+    history: History,
+    gap: Array,
+    infeasible: Array,
 ) -> Solution:
-    problem, best = prepare(case), search.best
-    dtype = problem.load.dtype
-    bound, prices = _best_bound(problem, cast(ascent.prices, dtype), best.dispatch)
-    cost = differentiable_cost(problem, best, price_scale)
-    # Where there is no gap, the dispatch's own tolerance can leave its cost a hair under the bound.
-    hair = jnp.finfo(dtype).eps ** 0.45 * jnp.maximum(jnp.abs(cost), 1)
+    """`climbed` are the best prices that the dual has reached, and `gap` is the target."""
+    bound, prices = _best_bound(problem, cast(climbed, best.cost.dtype), best.prices)
+    cost = differentiable_cost(problem, best)
+    hair = jnp.finfo(cost.dtype).eps ** COST_PRECISION * jnp.maximum(jnp.abs(cost), 1)
     bound = jnp.where(best.is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
     cost, bound = problem.hours * cost, problem.hours * bound
     achieved = relative_gap(cost, bound)
-    status = jnp.select(
-        [best.is_valid & (achieved <= gap), best.is_valid, infeasible],
-        [Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE],
-        Status.NO_SCHEDULE,
+    status = jnp.where(
+        best.is_valid,
+        jnp.where(achieved <= gap, Status.OPTIMAL, Status.FEASIBLE),
+        jnp.where(infeasible, Status.INFEASIBLE, Status.NO_SCHEDULE),
     )
 
     x = differentiable_dispatch(problem, best, price_scale)
-    unserved, surplus, reserve_shortfall = priced_shortfalls(problem, x)
+    multipliers = published(problem, prices)
+    in_dispatch = published(problem, admissible(problem, best.prices))
+    hull_energy, hull_reserve = problem.coupling.system(prices.rows)
+    budgets = None
+    if (weights := budgets_of(problem.coupling)) is not None:
+        assert in_dispatch.budgets is not None
+        assert multipliers.budgets is not None
+        used = weights.used(supply_of(problem, best.on, x), problem.hours)
+        budgets = BudgetUse(
+            used=used, price=in_dispatch.budgets, convex_hull_price=multipliers.budgets
+        )
     return Solution(
+        **schedule_fields(schedule_of(case, problem, best.on, x, x.slack)),
         status=status.astype(jnp.int32),
         cost=jnp.where(best.is_valid, cost, jnp.inf),
         lower_bound=jnp.where(infeasible, jnp.inf, bound),
         gap=jnp.where(best.is_valid, achieved, jnp.inf),
-        **by_asset(case, problem, best.on, x),
-        unserved=unserved,
-        surplus=surplus,
-        reserve_shortfall=reserve_shortfall,
-        violation=best.dispatch.violation,
+        violation=best.violation,
         prices=SystemPrices(
-            convex_hull=prices.system[0],
-            convex_hull_reserve=prices.system[1],
-            marginal=marginal_price(problem, best, price_scale),
-            reserve=jnp.maximum(best.dispatch.prices.system[1], 0),
+            convex_hull=hull_energy,
+            convex_hull_reserve=hull_reserve,
+            marginal=marginal_price(problem, best),
+            reserve=jnp.maximum(problem.coupling.part("reserve", best.prices.rows), 0),
         ),
-        history=History(
-            dual_values=lax.stop_gradient(problem.hours).astype(jnp.float32) * ascent.values,
-            costs=lax.stop_gradient(problem.hours) * lax.cummin(search.costs),
-            rounds=search.rounds,
-        ),
-        multipliers=published(prices),
+        history=history,
+        multipliers=multipliers,
+        budgets=budgets,
     )
 
 
-def by_asset(case: Case, problem: Problem, on: Array, x: Variables) -> dict[str, Any]:
-    """The fields that lay out a schedule."""
-    plants = case.renewables
-    output = x.plants[:, : len(plants.maximum)].T
-    if plants.cost is None:  # they were pooled, and are all curtailed alike
-        room = plants.maximum - plants.minimum
-        used = (x.plants[:, 0] - plants.minimum.sum(0)) / jnp.where(room.sum(0) > 0, room.sum(0), 1)
-        output = plants.minimum + used * room
-    return {
-        "on": on.T,
-        "power": jnp.where(on, problem.units.minimum + total_lift(x.segments), 0).T,
-        "renewable_power": output,
-        "charge": x.flows[0].T,
-        "discharge": x.flows[1].T,
-        "energy": problem.hours * x.energy.T,
-    }
+def _best_bound(problem: Problem, climbed: Prices, marginal: Prices) -> tuple[Array, Prices]:
+    """Try the dispatch's prices too, which are exact where the relaxation has no gap; and 0."""
+    fixed, climbed, marginal = lax.stop_gradient((problem, climbed, marginal))
 
+    def attempt(prices: Prices) -> tuple[Array, Prices, Array]:
+        prices = admissible(fixed, prices)
+        relaxed = solve_subproblems(fixed, prices)
+        return relaxed.value - relaxed.rounding, prices, relaxed.on
 
-def _best_bound(problem: Problem, climbed: Prices, dispatch: Dispatch) -> tuple[Array, Prices]:
-    """Try the dispatch's prices too: they are exact where the relaxation has no gap."""
-    ramps = (
-        None
-        if problem.units.ramps is None
-        else (dispatch.limit_prices[1], dispatch.limit_prices[2])
+    trials = jax.tree.map(lambda a, b: jnp.stack([a, b, jnp.zeros_like(a)]), climbed, marginal)
+    results = lax.map(attempt, trials)
+    winner = jnp.where(jnp.isnan(results[0]), -jnp.inf, results[0]).argmax()
+    bound, prices, on = jax.tree.map(
+        lambda x: lax.dynamic_index_in_dim(x, winner, keepdims=False), results
     )
-    marginal = admissible(
-        Prices(dispatch.prices.system, AssetPrices(ramps, dispatch.prices.stored))
-    )
-    trials = jax.tree.map(lambda *x: jnp.stack([*x, 0 * x[0]]), climbed, marginal)
-    bounds = lax.map(lambda prices: proven_bound(problem, prices), trials)
-    winner = jnp.nanargmax(lax.stop_gradient(bounds))
-    return bounds[winner], jax.tree.map(lambda x: x[winner], trials)
+    return differentiable_bound(problem, prices, bound, on), prices

@@ -11,6 +11,7 @@ import numpy as np
 
 from ucjax.audit.scenario import scenario_case
 from ucjax.cli.progress import counting
+from ucjax.cli.run import options_of, set_up_jax
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.scenario_file import ScenarioFile
@@ -19,8 +20,7 @@ from ucjax.results.batch_folder import BatchFolder
 from ucjax.results.document import dispatch_document, search_document
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.memory import bytes_for, default_chunk_size, host_bytes
-from ucjax.runtime.program_cache import default_folder
-from ucjax.studies.batch.engine import Answers, ask, outcomes_of
+from ucjax.studies.batch.engine import Answers, batch_job, outcomes_of
 from ucjax.studies.batch.runner import Work, answer_chunks
 from ucjax.studies.batch.sampler import sample
 from ucjax.studies.batch.uncertainty import Uncertainty
@@ -34,12 +34,12 @@ def solve_the_rest(
     folder: BatchFolder,
     options: argparse.Namespace,
 ) -> None:
-    jax.config.update("jax_enable_x64", True)
+    set_up_jax()
     _make_each_core_a_device(document)
     devices = devices_of("cpu" if options.scheduler else options.device)
     case = build_case(document)
-    size = min(options.chunk_size or default_chunk_size(case, devices), count)
-    question = ask(case, on, options.method, options.gap, options.rounds, options.seed)
+    job = batch_job(case, on, options_of(options), devices[0].platform)
+    size = min(options.chunk_size or default_chunk_size(case, job.shape, devices), count)
 
     fields_of = (
         source.fields
@@ -48,11 +48,9 @@ def solve_the_rest(
     )
     firsts = range(folder.tally.count, count, size)
     chunks = (fields_of(range(first, min(first + size, count))) for first in firsts)
-    answered = answer_chunks(
-        Work(question, options.device, size, default_folder()), chunks, options.scheduler
-    )
+    answered = answer_chunks(Work(job, options.device, size), chunks, options.scheduler)
     describe = search_document if on is None else dispatch_document
-    used = {"method": options.method, "seed": options.seed}
+    used = options_of(options).used
 
     bar = counting(count, folder.tally.count, "scenarios", quiet=options.quiet)
     with bar, contextlib.closing(answered):

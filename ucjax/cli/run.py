@@ -1,12 +1,10 @@
-"""Run the solver's compiled stages one call at a time, against a clock and Ctrl-C."""
+"""Run a solve against a clock and Ctrl-C, and show its progress."""
 
 import argparse
+import atexit
+import gc
 import math
-import threading
 import time
-from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import jax
 
@@ -14,86 +12,78 @@ from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
-from ucjax.model.case import Case
-from ucjax.model.request import normalised, stopping
-from ucjax.model.solution import Solution
 from ucjax.results.document import result_document
-from ucjax.runtime.compiling import compiled
+from ucjax.runtime import host_loop
 from ucjax.runtime.devices import devices_of
-from ucjax.runtime.program_cache import CacheEntry, default_folder
-
-Standing = dict[str, Any]  # of the search after a round; see `stages`
+from ucjax.runtime.job import Options
 
 
-def run(document: Document, options: argparse.Namespace, began: float) -> Document:
-    """Solve in float64 on the chosen device, and return the audited result."""
+def set_up_jax() -> None:
+    """For a process that is ours, unlike the library's."""
     jax.config.update("jax_enable_x64", True)
-    device = devices_of(options.device)[0]
-    with jax.default_device(device), Progress(began, quiet=options.quiet) as progress:
-        case, deadline = normalised(build_case(document)), began + options.time_limit
-        solution, stopped_by = _solve(case, options, device, deadline, progress)
-        used = {"method": options.method, "seed": options.seed, "device": device.platform}
-        return result_document(document, solution, used | {"stopped_by": stopped_by})
+    # Recording where each operation came from is a large part of the time that lowering takes.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
+    # On the way out, Python would search all that tracing has left for garbage.
+    atexit.register(gc.freeze)
 
 
-def _solve(
-    case: Case, options: argparse.Namespace, device: jax.Device, deadline: float, progress: Progress
-) -> tuple[Solution, str]:
-    stop = stopping(options.gap, options.rounds)
-    entry = CacheEntry(default_folder(), ("stages", options.method), (case, stop), [device])
-    with on_interrupt(leave_at_once):
-        if programs := entry.load():
-            progress.say("searching prices")
-            state = programs[0](case, options.seed)
-        else:
-            progress.say("compiling, and searching prices")
-            from ucjax.cli.stages import compile_stages
-
-            programs, state = compile_stages(
-                case, stop, options.seed, options.method, device.platform, entry
-            )
-    _, advance, finish = programs
-
-    interrupted = threading.Event()
-    with on_interrupt(interrupted.set):
-        step = partial(advance, case, stop)
-        state, standing, stopped_by = _search(step, state, deadline, interrupted, progress)
-        valid = math.isfinite(standing["cost"])
-        infeasible = bool(standing["infeasible"]) and not valid
-        if not (valid or infeasible or interrupted.is_set()):
-            progress.say("looking for a proof that there is no schedule")
-            infeasible = bool(
-                compiled("proof", _proof, (case,), case, [device], default_folder())(case)
-            )
-        return jax.device_get(finish(case, stop, state, infeasible)), stopped_by
+def options_of(flags: argparse.Namespace) -> Options:
+    return Options(flags.method, flags.gap, flags.rounds, flags.seed)
 
 
-def _proof(case: Case) -> jax.Array:
-    from ucjax.certify.infeasibility import has_unbounded_dual
-    from ucjax.model.problem import prepare
+def run(document: Document, flags: argparse.Namespace, began: float) -> Document:
+    """Solve in float64 on the chosen device, and return the audited result."""
+    set_up_jax()
+    device = devices_of(flags.device)[0]
+    options = options_of(flags)._replace(polishes=True, runs_once=True)
+    with jax.default_device(device), Progress(began, quiet=flags.quiet) as progress:
+        watcher = _Watcher(progress, deadline=began + flags.time_limit)
+        with on_interrupt(watcher.interrupt):
+            solution = host_loop.solve(build_case(document), options, watcher=watcher)
+        used = options.used | {"device": device.platform, "stopped_by": watcher.stopped_by}
+        return result_document(document, solution, used)
 
-    return has_unbounded_dual(prepare(case))
 
+class _Watcher(host_loop.Watcher):
+    def __init__(self, progress: Progress, deadline: float) -> None:
+        self.stopped_by = "search"
+        self._progress, self._deadline = progress, deadline
+        self._is_compiling = self._is_searching = self._is_interrupted = False
+        self._round_began = self._longest_round = 0.0
 
-def _search(
-    step: Callable[[Any], tuple[Any, Standing]],
-    state: Any,
-    deadline: float,
-    interrupted: threading.Event,
-    progress: Progress,
-) -> tuple[Any, Standing, str]:
-    longest = 0.0
-    while True:
-        began = time.monotonic()
-        state, standing = step(state)
-        now = {key: x.item() for key, x in standing.items()}
-        progress.show(now["rounds"], now["cost"], now["bound"], now["gap"])
-        longest = max(longest, time.monotonic() - began)
-        if not now["goes_on"]:
-            return state, now, "search"
-        if interrupted.is_set():
-            return state, now, "interrupt"
+    def interrupt(self) -> None:
+        if not self._is_searching:
+            leave_at_once()
+        self._is_interrupted = True
+
+    def compiling(self) -> None:
+        if not self._is_compiling:
+            self._progress.say("compiling, and searching prices")
+        self._is_compiling = True
+
+    def pricing(self) -> None:
+        if not self._is_compiling:
+            self._progress.say("searching prices")
+
+    def searching(self) -> None:
+        self._is_searching, self._round_began = True, time.monotonic()
+
+    def lets_go_on(self, latest: host_loop.Round, is_last: bool) -> bool:
+        self._progress.show(*latest)
+        now = time.monotonic()
+        self._longest_round = max(self._longest_round, now - self._round_began)
+        self._round_began = now
+        if is_last:
+            return False
+        if self._is_interrupted:
+            self.stopped_by = "interrupt"
         # Leave room for one more round and for the result. One without a schedule helps nobody,
         # so the clock waits for the first.
-        if math.isfinite(now["cost"]) and time.monotonic() + 2 * longest >= deadline:
-            return state, now, "time_limit"
+        elif math.isfinite(latest.cost) and now + 2 * self._longest_round >= self._deadline:
+            self.stopped_by = "time_limit"
+        return self.stopped_by == "search"
+
+    def lets_prove(self) -> bool:
+        if not self._is_interrupted:
+            self._progress.say("looking for a proof that there is no schedule")
+        return not self._is_interrupted

@@ -1,7 +1,7 @@
 """Mehrotra's predictor-corrector method for a convex programme with a diagonal Hessian.
 
     minimise cost.x + curvature.x^2 / 2
-    subject to lower <= x <= upper,  limited(x) <= limit,  balanced(x) = target
+    subject to lower <= x <= upper,  inequalities(x) <= limit,  equalities(x) = target
 
 Vectors are pytrees. The caller knows their structure, and supplies the Newton system's solver.
 """
@@ -16,21 +16,24 @@ from jax import Array, lax
 from jax.tree import map as each
 from optax.tree import add_scale
 
-from ucjax.numerics.arrays import choose
+from ucjax.model.settings import DispatchSettings
+from ucjax.numerics.arrays import choose, total
 from ucjax.numerics.loops import computed_once
 
-MOST_STEPS = 100  # real systems take 20 to 45
-STEP_SHARE = 0.99  # of the way to the boundary
-FIRST_GAP = 10.0  # slack times dual of every row at the start
-# Among thousands of rows, a few always cut a step short. Until the mean gap is this small, a step
-# goes so many times as far, and those rows keep up to this share of their value. Larger factors
-# save little more, and can cycle. float32 runs out of digits before the errors are mended.
-BOLD_GAP, BOLD_FACTOR, BOLD_KEEP = 1e-5, 4.0, 0.4
-# How far a balance may miss its target per unit of its price, which keeps Newton's system regular.
-BALANCE_GIVE = 1e-10
+# How far an equality may miss its target per unit of its price. It keeps Newton's system regular.
+REGULARISATION = 1e-10
+
+# The stopping rule (docs/formulation.md, D6). An iterate's error is its mean gap plus a share of
+# its largest residual, since rounding stops the residuals that far short of the gap.
+RESIDUAL_WEIGHT = 0.01
+# Errors, as powers of the float type's precision: one that is done, and one near enough to the
+# limit of precision that a step can ruin a good point.
+CONVERGED, NEAR_LIMIT = 0.65, 0.4
+MOST_SETBACK = 10  # near the limit, a step whose error grows by more is dropped, and ends the solve
+PROGRESS, MOST_STALLS = 0.9, 3  # there, so many steps in a row that gain less also end it
 
 Vector = Any
-# From (force on x, error in the balances) to (step in x, step in the prices).
+# From (right-hand side on x, residual of the equalities) to (step in x, step in the prices).
 NewtonStep = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 
@@ -46,11 +49,11 @@ class Programme(NamedTuple):
 
 
 class Structure(NamedTuple):
-    limited: Callable[[Vector], Vector]
-    balanced: Callable[[Vector], Vector]
+    inequalities: Callable[[Vector], Vector]
+    equalities: Callable[[Vector], Vector]
     # The shapes of x, with length 1 on any axis that both maps only sum over.
     pooled: Vector
-    # Factors the Newton system, given each variable's compliance (1 / Hessian, 0 if it is fixed)
+    # Factors the Newton system, given each variable's inverse Hessian (0 if it is fixed)
     # and each limit's weight.
     factor: Callable[[Vector, Vector], NewtonStep]
 
@@ -64,7 +67,7 @@ class Rows(NamedTuple):
 class Point(NamedTuple):
     slack: Rows  # `slack.lower` is x above its lower bound, unless x is fixed
     dual: Rows
-    price: Vector  # of the balances
+    price: Vector  # of the equalities
 
 
 class _State(NamedTuple):
@@ -77,14 +80,16 @@ class _State(NamedTuple):
     stalled: Array
 
 
-def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector, Vector]:
-    """Return x, the balances' prices and the limits' prices. The caller checks feasibility."""
+def minimise(
+    programme: Programme, structure: Structure, settings: DispatchSettings
+) -> tuple[Vector, Vector, Vector]:
+    """Return x, the equalities' prices and the limits' prices. The caller checks feasibility."""
     cost, curvature, lower, upper, limit, target = programme
     dtype = jax.tree.leaves(cost)[0].dtype
     eps = float(jnp.finfo(dtype).eps)
     free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low), lower, upper)
     active = Rows(free, free, each(jnp.isfinite, limit))
-    rows_in_use = _total(active).astype(dtype)
+    rows_in_use = total(active).astype(dtype)
 
     def position(point: Point) -> Vector:
         return each(jnp.add, lower, _masked(free, point.slack.lower))
@@ -95,28 +100,29 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
     def transposed(function: Callable[[Vector], Vector], prices: Vector) -> Vector:
         return computed_once(jax.linear_transpose(function, structure.pooled)(prices)[0])
 
-    def pull(dual: Rows) -> Vector:
-        on_limits = transposed(structure.limited, dual.limit)
+    def on_variables(dual: Rows) -> Vector:
+        """The transpose of the map from x to all its slacks."""
+        on_limits = transposed(structure.inequalities, dual.limit)
         return each(lambda low, high, rest: low - high - rest, dual.lower, dual.upper, on_limits)
 
-    def primal_errors(point: Point) -> tuple[Vector, Vector]:
+    def residuals(point: Point) -> tuple[Vector, Vector]:
         x = position(point)
-        spare = each(lambda a, b, c: a - b - c, limit, structure.limited(x), point.slack.limit)
+        spare = each(lambda a, b, c: a - b - c, limit, structure.inequalities(x), point.slack.limit)
         unmet = each(
-            lambda a, b, y: a - b - BALANCE_GIVE * y, target, structure.balanced(x), point.price
+            lambda a, b, y: a - b - REGULARISATION * y, target, structure.equalities(x), point.price
         )
         return _masked(active.limit, spare), unmet
 
     def advance(point: Point, gap: Array, may_be_bold: Array) -> tuple[Point, Array, Array]:
         x = position(point)
-        limit_error, balance_error = primal_errors(point)
+        limit_residual, equality_residual = residuals(point)
         weight = each(jnp.divide, point.dual, point.slack)
-        # The small stiffness bounds how much a Newton step can magnify rounding.
-        compliance = each(
+        # The small extra curvature bounds how much a Newton step can magnify rounding.
+        inverse_hessian = each(
             lambda a, b, c: 1 / (a + b + c + eps**0.5), curvature, weight.lower, weight.upper
         )
-        solve = structure.factor(_masked(free, compliance), weight.limit)
-        earned = transposed(structure.balanced, point.price)
+        solve = structure.factor(_masked(free, inverse_hessian), weight.limit)
+        earned = transposed(structure.equalities, point.price)
         gradient = each(lambda e, c, q, x: e - c - q * x, earned, cost, curvature, x)
 
         def refine(stage: Array, guess: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
@@ -125,64 +131,78 @@ def minimise(programme: Programme, structure: Structure) -> tuple[Vector, Vector
             ahead = _gap(
                 add_scale(point.slack, primal, step.slack), add_scale(point.dual, dual, step.dual)
             )
+            # Mehrotra aims at the mean gap, times the cube of the share that the predictor leaves.
             centre = stage * (ahead / gap) ** 3 * gap / rows_in_use
             aim = each(lambda s, ds, dz: (centre - ds * dz) / s, point.slack, step.slack, step.dual)
             aim = _masked(active, aim)
-            push = aim._replace(
-                limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_error)
+            right_side = aim._replace(
+                limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_residual)
             )
-            dx, dprice = solve(each(jnp.add, gradient, pull(push)), balance_error)
-            droom = _masked(active.limit, each(jnp.subtract, limit_error, structure.limited(dx)))
+            dx, dprice = solve(each(jnp.add, gradient, on_variables(right_side)), equality_residual)
+            droom = _masked(
+                active.limit, each(jnp.subtract, limit_residual, structure.inequalities(dx))
+            )
             dslack = Rows(dx, each(jnp.negative, dx), droom)
             ddual = each(lambda a, z, w, ds: a - z - w * ds, aim, point.dual, weight, dslack)
-            primal = _reach(point.slack, dslack)
-            dual = _reach(_masked(active, point.dual, 1), ddual)
+            primal = _reach(point.slack, dslack, settings.step_share)
+            dual = _reach(_masked(active, point.dual, 1), ddual, settings.step_share)
             return Point(dslack, ddual, dprice), primal, dual
 
         zero = jnp.zeros((), dtype)
         step, primal, dual = lax.fori_loop(0, 2, refine, (each(jnp.zeros_like, point), zero, zero))
-        is_bold = may_be_bold & (gap > BOLD_GAP * rows_in_use) & (eps < 1e-9)
-        point = _moved(point, step, primal, dual, is_bold)
-        infeasibility = _largest(each(jnp.abs, primal_errors(point)))
+        # float32 would run out of digits before the residuals of a bold step are mended.
+        is_bold = may_be_bold & (gap > settings.bold_gap * rows_in_use) & (dtype == jnp.float64)
+        point = _moved(point, step, primal, dual, is_bold, settings)
+        infeasibility = _largest(each(jnp.abs, residuals(point)))
         gap = _gap(point.slack, point.dual)
-        # Rounding stops the infeasibility about a hundred times short of the gap.
-        return point, gap, gap / rows_in_use + 0.01 * infeasibility
+        return point, gap, gap / rows_in_use + RESIDUAL_WEIGHT * infeasibility
 
     def iterate(state: _State) -> _State:
-        point, gap, error = advance(state.point, state.gap, state.steps < MOST_STEPS // 2)
-        # Near the limit of precision a step can ruin a good point. Once the gap is closed,
-        # further steps only pile up rounding.
-        is_closed = gap / rows_in_use < eps**0.65
-        leeway = jnp.where(state.least_error < eps**0.4, jnp.where(is_closed, 1, 10), jnp.inf)
-        usable = error < leeway * state.least_error
+        point, gap, error = advance(state.point, state.gap, state.steps < settings.most_steps // 2)
+        # Once the gap is closed, a step that does not lower the error only piles up rounding.
+        setback = jnp.where(gap / rows_in_use < eps**CONVERGED, 1, MOST_SETBACK)
+        is_near_limit = state.least_error < eps**NEAR_LIMIT
+        usable = error < jnp.where(is_near_limit, setback * state.least_error, jnp.inf)
         return _State(
-            steps=jnp.where(usable, state.steps + 1, MOST_STEPS),
+            steps=jnp.where(usable, state.steps + 1, settings.most_steps),
             point=point,
             gap=gap,
             answer=choose(usable, answer(point), state.answer),
             error=error,
             least_error=jnp.minimum(error, state.least_error),
-            stalled=jnp.where(error < 0.9 * state.least_error, 0, state.stalled + 1),
+            stalled=jnp.where(error < PROGRESS * state.least_error, 0, state.stalled + 1),
         )
 
     def unfinished(state: _State) -> Array:
-        at_precision_limit = (state.least_error < eps**0.4) & (state.stalled >= 3)
-        return (state.error > eps**0.65) & ~at_precision_limit & (state.steps < MOST_STEPS)
+        has_stalled = (state.least_error < eps**NEAR_LIMIT) & (state.stalled >= MOST_STALLS)
+        return (state.error > eps**CONVERGED) & ~has_stalled & (state.steps < settings.most_steps)
 
-    start, unknown = _first_point(programme, structure, active), jnp.asarray(jnp.inf, dtype)
-    none, gap = jnp.int32(0), FIRST_GAP * rows_in_use
-    first = _State(none, start, gap, answer(start), unknown, unknown, none)
+    start = _first_point(programme, structure, active, settings.first_gap)
+    none, unknown = jnp.int32(0), jnp.asarray(jnp.inf, dtype)
+    first = _State(
+        none, start, settings.first_gap * rows_in_use, answer(start), unknown, unknown, none
+    )
     return lax.while_loop(unfinished, iterate, first).answer
 
 
-def _moved(point: Point, step: Point, primal: Array, dual: Array, is_bold: Array) -> Point:
+def _moved(
+    point: Point,
+    step: Point,
+    primal: Array,
+    dual: Array,
+    is_bold: Array,
+    settings: DispatchSettings,
+) -> Point:
     """`primal` and `dual` are the shares of the step that reach the first boundary.
 
     A row that is held back leaves an error in the equations, which later steps mend.
     """
-    keep = jnp.maximum(is_bold * BOLD_KEEP * (1 - jnp.minimum(primal, dual)), 1 - STEP_SHARE)
+    keep = jnp.maximum(
+        is_bold * settings.bold_keep * (1 - jnp.minimum(primal, dual)), 1 - settings.step_share
+    )
     primal, dual = (
-        STEP_SHARE * jnp.where(is_bold, jnp.minimum(BOLD_FACTOR * x, 1), x) for x in (primal, dual)
+        settings.step_share * jnp.where(is_bold, jnp.minimum(settings.bold_factor * x, 1), x)
+        for x in (primal, dual)
     )
 
     def held_back(now: Vector, change: Vector, length: Array) -> Vector:
@@ -201,15 +221,15 @@ def _moved(point: Point, step: Point, primal: Array, dual: Array, is_bold: Array
     )
 
 
-def _first_point(programme: Programme, structure: Structure, active: Rows) -> Point:
-    """Well centred, and far from the optimum: a start near one's guess of it jams."""
+def _first_point(programme: Programme, structure: Structure, active: Rows, gap: float) -> Point:
+    """Slack times dual is `gap` in every row. A start near one's guess of the optimum jams."""
     cost, _, lower, upper, limit, target = programme
     width = each(jnp.subtract, upper, lower)
-    above = each(lambda w, c: jnp.minimum(w / 2, FIRST_GAP / jnp.maximum(c, 1)), width, cost)
-    used = structure.limited(each(jnp.add, lower, above))
+    above = each(lambda w, c: jnp.minimum(w / 2, gap / jnp.maximum(c, 1)), width, cost)
+    used = structure.inequalities(each(jnp.add, lower, above))
     room = each(lambda most, value: jnp.maximum(most - value, 1), limit, used)
     slack = _masked(active, Rows(above, each(jnp.subtract, width, above), room), 1)
-    dual = _masked(active, each(lambda s: FIRST_GAP / s, slack))
+    dual = _masked(active, each(lambda s: gap / s, slack))
     return Point(slack, dual, each(jnp.zeros_like, target))
 
 
@@ -217,21 +237,17 @@ def _masked(mask: Vector, values: Vector, otherwise: float = 0) -> Vector:
     return each(lambda keep, value: jnp.where(keep, value, otherwise), mask, values)
 
 
-def _total(tree: Vector) -> Array:
-    return functools.reduce(jnp.add, (leaf.sum() for leaf in jax.tree.leaves(tree)))
-
-
 def _gap(slack: Rows, dual: Rows) -> Array:
     lower, upper, limit = each(jnp.multiply, slack, dual)
-    return _total(computed_once((each(jnp.add, lower, upper), limit)))
+    return total(computed_once((each(jnp.add, lower, upper), limit)))
 
 
 def _largest(tree: Vector) -> Array:
     return functools.reduce(jnp.maximum, (leaf.max(initial=0) for leaf in jax.tree.leaves(tree)))
 
 
-def _reach(values: Rows, step: Rows) -> Array:
+def _reach(values: Rows, step: Rows, step_share: float) -> Array:
     """The longest share of a step that keeps the values positive."""
     shrink = each(lambda value, change: -change / value, values, step)
     bounds = each(jnp.maximum, shrink.lower, shrink.upper)
-    return 1 / jnp.maximum(_largest(computed_once((bounds, shrink.limit))), STEP_SHARE)
+    return 1 / jnp.maximum(_largest(computed_once((bounds, shrink.limit))), step_share)

@@ -1,119 +1,200 @@
-"""The Newton system of the dispatch, solved through its structure.
+"""The Newton system of the dispatch, solved through its structure (docs/formulation.md, D2).
 
-Each asset is a chain in time. Assets meet only in the 2T system balances, so eliminating the
-chains leaves one dense 2T x 2T Schur complement.
+    H dx - A' dprice = right-hand side,     A dx + regularisation dprice = residual
+
+Each asset's block of H is a chain in time. Eliminating the chains leaves a dense 2T x 2T Schur
+complement in the system prices, which the other coupling rows border.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import cho_solve
+from jax.tree import map as each
 
-from ucjax.dispatch.interior_point import BALANCE_GIVE
-from ucjax.dispatch.programme import Balances, Limits, Variables, balanced, total_lift
-from ucjax.model.problem import Problem
+from ucjax.dispatch.interior_point import REGULARISATION
+from ucjax.dispatch.programme import Limits, Variables, above_minimum, equalities
+from ucjax.model.problem import Prices, Problem
 from ucjax.numerics import chain
 from ucjax.numerics.arrays import following, previous
 
-RIGID = 1e-30  # the compliance that stands in for a fixed variable's 0
+FIXED = 1e-30  # the inverse Hessian that stands in for a fixed variable's 0
+# Rounding must not make a Schur complement indefinite, so its diagonal grows by so many units in
+# the last place. The next step mends the error that this adds. The border inherits more rounding.
+SCHUR_ULPS, BORDER_ULPS = 8, 64
+
+PriceSolver = Callable[[Prices], Prices]  # from the equalities' residuals to steps in their prices
+
+
+class _UnitBlocks(NamedTuple):
+    solve: Callable[[Array, Array], tuple[Array, Array]]  # right-hand sides to steps: p', reserve
+    schur: Array  # [2T, 2T] the units' part of the Schur complement
 
 
 def factor(
-    problem: Problem, compliance: Variables, weights: Limits
-) -> Callable[[Variables, Balances], tuple[Variables, Balances]]:
-    """Return the map from forces and balance errors to steps in the variables and the prices."""
-    # A unit's segments act in parallel, as one variable: its lift.
-    of_lift = jnp.maximum(total_lift(compliance.segments), RIGID)
-    share = compliance.segments / of_lift
-    build = _free_units if problem.units.ramps is None else _ramping_units
-    move_units, unit_block = build(of_lift, compliance.reserve, weights)
+    problem: Problem, inverse_hessian: Variables, weights: Limits
+) -> Callable[[Variables, Prices], tuple[Variables, Prices]]:
+    """Return the map from a right-hand side and a residual to the steps.
 
-    def move(force: Variables) -> Variables:
-        lift, reserve = move_units(force.segments[0], force.reserve)
-        others = map(jnp.multiply, compliance[2:], force[2:])
-        return Variables(lift[None], reserve, *others)
+    `inverse_hessian` is that of each variable alone, and `weights` are the ramp rows' own.
+    """
+    # A unit's segments act in parallel, as one variable: its power above the minimum.
+    of_above = jnp.maximum(above_minimum(inverse_hessian.segments), FIXED)
+    share = inverse_hessian.segments / of_above
+    if problem.units.ramps is None:
+        units = _free_units(of_above)
+    else:
+        units = _ramping_units(of_above, inverse_hessian.reserve, weights)
 
-    own = compliance.slack.sum(0).at[0].add(compliance.plants.sum(1) + compliance.flows.sum((0, 2)))
-    schur = unit_block + jnp.diag(own.ravel() + BALANCE_GIVE)
-    # Rounding must not make the matrix indefinite; the next step mends the error that this adds.
-    schur += jnp.diag(8 * jnp.finfo(own.dtype).eps * jnp.diag(schur))
-    find_prices = _price_solver(problem, compliance, schur)
+    def divide(right_side: Variables) -> Variables:
+        """By H, with each unit's segments merged."""
+        above, reserve = units.solve(right_side.segments[0], right_side.reserve)
+        return Variables(
+            above[None], reserve, *each(jnp.multiply, inverse_hessian[2:], right_side[2:])
+        )
 
-    def solve(force: Variables, error: Balances) -> tuple[Variables, Balances]:
-        mean = total_lift(share * force.segments)
-        merged = force._replace(segments=mean[None])
-        prices = find_prices(jax.tree.map(jnp.subtract, error, balanced(problem, move(merged))))
-        (pull,) = jax.linear_transpose(lambda x: balanced(problem, x), merged)(prices)
-        step = move(jax.tree.map(jnp.add, merged, pull))
+    def transposed(prices: Prices) -> Variables:
+        shapes = inverse_hessian._replace(segments=of_above[None])
+        merged: Variables = jax.linear_transpose(lambda x: equalities(problem, x), shapes)(prices)[
+            0
+        ]
+        return merged
+
+    find_prices = _system_solver(problem, inverse_hessian, units.schur)
+    if problem.coupling.has_others:
+        find_prices = _bordered(
+            problem, find_prices, lambda prices: equalities(problem, divide(transposed(prices)))
+        )
+
+    def solve(right_side: Variables, residual: Prices) -> tuple[Variables, Prices]:
+        mean = above_minimum(share * right_side.segments)
+        merged = right_side._replace(segments=mean[None])
+        prices = find_prices(each(jnp.subtract, residual, equalities(problem, divide(merged))))
+        step = divide(each(jnp.add, merged, transposed(prices)))
         if len(share) == 1:
             return step, prices
-        apart = compliance.segments * (force.segments - mean)
+        apart = inverse_hessian.segments * (right_side.segments - mean)
         # Rounding spoils the segments' sum, and a tight ramp row would magnify that.
-        return step._replace(segments=apart + share * (step.segments - total_lift(apart))), prices
+        segments = apart + share * (step.segments - above_minimum(apart))
+        return step._replace(segments=segments), prices
 
     return solve
 
 
-# From forces on lift and reserve to their steps; and the units' part of the Schur complement.
-_UnitSolver = tuple[Callable[[Array, Array], tuple[Array, Array]], Array]
+def _free_units(of_above: Array) -> _UnitBlocks:
+    """Without ramps, a MW more of output is a MW less of reserve."""
+    total = of_above.sum(1)
+    schur = chain.period_blocks(jnp.array([[1, -1], [-1, 1]], total.dtype)[..., None] * total)
+    return _UnitBlocks(lambda on_above, on_reserve: (of_above * on_above, on_reserve), schur)
 
 
-def _free_units(of_lift: Array, _of_reserve: Array, _weights: Limits) -> _UnitSolver:
-    total = of_lift.sum(1)
-    block = chain.period_blocks(jnp.array([[total, -total], [-total, total]]))
-    return lambda on_lift, on_reserve: (of_lift * on_lift, on_reserve), block
+def _ramping_units(of_above: Array, of_reserve: Array, weights: Limits) -> _UnitBlocks:
+    """Eliminate the reserve r by hand, which leaves a chain in p (D3).
 
-
-def _ramping_units(of_lift: Array, of_reserve: Array, weights: Limits) -> _UnitSolver:
-    """Eliminate reserve by hand; what remains of a unit is a chain of lifts."""
-    on_ceiling, on_up, on_down = weights
-    stiffness = 1 / jnp.maximum(of_reserve, RIGID)
-    total = stiffness + on_ceiling + on_up
-    to_reserve, to_ceiling, to_up = stiffness / total, on_ceiling / total, on_up / total
-    lifts = chain.factor(
-        ground=1 / of_lift + to_reserve * on_ceiling + following(to_up * on_ceiling, 0),
-        edge=on_down + to_reserve * on_up,
+    A period's part of x'Hx is  h p^2 + k r^2 + c (p + r)^2 + u (p + r - q)^2 + d (q - p)^2,
+    where q is the period before's p. With s = k + c + u, the least over r is
+    h p^2 + (k c / s) p^2 + (u c / s) q^2 + (d + k u / s) (p - q)^2.
+    """
+    on_ceiling, on_up, on_down = weights  # c, u, d
+    own = 1 / jnp.maximum(of_reserve, FIXED)  # k
+    total = own + on_ceiling + on_up  # s
+    own_share, ceiling_share, up_share = own / total, on_ceiling / total, on_up / total
+    chains = chain.factor(
+        diagonal=1 / of_above + own_share * on_ceiling + following(up_share * on_ceiling, 0),
+        edge=on_down + own_share * on_up,
     )
 
-    def move(on_lift: Array, on_reserve: Array) -> tuple[Array, Array]:
-        through_reserve = following(to_up * on_reserve, 0) - (to_ceiling + to_up) * on_reserve
-        lift = chain.solve(lifts, on_lift + through_reserve)
-        reserve = on_reserve / total - to_ceiling * lift - to_up * (lift - previous(lift, 0))
-        return jnp.where(of_lift > RIGID, lift, 0), jnp.where(of_reserve > 0, reserve, 0)
+    def solve(on_above: Array, on_reserve: Array) -> tuple[Array, Array]:
+        passed_on = following(up_share * on_reserve, 0) - (ceiling_share + up_share) * on_reserve
+        above = chain.solve(chains, on_above + passed_on)
+        # r = (its right-hand side - c p - u (p - q)) / s
+        rise = above - previous(above, 0)
+        reserve = on_reserve / total - ceiling_share * above - up_share * rise
+        return jnp.where(of_above > FIXED, above, 0), jnp.where(of_reserve > 0, reserve, 0)
 
-    here = jnp.stack([jnp.ones_like(total), -to_ceiling - to_up])
-    before = jnp.stack([jnp.zeros_like(total), to_up])
+    # The coefficients of p and of q, in the balance and in the reserve row, once r is gone.
+    here = jnp.stack([jnp.ones_like(total), -ceiling_share - up_share])
+    before = jnp.stack([jnp.zeros_like(total), up_share])
     direct = jnp.concatenate([jnp.zeros_like(total[:, 0]), (1 / total).sum(1)])
-    return move, chain.summed_inverse(lifts, here, before) + jnp.diag(direct)
+    return _UnitBlocks(solve, chain.summed_inverse(chains, here, before) + jnp.diag(direct))
 
 
-def _price_solver(
-    problem: Problem, compliance: Variables, schur: Array
-) -> Callable[[Balances], Balances]:
-    """Eliminate each fleet's chain of stored-energy prices, and factor what is left."""
-    storage, (charge, discharge) = problem.storage, compliance.flows
+def _system_solver(problem: Problem, inverse_hessian: Variables, units: Array) -> PriceSolver:
+    """Eliminate each fleet's chain of stored-energy prices, and factor what is left.
+
+    The prices of the other rows are held at 0.
+    """
+    coupling, storage, (charge, discharge) = (
+        problem.coupling,
+        problem.storage,
+        inverse_hessian.flows,
+    )
     periods, fleets = charge.shape
+    slack = coupling.system((inverse_hessian.slack + inverse_hessian.violation).sum(0))
+    on_balance = inverse_hessian.plants.sum(1) + (charge + discharge).sum(1)
+    own = jnp.concatenate([slack[0] + on_balance, slack[1]])
+    schur = _padded_diagonal(units + jnp.diag(own + REGULARISATION), SCHUR_ULPS)
     if fleets:
         stored, drawn = storage.stored_per_charge, storage.drawn_per_discharge
-        ground = stored**2 * charge + drawn**2 * discharge + compliance.leaks.sum(0) + BALANCE_GIVE
-        stores = chain.factor(
-            ground.at[-1].add(compliance.energy[-1]), previous(compliance.energy, 0)
-        )
-        link = stored * charge + drawn * discharge
+        diagonal = stored**2 * charge + drawn**2 * discharge
+        diagonal += inverse_hessian.energy_slack.sum(0) + REGULARISATION
+        energy = inverse_hessian.energy
+        stores = chain.factor(diagonal.at[-1].add(energy[-1]), previous(energy, 0))
+        link = stored * charge + drawn * discharge  # between a fleet's row and the balance
         relief = chain.summed_inverse(stores, link[None], jnp.zeros_like(link[None]))
-        schur = schur.at[:periods, :periods].add(-relief)
-    root = jnp.linalg.cholesky(schur)
+        schur -= jnp.pad(relief, (0, periods))
+    root = jax.lax.linalg.cholesky(schur, symmetrize_input=False)
 
-    def system_prices(unmet: Array) -> Array:
-        return cho_solve((root, True), unmet.ravel()).reshape(2, periods)
-
-    def find(unmet: Balances) -> Balances:
-        if not fleets:
-            return unmet._replace(system=system_prices(unmet.system))
-        passed = (link * chain.solve(stores, unmet.stored)).sum(1)
-        system = system_prices(unmet.system.at[0].add(passed))
-        return Balances(system, chain.solve(stores, unmet.stored + link * system[0][:, None]))
+    def find(residual: Prices) -> Prices:
+        system, stored_price = coupling.system(residual.rows), residual.stored
+        if fleets:
+            system = system.at[0].add((link * chain.solve(stores, residual.stored)).sum(1))
+        system = cho_solve((root, True), system.ravel())
+        if fleets:
+            stored_price = chain.solve(stores, residual.stored + link * system[:periods, None])
+        rows = coupling.joined(system, jnp.zeros_like(coupling.others(residual.rows)))
+        return Prices(rows, None, stored_price)
 
     return find
+
+
+def _bordered(problem: Problem, inner: PriceSolver, schur_times: PriceSolver) -> PriceSolver:
+    """Add the other rows by block elimination (D4). It needs no knowledge of their families.
+
+    `schur_times` multiplies by the whole Schur complement, which gives each other row's column.
+    """
+    coupling, target = problem.coupling, problem.coupling.rows.target
+    identity = jnp.eye(len(coupling.others(target)), dtype=target.dtype)
+
+    def eliminate(unit_vector: Array) -> tuple[Prices, Prices]:
+        rows = coupling.joined(jnp.zeros_like(coupling.system(target)), unit_vector)
+        own = Prices(rows, None, jnp.zeros_like(problem.storage.inflow))
+        column = schur_times(own)
+        # How all prices move with this row's, if the inner rows are to stay met.
+        return column, each(jnp.subtract, own, inner(column))
+
+    columns, directions = jax.vmap(eliminate)(identity)
+
+    def along_directions(vector: Prices) -> Array:
+        on_rows = (directions.rows * vector.rows).sum(1)
+        return on_rows + (directions.stored * vector.stored).sum((1, 2))
+
+    rounding = BORDER_ULPS * jnp.finfo(target.dtype).eps * coupling.others(columns.rows)
+    corner = jax.vmap(along_directions)(columns) + identity * (rounding + REGULARISATION)
+    root = jnp.linalg.cholesky(corner)
+
+    def find(residual: Prices) -> Prices:
+        others = cho_solve((root, True), along_directions(residual))
+        moved = each(lambda x: jnp.tensordot(others, x, 1, precision="highest"), directions)
+        prices: Prices = each(jnp.add, inner(residual), moved)
+        return prices
+
+    return find
+
+
+def _padded_diagonal(matrix: Array, ulps: int) -> Array:
+    on_diagonal = jnp.eye(len(matrix), dtype=bool)
+    return jnp.where(on_diagonal, matrix * (1 + ulps * jnp.finfo(matrix.dtype).eps), matrix)

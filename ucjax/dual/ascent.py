@@ -1,11 +1,11 @@
 """The loop that climbs the dual, and then dives from its top to a commitment.
 
-An engine moves the system prices, and Adam moves the rest. In the dive a growing pull draws each
-unit toward its own recent replies. Units lock one by one, and the prices make the rest make up for
-them. The dive is the tail of the same loop, so that its step is compiled once.
+An engine moves the system prices, and Adam moves the rest. In the dive a proximal term, whose
+weight grows, draws each unit toward the running mean of its own schedules (docs/formulation.md,
+L4). Units lock one by one, and the prices make the rest make up for them. The dive is the tail of
+the same loop, so that its step is compiled once.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,77 +14,36 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ucjax.dual.lagrangian import Prices, admissible, best_reply
-from ucjax.model.problem import Problem
+from ucjax.dual.engines.rule import PriceRule, Turn, with_system
+from ucjax.dual.lagrangian import admissible, solve_subproblems
+from ucjax.model.problem import Prices, Problem
+from ucjax.model.settings import AscentSettings
 from ucjax.numerics.arrays import choose
-
-# Ranges over which a value moves geometrically, in typical prices.
-ASCENT_STEP = (0.1, 0.0005)
-DIVE_STEP = (0.002, 0.005)  # grows, since the prices must keep up with the pull
-DIVE_PULL = (0.001, 0.3)  # from too weak to matter to enough to hold any unit
-# Extra reserve in the dive, as a share of the load. Priced ramps hold only on average, and it is
-# far easier to drop a spare unit than to mend a chain of ramps that falls short.
-DIVE_MARGIN = 0.0025
-WARM_STEP = 0.02  # given multipliers skip the steps above this, which would wipe them out
-HABIT_STEPS = 50  # over which a unit's replies are averaged
-SAMPLES = 32  # replies kept from the last two thirds of the ascent
-
-
-class Turn(NamedTuple):
-    """What an engine is shown at each step."""
-
-    problem: Problem
-    prices: Prices
-    uphill: Array  # [2, T] the subgradient in the system prices, as Adam scales it
-    number: Array  # [] of this step, from 0
-    steps: int
-    step_size: Array  # [] in price units
-    price_scale: Array  # [] a typical price
-    key: Array
-
-
-class PriceRule(NamedTuple):
-    """A way to move the 2T system prices."""
-
-    # Also gets the price scale and a key.
-    init: Callable[[Problem, Prices, Array, Array], Any] = lambda *_: None
-    # Returns its state and the next prices. Without one, they move like all other prices.
-    step: Callable[[Any, Turn], tuple[Any, Array]] | None = None
-    least_steps: int = 0  # a search without gradients needs more than the budget's
+from ucjax.numerics.draws import uniform_draws
 
 
 class Ascent(NamedTuple):
     prices: Prices  # the best found
-    values: Array  # [steps] the dual value at each step
-    samples: Array  # [SAMPLES, T, N] late replies, whose mean is near the relaxation's optimum
-    on_share: Array  # [T, N] the mean of all replies
+    samples: Array  # [samples, T, N] late commitments, whose mean is near the relaxation's optimum
+    on_share: Array  # [T, N] the mean of all commitments
     commitment: Array  # [T, N] where the dive ended
 
 
 class _State(NamedTuple):
     prices: Prices
-    rule: Any
+    engine: Any
     adam: optax.OptState
     best: tuple[Array, Prices]
-    samples: Array  # one row more than is kept, for the dive's latest reply
-    habit: Array
+    samples: Array  # one row more than is kept, for the dive's latest commitment
+    running_mean: Array
     on_count: Array
 
 
-def step_sizes(steps: int, *, warm: bool = False) -> np.ndarray:
-    sizes = np.geomspace(*ASCENT_STEP, steps)
-    return sizes[sizes <= WARM_STEP] if warm else sizes
-
-
-def _in_proportion(uphill: Prices, prices: Prices, price_scale: Array) -> Prices:
-    """Where a shortfall sets a price, all prices of that period take steps to match it."""
-    stride = jnp.maximum(jnp.abs(prices.system).max(0) / price_scale - 1, 1)
-    return Prices(stride * uphill.system, optax.tree.scale(stride[:, None], uphill.assets))
-
-
-def _grips(size: Array, key: Array) -> Array:
-    """The MW [N] on which the pull acts. Unequal, so that identical units part ways."""
-    return size * jnp.exp(jax.random.uniform(key, size.shape, size.dtype, -1, 1))
+class _Step(NamedTuple):
+    number: Any
+    size: Any
+    proximal_weight: Any
+    sample: Any  # the row of `samples` that this step writes
 
 
 def ascend(
@@ -92,67 +51,96 @@ def ascend(
     start: Prices,
     price_scale: Array,
     rule: PriceRule,
-    sizes: np.ndarray,
-    dive_steps: int,
+    settings: AscentSettings,
     key: Array,
-) -> Ascent:
-    init_key, grip_key, step_key = jax.random.split(key, 3)
-    steps, dtype, grip = len(sizes), price_scale.dtype, _grips(problem.units.size, grip_key)
-    margin = DIVE_MARGIN * (problem.units.ramps is not None) * jnp.abs(problem.load)
-    # Short memories, because the subgradient jumps whenever a unit switches.
-    adam = optax.scale_by_adam(b1=0.9, b2=0.99)
+    *,
+    warm: bool = False,
+) -> tuple[Ascent, Array]:
+    """Also returns the dual value at each step before the dive."""
+    coupling, units, dtype = problem.coupling, problem.units, price_scale.dtype
+    steps, plan = _plan(settings, dtype, warm=warm)
+    # The MW on which the proximal weight acts: unequal, so that identical units part ways.
+    unit_scale = units.size * jnp.exp(2 * uniform_draws(key, units.size.shape)[0] - 1)
+    margin = settings.dive_margin * (units.ramps is not None) * jnp.abs(problem.load)
+    margin = coupling.joined(
+        jnp.stack([jnp.zeros_like(margin), margin]), jnp.zeros_like(coupling.others(start.rows))
+    )
+    adam = optax.scale_by_adam(*settings.adam_decays)
 
-    def step(state: _State, inputs: tuple[Any, ...]) -> tuple[_State, Array]:
-        index, step_size, pull, slot, key = inputs
-        diving = index >= steps
-        padded = problem._replace(reserves=problem.reserves + diving * margin)
-        reply = best_reply(padded, state.prices, pull * grip * (0.5 - state.habit))
-        uphill, adam_state = adam.update(reply.shortfall, state.adam)
-        if problem.shortfall_prices is not None:
-            uphill = _in_proportion(uphill, state.prices, price_scale)
-        prices = admissible(optax.tree.add_scale(state.prices, step_size, uphill))
-        rule_state, system = state.rule, prices.system
+    def step(state: _State, now: _Step) -> tuple[_State, Array]:
+        is_diving, size = now.number >= steps, price_scale * now.size
+        bias = price_scale * now.proximal_weight * unit_scale * (0.5 - state.running_mean)
+        tightened = problem.with_target(coupling.rows.target + is_diving * margin)
+        relaxed = solve_subproblems(tightened, state.prices, bias)
+        direction, adam_state = adam.update(relaxed.subgradient, state.adam)
+        direction = _in_proportion(problem, direction, state.prices, price_scale)
+        prices = admissible(problem, optax.tree.add_scale(state.prices, size, direction))
+        engine = state.engine
         if (own_step := rule.step) is not None:
-            turn = Turn(
-                problem, state.prices, uphill.system, index, steps, step_size, price_scale, key
+            own_key = jax.random.fold_in(key, now.number + 1)
+            turn = Turn(problem, state.prices, now.number, steps, size, price_scale, own_key)
+            engine, system = lax.cond(
+                is_diving,
+                lambda: (state.engine, coupling.system(prices.rows)),
+                lambda: own_step(state.engine, turn),
             )
-            rule_state, system = lax.cond(
-                diving, lambda: (state.rule, prices.system), lambda: own_step(state.rule, turn)
-            )
-        # Under a pull the value is no bound.
-        is_best = ~diving & (reply.value > state.best[0])
+            prices = with_system(problem, prices, system)
+        # With a proximal term the value is no bound.
+        is_best = ~is_diving & (relaxed.value > state.best[0])
+        mean_step = (relaxed.on - state.running_mean) / settings.running_mean_steps
         return _State(
-            prices=prices._replace(system=system),
-            rule=rule_state,
+            prices=prices,
+            engine=engine,
             adam=adam_state,
-            best=choose(is_best, (reply.value, state.prices), state.best),
-            samples=lax.dynamic_update_index_in_dim(state.samples, reply.on, slot, 0),
-            habit=state.habit + (reply.on - state.habit) / HABIT_STEPS,
-            on_count=state.on_count + reply.on,
-        ), reply.value
+            best=choose(is_best, (relaxed.value, state.prices), state.best),
+            samples=lax.dynamic_update_index_in_dim(state.samples, relaxed.on, now.sample, 0),
+            running_mean=state.running_mean + mean_step,
+            on_count=state.on_count + relaxed.on,
+        ), relaxed.value
 
+    engine = None
+    if rule.init is not None:
+        engine = rule.init(problem, start, price_scale, jax.random.fold_in(key, 0))
     state = _State(
         prices=start,
-        rule=rule.init(problem, start, price_scale, init_key),
+        engine=engine,
         adam=adam.init(start),
         best=(jnp.asarray(-jnp.inf, dtype), start),
-        samples=jnp.zeros((SAMPLES + 1, *problem.units.ceiling.shape), bool),
-        habit=jnp.zeros_like(problem.units.ceiling),
-        on_count=jnp.zeros_like(problem.units.ceiling),
+        samples=jnp.zeros((settings.samples + 1, *units.ceiling.shape), bool),
+        running_mean=jnp.zeros_like(units.ceiling),
+        on_count=jnp.zeros_like(units.ceiling),
     )
-    index, settling = np.arange(steps + dive_steps, dtype=np.int32), steps // 3
-    inputs = (
-        index,
-        price_scale * np.append(sizes, np.geomspace(*DIVE_STEP, dive_steps)).astype(dtype),
-        price_scale * np.append(0 * sizes, np.geomspace(*DIVE_PULL, dive_steps)).astype(dtype),
-        np.clip((index - settling) * SAMPLES // (steps - settling), 0, SAMPLES),
-        jax.random.split(step_key, len(index)),
+    state, values = lax.scan(step, state, plan)
+    on_share = state.on_count / len(plan.number)
+    return Ascent(state.best[1], state.samples[:-1], on_share, state.samples[-1]), values[:steps]
+
+
+def _plan(settings: AscentSettings, dtype: Any, *, warm: bool) -> tuple[int, _Step]:
+    """The number of steps before the dive, and every step's inputs."""
+    sizes, dive_steps = np.geomspace(*settings.step_size, settings.steps), settings.dive_steps
+    sizes = sizes[sizes <= settings.warm_step_size] if warm else sizes
+    steps = len(sizes)
+    number, unsettled = np.arange(steps + dive_steps, dtype=np.int32), steps // 3
+    sample = (number - unsettled) * settings.samples // (steps - unsettled)
+    weights = np.geomspace(*settings.proximal_weight, dive_steps)
+    return steps, _Step(
+        number=number,
+        size=np.append(sizes, np.geomspace(*settings.dive_step_size, dive_steps)).astype(dtype),
+        proximal_weight=np.append(np.zeros(steps), weights).astype(dtype),
+        sample=np.clip(sample, 0, settings.samples),
     )
-    state, values = lax.scan(step, state, inputs)
-    return Ascent(
-        prices=state.best[1],
-        values=values[:steps],
-        samples=state.samples[:-1],
-        on_share=state.on_count / len(index),
-        commitment=state.samples[-1],
-    )
+
+
+def _in_proportion(
+    problem: Problem, direction: Prices, prices: Prices, price_scale: Array
+) -> Prices:
+    """A priced shortfall, or a tight row of another family, can be worth hundreds of typical
+    prices. Such a price, and all prices of its period, then take steps to match."""
+    coupling = problem.coupling
+    has_slack = coupling.system(coupling.rows.slack_limit)
+    may_soar = coupling.has_others | (has_slack > 0).any()
+    stride = jnp.maximum(may_soar * jnp.abs(prices.rows) / price_scale - 1, 1)
+    by_period = coupling.system(stride).max(0)
+    stride = coupling.joined(jnp.stack([by_period, by_period]), coupling.others(stride))
+    ramps, stored = optax.tree.scale(by_period[:, None], (direction.ramps, direction.stored))
+    return Prices(stride * direction.rows, ramps, stored)

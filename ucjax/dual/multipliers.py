@@ -4,33 +4,36 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.dual.lagrangian import AssetPrices, Prices, admissible
-from ucjax.model.errors import InputError
+from ucjax.dual.lagrangian import admissible
+from ucjax.model.coupling.budgets import budgets_of
+from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import Multipliers
 
 
-def published(prices: Prices) -> Multipliers:
-    up, down = jax.tree.map(jnp.transpose, prices.assets.ramps or (None, None))
-    energy, reserve = prices.system
-    stored = prices.assets.stored.T
-    return Multipliers(energy=energy, reserve=reserve, ramp_up=up, ramp_down=down, stored=stored)
+def published(problem: Problem, prices: Prices) -> Multipliers:
+    coupling, weights = problem.coupling, budgets_of(problem.coupling)
+    up, down = jax.tree.map(jnp.transpose, prices.ramps or (None, None))
+    return Multipliers(
+        energy=coupling.part("balance", prices.rows),
+        reserve=coupling.part("reserve", prices.rows),
+        ramp_up=up,
+        ramp_down=down,
+        stored=prices.stored.T,
+        budgets=None if weights is None else weights.charge(coupling.part("budgets", prices.rows)),
+    )
 
 
-def adopted(given: Multipliers, otherwise: Prices) -> Prices:
+def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
     """The nearest admissible prices. What is left out, or not finite, comes from `otherwise`."""
+    defaults = published(problem, otherwise)
 
-    def pick(name: str, default: Array) -> Array:
-        if (value := getattr(given, name)) is None:
-            return default
-        if jnp.shape(value) != default.T.shape:
-            raise InputError(
-                f"multipliers.{name} has the shape {jnp.shape(value)}; expected {default.T.shape}"
-            )
-        value = jnp.asarray(value, default.dtype).T
-        return jnp.where(jnp.isfinite(value), value, default)
+    def pick(name: str) -> Array:
+        value, default = getattr(given, name), getattr(defaults, name)
+        value = default if value is None else jnp.asarray(value, default.dtype)
+        return jnp.where(jnp.isfinite(value), value, default).T
 
-    (energy, reserve), (ramps, stored) = otherwise
-    if ramps is not None:
-        ramps = (pick("ramp_up", ramps[0]), pick("ramp_down", ramps[1]))
-    system = jnp.stack([pick("energy", energy), pick("reserve", reserve)])
-    return admissible(Prices(system, AssetPrices(ramps, pick("stored", stored))))
+    rows = [pick("energy"), pick("reserve")]
+    if (weights := budgets_of(problem.coupling)) is not None:
+        rows.append(weights.row_price(pick("budgets")))
+    ramps = None if otherwise.ramps is None else (pick("ramp_up"), pick("ramp_down"))
+    return admissible(problem, Prices(jnp.concatenate(rows), ramps, pick("stored")))

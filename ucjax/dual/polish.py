@@ -11,11 +11,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from ucjax.dual.lagrangian import Prices, admissible, best_reply
-from ucjax.model.problem import Problem
+from ucjax.dual.lagrangian import admissible, solve_subproblems
+from ucjax.model.problem import Prices, Problem
+from ucjax.model.settings import Shape
 from ucjax.numerics.arrays import choose
 
-STEPS_PER_PRICE = 60
+LEAST_STEPS_PER_PRICE, STEPS_PER_PRICE = 5, 60
 MOST_WORK = 2e9  # steps x (prices squared + units x periods squared): a few seconds
 DILATION = 3.0  # Shor advises 2 to 4
 FIRST_STEP, LAST_STEP = 0.05, 1e-9  # in typical prices
@@ -33,22 +34,24 @@ class _State(NamedTuple):
     best: tuple[Array, Array]
 
 
-def steps_for(periods: int, units: int, fleets: int) -> int:
-    """0 if too few are affordable to be of use."""
-    prices = periods * (2 + fleets)
+def steps_for(shape: Shape) -> int:
+    """0 with ramps, or if too few are affordable to be of use."""
+    periods, units, fleets, budgets = (shape.sizes[axis] for axis in "TNFB")
+    prices = periods * (2 + fleets) + budgets
     steps = min(STEPS_PER_PRICE * prices, int(MOST_WORK / (prices**2 + units * periods**2)))
-    return steps if steps >= 5 * prices else 0
+    return steps if steps >= LEAST_STEPS_PER_PRICE * prices and not shape.has_ramps else 0
 
 
-def polish(problem: Problem, start: Prices, price_scale: Array, steps: int) -> Prices:
+def polish(problem: Problem, start: Prices, price_scale: Array, steps: Array) -> Prices:
     first, unravel = ravel_pytree(start)
-    wall = problem.units.size.sum()
+    wall = problem.units.size.sum() * problem.coupling.rows.scale.max()
 
     def step(state: _State) -> _State:
-        prices = admissible(unravel(state.point))
-        reply, inside = best_reply(problem, prices), ravel_pytree(prices)[0]
-        # A steep wall, rather than a projection, keeps reserve prices from going negative.
-        slope = jnp.where(state.point < inside, wall, ravel_pytree(reply.shortfall)[0])
+        prices = admissible(problem, unravel(state.point))
+        relaxed, inside = solve_subproblems(problem, prices), ravel_pytree(prices)[0]
+        # A steep wall, rather than a projection, keeps prices within their boxes.
+        inward = jnp.sign(inside - state.point)
+        slope = jnp.where(inward == 0, ravel_pytree(relaxed.subgradient)[0], wall * inward)
         rises = slope @ state.move > 0
         across = _unit((slope - state.slope) @ state.shape) * ~rises
         shape = state.shape + jnp.outer((1 / DILATION - 1) * (state.shape @ across), across)
@@ -64,7 +67,7 @@ def polish(problem: Problem, start: Prices, price_scale: Array, steps: int) -> P
             length=length,
             slope=jnp.where(rises, state.slope, slope),
             on_line=jnp.where(rises, state.on_line + 1, 0),
-            best=choose(reply.value > state.best[0], (reply.value, inside), state.best),
+            best=choose(relaxed.value > state.best[0], (relaxed.value, inside), state.best),
         )
 
     def unfinished(state: _State) -> Array:

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.dual.lagrangian import Prices
-from ucjax.model.problem import Problem
+from ucjax.model.coupling.rows import Supply
+from ucjax.model.problem import Prices, Problem
 from ucjax.model.units import Units
 from ucjax.numerics.arrays import following
 from ucjax.subproblems import storage, thermal, unit_dp
@@ -25,7 +25,7 @@ def smoothed_value(
     `bias` [T, N] is added to the cost of being on, so the slope in it is the chance of being on.
     """
     units, fleets, plants = problem.units, problem.storage, problem.plants
-    (energy, reserve), (ramp_prices, stored) = prices
+    rows, earned, stored = problem.coupling.rows, problem.local_prices(prices.rows), prices.stored
 
     def least(price: Array, low: Array | float, high: Array) -> Array:
         """The soft minimum of price x amount, over amounts between the two."""
@@ -34,29 +34,29 @@ def smoothed_value(
     def soft_choice(size: Array) -> Array:
         return temperature * jnp.where(size > 0, size, 1)
 
-    costs = unit_dp.RunCosts(*(cost + bias for cost in _run_costs(units, prices, temperature)))
-    modes = storage.options(fleets, energy[:, None], stored)
+    costs = _run_costs(units, earned, prices.ramps, temperature)
+    costs = unit_dp.ByPosition(*(cost + bias for cost in costs))
+    modes = storage.mode_costs(fleets, earned, stored)
     fleet_size = jnp.maximum(fleets.charge_maximum, fleets.discharge_maximum)
     return (
         unit_dp.soft_least_cost(units.rules, costs, soft_choice(units.size)).sum()
         # A ramp row's slack, which is what keeps its price from falling far under 0.
-        + sum(least(price[1:], 0, 2 * units.span) for price in ramp_prices or ())
+        + sum(least(price[1:], 0, 2 * units.span) for price in prices.ramps or ())
         + unit_dp.least_row(modes, soft_choice(fleet_size)).sum()
         + least(stored - following(stored, 0), fleets.energy_minimum, fleets.energy_maximum)
         - (stored * fleets.inflow).sum()
-        + least(plants.cost - energy[:, None], plants.minimum, plants.maximum)
-        + least(problem.waiver_price - reserve, 0, problem.reserve_is_soft * problem.reserves)
-        + (energy * problem.load + reserve * problem.reserves).sum()
+        + least(plants.cost - earned.plants, plants.minimum, plants.maximum)
+        + least(rows.net_slack_cost(prices.rows), 0, rows.slack_limit)
+        + (prices.rows * rows.target).sum()
     )
 
 
-def _run_costs(units: Units, prices: Prices, temperature: Array) -> unit_dp.RunCosts:
-    energy, reserve = prices.system[:, :, None]
-    on_lift, on_reserve, allowances = thermal.with_ramp_prices(
-        units, energy, reserve, prices.assets.ramps
-    )
+def _run_costs(
+    units: Units, earned: Supply, ramp_prices: thermal.RampPrices, temperature: Array
+) -> unit_dp.ByPosition:
+    on_above, on_reserve, allowances = thermal.with_ramp_prices(units, earned, ramp_prices)
     on_reserve = _soft_positive(on_reserve, temperature)
-    on_lift = on_lift - on_reserve
+    on_above = on_above - on_reserve
 
     pieces = max(QUADRATIC_PIECES // len(units.width), 1)
     width = (units.width / pieces)[:, None]
@@ -64,15 +64,15 @@ def _run_costs(units: Units, prices: Prices, temperature: Array) -> unit_dp.RunC
     begin = units.begin[:, None] + offset
     slope = units.marginal[:, None] + units.quadratic * (2 * offset + width)
     begin, end, slope = (x.reshape(-1, *x.shape[2:]) for x in (begin, begin + width, slope))
-    gain = _soft_positive(on_lift - slope, temperature)
+    gain = _soft_positive(on_above - slope, temperature)
 
     def net_cost(cap: Array, ceiling: Array, allowance: Array) -> Array:
         floor = jnp.minimum(units.floor, cap)
         usable = jnp.clip(end, floor, cap) - jnp.clip(begin, floor, cap)
-        revenue = energy * units.minimum + on_lift * floor + on_reserve * ceiling + allowance
+        revenue = earned.power * units.minimum + on_above * floor + on_reserve * ceiling + allowance
         return thermal.hourly_cost(units, floor) - revenue - (usable * gain).sum(0)
 
-    return unit_dp.RunCosts(*map(net_cost, *thermal.caps_by_place(units), allowances))
+    return unit_dp.ByPosition(*map(net_cost, *thermal.caps_by_position(units), allowances))
 
 
 def _soft_positive(price: Array, temperature: Array) -> Array:

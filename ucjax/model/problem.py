@@ -1,4 +1,4 @@
-"""A case rearranged for the solver.
+"""A case rearranged for the solver: the problem of docs/formulation.md.
 
 Time is the first axis and assets are the last, where they vectorise. Costs and energies are divided
 by the hours in a period. The solver then never sees that length, and its prices are still per MWh.
@@ -8,139 +8,106 @@ from typing import NamedTuple
 
 import chex
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from ucjax.model.case import Case, Fleets
+from ucjax.model.case import Case
+from ucjax.model.coupling.budgets import budget_rows
+from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
+from ucjax.model.coupling.system import balance_rows, reserve_rows
+from ucjax.model.storage import Storage, arrange_storage
+from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
-from ucjax.numerics.arrays import BARRED, previous, rounding_error
-
-SOFT_PLANTS = 2  # the last ones, where a case prices shortfalls: unserved load, and surplus
-
-
-class Storage(NamedTuple):
-    """Fleets. A mode that cannot reach its minimum power has both limits at 0."""
-
-    charge_minimum: Array  # [T, F]
-    charge_maximum: Array  # [T, F]
-    discharge_minimum: Array  # [T, F]
-    discharge_maximum: Array  # [T, F]
-    energy_minimum: Array  # [T, F] with the final requirement in its last row
-    energy_maximum: Array  # [T, F]
-    inflow: Array  # [T, F] less driving; the first row also holds the initial energy
-    stored_per_charge: Array  # [F]
-    drawn_per_discharge: Array  # [F]
-    wear: Array  # [F]
+from ucjax.numerics.arrays import rounding_error
 
 
 class Plants(NamedTuple):
-    """What runs between two limits at a price per MWh. Free renewables are pooled into one."""
+    """What runs between two limits at a price per MWh."""
 
     minimum: Array  # [T, P]
     maximum: Array  # [T, P]
     cost: Array  # [T, P]
 
 
+class Prices(NamedTuple):
+    """A number for each relaxed row: its price, or a residual that moves that price."""
+
+    rows: Array  # [M] the coupling rows
+    ramps: tuple[Array, Array] | None  # up and down, each [T, N]
+    stored: Array  # [T, F] a fleet's energy balance, whose price is the value of a stored MWh
+
+
 class Problem(NamedTuple):
-    load: Array  # [T] demand with losses
-    reserves: Array  # [T]
-    plants: Plants
+    coupling: Coupling
     units: Units
+    plants: Plants
     storage: Storage
-    shortfall_prices: Array | None  # [3, T] unserved, surplus, reserve; BARRED on a hard row
     hours: Array  # [] in a period
+    tolerance: Array  # [] MW by which a valid schedule may miss a row
+    unit_size: Array  # [] MW of a typical unit
 
     @property
-    def renewables(self) -> Plants:
-        soft = self.shortfall_prices is not None
-        return Plants(*(x[:, :-SOFT_PLANTS] for x in self.plants)) if soft else self.plants
+    def load(self) -> Array:
+        """[T] demand with losses."""
+        return self.coupling.part("balance", self.coupling.rows.target)
 
     @property
-    def reserve_is_soft(self) -> Array | bool:
-        return self.shortfall_prices is not None and self.shortfall_prices[2] < BARRED
+    def reserves(self) -> Array:
+        return self.coupling.part("reserve", self.coupling.rows.target)
 
-    @property
-    def waiver_price(self) -> Array:
-        """Of missing reserve; 0 where none may be missing."""
-        if self.shortfall_prices is None:
-            return jnp.zeros_like(self.hours)
-        return jnp.where(self.reserve_is_soft, self.shortfall_prices[2], 0)
+    def local_prices(self, price: Array) -> Supply:
+        """What each asset earns per MW at the coupling rows' prices [M]."""
+        units, fleets = self.units.ceiling, self.storage.inflow
+        like = Supply(units, units, self.plants.cost, fleets, fleets)
+        return self.coupling.local_prices(price, like)
+
+    def with_target(self, target: Array) -> "Problem":
+        return self._replace(coupling=self.coupling.with_rows(target=target))
 
 
 def prepare(case: Case) -> Problem:
     """Rearrange a case. Differentiable, so gradients reach the case's own fields."""
     chex.assert_rank(case.demand, 1)
-    periods, plants = case.demand.shape[0], case.renewables
-    chex.assert_axis_dimension(plants.maximum, 1, periods)
+    periods = len(case.demand)
+    chex.assert_axis_dimension(case.renewables.maximum, 1, periods)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
-    if plants.cost is None:
-        pooled = [x.sum(0)[:, None] for x in (plants.minimum, plants.maximum)]
-        offers = Plants(pooled[0], pooled[1], jnp.zeros_like(pooled[0]))
-    else:
-        offers = Plants(plants.minimum.T, plants.maximum.T, plants.cost.T)
-    problem = Problem(
-        load=case.demand * (1 + case.loss_fraction),
-        reserves=jnp.broadcast_to(case.reserves, (periods,)),
-        plants=offers,
-        units=arrange_units(case.thermal, periods, hours),
-        storage=_storage(case.fleets, hours),
-        shortfall_prices=None,
-        hours=hours,
-    )
-    prices = list(vars(case.shortfall_prices).values())
-    return problem if all(x is None for x in prices) else _softened(problem, prices)
+    units = arrange_units(case.thermal, periods, hours)
+    plants, storage = _plants(case), arrange_storage(case.fleets, hours)
+
+    size = jnp.broadcast_to(units.size, units.ceiling.shape)
+    most = Supply(size, size, plants.maximum, storage.charge_maximum, storage.discharge_maximum)
+    least = Supply(*map(jnp.zeros_like, most))._replace(plants=plants.minimum)
+    families: dict[str, tuple[Family, Rows]] = {
+        "balance": balance_rows(case, most),
+        "reserve": reserve_rows(case),
+    }
+    if case.budgets is not None:
+        families["budgets"] = budget_rows(case.budgets, least, most, hours)
+
+    load = families["balance"][1].target
+    scales = lax.stop_gradient((_tolerance(load, storage, hours), _mean_size(units)))
+    return Problem(Coupling.of(families), units, plants, storage, hours, *scales)
 
 
-def tolerance(problem: Problem) -> Array:
-    """By how many MW a valid schedule may miss a row.
-
-    Half of what the validator allows, unless the float type cannot resolve that.
-    """
-    size = jnp.maximum(jnp.abs(problem.load).max(), problem.storage.energy_maximum.max(initial=0))
-    return jnp.maximum(5e-5 / jnp.maximum(problem.hours, 1), 4 * rounding_error(size))
+def pools_plants(case: Case) -> bool:
+    """Free plants that no row tells apart act as one."""
+    return case.renewables.cost is None and case.budgets is None
 
 
-def _softened(problem: Problem, given: list[Array | None]) -> Problem:
-    """Shedding load is one more plant, and dumping power is one whose output is negative."""
-    load, plants = problem.load, problem.plants
-    prices = jnp.stack([jnp.full_like(load, BARRED if x is None else x) for x in given])
-    most_supply = (
-        problem.units.size.sum() + plants.maximum.sum(1) + problem.storage.discharge_maximum.sum(1)
-    )
-    extra = Plants(
-        minimum=jnp.stack([0 * load, jnp.minimum(load - most_supply, 0)]),
-        maximum=jnp.stack([jnp.maximum(load, 0), 0 * load]),
-        cost=jnp.stack([prices[0], -prices[1]]),
-    )
-    joined = (
-        jnp.concatenate([old, jnp.where(prices[:2] < BARRED, new, 0).T], axis=1)
-        for old, new in zip(plants, extra, strict=True)
-    )
-    return problem._replace(plants=Plants(*joined), shortfall_prices=prices)
+def _plants(case: Case) -> Plants:
+    plants = case.renewables
+    least, most = plants.minimum.T, plants.maximum.T
+    if pools_plants(case):
+        least, most = least.sum(1, keepdims=True), most.sum(1, keepdims=True)
+    return Plants(least, most, jnp.zeros_like(most) if plants.cost is None else plants.cost.T)
 
 
-def _storage(fleets: Fleets, hours: Array) -> Storage:
-    stored, drawn = fleets.charge_efficiency, 1 / fleets.discharge_efficiency
-    low, high = fleets.energy_minimum.T / hours, fleets.energy_maximum.T / hours
-    low = low.at[-1].set(jnp.maximum(low[-1], fleets.energy_final_minimum / hours))
-    driving, initial = fleets.driving_energy.T / hours, fleets.energy_t0 / hours
+def _tolerance(load: Array, storage: Storage, hours: Array) -> Array:
+    """The solver's own, unless the float type cannot resolve that."""
+    size = jnp.maximum(jnp.abs(load).max(), storage.energy_maximum.max(initial=0))
+    return jnp.maximum(SOLVER_TOLERANCE / jnp.maximum(hours, 1), 4 * rounding_error(size))
 
-    # With exclusive modes a full fleet cannot charge, nor an empty one discharge. Saying so here
-    # keeps the relaxation from burning a surplus by doing both.
-    room = (high - previous(low, initial) + driving) / stored
-    content = (previous(high, initial) - low - driving) / drawn
 
-    def usable(minimum: Array, maximum: Array, most: Array) -> tuple[Array, Array]:
-        maximum = jnp.minimum(maximum, most + rounding_error(high))
-        possible = maximum >= minimum
-        return jnp.where(possible, minimum, 0), jnp.where(possible, maximum, 0)
-
-    return Storage(
-        *usable(fleets.charge_minimum.T, fleets.charge_maximum.T, room),
-        *usable(fleets.discharge_minimum.T, fleets.discharge_maximum.T, content),
-        energy_minimum=low,
-        energy_maximum=high,
-        inflow=(-driving).at[0].add(initial),
-        stored_per_charge=stored,
-        drawn_per_discharge=drawn,
-        wear=fleets.discharge_cost,
-    )
+def _mean_size(units: Units) -> Array:
+    can_run = units.rules.can_run
+    size = (can_run * units.size).sum() / jnp.maximum(can_run.sum(), 1).astype(units.span.dtype)
+    return jnp.where(size > 0, size, 1)

@@ -28,6 +28,11 @@ class Rules(NamedTuple):
     calendar: Calendar | None
 
     @property
+    def can_run(self) -> Array:
+        """[N] false for a unit that is off throughout in every schedule, as padding is."""
+        return self.on_t0 | (self.first_start_cost < BARRED).any(0)
+
+    @property
     def leaving_cost(self) -> Array:
         """[N] of being off in the first period."""
         return jnp.where(self.on_t0, self.stop_cost[0], 0)

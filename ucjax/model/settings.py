@@ -1,66 +1,189 @@
-"""How much work a solve may do. It follows from the case's shape and the device, never a clock."""
+"""Every tuning constant of the solver. None names a case, and none reads a clock.
 
+Prices are in typical prices and powers in typical unit sizes, which are taken from the case.
+A pair is a range, over which a value moves geometrically.
+"""
+
+import dataclasses
+from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from ucjax.model.case import Case
-
-DEFAULT_ROUNDS = 300
-SEARCH_WORK = 20_000_000  # variables that all the dispatches of a solve may add up to
-NEST_WORK = 6.25  # what the nests cost per period, free unit and generation, in such variables
-# Eight nests fill a CPU's vector lanes even at ten units. An accelerator has lanes to spare.
-CPU_NESTS, ACCELERATOR_NESTS = 8, 32
-DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
+from ucjax.model.options import METHODS
 
 
-class Budget(NamedTuple):
-    ascent_steps: int
-    dive_steps: int
-    explore: bool  # whether the nests go on searching once a schedule is valid
-    nests: int
-    free_units: int  # that may switch in one round
-    generations: int  # of the nests in one round
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class AscentSettings:
+    engine: str = "gradient"
+    steps: int = 300
+    step_size: tuple[float, float] = (0.1, 0.0005)
+    # Given multipliers skip the steps above this size, which would wipe them out.
+    warm_step_size: float = 0.02
+    # Adam's memories are short, because the subgradient jumps whenever a unit switches.
+    adam_decays: tuple[float, float] = (0.9, 0.99)
+    samples: int = 32  # commitments kept from the last two thirds of the ascent
+
+    dive_steps: int = 120
+    dive_step_size: tuple[float, float] = (0.002, 0.005)  # grows to keep up with the weight
+    # From too weak to matter to enough to hold any unit.
+    proximal_weight: tuple[float, float] = (0.001, 0.3)
+    running_mean_steps: int = 50
+    # Extra reserve, as a share of the load. Priced ramps hold only on average, and it is far
+    # easier to drop a spare unit than to mend a chain of ramps that falls short.
+    dive_margin: float = 0.0025
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DispatchSettings:
+    # The penalty on a broken row, in typical prices and in the dearest offer. It is a last resort,
+    # and no dearer: a wide range of prices slows the method.
+    penalty: tuple[float, float] = (100.0, 10.0)
+    mode_passes: int = 6  # the last one has every fleet's mode settled
+
+    most_steps: int = 100  # of the interior-point method; real systems take 20 to 45
+    step_share: float = 0.99  # of the way to the boundary
+    first_gap: float = 10.0  # slack times dual of every row at the start
+    # Among thousands of rows, a few always cut a step short. Until the mean gap is this small, a
+    # step goes so many times as far, and those rows keep up to this share of their value. Larger
+    # factors save little more, and can cycle.
+    bold_gap: float = 1e-5
+    bold_factor: float = 4.0
+    bold_keep: float = 0.4
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    explore: bool = True  # whether the nests go on searching once a schedule is valid
+    nests: int = 8  # fill a CPU's vector lanes even at ten units
+    generations: int = 5  # of the nests in one round
+    free_units: int = 32  # that may switch in one round
+    abandoned_share: float = 0.5  # of the nests, which each round builds anew from the relaxation
+    discovery_rate: float = 0.25  # the usual value
+    longest_excursion: int = 3  # rounds spent on repairing a candidate that is not the best
+    shortfall_price: float = 1000.0  # in choosing between nests: validity comes before any saving
+
+    # Weights of a cell in sampling, beside the 0.25 of one on which the relaxation is split evenly.
+    disagreement_weight: float = 0.25  # the reference differs from the relaxation
+    variance_weight: float = 0.1  # its unit wavered during the ascent
+    least_weight: float = 2e-3  # lets every unit be tried
+    helper_weight: float = 0.1  # of a unit that is off where the reference falls short
+
+    # A flight.
+    most_perturbations: int = 3  # far apart in time, they are tried for the price of one
+    responses: int = 6  # enough for a perturbation, a chain of repairs and a check
+    strict_responses: int = 2  # the last ones, with true costs and a dear shortfall
+    # Per MW short. A mild penalty that grows fills a gap with the units that are cheapest per MW;
+    # a harsh one would pick the largest.
+    mild_penalty: float = 0.7
+    penalty_growth: float = 1.5
+    strict_penalty: float = 30.0
+    cost_noise: float = 0.3  # the most by which a unit's cost per MW is blurred
+
+    # The surrogate cost.
+    trial_prices: int = 20  # rate a switch of one unit to within a few dollars in a million
+    most_ramp_stretch: float = 2.0  # in every other round
+    stretched_units: int = 20  # more share the stretch, or together they would promise too much
+    # A spike runs back along a chain of ramps, and each period on it would count the whole gain.
+    most_ramp_adder: float = 1.5
+    ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
+    most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
+    recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
+    # The spread of each pair of random cuts about the other rows' prices, as a logarithm.
+    cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)
+    most_cut_price: float = 100.0  # beyond which float32 would lose the costs
+    least_cut_price: float = 1e-3  # under which a row counts as slack
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class StopSettings:
+    most_rounds: int = 300  # of an automatic search
+    least_rounds: int = 6  # that the cap on work always allows
+    work: float = 20e6  # variables that all the dispatches of a solve may add up to
+    nest_work: float = 6.25  # of the nests per period, free unit and generation, in such variables
+    # A wide gap marks a lumpy case, whose local optima lie deep and far apart. The patience is at
+    # least so many rounds at this gap, and grows with its square up to a limit.
+    wide_gap: float = 0.01
+    wide_gap_patience: tuple[int, int] = (10, 50)
+    infeasible_rounds: int = 3  # so that the nearest miss says something
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    ascent: AscentSettings = AscentSettings()
+    dispatch: DispatchSettings = DispatchSettings()
+    search: SearchSettings = SearchSettings()
+    stop: StopSettings = StopSettings()
+
+
+class Shape(NamedTuple):
+    """What the defaults follow from."""
+
+    sizes: Mapping[str, int]  # by axis letter
+    has_ramps: bool
+
+    @property
+    def is_linked_in_time(self) -> bool:
+        """Then there are more prices to find, and the surrogate cost is only an estimate."""
+        return self.has_ramps or self.sizes["F"] > 0 or self.sizes["B"] > 0
+
+    @property
+    def is_large(self) -> bool:
+        """A dispatch then costs more than the nests, and the dive leaves little to gain."""
+        return self.sizes["N"] > LARGE_SYSTEM
+
+
+class Effort(NamedTuple):
+    """How long a search goes on. It follows the true sizes, so it is data and not a setting."""
+
     patience: int  # rounds without a gain that end the search
     rounds: int  # that end it, if a schedule is valid
     brief_rounds: int | None  # a batch's default, where a few rounds bring nearly all of the gain
 
-    def patience_at(self, gap: Array) -> Array:
-        """A wide gap marks a lumpy case, whose local optima lie deep and far apart."""
-        return jnp.maximum(self.patience, self.explore * jnp.minimum(10 * (gap / 0.01) ** 2, 50))
+
+LARGE_SYSTEM, SMALL_SYSTEM = 256, 40  # units
+LINKED_STEPS = 1500  # of the ascent
+GRADIENT_FREE_STEPS = {"cuckoo": 1200, "grey_wolf": 1500}  # the least that those engines need
+DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
+ACCELERATOR_NESTS = 32  # it has lanes to spare
+LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
+PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
+
+DESCENT_PATIENCE = 2  # of the engines that do not explore
+# A smaller system's rounds are cheaper.
+LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120}
+# Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
+PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
+BRIEF_SHARE = 3  # a brief search takes the patience over this
 
 
-def is_linked_in_time(case: Case) -> bool:
-    """Then assets have prices of their own to find, and the market is only an estimate."""
-    return case.thermal.ramps is not None or len(case.fleets.energy_t0) > 0
-
-
-def plan(case: Case, least_steps: int, *, explore: bool) -> Budget:
-    periods, (units, segments) = len(case.demand), case.thermal.cost_knots.shape
-    has_ramps, linked_in_time = case.thermal.ramps is not None, is_linked_in_time(case)
-    is_large = units > 256  # a dispatch then costs more than the nests, and the dive leaves little
-    free_units, generations = (64, 10) if is_large else (min(units, 32), 5)
-    work = periods * (units * (segments + 4 * has_ramps) + NEST_WORK * free_units * generations)
-    if linked_in_time:
-        patience = 8 if is_large else 50 if units > 40 else 120  # a small case's rounds are cheap
-    else:  # the market is exact, and what is left to try grows with the pairs of units
-        patience = min(max(units**2 // 15, 6), 40)
-    steps = 1500 if linked_in_time else 300
-    return Budget(
-        ascent_steps=max(least_steps, steps),
+def settings_for(shape: Shape, method: str, platform: str) -> Settings:
+    engine = METHODS[method]
+    steps = LINKED_STEPS if shape.is_linked_in_time else AscentSettings.steps
+    ascent = AscentSettings(
+        engine=engine,
+        steps=max(steps, GRADIENT_FREE_STEPS.get(engine, 0)),
         dive_steps=int(DIVE_SHARE * steps),
-        explore=explore,
-        nests=CPU_NESTS if _platform() == "cpu" else ACCELERATOR_NESTS,
-        free_units=free_units,
-        generations=generations,
-        patience=patience if explore else 2,
-        rounds=min(max(int(SEARCH_WORK / work), 6), DEFAULT_ROUNDS),
-        brief_rounds=None if linked_in_time or not explore else patience // 3,
     )
+    search = LARGE_SEARCH if shape.is_large else SearchSettings()
+    search = dataclasses.replace(
+        search,
+        explore=method == "hybrid",
+        nests=search.nests if platform == "cpu" else ACCELERATOR_NESTS,
+    )
+    return Settings(ascent=ascent, search=search)
 
 
-def _platform() -> str:
-    device = jax.config.values["jax_default_device"] or jax.default_backend()
-    return str(getattr(device, "platform", device))
+def effort_for(shape: Shape, settings: Settings) -> Effort:
+    periods, units, segments = (shape.sizes[axis] for axis in "TNS")
+    search, stop = settings.search, settings.stop
+    dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
+    nest_work = stop.nest_work * min(units, search.free_units) * search.generations
+    affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
+    rounds = min(max(affordable, stop.least_rounds), stop.most_rounds)
+    if not search.explore:
+        return Effort(DESCENT_PATIENCE, rounds, None)
+    if shape.is_linked_in_time:
+        size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
+        return Effort(LINKED_PATIENCE[size], rounds, None)
+    least, most = UNLINKED_PATIENCE
+    patience = min(max(units**2 // PAIRS_PER_ROUND, least), most)
+    return Effort(patience, rounds, patience // BRIEF_SHARE)

@@ -1,18 +1,54 @@
-"""What a solve returns."""
+"""What a solve returns. Fields declare their axes, so that padding can be cropped from them."""
 
 import dataclasses
+from typing import Any, Generic, TypeVar
 
 import jax
 from jax import Array
+
+from ucjax.model.fields import declare
+
+Numbers = TypeVar("Numbers")
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Schedule(Generic[Numbers]):
+    """What every asset does, in MW and MWh. Every kind of answer is one of these."""
+
+    on: Numbers = declare("NT")  # bool
+    power: Numbers = declare("NT")
+    renewable_power: Numbers = declare("RT")
+    charge: Numbers = declare("FT")
+    discharge: Numbers = declare("FT")
+    energy: Numbers = declare("FT")  # at the end of each period
+    # 0 unless the case puts a price on them, or the commitment was given.
+    unserved: Numbers = declare("T", default=None)
+    surplus: Numbers = declare("T", default=None)
+    reserve_shortfall: Numbers = declare("T", default=None)
+
+
+def schedule_fields(schedule: Schedule[Any]) -> dict[str, Any]:
+    return {field.name: getattr(schedule, field.name) for field in dataclasses.fields(Schedule)}
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SystemPrices:
-    convex_hull: Array  # [T] the balance multipliers that give the bound
-    convex_hull_reserve: Array  # [T] the reserve multipliers that go with them
-    marginal: Array  # [T] of energy in the final dispatch
-    reserve: Array  # [T] of reserve in the final dispatch
+    convex_hull: Array = declare("T")  # the balance multipliers that give the bound
+    convex_hull_reserve: Array = declare("T")  # the reserve multipliers that go with them
+    marginal: Array = declare("T")  # of energy in the final dispatch
+    reserve: Array = declare("T")  # of reserve in the final dispatch
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BudgetUse:
+    """A price is the charge on one more unit of use. It is negative at a minimum."""
+
+    used: Array = declare("B")
+    price: Array = declare("B")  # in the final dispatch
+    convex_hull_price: Array = declare("B")  # that gives the bound
 
 
 @jax.tree_util.register_dataclass
@@ -20,11 +56,12 @@ class SystemPrices:
 class Multipliers:
     """The prices of the relaxed rows. In a warm start, those left out begin cold."""
 
-    energy: Array | None = None  # [T]
-    reserve: Array | None = None  # [T]
-    ramp_up: Array | None = None  # [N, T]; None in a case without ramps
-    ramp_down: Array | None = None  # [N, T]; likewise
-    stored: Array | None = None  # [F, T] the value of a MWh in the batteries
+    energy: Array | None = declare("T", default=None)
+    reserve: Array | None = declare("T", default=None)
+    ramp_up: Array | None = declare("NT", default=None)  # None in a case without ramps
+    ramp_down: Array | None = declare("NT", default=None)  # likewise
+    stored: Array | None = declare("FT", default=None)  # the value of a MWh in the batteries
+    budgets: Array | None = declare("B", default=None)  # None in a case without budgets
 
 
 @jax.tree_util.register_dataclass
@@ -37,7 +74,7 @@ class History:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Solution:
+class Solution(Schedule[Array]):
     """Without a valid schedule, `cost` and `gap` are infinite and the arrays hold the nearest miss.
 
     `cost`, `lower_bound`, `gap` and the powers and energies carry gradients, at a fixed commitment.
@@ -47,38 +84,20 @@ class Solution:
     cost: Array  # []
     lower_bound: Array  # [] infinite if the case is infeasible
     gap: Array  # [] (cost - lower_bound) / |lower_bound|
-    on: Array  # [N, T] bool
-    power: Array  # [N, T]
-    renewable_power: Array  # [R, T]
-    charge: Array  # [F, T]
-    discharge: Array  # [F, T]
-    energy: Array  # [F, T] at the end of each period
     violation: Array  # [T] MW and MWh by which rules are broken; 0 in a valid schedule
     prices: SystemPrices
     history: History
     multipliers: Multipliers = Multipliers()  # that give the bound
-    # [T] MW; 0 unless the case puts a price on them
-    unserved: Array | None = None
-    surplus: Array | None = None
-    reserve_shortfall: Array | None = None
+    budgets: BudgetUse | None = None  # None in a case without budgets
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Redispatch:
+class Redispatch(Schedule[Array]):
     """The best use of a given commitment. All its floats carry gradients."""
 
-    is_possible: Array  # [] whether every unit and fleet keeps its own rules
+    is_possible: Array  # [] whether every unit, fleet and budget keeps its own rules
     cost: Array  # [] with only the shortfalls that the case prices. Infinite if not possible
-    unserved: Array  # [T] MW of load
-    surplus: Array  # [T] MW that nothing can absorb
-    reserve_shortfall: Array  # [T] MW
-    on: Array  # [N, T] bool
-    power: Array  # [N, T]
-    renewable_power: Array  # [R, T]
-    charge: Array  # [F, T]
-    discharge: Array  # [F, T]
-    energy: Array  # [F, T]
 
 
 @jax.tree_util.register_dataclass

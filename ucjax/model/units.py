@@ -1,7 +1,8 @@
 """Thermal units rearranged for the solver.
 
-A unit's output is counted above its lowest minimum and called its `lift`, since that is what ramp
-limits act on. An axis marked T' has length 1 where nothing varies with time.
+Limits are on the power above a unit's lowest minimum, since that is what ramps act on: p' in
+docs/formulation.md, and `above` in the code. An axis marked T' has length 1 where nothing varies
+with time.
 """
 
 from typing import NamedTuple
@@ -11,20 +12,19 @@ from jax import Array, lax
 
 from ucjax.model.case import Ramps, Thermal
 from ucjax.model.rules import Calendar, Rules, switching_rules
+from ucjax.model.tolerances import RAMP_TOLERANCE
 from ucjax.numerics.arrays import following, previous, rounding_error
-
-RAMP_SLACK = 1e-6  # MW by which a chain of ramps may miss a varying limit; far inside the tolerance
 
 
 class RampLimits(NamedTuple):
-    """Limits on lift, all finite."""
+    """Limits on p', all finite."""
 
     up: Array  # [N]
     down: Array  # [N]
-    first: Array  # [T', N] on lift plus reserve in the first period of a run
-    last: Array  # [N] on lift plus reserve in the last period of a run
-    stopping: Array  # [T', N] on lift in the last period of a run
-    lowest_t0: Array  # [N] the lift before the first period, which differ if it is unknown
+    first: Array  # [T', N] on p' plus reserve in the first period of a run
+    last: Array  # [N] on p' plus reserve in the last period of a run
+    stopping: Array  # [T', N] on p' in the last period of a run
+    lowest_t0: Array  # [N] the p' before the first period, which differ if it is unknown
     highest_t0: Array  # [N]
 
 
@@ -34,10 +34,10 @@ class Units(NamedTuple):
     base_cost: Array  # [T', N] hourly cost at the minimum
     quadratic: Array  # [T', N]
     marginal: Array  # [S, T', N] marginal cost where each segment begins
-    begin: Array  # [S, 1, N] lift at which each segment begins
+    begin: Array  # [S, 1, N] p' at which each segment begins
     width: Array  # [S, 1, N]
-    floor: Array  # [T, N] least lift while on
-    ceiling: Array  # [T, N] most lift plus reserve
+    floor: Array  # [T, N] least p' while on
+    ceiling: Array  # [T, N] most p' plus reserve
     ramps: RampLimits | None
     rules: Rules
 
@@ -139,7 +139,7 @@ def _ramp_limits(
 def _calendar(
     thermal: Thermal, ramps: RampLimits, least: Array, most: Array, is_out: Array, periods: int
 ) -> Calendar:
-    """Follow the range of lift that a run can reach, for runs from every start at once."""
+    """Follow the range of p' that a run can reach, for runs from every start at once."""
     units = len(ramps.up)
     period, start = (
         jnp.arange(periods, dtype=jnp.int32),
@@ -150,7 +150,7 @@ def _calendar(
         thermal.fixed_on is not None and thermal.fixed_on.T > 0
     )
     ramps, least, most = lax.stop_gradient((ramps, least, most))
-    slack = RAMP_SLACK + rounding_error(most.max(0))
+    slack = RAMP_TOLERANCE + rounding_error(most.max(0))
 
     def step(
         carry: tuple[Array, ...], inputs: tuple[Array, ...]

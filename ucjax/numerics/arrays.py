@@ -1,10 +1,12 @@
 """Small helpers on arrays and pytrees."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 Tree = TypeVar("Tree")
 
@@ -24,21 +26,55 @@ def choose(condition: Array, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
+def total(tree: object) -> Array:
+    """The sum of every number in a pytree."""
+    first, *rest = (leaf.sum() for leaf in jax.tree.leaves(tree))
+    return sum(rest, start=first)
+
+
+def larger(a: Array, b: Array) -> Array:
+    """One instruction on a CPU, where `jnp.maximum` takes several to pass on a NaN."""
+    return lax.select(a > b, a, b)
+
+
+def smaller(a: Array, b: Array) -> Array:
+    return lax.select(a < b, a, b)
+
+
 def previous(series: Array, first: Array | float | bool) -> Array:
     """Each period's predecessor along the first axis."""
-    head = jnp.broadcast_to(jnp.asarray(first, series.dtype), series[:1].shape)
-    return jnp.concatenate([head, series[:-1]])
+    head = jnp.broadcast_to(jnp.asarray(first, series.dtype), (1, *series.shape[1:]))
+    return lax.concatenate([head, lax.slice_in_dim(series, 0, len(series) - 1)], 0)
 
 
 def following(series: Array, last: Array | float | bool) -> Array:
     """Each period's successor along the first axis."""
-    tail = jnp.broadcast_to(jnp.asarray(last, series.dtype), series[:1].shape)
-    return jnp.concatenate([series[1:], tail])
+    tail = jnp.broadcast_to(jnp.asarray(last, series.dtype), (1, *series.shape[1:]))
+    return lax.concatenate([lax.slice_in_dim(series, 1, len(series)), tail], 0)
 
 
 def with_gradient_of(stand_in: Array, value: Array) -> Array:
     """`value`, whose derivatives are those of `stand_in`."""
-    return jax.lax.stop_gradient(value) + (stand_in - jax.lax.stop_gradient(stand_in))
+    return lax.stop_gradient(value) + (stand_in - lax.stop_gradient(stand_in))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def by_envelope(function: Callable[[Any, Any], Array], least: Array, data: Any, at: Any) -> Array:
+    """`least`, which is the minimum over x of `function(data, x)` and is reached `at` that x.
+
+    By the envelope theorem its slope is that of the function, with x held still. The function is
+    traced only if a slope is asked for.
+    """
+    return least
+
+
+@by_envelope.defjvp
+def _envelope_jvp(
+    function: Callable[[Any, Any], Array], primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    least, data, at = primals
+    _, slope = jax.jvp(lambda data: function(data, at), (data,), (tangents[1],))
+    return by_envelope(function, least, data, at), slope
 
 
 def rounding_error(size: Array) -> Array:

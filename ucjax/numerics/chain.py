@@ -1,6 +1,6 @@
 """Linear algebra for many independent chains: a path Laplacian in time plus a positive diagonal.
 
-Each node t has a weight to ground and a weight to node t - 1. Elimination then only adds and
+Each node t has a diagonal weight, and an edge to node t - 1. Elimination then only adds and
 multiplies positive numbers, so weights that span many orders of magnitude lose no precision.
 """
 
@@ -15,23 +15,23 @@ from ucjax.numerics.loops import tight_scan
 
 class Chain(NamedTuple):
     pivot: Array  # [T, N]
-    ratio: Array  # [T, N] the share of node t's force that elimination passes on to node t + 1
+    ratio: Array  # [T, N] the share of row t that elimination adds to row t + 1
 
 
-def factor(ground: Array, edge: Array) -> Chain:
-    """`edge[t]` joins nodes t - 1 and t; `edge[0]` joins node 0 to ground."""
+def factor(diagonal: Array, edge: Array) -> Chain:
+    """`edge[t]` joins nodes t - 1 and t; `edge[0]` adds to the first diagonal weight."""
 
     def step(behind: Array, weights: tuple[Array, Array]) -> tuple[Array, Array]:
         own, onward = behind + weights[0], weights[1]
         return own * (onward / (own + onward)), own + onward
 
     onward = following(edge, 0)
-    pivot = tight_scan(step, edge[0], (ground, onward))[1]
+    pivot = tight_scan(step, edge[0], (diagonal, onward))[1]
     return Chain(pivot, onward / pivot)
 
 
-def solve(chain: Chain, force: Array) -> Array:
-    passed = _recurrence(force, previous(chain.ratio, 0), reverse=False)
+def solve(chain: Chain, right_side: Array) -> Array:
+    passed = _recurrence(right_side, previous(chain.ratio, 0), reverse=False)
     return _recurrence(passed / chain.pivot, chain.ratio, reverse=True)
 
 

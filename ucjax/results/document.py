@@ -27,7 +27,7 @@ SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "re
 
 def result_document(case: Document, solution: "Solution", run: Document) -> Document:
     """`run` holds the options that were used. A schedule that fails the audit is not reported."""
-    budgets = getattr(solution, "budgets", None)
+    budgets = solution.budgets
     answer = vars(solution) | {
         "prices": vars(solution.prices),
         "budgets": None if budgets is None else vars(budgets),

@@ -1,6 +1,6 @@
-"""The device that `--device` names."""
+"""The device that does the work."""
 
-from contextlib import AbstractContextManager
+from typing import Any
 
 import jax
 
@@ -9,13 +9,20 @@ from ucjax.model.errors import InputError
 _INSTALL = {"gpu": 'pip install ".[cuda]"', "tpu": 'pip install "jax[tpu]"'}
 
 
-def computing_on(kind: str) -> AbstractContextManager[object]:
-    """Naming the default device would keep programs compiled for it from being reused."""
-    device = devices_of(kind)[0]
-    return jax.default_device(None if kind == "auto" else device)
+def default_device() -> jax.Device:
+    chosen = jax.config.values["jax_default_device"]  # a device, the name of a platform, or None
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def device_of(array: Any) -> jax.Device:
+    """Where JAX would compute on it."""
+    if getattr(array, "committed", False):
+        return min(array.devices(), key=lambda device: device.id)
+    return default_device()
 
 
 def devices_of(kind: str) -> list[jax.Device]:
+    """Those that `--device` names."""
     try:
         return jax.devices(None if kind == "auto" else kind)
     except RuntimeError as error:

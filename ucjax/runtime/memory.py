@@ -6,6 +6,7 @@ from typing import Any
 
 from ucjax.model.errors import InputError
 from ucjax.model.options import LONGEST_SOLVE
+from ucjax.model.settings import Shape
 
 # Measured on the largest cases of docs/benchmarks.md, in float64, and rounded up.
 BYTES_PER_CELL = 1_500  # per unit and period
@@ -58,12 +59,10 @@ def lanes_on(device: Any, case: Any) -> int:
     return min(max(room // bytes_to_solve(units, len(case.demand), segments), 1), MOST_LANES)
 
 
-def default_chunk_size(case: Any, devices: list[Any]) -> int:
-    from ucjax.model.settings import is_linked_in_time  # needs JAX
-
+def default_chunk_size(case: Any, shape: Shape, devices: list[Any]) -> int:
     units, periods = len(case.thermal.maximum), len(case.demand)
     assets = units + len(case.renewables.maximum) + 3 * len(case.fleets.energy_t0) + 8
     width = len(devices) * lanes_on(devices[0], case)
-    cells = CHUNK_CELLS // 16 if is_linked_in_time(case) else CHUNK_CELLS  # a far longer search
+    cells = CHUNK_CELLS // 16 if shape.is_linked_in_time else CHUNK_CELLS  # a far longer search
     depth = min(cells // (assets * periods), CHUNK_BYTES // (16 * assets * periods * width))
     return width * max(depth, 1)

@@ -1,4 +1,4 @@
-"""Compiled programs on disk, so that a second run of a command neither traces nor compiles.
+"""Compiled programs on disk, so that a second process neither traces nor compiles.
 
 The cache only ever saves time: whatever goes wrong with it, the program is compiled instead.
 Loading a program runs it, so only a folder that others cannot write to is used.
@@ -18,16 +18,20 @@ from typing import Any
 
 import jax
 import jaxlib
+import optax
 import platformdirs
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
 from ucjax.formats.output_file import write_bytes
-from ucjax.model.errors import InputError
 
 VARIABLE = "UCJAX_CACHE_DIR"
 MOST_BYTES = 512 * 2**20  # beyond which the programs used longest ago are removed
 _ENDING = ".ucjax-program"
+# No program is traced from these packages, so a change to them keeps the cache.
+_NEVER_TRACED = {"audit", "cli", "data", "formats", "report", "results"}
+# Settings of JAX that change no program. The devices are in the key by themselves.
+_HARMLESS = ("jax_default_device", "jax_traceback_in_locations_limit", "jax_log_compiles")
 
 
 def default_folder() -> Path | None:
@@ -46,39 +50,37 @@ class CacheEntry:
         hardware = [
             (device.id, device.device_kind, device.client.platform_version) for device in devices
         ]
-        facts = (purpose, str(tree), [str(jax.typeof(x)) for x in leaves], hardware, _settings())
+        facts = (
+            purpose,
+            str(tree),
+            [(x.shape, str(x.dtype)) for x in leaves],
+            hardware,
+            jax_settings(),
+        )
         self.key = hashlib.sha256(repr(facts).encode()).hexdigest()
         self._folder, self._devices = folder, devices
 
-    def load(self) -> list[Compiled] | None:
+    def load(self) -> Compiled | None:
         try:
             file = self._file()
             if not _is_private(file):
                 return None
             # zlib's checksum finds any damage before a byte of it is trusted.
             stored = pickle.loads(zlib.decompress(file.read_bytes()))
-            # JAX finds LAPACK only when it lowers a call to it, and a loaded program would crash.
-            jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
+            _find_lapack()
             load: Any = serialize_executable.deserialize_and_load
-            programs = [load(*x, self._devices[0].client, self._devices) for x in stored]
+            program: Compiled = load(*stored, self._devices[0].client, self._devices)
         except Exception:
             return None
         with contextlib.suppress(OSError):
             file.touch()
-        return programs
+        return program
 
-    def pack(self, program: Compiled) -> Any:
-        """For `store`. XLA cannot save a program once it has run."""
-        if self._folder is not None:
-            with contextlib.suppress(ValueError, RuntimeError):
-                return serialize_executable.serialize(program)
-        return None
-
-    def store(self, packed: Sequence[Any]) -> None:
-        if None in packed:
-            return
-        with contextlib.suppress(OSError, InputError, pickle.PicklingError):
-            file, stored = self._file(create=True), pickle.dumps(packed)
+    def store(self, program: Compiled) -> None:
+        """XLA cannot save a program once it has run."""
+        with contextlib.suppress(OSError, ValueError, RuntimeError, pickle.PicklingError):
+            file = self._file(create=True)
+            stored = pickle.dumps(serialize_executable.serialize(program))
             write_bytes(file, zlib.compress(stored, 1))
             file.chmod(0o600)
             total = 0
@@ -101,22 +103,33 @@ def _is_private(path: Path) -> bool:
     return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
-def _settings() -> object:
-    """Of JAX, as far as they can change a program."""
-    return sorted((name, str(x)) for name, x in jax.config.values.items()), os.environ.get(
-        "XLA_FLAGS"
-    )
+def jax_settings() -> str:
+    """As far as they can change a program."""
+    values = sorted(item for item in jax.config.values.items() if item[0] not in _HARMLESS)
+    return repr((values, os.environ.get("XLA_FLAGS")))
+
+
+@functools.cache
+def _find_lapack() -> None:
+    """JAX finds LAPACK only when it lowers a call to it, and a loaded program would crash."""
+    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
 
 
 @functools.cache
 def _build() -> str:
     """The code that is traced, the compiler, and the processor that it compiles for."""
-    from importlib.metadata import version
-
-    tools = (sys.version, jax.__version__, jaxlib.__version__, version("optax"), platform.machine())
+    tools = (
+        sys.version,
+        jax.__version__,
+        jaxlib.__version__,
+        optax.__version__,
+        platform.machine(),
+    )
     digest = hashlib.sha256(repr((tools, _processor())).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
+    package = Path(__file__).parents[1]
+    for source in sorted(package.rglob("*.py")):
+        if source.relative_to(package).parts[0] not in _NEVER_TRACED:
+            digest.update(source.read_bytes())
     return digest.hexdigest()
 
 

@@ -1,7 +1,12 @@
-"""Cuckoo search over commitments, judged by the market.
+"""Cuckoo search over commitments, judged by the surrogate cost.
 
-Each nest holds a commitment. A Levy flight lays a new one, and discovery (equation 26) borrows
-from another nest. After either, a nest keeps the better of old and new, stretch by stretch of time.
+Each nest holds a commitment. A generation has three steps:
+
+1. Flight: each nest lays an egg by a Levy flight, and keeps the better of old and new.
+2. Crossing: each nest is crossed with a random other. The best child may become the leader.
+3. Discovery (the paper's equation 26): some nests are replaced by their child.
+
+Both comparisons go stretch by stretch of time (docs/formulation.md, S3).
 """
 
 from typing import NamedTuple
@@ -11,92 +16,136 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.rules import Rules
+from ucjax.model.settings import SearchSettings
 from ucjax.numerics.arrays import choose, previous
-from ucjax.search.flight import Luck, draw_luck, fly
-from ucjax.search.surrogate import Market
-from ucjax.search.switching import estimate, offers
+from ucjax.search.cuts import Cuts
+from ucjax.search.flight import FlightDraws, draws_per_flight, flight_draws, fly
 from ucjax.subproblems.unit_dp import switching_costs
 
-DISCOVERY_RATE = 0.25  # the usual value
-SHORTFALL_PRICE = 1000  # in typical prices: validity comes before any saving
+_DRAWS_PER_NEST = 3  # beside its flight's
 
 
 class Nest(NamedTuple):
-    on: Array  # [T, M]
-    running_cost: Array  # [T]
+    on: Array  # [T, U]
+    running_cost: Array  # [K, T] by each cut
     start_cost: Array  # [T]
-    shortfall: Array  # [T]
+    shortfall: Array  # [T] MW
+
+
+class Judge(NamedTuple):
+    """What comparing two nests takes."""
+
+    rules: Rules
+    shortfall_price: Array  # []
+    constants: Array  # [K] of the cuts
+
+    def losses(self, old: Nest, new: Nest) -> Array:
+        """[K, T] Like is taken from like first, so that float32 keeps small differences."""
+        running, starts, shortfall = (b - a for a, b in zip(old[1:], new[1:], strict=True))
+        return running + starts + self.shortfall_price * shortfall
+
+    def margins(self, nest: Nest) -> Array:
+        """[K] each cut's cost less the greatest."""
+        if len(self.constants) == 1:
+            return jnp.zeros_like(self.constants)
+        costs = nest.running_cost.sum(1) + self.constants
+        return costs - costs.max()
+
+    def loss(self, old: Nest, new: Nest) -> Array:
+        """The rise in the greatest cut."""
+        return (self.margins(old) + self.losses(old, new).sum(1)).max()
+
+
+class _Draws(NamedTuple):
+    flight: FlightDraws
+    cut: Array
+    partner: Array
+    discovery: Array
+
+
+def draws_shape(units: int, settings: SearchSettings) -> tuple[int, ...]:
+    per_nest = _DRAWS_PER_NEST + draws_per_flight(units, settings)
+    return settings.generations, settings.nests, per_nest
 
 
 def breed(
-    market: Market,
+    cuts: Cuts,
     starts: Array,
-    doubt: Array,
+    weight: Array,
     price_scale: Array,
-    key: Array,
-    *,
-    generations: int,
-    explore: bool,
+    uniform: Array,
+    settings: SearchSettings,
 ) -> Array:
-    """The best commitment [T, M] found from `starts` [nests, T, M], or else the first of them.
+    """The best commitment [T, U] found from `starts` [nests, T, U], or else the first of them.
 
-    Without `explore`, kicks serve only to cure a shortfall, and the rest is plain descent.
+    `uniform` has the `draws_shape`. Without `explore`, perturbations serve only to cure a
+    shortfall, and the rest is plain descent.
     """
-    table, rules = offers(market), market.bidders.units.rules
-    count, shortfall_price = len(starts), SHORTFALL_PRICE * price_scale
+    rules, count = cuts.one(0).surrogate.free.units.rules, len(starts)
+    judge = Judge(rules, settings.shortfall_price * price_scale, cuts.constants)
 
+    @jax.jit  # traced once
+    @jax.vmap
     def rate(on: Array) -> Nest:
-        running_cost, shortfall = estimate(market, table, on, shortfall_price)
+        running_cost, shortfall = cuts.estimate(on, judge.shortfall_price)
         return Nest(on, running_cost, switching_costs(rules, on).sum(1), shortfall)
 
-    def lay(nest: Nest, luck: Luck, repairs: Array) -> Nest:
-        is_short = nest.shortfall.sum() > 0
-        luck = luck._replace(kicks=jnp.where(jnp.where(is_short, ~repairs, explore), luck.kicks, 0))
-        egg = rate(fly(market, table, nest.on, doubt, price_scale, luck))
-        return _better_of(rules, shortfall_price, nest, egg)
+    @jax.vmap
+    def lay(nest: Nest, draws: _Draws, repairs: Array) -> Array:
+        """A nest that `repairs` flies unperturbed while it falls short."""
+        perturbs = jnp.where(nest.shortfall.sum() > 0, ~repairs, settings.explore)
+        flight = draws.flight._replace(perturbations=perturbs * draws.flight.perturbations)
+        # Half of the flights follow the nest's own greatest cut, and the others any cut.
+        drawn = (2 * draws.cut * len(cuts.constants)).astype(jnp.int32)
+        cut = jnp.where(drawn < len(cuts.constants), drawn, judge.margins(nest).argmax())
+        return fly(cuts.one(cut), nest.on, weight, price_scale, flight, settings)
 
-    def generation(
-        state: tuple[Nest, Nest], luck: tuple[Luck, Array]
-    ) -> tuple[tuple[Nest, Nest], None]:
-        (nests, best), (flights, (partner, chance)) = state, luck
-        nests = jax.vmap(lay)(nests, flights, jnp.arange(count) % 2 == 0)
-        partners = jax.tree.map(lambda x: x[(partner * count).astype(jnp.int32)], nests)
-        mixed = jax.vmap(lambda a, b: _better_of(rules, shortfall_price, a, b))(nests, partners)
-        losses = jax.vmap(lambda nest: _loss(shortfall_price, best, nest).sum())(mixed)
-        leader = jax.tree.map(lambda x: x[jnp.argmin(losses)], mixed)
-        nests = jax.vmap(choose)(chance < DISCOVERY_RATE, mixed, nests)
-        return (nests, choose(losses.min() < 0, leader, best)), None
+    better = jax.jit(jax.vmap(lambda old, new: better_of(judge, old, new)))
 
-    flight_key, discovery_key = jax.random.split(key)
-    luck = (
-        draw_luck(flight_key, (generations, count), starts.shape[-1]),
-        jax.random.uniform(discovery_key, (generations, 2, count), jnp.float32),
-    )
-    nests = jax.vmap(rate)(starts)
-    (_, best), _ = lax.scan(generation, (nests, jax.tree.map(lambda x: x[0], nests)), luck)
-    return best.on
+    def generation(state: tuple[Nest, Nest], draws: _Draws) -> tuple[tuple[Nest, Nest], None]:
+        nests, leader = state
+        nests = better(nests, rate(lay(nests, draws, jnp.arange(count) % 2 == 0)))
 
+        children = better(nests, _pick(nests, (draws.partner * count).astype(jnp.int32)))
+        losses = jax.vmap(judge.loss, (None, 0))(leader, children)
+        leader = choose(losses.min() < 0, _pick(children, losses.argmin()), leader)
 
-def _loss(shortfall_price: Array, old: Nest, new: Nest) -> Array:
-    """By period. Like is taken from like first, so that float32 keeps small differences."""
-    running, starts, shortfall = (b - a for a, b in zip(old[1:], new[1:], strict=True))
-    return running + starts + shortfall_price * shortfall
+        nests = jax.vmap(choose)(draws.discovery < settings.discovery_rate, children, nests)
+        return (nests, leader), None
+
+    flights = flight_draws(uniform[..., _DRAWS_PER_NEST:], settings)
+    draws = _Draws(flights, *(uniform[..., i] for i in range(_DRAWS_PER_NEST)))
+    nests = rate(starts)
+    (_, leader), _ = lax.scan(generation, (nests, _pick(nests, 0)), draws)
+    return leader.on
 
 
-def _better_of(rules: Rules, shortfall_price: Array, old: Nest, new: Nest) -> Nest:
+def better_of(judge: Judge, old: Nest, new: Nest) -> Nest:
     """Stretches in which two commitments differ are nearly independent: take the better of each."""
     differs = (old.on != new.on).any(1)
     differs = differs | previous(differs, False)  # a start may move to the period after
     stretch = jnp.cumsum(differs & ~previous(differs, False))
-    loss = _loss(shortfall_price, old, new)
-    take = differs & (jnp.where(stretch[:, None] == stretch, loss, 0).sum(1) < 0)
+    together = (stretch[:, None] == stretch) & differs[:, None] & differs  # [T, T]
+    losses = judge.losses(old, new)
+    by_stretch = jnp.where(together, losses[:, None], 0).sum(2)  # [K, T] of each period's own
+    take = by_stretch[0] < 0
+    if len(losses) > 1:
+        # Stretches then interact through the cuts. Try each cut's choice, and each stretch alone.
+        options = jnp.concatenate([by_stretch < 0, together])
+        outcomes = jnp.where(options[:, None], losses, 0).sum(2) + judge.margins(old)
+        take = options[outcomes.max(1).argmin()]
+
     on = jnp.where(take[:, None], new.on, old.on)
     child = Nest(
         on=on,
         running_cost=jnp.where(take, new.running_cost, old.running_cost),
-        start_cost=switching_costs(rules, on).sum(1),  # bars a child that breaks a minimum time
+        start_cost=switching_costs(judge.rules, on).sum(1),  # bars a broken minimum time
         shortfall=jnp.where(take, new.shortfall, old.shortfall),
     )
-    child_loss = _loss(shortfall_price, old, child).sum()
-    winner = choose(loss.sum() < child_loss, new, child)
-    return choose(jnp.minimum(loss.sum(), child_loss) <= 0, winner, old)
+    new_loss, child_loss = judge.loss(old, new), judge.loss(old, child)
+    winner = choose(new_loss < child_loss, new, child)
+    return choose(jnp.minimum(new_loss, child_loss) <= 0, winner, old)
+
+
+def _pick(nests: Nest, index: Array | int) -> Nest:
+    return Nest(*(jnp.asarray(x).at[index].get(mode="clip") for x in nests))

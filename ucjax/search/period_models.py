@@ -1,9 +1,9 @@
-"""Units and fleets as they act in a single period, near a reference schedule.
+"""Units and fleets as they act in a single period, near a reference dispatch.
 
 Holding them close to the reference understates what a new dispatch could do, and letting them go
 overstates it. The search draws the freedom at random, and the exact dispatch settles the matter.
 A reference that falls short gets no freedom, and its stored energy no price, which would only be
-the slack's.
+the penalty's.
 """
 
 from typing import NamedTuple
@@ -11,36 +11,36 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.dispatch.modes import Schedule
-from ucjax.dispatch.programme import total_lift
-from ucjax.model.problem import Storage
+from ucjax.dispatch.answer import Dispatch
+from ucjax.dispatch.programme import above_minimum
+from ucjax.model.coupling.rows import Supply
+from ucjax.model.problem import Problem
 from ucjax.model.units import Units
 from ucjax.numerics.arrays import following, previous
-from ucjax.subproblems.storage import break_even_prices
-from ucjax.subproblems.thermal import best_lift, hourly_cost
-
-# In typical prices. A spike runs back along a chain of ramps, and each period on it would count
-# the whole gain from easing it.
-MOST_PREMIUM = 1.5
+from ucjax.subproblems.storage import net_costs
+from ucjax.subproblems.thermal import economic_output, hourly_cost
 
 
-class UnitBidders(NamedTuple):
+class UnitModels(NamedTuple):
+    """`above` and the limits are on the power above the minimum."""
+
     units: Units
-    floor: Array  # [T, N] of lift
-    ceiling: Array  # [T, N] of lift plus reserve
-    lift: Array  # [T, N] in the reference, or as guessed where it is off
-    premium: Array  # [T, N] what a MW of lift is worth to the next period's ramps
+    floor: Array  # [T, N]
+    ceiling: Array  # [T, N] with reserve
+    above: Array  # [T, N] in the reference, or as guessed where a unit is off
+    ramp_adder: Array  # [T, N] what a MW is worth to the next period's ramps
 
-    def bid(self, price: Array, cap: Array) -> tuple[Array, Array]:
-        """Output and profit of units that are on, with their lift capped by a start or a stop."""
-        wanted = jnp.clip(best_lift(self.units, price + self.premium), self.floor, self.ceiling)
-        lift = jnp.minimum(wanted, cap)
-        output = self.units.minimum + lift
-        return output, price * output - self.net_cost(lift, cap)
+    def at_price(self, price: Array, cap: Array) -> tuple[Array, Array]:
+        """Output and profit of units that are on, under the cap of a start or a stop."""
+        wanted = economic_output(self.units, price + self.ramp_adder)
+        above = jnp.minimum(jnp.clip(wanted, self.floor, self.ceiling), cap)
+        output = self.units.minimum + above
+        return output, price * output - self.net_cost(above, cap)
 
-    def net_cost(self, lift: Array, cap: Array) -> Array:
+    def net_cost(self, above: Array, cap: Array) -> Array:
         """What the cap itself does to the next period is in that period's cap, and not priced."""
-        return hourly_cost(self.units, lift) - self.premium * (lift - jnp.minimum(self.lift, cap))
+        change = above - jnp.minimum(self.above, cap)
+        return hourly_cost(self.units, above) - self.ramp_adder * change
 
     def limits(self, cap: Array, ceiling: Array) -> tuple[Array, Array, Array]:
         """Least output, most output, and most output plus reserve."""
@@ -52,17 +52,25 @@ class UnitBidders(NamedTuple):
         """The prices between which output moves."""
         units = self.units
         dearest = (units.marginal + 2 * units.quadratic * units.width).max(0)
-        return units.marginal[0] - self.premium, dearest - self.premium
+        return units.marginal[0] - self.ramp_adder, dearest - self.ramp_adder
+
+    def earning(self, extra: Array) -> "UnitModels":
+        """The same units, if each MW earns `extra` [T, N] beside the price of energy."""
+        units = self.units
+        base_cost = units.base_cost - extra * units.minimum
+        return self._replace(
+            units=units._replace(base_cost=base_cost, marginal=units.marginal - extra)
+        )
 
 
-class FleetBidders(NamedTuple):
+class FleetModels(NamedTuple):
     flow: Array  # [T, F] net injection in the reference
     lowest: Array  # [T, F]
     highest: Array  # [T, F]
-    buy_under: Array  # [T, F]
-    sell_over: Array  # [T, F]
+    buy_under: Array  # [T, F] the price of energy under which charging pays
+    sell_over: Array  # [T, F] and the one over which discharging does
 
-    def bid(self, price: Array) -> tuple[Array, Array]:
+    def at_price(self, price: Array) -> tuple[Array, Array]:
         """Net injection and profit."""
         wanted = jnp.where(price > self.buy_under, 0, self.lowest)
         flow = jnp.clip(
@@ -71,41 +79,40 @@ class FleetBidders(NamedTuple):
         return flow, (price - jnp.where(flow > 0, self.sell_over, self.buy_under)) * flow
 
 
-def unit_bidders(
-    units: Units, reference: Schedule, stretch: Array, price_scale: Array
-) -> UnitBidders:
+def unit_models(
+    problem: Problem, reference: Dispatch, stretch: Array, most_adder: Array
+) -> UnitModels:
     """`stretch` widens the ramps from the reference's previous output, by that share."""
-    energy_price, reserve_price = reference.dispatch.prices.system[:, :, None]
-    guess = jnp.clip(best_lift(units, energy_price - reserve_price), units.floor, units.ceiling)
-    lift = jnp.where(reference.on, total_lift(reference.dispatch.x.segments), guess)
-    if (ramps := units.ramps) is None:
-        return UnitBidders(units, units.floor, units.ceiling, lift, jnp.zeros_like(lift))
+    units, earned = problem.units, problem.local_prices(reference.prices.rows)
+    guess = economic_output(units, earned.power - earned.reserve)
+    guess = jnp.clip(guess, units.floor, units.ceiling)
+    above = jnp.where(reference.on, above_minimum(reference.x.segments), guess)
+    if (ramps := units.ramps) is None or reference.prices.ramps is None:
+        return UnitModels(units, units.floor, units.ceiling, above, jnp.zeros_like(above))
     was_on, rate = previous(reference.on, True), 1 + jnp.where(reference.is_valid, stretch, 0)
-    ceiling = previous(lift, units.span) + rate * ramps.up
-    ceiling = jnp.minimum(
-        jnp.where(was_on, ceiling, jnp.maximum(ceiling, ramps.first)), units.ceiling
-    )
-    ceiling = jnp.maximum(ceiling, jnp.minimum(units.floor, units.ceiling))
-    floor = jnp.where(was_on, previous(lift, 0) - rate * ramps.down, 0)
-    _, up_price, down_price = reference.dispatch.limit_prices
-    most = MOST_PREMIUM * price_scale
-    premium = jnp.clip(following(up_price - down_price, 0), -most, most)
-    return UnitBidders(units, jnp.clip(floor, units.floor, ceiling), ceiling, lift, premium)
+    ceiling = previous(above, units.span) + rate * ramps.up
+    ceiling = jnp.where(was_on, ceiling, jnp.maximum(ceiling, ramps.first))
+    ceiling = jnp.minimum(jnp.maximum(ceiling, units.floor), units.ceiling)
+    floor = jnp.where(was_on, previous(above, 0) - rate * ramps.down, 0)
+    up_price, down_price = reference.prices.ramps
+    adder = jnp.clip(following(up_price - down_price, 0), -most_adder, most_adder)
+    return UnitModels(units, jnp.clip(floor, units.floor, ceiling), ceiling, above, adder)
 
 
-def fleet_bidders(storage: Storage, reference: Schedule, reach: Array) -> FleetBidders:
-    """`reach` is the share of its whole range by which a fleet may leave the reference."""
-    charge, discharge = reference.dispatch.x.flows
-    flow = discharge - charge
-    leeway = jnp.where(reference.is_valid, reach, 0) * (
-        storage.charge_maximum + storage.discharge_maximum
-    )
-    stored_price = jnp.where(reference.is_valid, reference.dispatch.prices.stored, 0)
-    buy_under, sell_over = break_even_prices(storage, stored_price)
-    return FleetBidders(
+def fleet_models(problem: Problem, reference: Dispatch, reach: Array, extra: Supply) -> FleetModels:
+    """`reach` is the share of its whole range by which a fleet may leave the reference.
+
+    `extra` is what a MW earns beside the price of energy.
+    """
+    storage, (charge, discharge) = problem.storage, reference.x.flows
+    flow, whole_range = discharge - charge, storage.charge_maximum + storage.discharge_maximum
+    leeway = jnp.where(reference.is_valid, reach, 0) * whole_range
+    stored_price = jnp.where(reference.is_valid, reference.prices.stored, 0)
+    per_charge, per_discharge = net_costs(storage, extra, stored_price)
+    return FleetModels(
         flow=flow,
         lowest=jnp.maximum(flow - leeway, -storage.charge_maximum),
         highest=jnp.minimum(flow + leeway, storage.discharge_maximum),
-        buy_under=buy_under,
-        sell_over=jnp.maximum(sell_over, buy_under),
+        buy_under=-per_charge,
+        sell_over=jnp.maximum(per_discharge, -per_charge),
     )

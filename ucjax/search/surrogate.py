@@ -1,31 +1,38 @@
 """A quick estimate of the dispatch cost of commitments near one that was dispatched exactly.
 
 Periods are cut apart at that reference. Ramps and stored energy become a range about the
-reference's own values, plus the price that its dispatch put on them. What is left of a period is a
-market: its cost is a maximum over a few trial prices, of sums over units. Switching a unit changes
-one term of each sum, so all switches of all units are priced at once.
+reference's own values, plus the price that its dispatch put on them. The other coupling rows get
+fixed prices. A period's cost is then a maximum over a few trial prices of energy, of sums over
+units (docs/formulation.md, S1). Switching a unit changes one term of each sum, so all switches of
+all units are priced at once.
 
-M counts the units that may switch, and G the trial prices.
+U counts the units that may switch, and G the trial prices.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from ucjax.dispatch.modes import Schedule
+from ucjax.dispatch.answer import Dispatch
+from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Plants, Problem
-from ucjax.numerics.arrays import cast
-from ucjax.numerics.loops import computed_once
-from ucjax.search.period_models import FleetBidders, UnitBidders, fleet_bidders, unit_bidders
-from ucjax.search.price_grid import trial_prices
-from ucjax.subproblems.plants import best_output
+from ucjax.model.settings import SearchSettings
+from ucjax.numerics.arrays import BARRED, cast, larger
+from ucjax.numerics.loops import computed_once, tight_scan
+from ucjax.search.period_models import FleetModels, UnitModels, fleet_models, unit_models
+from ucjax.search.price_grid import Anchors, trial_prices
+from ucjax.subproblems.plants import best_output, best_slack
 from ucjax.subproblems.thermal import run_envelope
+
+ANCHOR_MARGIN = 1e-3  # of the range of offers, by which the outer trial prices lie beyond it
+TINY = 1e-9  # MW or price, which keeps a range or a size above 0
 
 
 class Offer(NamedTuple):
-    """What some assets bring to each period, by unit [..., M] or summed [..., 1]. Offers add."""
+    """What some assets bring to each period, by unit [..., U] or summed [..., 1]. Offers add."""
 
     profit: Array  # [G, T, ...] at each trial price
     least: Array  # [T, ...] output
@@ -33,128 +40,199 @@ class Offer(NamedTuple):
     ceiling: Array  # [T, ...] output plus reserve
 
 
-class Market(NamedTuple):
+class Surrogate(NamedTuple):
+    """Powers count from the reference's output, so that float32 keeps what matters."""
+
     prices: Array  # [G, T, 1] rising
     load: Array  # [T, 1]
     reserves: Array  # [T, 1]
     energy_price: Array  # [T, 1] in the reference
     settled: Offer  # of the units that do not switch
-    others: Offer  # of the renewables and fleets
-    bidders: UnitBidders  # the M units that do
-    noise: Array  # [] MW of shortfall that are only rounding
-    shortfall_prices: Array | None  # [3, T, 1] beyond the energy price
+    others: Offer  # of the plants and fleets
+    free: UnitModels  # the U units that do
+    rounding: Array  # [] MW of shortfall that count as none
+    # [3, T, 1] beyond the price of energy: of unserved load, surplus and missing reserve.
+    shortfall_prices: Array
+
+
+class Freedom(NamedTuple):
+    """What may leave the reference, and how far."""
+
+    units: Array  # [U] which may switch
+    ramp_stretch: Array  # [] see `unit_models`
+    fleet_reach: Array  # [] see `fleet_models`
 
 
 def build(
     problem: Problem,
-    reference: Schedule,
-    chosen: Array,
-    stretch: Array,
-    reach: Array,
+    reference: Dispatch,
+    freedom: Freedom,
+    other_prices: Array,
     price_scale: Array,
-) -> Market:
-    """The market of the `chosen` units, in float32. See `bidders` for `stretch` and `reach`."""
-    everyone = unit_bidders(problem.units, reference, stretch, price_scale)
-    fleets = fleet_bidders(problem.storage, reference, reach)
-    cap, ceiling = run_envelope(problem.units, reference.on)
-    is_chosen = jnp.zeros_like(reference.on[0]).at[chosen].set(True)
-    stays_on = reference.on & ~is_chosen
-    may_run = stays_on | is_chosen
-    system_prices = reference.dispatch.prices.system
-    anchors = _anchors(everyone, may_run, fleets, problem.renewables, system_prices)
-    # A shortfall that is dearer than every bid is left to `clear`, whose penalty can be mild.
+    settings: SearchSettings,
+) -> tuple[Surrogate, Array]:
+    """The surrogate in float32, and the constant that its costs leave out.
+
+    `other_prices` are those of the coupling rows beyond balance and reserve.
+    """
+    coupling, chosen = problem.coupling, freedom.units
+    system = coupling.system(reference.prices.rows)
+    row_prices = coupling.joined(jnp.zeros_like(system), other_prices)
+    extra = problem.local_prices(row_prices)
+    most_adder = settings.most_ramp_adder * price_scale
+    units = unit_models(problem, reference, freedom.ramp_stretch, most_adder)
+    fleets = fleet_models(problem, reference, freedom.fleet_reach, extra)
     plants = problem.plants
-    bids = (anchors[0, :, None] <= plants.cost) & (plants.cost <= anchors[-1, :, None])
-    plants = Plants(*(bids * x for x in plants))
+    if coupling.has_others:
+        units, plants = units.earning(extra.power), plants._replace(cost=plants.cost - extra.plants)
+        system = system.at[0].add(_shift_in_energy_price(problem, reference, units, other_prices))
+
+    cap, ceiling = run_envelope(problem.units, reference.on)
+    is_chosen = (jnp.arange(reference.on.shape[1]) == chosen[:, None]).any(0)
+    stays_on = reference.on & ~is_chosen
+    may_run = stays_on | (is_chosen & problem.units.rules.can_run)
+    anchors = _anchors(units, may_run, fleets, plants, system)
+    plants, plant_output = _with_cheap_slack(problem, reference, plants, anchors)
 
     def curve_at(price: Array) -> tuple[Array, Array, Array, Array]:
-        """Supply and profit of all that may run; then the profits that the market keeps."""
-        output, profit = everyone.bid(price[:, None], jnp.where(is_chosen, problem.units.span, cap))
-        flow, fleet_profit = fleets.bid(price[:, None])
-        renewable, plant_profit = best_output(plants, price)
-        others_profit = plant_profit + fleet_profit.sum(1)
-        supply = (output * may_run).sum(1) + renewable + flow.sum(1)
+        """Supply and profit of all that may run; then the profits that the surrogate keeps."""
+        price = price[:, None]
+        output, profit = units.at_price(price, jnp.where(is_chosen, problem.units.span, cap))
+        flow, fleet_profit = fleets.at_price(price)
+        plant_power, plant_cost = best_output(plants, price)
+        others_profit = fleet_profit.sum(1) - plant_cost.sum(1)
+        supply = (output * may_run).sum(1) + plant_power.sum(1) + flow.sum(1)
         total_profit = (profit * may_run).sum(1) + others_profit
         return supply, total_profit, (profit * stays_on).sum(1), others_profit
 
-    unit_size = problem.units.size[chosen].mean() + 1e-9
-    grid, (settled_profit, others_profit) = trial_prices(curve_at, anchors, unit_size)
+    free_size = (problem.units.size * problem.units.rules.can_run)[chosen]
+    unit_size = free_size.sum() / jnp.maximum(jnp.sign(free_size).sum(), 1) + TINY
+    grid, (settled_profit, others_profit) = trial_prices(
+        curve_at, anchors, unit_size, settings.trial_prices
+    )
 
-    def about(output: Array, profit: Array, *limits: Array) -> Offer:
-        """Count from the reference's output, so that float32 keeps the differences that matter."""
+    def about(output: Array, profit: Array, *limits: Array) -> tuple[Offer, Array]:
+        """The offer as it differs from this output, and the profit that it leaves out."""
         profit = profit - grid * output
-        return Offer((profit - profit.min(0))[..., None], *((x - output)[:, None] for x in limits))
+        level = profit.min(0)
+        offer = Offer((profit - level)[..., None], *((x - output)[:, None] for x in limits))
+        return offer, level.sum()
 
-    settled_output = ((problem.units.minimum + everyone.lift) * stays_on).sum(1)
-    settled_limits = ((x * stays_on).sum(1) for x in everyone.limits(cap, ceiling))
-    others_output = (bids * reference.dispatch.x.plants).sum(1) + fleets.flow.sum(1)
-    others_least = plants.minimum.sum(1) + fleets.lowest.sum(1)
-    others_most = plants.maximum.sum(1) + fleets.highest.sum(1)
-    market = Market(
+    settled_output = ((problem.units.minimum + units.above) * stays_on).sum(1)
+    settled_limits = ((x * stays_on).sum(1) for x in units.limits(cap, ceiling))
+    settled, settled_level = about(settled_output, settled_profit, *settled_limits)
+    others_output = plant_output + fleets.flow.sum(1)
+    least = plants.minimum.sum(1) + fleets.lowest.sum(1)
+    most = plants.maximum.sum(1) + fleets.highest.sum(1)
+    others, others_level = about(others_output, others_profit, least, most, most)
+    surrogate = Surrogate(
         prices=grid[..., None],
         load=(problem.load - settled_output - others_output)[:, None],
         reserves=problem.reserves[:, None],
-        energy_price=anchors[2, :, None],
-        settled=about(settled_output, settled_profit, *settled_limits),
-        others=about(others_output, others_profit, others_least, others_most, others_most),
-        bidders=jax.tree.map(lambda x: x[..., chosen], everyone),
-        noise=4 * jnp.finfo(jnp.float32).eps * unit_size * len(chosen),
-        shortfall_prices=_beyond(problem.shortfall_prices, anchors[2]),
+        energy_price=anchors.energy[:, None],
+        settled=settled,
+        others=others,
+        free=jax.tree.map(lambda x: x[..., chosen], units),
+        rounding=4 * jnp.finfo(jnp.float32).eps * free_size.sum(),
+        shortfall_prices=_shortfall_prices(problem, anchors.energy),
     )
-    return cast(market, jnp.float32)
+    on_rows = row_prices * coupling.rows.target + best_slack(coupling.rows, row_prices)[1].sum(0)
+    constant = coupling.others(on_rows).sum() - settled_level - others_level
+    return cast(surrogate, jnp.float32), constant
 
 
-def clear(
-    market: Market, penalty: Array, base: Offer, extra: Offer, sign: Array | int = 1
+@jax.jit  # traced once for each shape
+def period_costs(
+    surrogate: Surrogate, penalty: Array, base: Offer, extra: Offer, sign: Array | int = 1
 ) -> tuple[Array, Array]:
     """Each period's cost, as if its shortfall were made good, and that shortfall in MW.
 
-    The caller charges `penalty` per MW, so a shortfall whose own price is lower counts for less.
     The thermal units offer `base + sign * extra`; those broadcast, and their sum is never stored.
+    The caller charges `penalty` per MW, so a shortfall whose own price is lower counts for less.
+
+    Reserve caps the thermal output, so the thermal units may see a lower price m than the price l
+    that the others see. By duality the cost is the maximum, over trial prices m <= l, of
+
+        m cap - thermal profit(m) + l (load - cap) - others' profit(l).
     """
-    others = market.others
+    others = surrogate.others
     least, most, ceiling = (a + sign * b for a, b in zip(base[1:], extra[1:], strict=True))
-    missing = jnp.maximum(market.load - others.most - most, 0)
-    surplus = jnp.maximum(others.least + least - market.load, 0)
-    load = market.load - missing + surplus
-    # Reserve is a cap on thermal output, so thermal units may see a lower price than the others.
-    cap = jnp.maximum(ceiling - market.reserves, jnp.maximum(load - others.most, least))
-    reserve_missing = cap - (ceiling - market.reserves)
+    unserved = jnp.maximum(surrogate.load - others.most - most, 0)
+    surplus = jnp.maximum(others.least + least - surrogate.load, 0)
+    load = surrogate.load - unserved + surplus
+    cap_with_reserve = ceiling - surrogate.reserves
+    cap = jnp.maximum(cap_with_reserve, jnp.maximum(load - others.most, least))
 
-    thermal_cost = cost = jnp.full_like(load, -jnp.inf)
-    # Unrolled, so that all trial prices are one pass over memory.
-    rows = zip(market.prices, base.profit, extra.profit, others.profit, strict=True)
-    for price, base_profit, extra_profit, others_profit in rows:
-        thermal_cost = _larger(thermal_cost, price * cap - base_profit - sign * extra_profit)
-        cost = _larger(cost, thermal_cost + price * (load - cap) - others_profit)
-    shortfalls = [missing, surplus, reserve_missing]
-    if market.shortfall_prices is not None:
-        weights = jnp.minimum(market.shortfall_prices / penalty, 1)
-        shortfalls = [weight * x for weight, x in zip(weights, shortfalls, strict=True)]
-    shortfall = jnp.maximum(sum(shortfalls) - market.noise, 0)
-    return computed_once(cost) + market.energy_price * (missing - surplus), shortfall
+    def try_price(
+        best: tuple[Array, Array], row: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], None]:
+        """Prices rise, so the best m <= l is a running maximum."""
+        price, base_profit, extra_profit, others_profit = row
+        thermal_cost = larger(best[0], price * cap - base_profit - sign * extra_profit)
+        cost = larger(best[1], thermal_cost + price * (load - cap) - others_profit)
+        return (thermal_cost, cost), None
+
+    # Unrolled, all trial prices are one pass over memory. A single column is too small to gain.
+    scan = tight_scan if load.shape[-1] == 1 else partial(lax.scan, unroll=True)
+    lowest = jnp.full_like(load, -jnp.inf)
+    rows = (surrogate.prices, base.profit, extra.profit, others.profit)
+    (_, cost), _ = scan(try_price, (lowest, lowest), rows)
+
+    weights = jnp.minimum(surrogate.shortfall_prices / penalty, 1)
+    shortfall = weights[0] * unserved + weights[1] * surplus + weights[2] * (cap - cap_with_reserve)
+    cost = computed_once(cost) + surrogate.energy_price * (unserved - surplus)
+    return cost, jnp.maximum(shortfall - surrogate.rounding, 0)
 
 
-def _larger(a: Array, b: Array) -> Array:
-    """One instruction on a CPU, where `jnp.maximum` takes several to pass on a NaN."""
-    return jnp.where(a > b, a, b)
-
-
-def _beyond(prices: Array | None, energy_price: Array) -> Array | None:
-    if prices is None:
-        return None
-    unserved, surplus = prices[0] - energy_price, prices[1] + energy_price
-    # Shedding load also makes room for reserve.
-    return jnp.stack([unserved, surplus, jnp.minimum(prices[2], unserved)]).clip(0)[..., None]
+def _shift_in_energy_price(
+    problem: Problem, reference: Dispatch, units: UnitModels, other_prices: Array
+) -> Array:
+    """[T] roughly, at these prices of the other rows: it follows the marginal units."""
+    coupling, prices = problem.coupling, reference.prices.rows
+    no_system = jnp.zeros_like(coupling.system(prices))
+    change = coupling.joined(no_system, other_prices - coupling.others(prices))
+    inside = jnp.minimum(units.above, units.units.span - units.above)
+    weight = reference.on * (jnp.maximum(inside, 0) + TINY)
+    return -(weight * problem.local_prices(change).power).sum(1) / (weight.sum(1) + TINY**2)
 
 
 def _anchors(
-    units: UnitBidders, may_run: Array, fleets: FleetBidders, plants: Plants, system: Array
-) -> Array:
-    """Prices [4, T]: under every bid, the reference's thermal and energy price, over every bid."""
-    unit_bids = [jnp.where(may_run, x, 0) for x in units.price_range()]
-    bids = jnp.concatenate([*unit_bids, fleets.buy_under, fleets.sell_over, plants.cost], axis=1)
-    cheapest, dearest = bids.min(1, initial=0), bids.max(1, initial=0)
-    margin = 1e-3 * (dearest - cheapest) + 1e-9
-    anchors = jnp.stack([cheapest - margin, system[0] - system[1], system[0], dearest + margin])
-    return jnp.clip(anchors, anchors[0], anchors[-1])
+    units: UnitModels, may_run: Array, fleets: FleetModels, plants: Plants, system: Array
+) -> Anchors:
+    unit_offers = [jnp.where(may_run, x, 0) for x in units.price_range()]
+    offers = jnp.concatenate([*unit_offers, fleets.buy_under, fleets.sell_over, plants.cost], 1)
+    cheapest, dearest = offers.min(1, initial=0), offers.max(1, initial=0)
+    margin = ANCHOR_MARGIN * (dearest - cheapest) + TINY
+    lowest, highest = cheapest - margin, dearest + margin
+    thermal, energy = (jnp.clip(x, lowest, highest) for x in (system[0] - system[1], system[0]))
+    return Anchors(lowest, thermal, energy, highest)
+
+
+def _with_cheap_slack(
+    problem: Problem, reference: Dispatch, plants: Plants, anchors: Anchors
+) -> tuple[Plants, Array]:
+    """Slack in the balance that competes with the assets acts as two more plants.
+
+    Dearer slack is left to `period_costs`, whose penalty can be mild. Also returns the output [T]
+    of all these plants in the reference.
+    """
+    rows = problem.coupling.rows
+    price, limit, used = (
+        problem.coupling.part("balance", x).T
+        for x in (rows.slack_price, rows.slack_limit, reference.x.slack)
+    )
+    sign = jnp.array([1, -1], price.dtype)  # a shortfall supplies, and a surplus takes
+    cost = sign * price
+    competes = sign * ((anchors.lowest[:, None] <= cost) & (cost <= anchors.highest[:, None]))
+    slack = Plants(jnp.minimum(competes * limit, 0), jnp.maximum(competes * limit, 0), cost)
+    joined = Plants(*(jnp.concatenate(x, axis=1) for x in zip(plants, slack, strict=True)))
+    return joined, reference.x.plants.sum(1) + (competes * used).sum(1)
+
+
+def _shortfall_prices(problem: Problem, energy_price: Array) -> Array:
+    rows = problem.coupling.rows
+    prices = jnp.where(rows.is_unlimited | (rows.slack_limit > 0), rows.slack_price, BARRED)
+    balance, reserve = (problem.coupling.part(name, prices) for name in ("balance", "reserve"))
+    unserved, surplus = balance[SHORTFALL] - energy_price, balance[SURPLUS] + energy_price
+    no_reserve = jnp.minimum(reserve[SHORTFALL], unserved)  # shedding load also makes room for it
+    return jnp.stack([unserved, surplus, no_reserve]).clip(0)[..., None]

@@ -6,28 +6,31 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from ucjax.certify.exact_prices import with_exact_prices
+from ucjax.dual import polish
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.session_log import read_sessions
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
-from ucjax.model.request import normalised
+from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import Solution
 from ucjax.report.result import Result
 from ucjax.results.document import refusal, result_document
 from ucjax.results.reasons.proven import proven_reasons
+from ucjax.runtime.job import Options, checked
+from ucjax.runtime.library import call
+from ucjax.runtime.padding import padded
 from ucjax.studies.charging.comparison import compare
 from ucjax.studies.charging.fleets import with_sessions, with_vehicles
 from ucjax.studies.charging.strategies import check_has_vehicles
-from ucjax.studies.repeated import Search
 from ucjax.studies.rolling.plan import plan_windows
 from ucjax.studies.rolling.stitching import roll
 
 _READING = ("decimal", "dates", "encoding", "timezone")
-_sharpened = jax.jit(with_exact_prices)
 
 
 def analyse(case: Case, solution: Solution) -> Result:
@@ -39,8 +42,18 @@ def analyse(case: Case, solution: Solution) -> Result:
         )
     if solution.on.shape != (shape := (len(case.thermal.on_t0), len(case.demand))):
         raise InputError(f"the solution has the shape {solution.on.shape}; the case has {shape}")
-    solution = jax.device_get(_sharpened(normalised(case), solution, 0.0))
-    return Result(result_document(case_document(case), solution, {}))
+    return Result(result_document(case_document(case), _sharpened(case, solution), {}))
+
+
+def _sharpened(case: Case, solution: Solution) -> Solution:
+    numbers, shape = checked(case)
+    solution = jax.tree.map(np.asarray, solution)
+    if not (steps := polish.steps_for(shape)):
+        return solution
+    numbers = padded(numbers)
+    arguments = (numbers, resized(solution, sizes_of(numbers)), np.int32(steps))
+    solution = jax.device_get(call(with_exact_prices, arguments, like=case.demand))
+    return resized(solution, shape.sizes)
 
 
 def solve_rolling(
@@ -62,12 +75,12 @@ def solve_rolling(
         folder: keeps the finished windows, so that the same call resumes.
         progress: called with the number of windows done.
     """
-    document, search = case_document(case), Search(method, gap, rounds, seed)
+    document, options = case_document(case), Options(method, gap, rounds, seed)
     plan, store = plan_windows(document, window, step), None if folder is None else Path(folder)
     if reasons := proven_reasons(document):
-        return Result(refusal(document, reasons, search.used))
+        return Result(refusal(document, reasons, options.used))
     with jax.enable_x64(True):
-        return Result(roll(document, plan, search, store, progress or (lambda _: None)))
+        return Result(roll(document, plan, options, store, progress or (lambda _: None)))
 
 
 def compare_charging(
@@ -81,7 +94,7 @@ def compare_charging(
     """Solve with no EVs, with charging on arrival, with smart charging and with V2G."""
     check_has_vehicles(document := case_document(case), "case")
     with jax.enable_x64(True):
-        return Result(compare(document, Search(method, gap, rounds, seed), lambda _: None))
+        return Result(compare(document, Options(method, gap, rounds, seed), lambda _: None))
 
 
 def add_fleet(

@@ -10,22 +10,23 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy.sparse.linalg import cg
 from jax.typing import ArrayLike
 
-from ucjax.dual.lagrangian import AssetPrices, Prices
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted, published
 from ucjax.dual.smoothed import smoothed_value
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
-from ucjax.model.problem import Problem, prepare
-from ucjax.model.request import normalised
+from ucjax.model.problem import Prices, Problem, prepare
 from ucjax.model.solution import Multipliers, SmoothSolution
 from ucjax.numerics.minimisers import by_gradient, by_newton
+from ucjax.runtime.job import checked, checked_multipliers, typed
+from ucjax.runtime.library import call
 
 MINIMISERS = {"gs": by_gradient, "nr": by_newton}
 # The share of its size by which a row gives way per temperature of price. A row that cannot be met,
 # or that binds nothing, would otherwise have no finite price.
-GIVE = 1e-7
+REGULARISATION = 1e-7
 MOST_IMPLICIT_STEPS = 2000
+LEAST_ROW_SIZE = 0.01  # in typical units
 
 
 def solve_smooth(
@@ -52,17 +53,20 @@ def solve_smooth(
         )
     if isinstance(temperature, int | float) and not temperature > 0:
         raise InputError(f"temperature is {temperature}; expected a cost per MWh above 0")
-    case = normalised(case)
-    temperature = jnp.asarray(temperature, case.demand.dtype)
-    solution: SmoothSolution = _solve(case, temperature, multipliers, method)
+    numbers, shape = checked(case)
+    dtype = numbers.demand.dtype
+    # Not padded: every soft choice adds to the value, so an idle unit or segment would show.
+    arguments = (numbers, typed(temperature, dtype), checked_multipliers(multipliers, shape, dtype))
+    solution: SmoothSolution = call(_solve_smooth, arguments, like=case.demand, method=method)
     return solution
 
 
-@partial(jax.jit, static_argnames="method")
-def _solve(case: Case, temperature: Array, warm: Multipliers | None, method: str) -> SmoothSolution:
+def _solve_smooth(
+    case: Case, temperature: Array, warm: Multipliers | None, method: str
+) -> SmoothSolution:
     problem = prepare(case)
     cold = merit_order(problem)[0]
-    start, unravel = ravel_pytree(cold if warm is None else adopted(warm, cold))
+    start, unravel = ravel_pytree(cold if warm is None else adopted(problem, warm, cold))
     sizes = ravel_pytree(_row_sizes(problem))[0]
     # Units in which every price bends the value about equally. They change no answer.
     money = lax.stop_gradient(temperature * sizes.max())
@@ -70,13 +74,13 @@ def _solve(case: Case, temperature: Array, warm: Multipliers | None, method: str
 
     def prices_at(x: Array) -> Prices:
         prices: Prices = unravel(x * unit)
-        ramps = jax.tree.map(lambda price: price.at[0].set(0), prices.assets.ramps)
-        return prices._replace(assets=prices.assets._replace(ramps=ramps))
+        ramps = jax.tree.map(lambda price: price.at[0].set(0), prices.ramps)
+        return prices._replace(ramps=ramps)
 
     def value(data: tuple[Problem, Array, Array], x: Array, bias: Array | float = 0.0) -> Array:
         problem, temperature, sizes = data
-        give = GIVE * (sizes * (x * unit) ** 2).sum() / (2 * temperature)
-        return smoothed_value(problem, prices_at(x), temperature, bias) - give
+        regularisation = REGULARISATION * (sizes * (x * unit) ** 2).sum() / (2 * temperature)
+        return smoothed_value(problem, prices_at(x), temperature, bias) - regularisation
 
     def loss(data: tuple[Problem, Array, Array], x: Array) -> Array:
         return -value(data, x) / money
@@ -90,7 +94,7 @@ def _solve(case: Case, temperature: Array, warm: Multipliers | None, method: str
     return SmoothSolution(
         value=height * problem.hours,
         on_probability=chances.T,
-        multipliers=published(prices_at(top)),
+        multipliers=published(problem, prices_at(top)),
         residual=lax.stop_gradient(jnp.abs(slope / unit).max()),
     )
 
@@ -110,11 +114,9 @@ def _row_sizes(problem: Problem) -> Prices:
     """The MW that answer to each price."""
     units, storage = problem.units, problem.storage
     typical = jnp.sqrt((units.size**2).mean() + 1e-12)
-    own = jnp.broadcast_to(units.span + 0.01 * typical, units.ceiling.shape)
+    own = jnp.broadcast_to(units.span + LEAST_ROW_SIZE * typical, units.ceiling.shape)
     return Prices(
-        system=jnp.full((2, len(own)), typical * len(units.size) ** 0.5),
-        assets=AssetPrices(
-            ramps=None if units.ramps is None else (own, own),
-            stored=storage.energy_maximum + 0.01 * typical,
-        ),
+        rows=problem.coupling.rows.scale * typical * len(units.size) ** 0.5,
+        ramps=None if units.ramps is None else (own, own),
+        stored=storage.energy_maximum + LEAST_ROW_SIZE * typical,
     )

@@ -1,1 +1,1 @@
-"""Given prices, the best reply of each asset."""
+"""Given prices, the best schedule of each asset on its own."""

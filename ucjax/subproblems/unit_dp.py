@@ -14,12 +14,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.rules import Rules
-from ucjax.numerics.arrays import BARRED, following, previous
+from ucjax.numerics.arrays import BARRED, following, previous, smaller
 from ucjax.numerics.loops import tight_scan
 
+NEGLIGIBLE_EXPONENT = 50  # exp(-50) is nothing beside 1
 
-class RunCosts(NamedTuple):
-    """The cost of being on in a period, by its place in the run. Being off is free."""
+
+class ByPosition(NamedTuple):
+    """A value for each position that a period can have in a run, such as the cost of being on."""
 
     middle: Array  # [T, N]
     first: Array  # [T, N]
@@ -35,14 +37,14 @@ class _Tables(NamedTuple):
     is_best_start: Array  # [T, N]
 
 
-def soft_least_cost(rules: Rules, costs: RunCosts, temperature: Array) -> Array:
+def soft_least_cost(rules: Rules, costs: ByPosition, temperature: Array) -> Array:
     """The soft minimum [N] of each unit's cost over all its schedules, at temperatures [N]."""
     end, idle = _endings(rules, _forward(rules, costs, temperature))
     return least_row(jnp.concatenate([end, idle[None]]), temperature)
 
 
 @jax.custom_batching.custom_vmap
-def best_schedule(rules: Rules, costs: RunCosts) -> tuple[Array, Array]:
+def best_schedule(rules: Rules, costs: ByPosition) -> tuple[Array, Array]:
     """Each unit's least cost [N], and the commitment [T, N] that has it."""
     tables = _forward(rules, costs, None)
     end, idle = _endings(rules, tables)
@@ -52,7 +54,7 @@ def best_schedule(rules: Rules, costs: RunCosts) -> tuple[Array, Array]:
 
 @best_schedule.def_vmap
 def _fold_batch_into_units(
-    size: int, batched: list[object], rules: Rules, costs: RunCosts
+    size: int, batched: list[object], rules: Rules, costs: ByPosition
 ) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
     """Units are independent, and one long axis vectorises far better than two short ones."""
 
@@ -67,11 +69,11 @@ def _fold_batch_into_units(
 def nearest_schedule(rules: Rules, on: Array) -> Array:
     """The commitment that keeps the rules and differs from `on` [T, N] in the fewest periods."""
     cost = jnp.where(on, -1, 1).astype(rules.stop_cost.dtype)
-    return best_schedule(rules.without_costs(), RunCosts(cost, cost, cost, cost))[1]
+    return best_schedule(rules.without_costs(), ByPosition(cost, cost, cost, cost))[1]
 
 
-def by_place(on: Array, on_t0: Array, values: RunCosts) -> Array:
-    """Pick each period's value by its place in its run; 0 while off."""
+def at_position(on: Array, on_t0: Array, values: ByPosition) -> Array:
+    """Pick each period's value by its position in its run; 0 while off."""
     starts, stops = ~previous(on, on_t0), ~following(on, True)
     opening = jnp.where(stops, values.only, values.first)
     return jnp.where(
@@ -79,6 +81,7 @@ def by_place(on: Array, on_t0: Array, values: RunCosts) -> Array:
     )
 
 
+@jax.jit  # traced once, for all its callers
 def switching_costs(rules: Rules, on: Array) -> Array:
     """Start and stop costs [T, N] of a commitment; BARRED or more wherever it breaks a rule."""
 
@@ -112,7 +115,7 @@ def _endings(rules: Rules, tables: _Tables) -> tuple[Array, Array]:
     return end, rules.idle_cost + rules.leaving_cost
 
 
-def _forward(rules: Rules, costs: RunCosts, temperature: Array | None) -> _Tables:
+def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tables:
     (periods, units), calendar = costs.middle.shape, rules.calendar
     barred = jnp.full_like(costs.middle, BARRED)
     # A window of this table lines each earlier end up with the cost of restarting after it.
@@ -225,11 +228,11 @@ def least_row(rows: Array, temperature: Array | None) -> Array:
         # By halves: this vectorises at any optimisation level, and may stand in a `tight_scan`.
         while len(rows) > 1:
             half = (len(rows) + 1) // 2
-            rows = jnp.where(rows[:half] < rows[-half:], rows[:half], rows[-half:])
+            rows = smaller(rows[:half], rows[-half:])
         return rows[0]
     least = lax.stop_gradient(rows.min(0))
     # Dropping what the exponential would round to 0 keeps BARRED out of the derivatives.
-    matters = rows - least <= 50 * temperature
+    matters = rows - least <= NEGLIGIBLE_EXPONENT * temperature
     excess = jnp.where(matters, rows - least, 0)
     return least - temperature * jnp.log(
         jnp.where(matters, jnp.exp(-excess / temperature), 0).sum(0)

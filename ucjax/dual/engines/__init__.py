@@ -2,10 +2,9 @@
 
 from importlib import import_module
 
-from ucjax.dual.ascent import PriceRule
-from ucjax.model.options import METHODS
+from ucjax.dual.engines.rule import PriceRule
 
 
-def rule_of(method: str) -> PriceRule:
-    rule: PriceRule = import_module(f"{__name__}.{METHODS[method]}").RULE
+def rule_of(engine: str) -> PriceRule:
+    rule: PriceRule = import_module(f"{__name__}.{engine}").RULE
     return rule

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dual.engines.population import Judge, Population, keep_better, leader, population_rule
-from ucjax.numerics.levy import levy_step
+from ucjax.numerics.draws import levy_step
 
 # The paper gives neither value. The rate is the usual one; larger flights gave weaker bounds.
 ALPHA = 0.1
@@ -28,4 +28,4 @@ def generation(nests: Population, judge: Judge, key: Array) -> Population:
     return keep_better(nests, judge(nests.points + found))  # equation 26
 
 
-RULE = population_rule(lambda nests, judge, turn: generation(nests, judge, turn.key), 1200)
+RULE = population_rule(lambda nests, judge, turn: generation(nests, judge, turn.key))

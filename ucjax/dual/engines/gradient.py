@@ -1,5 +1,5 @@
 """Gradient search (equation 7), with Adam setting each price's step: the ascent's own rule."""
 
-from ucjax.dual.ascent import PriceRule
+from ucjax.dual.engines.rule import PriceRule
 
 RULE = PriceRule()

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ucjax.dual.ascent import Turn
 from ucjax.dual.engines.population import Judge, Population, population_rule
+from ucjax.dual.engines.rule import Turn
 
 # A wolf's moves scale with its distance from the origin, so a price of 0 would never move again.
 # The origin is therefore kept this many typical prices under the pack's centre.
@@ -31,4 +31,4 @@ def _fittest(pack: Population, count: int) -> Population:
     return Population(pack.points[order], values)
 
 
-RULE = population_rule(_hunt, 1500)
+RULE = population_rule(_hunt)

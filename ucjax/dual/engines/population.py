@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.dual.ascent import PriceRule, Turn
-from ucjax.dual.lagrangian import Prices, admissible_system, best_reply
-from ucjax.model.problem import Problem
+from ucjax.dual.engines.rule import PriceRule, Turn, admissible_system, with_system
+from ucjax.dual.lagrangian import solve_subproblems
+from ucjax.model.problem import Prices, Problem
 
 SIZE = 16  # within the usual 15 to 25
 SPREAD = 0.5  # of the starting box about the merit-order prices, in typical prices
@@ -39,32 +39,29 @@ def leader(population: Population) -> Array:
     return population.points[jnp.argmax(population.values)]
 
 
-def population_rule(
-    generation: Callable[[Population, Judge, Turn], Population], least_steps: int
-) -> PriceRule:
+def population_rule(generation: Callable[[Population, Judge, Turn], Population]) -> PriceRule:
     def init(problem: Problem, prices: Prices, price_scale: Array, key: Array) -> Population:
-        lower = admissible_system(prices.system - SPREAD * price_scale)
-        return _judge(problem, prices)(
-            scatter(lower, prices.system + SPREAD * price_scale, SIZE, key)
-        )
+        centre, spread = problem.coupling.system(prices.rows), SPREAD * price_scale
+        lower = admissible_system(problem, centre - spread)
+        return _judge(problem, prices)(scatter(lower, centre + spread, SIZE, key))
 
     def step(population: Population, turn: Turn) -> tuple[Population, Array]:
         judge = _judge(turn.problem, turn.prices)
-        if any(price.size for price in jax.tree.leaves(turn.prices.assets)):
-            # The assets' own prices have moved since these points were scored.
+        if turn.prices.ramps or turn.prices.stored.size or turn.problem.coupling.has_others:
+            # The other prices have moved since these points were scored.
             population = judge(population.points)
         population = generation(population, judge, turn)
         return population, leader(population)
 
-    return PriceRule(init, step, least_steps)
+    return PriceRule(init, step)
 
 
 def _judge(problem: Problem, prices: Prices) -> Judge:
     def judge(points: Array) -> Population:
         def value(system: Array) -> Array:
-            return best_reply(problem, prices._replace(system=system)).value
+            return solve_subproblems(problem, with_system(problem, prices, system)).value
 
-        points = admissible_system(points)
+        points = admissible_system(problem, points)
         return Population(points, jax.vmap(value)(points))
 
     return judge

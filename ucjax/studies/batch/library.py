@@ -11,8 +11,9 @@ from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP
 from ucjax.model.scenarios import Scenarios, checked_arrays
 from ucjax.runtime.devices import devices_of
+from ucjax.runtime.job import Options
 from ucjax.runtime.memory import default_chunk_size
-from ucjax.studies.batch.engine import ask, outcomes_of
+from ucjax.studies.batch.engine import batch_job, outcomes_of
 from ucjax.studies.batch.outcomes import Outcomes
 from ucjax.studies.batch.runner import Work, answer_chunks
 
@@ -36,23 +37,21 @@ def solve_batch(
         case: the problem that the scenarios vary.
         scenarios: from arrays, or from `sample_scenarios`.
         commitment: [N, T]. If given, each scenario is only dispatched, as by `redispatch`.
-        method, gap, seed, rounds: as for `solve`. A case without ramps or fleets gets a shorter
-            search by default.
+        method, gap, seed, rounds: as for `solve`. A case without ramps, fleets or budgets gets
+            a shorter search by default.
         chunk_size: scenarios per call of the compiled program. It changes no answer.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         progress: called with the number of scenarios in each finished chunk.
     """
-    fields, question = (
-        checked_arrays(case, scenarios),
-        ask(case, commitment, method, gap, rounds, seed),
-    )
-    size = default_chunk_size(case, devices_of("auto")) if chunk_size is None else chunk_size
+    fields, devices = checked_arrays(case, scenarios), devices_of("auto")
+    job = batch_job(case, commitment, Options(method, gap, rounds, seed), devices[0].platform)
+    size = default_chunk_size(case, job.shape, devices) if chunk_size is None else chunk_size
     if size < 1:
         raise InputError(f"chunk_size is {size}; expected 1 or more")
     firsts = range(0, len(next(iter(fields.values()))), size)
     chunks = ({name: x[first : first + size] for name, x in fields.items()} for first in firsts)
     parts = []
-    for _, answers in answer_chunks(Work(question, "auto", size), chunks, scheduler):
+    for _, answers in answer_chunks(Work(job, "auto", size), chunks, scheduler):
         parts.append(outcomes_of(answers))
         if progress is not None:
             progress(len(parts[-1].cost))

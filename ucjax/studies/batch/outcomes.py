@@ -1,4 +1,4 @@
-"""What a batch returns. B counts the scenarios."""
+"""What a batch returns."""
 
 import dataclasses
 import math
@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.model.solution import Schedule
 from ucjax.model.status import Status
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.tally import Digest, Tally
@@ -15,23 +16,14 @@ from ucjax.results.tally import Digest, Tally
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Outcomes:
-    """NumPy arrays with a row per scenario. See `Solution` and `Redispatch` for their meaning."""
+class Outcomes(Schedule[NDArray[Any]]):
+    """NumPy arrays with a first axis for the scenarios. See `Solution` and `Redispatch`."""
 
-    status: NDArray[Any]  # [B] a `Status`; at a given commitment FEASIBLE, SHORTFALL or NO_SCHEDULE
-    cost: NDArray[Any]  # [B]
-    lower_bound: NDArray[Any]  # [B] NaN at a given commitment
-    gap: NDArray[Any]  # [B] likewise
-    unserved: NDArray[Any]  # [B, T] MW; 0 unless the case prices it or the commitment is given
-    surplus: NDArray[Any]  # [B, T] likewise
-    reserve_shortfall: NDArray[Any]  # [B, T] likewise
-    on: NDArray[Any]  # [B, N, T]
-    power: NDArray[Any]  # [B, N, T]
-    renewable_power: NDArray[Any]  # [B, R, T]
-    charge: NDArray[Any]  # [B, F, T]
-    discharge: NDArray[Any]  # [B, F, T]
-    energy: NDArray[Any]  # [B, F, T]
-    period_hours: NDArray[Any] | float = 1.0  # [B]
+    status: NDArray[Any]  # at a given commitment: FEASIBLE, SHORTFALL or NO_SCHEDULE
+    cost: NDArray[Any]
+    lower_bound: NDArray[Any]  # NaN at a given commitment
+    gap: NDArray[Any]  # likewise
+    period_hours: NDArray[Any] | float = 1.0
 
     def digest(self) -> Digest:
         has_schedule = np.isfinite(self.cost)

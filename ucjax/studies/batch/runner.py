@@ -3,7 +3,6 @@
 import collections
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -12,17 +11,17 @@ import ucjax
 from ucjax.model.errors import InputError
 from ucjax.model.quantities import Fields
 from ucjax.runtime.devices import devices_of
-from ucjax.studies.batch.engine import Answers, Engine, Question
+from ucjax.runtime.job import Job
+from ucjax.studies.batch.engine import Answers, Engine
 
 CONNECT_SECONDS = 10
 _COMPILING = threading.Lock()  # so that a worker's threads compile once between them
 
 
 class Work(NamedTuple):
-    question: Question
+    job: Job
     device: str  # as `--device` has it
     chunk_size: int
-    cache: Path | None = None  # of compiled programs; not used on a cluster
     version: str = ucjax.__version__
 
 
@@ -31,7 +30,7 @@ def answer_chunks(
 ) -> Generator[tuple[Fields, Answers], None, None]:
     """Only a few chunks are in flight at once, so memory does not grow with the batch."""
     if scheduler is None:
-        engine = Engine(work.question, devices_of(work.device), work.chunk_size, work.cache)
+        engine = Engine(work.job, devices_of(work.device), work.chunk_size)
         # The next chunk runs while the caller checks and writes this one.
         yield from _in_order(chunks, engine.begin, window=lambda: 2)
         return
@@ -86,7 +85,7 @@ def _on_worker(work: Work, fields: Fields) -> Answers:
     """The scheduler gives a dead worker's chunks to another."""
     if work.version != ucjax.__version__:
         raise InputError(f"a worker has ucjax {ucjax.__version__}, and the client {work.version}")
-    with jax.enable_x64(work.question.case.demand.dtype.itemsize == 8):
+    with jax.enable_x64(work.job.case.demand.dtype.itemsize == 8):
         with _COMPILING:
-            wait = Engine(work.question, devices_of(work.device), work.chunk_size).begin(fields)
+            wait = Engine(work.job, devices_of(work.device), work.chunk_size).begin(fields)
         return wait()

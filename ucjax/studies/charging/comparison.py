@@ -13,13 +13,14 @@ from ucjax.formats.series import Table, period_hours, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.request import WarmStart
 from ucjax.results.document import result_document
+from ucjax.runtime import host_loop
+from ucjax.runtime.job import Options
 from ucjax.studies.charging.strategies import variants, vehicle_fleets
-from ucjax.studies.repeated import Search
 
 PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("on_arrival", "v2g"))
 
 
-def compare(case: Document, search: Search, progress: Callable[[int], object]) -> Document:
+def compare(case: Document, options: Options, progress: Callable[[int], object]) -> Document:
     """Each strategy tries the commitment of the one before, so that they differ less by chance."""
     fleets, (cases, at_once) = vehicle_fleets(case), variants(case)
     units, periods = list(case["thermal_generators"].values()), int(case["time_periods"])
@@ -30,8 +31,8 @@ def compare(case: Document, search: Search, progress: Callable[[int], object]) -
         if name == "v2g" and not allows_v2g:
             strategies[name] = strategies["smart"]
         else:
-            solution = search(build_case(variant), WarmStart(on=on))
-            result = result_document(variant, solution, search.used)
+            solution = host_loop.solve(build_case(variant), options, WarmStart(on=on))
+            result = result_document(variant, solution, options.used)
             fixed = at_once * (name == "on_arrival")
             strategies[name] = _figures(variant, result, fleets, fixed) | {"result": result}
             on = solution.on
@@ -45,7 +46,7 @@ def compare(case: Document, search: Search, progress: Callable[[int], object]) -
     return {
         "kind": "ev_study",
         "format_version": FORMAT_VERSION,
-        "solver": {"version": ucjax.__version__, **search.used},
+        "solver": {"version": ucjax.__version__, **options.used},
         "notes": notes,
         "hours": periods * period_hours(case),
         **({"vehicles": vehicles} if vehicles else {}),

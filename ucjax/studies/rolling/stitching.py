@@ -9,47 +9,38 @@ from typing import Any
 import jax
 import numpy as np
 
-from ucjax.dual.merit_order import merit_order
-from ucjax.dual.multipliers import published
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import Table, period_hours
 from ucjax.model.case import Case
-from ucjax.model.problem import prepare
 from ucjax.model.request import WarmStart
-from ucjax.model.solution import Multipliers, Solution
+from ucjax.model.solution import Multipliers, Solution, schedule_fields
 from ucjax.model.status import Status
-from ucjax.results.document import SHORTFALL_FIELDS, refusal, search_document
+from ucjax.results.document import refusal, search_document
 from ucjax.results.fleet_limits import FleetLimits, fleet_limits, future_needs
 from ucjax.results.window_folder import Record, WindowFolder
-from ucjax.studies.repeated import Search
+from ucjax.runtime import host_loop
+from ucjax.runtime.job import Options
 from ucjax.studies.rolling import windows
 from ucjax.studies.rolling.plan import WindowPlan
 
-_KEPT = (
-    "on",
-    "power",
-    "renewable_power",
-    "charge",
-    "discharge",
-    "energy",
-    *SHORTFALL_FIELDS.values(),
-)
+# What a record's key begins with, if it holds prices.
+_PRICE, _BUDGET = "price ", "budget "
 
 
 def roll(
     document: Document,
     plan: WindowPlan,
-    search: Search,
+    options: Options,
     folder: Path | None,
     progress: Callable[[int], object],
 ) -> Document:
     """Windows found in `folder` are not solved again. `progress` gets the number done so far."""
-    roller = _Roller(document, plan.periods, search)
+    roller = _Roller(document, plan.periods, options)
     stitched: dict[str, Table] = {}
-    seam, warm, rows = windows.first_seam(roller.case), roller.cold_start(), []
-    settings = {**plan._asdict(), **search.used, "gap": search.gap, "rounds": search.rounds}
+    seam, warm, rows = windows.first_seam(roller.case), WarmStart(), []
+    settings = {**plan._asdict(), **options.used, "gap": options.gap, "rounds": options.rounds}
     with contextlib.ExitStack() as stack:
         store = (
             stack.enter_context(WindowFolder.opened(folder, document, settings)) if folder else None
@@ -60,7 +51,7 @@ def roll(
             if record is None:
                 window, solution = roller.solve(first, seam, warm)
                 if not np.isfinite(solution.cost):
-                    return _failure(document, window, solution, first, search)
+                    return _failure(document, window, solution, first, options)
                 record = _record(solution, end - first)
                 if store:
                     store.write(number, record)
@@ -75,32 +66,34 @@ def roll(
                 roller.case, first, seam, record.kept, ahead.pop("on")[:, 0] > 0
             )
             # Not the commitment: with a guessed tail it is valid but dear, and hides the dive's.
-            warm = WarmStart(Multipliers(**ahead))
+            warm = WarmStart(multipliers=Multipliers(**ahead))
             progress(number + 1)
 
-    prices = {key[len("price ") :]: x for key, x in stitched.items() if key.startswith("price ")}
-    answer = stitched | {"status": Status.FEASIBLE, "lower_bound": np.nan, "prices": prices}
-    return search_document(document, answer, search.used) | {"windows": rows}
+    def marked(mark: str) -> dict[str, Table]:
+        return {key.removeprefix(mark): x for key, x in stitched.items() if key.startswith(mark)}
+
+    answer = stitched | {
+        "status": Status.FEASIBLE,
+        "lower_bound": np.nan,
+        "prices": marked(_PRICE),
+        "budgets": {key: series.mean(1) for key, series in marked(_BUDGET).items()} or None,
+    }
+    return search_document(document, answer, options.used) | {"windows": rows}
 
 
 class _Roller:
-    def __init__(self, document: Document, periods: int, search: Search) -> None:
+    def __init__(self, document: Document, periods: int, options: Options) -> None:
         self.case: Case = jax.device_get(build_case(document))
-        self._periods, self._search = periods, search
+        self._periods, self._options = periods, options
         self._limits = []
         for fleet in document.get("ev_fleets", {}).values():
             limits = fleet_limits(fleet, len(self.case.demand), period_hours(document))
             least, most = future_needs(limits)
             self._limits.append(limits._replace(least=least, most=most))
 
-    def cold_start(self) -> WarmStart:
-        """In the shapes of a warm one, so that all windows share a program."""
-        window = windows.window_of(self.case, 0, self._periods, windows.first_seam(self.case))
-        shapes = jax.eval_shape(lambda case: published(merit_order(prepare(case))[0]), window)
-        return WarmStart(jax.tree.map(lambda x: np.full(x.shape, np.nan), shapes))
-
     def solve(self, first: int, seam: windows.Seam, warm: WarmStart) -> tuple[Case, Solution]:
-        """If that fails, try again with no more in the fleets than their later trips need."""
+        """If that fails, try again with no more in the fleets than their later trips need, and
+        with all that is left of each budget."""
         window, fleets = windows.window_of(self.case, first, self._periods, seam), self.case.fleets
         periods = slice(first, first + self._periods)
         limits = [FleetLimits(*(x[periods] for x in own)) for own in self._limits]
@@ -108,16 +101,22 @@ class _Roller:
         usual = np.maximum(fleets.energy_t0, fleets.energy_final_minimum) * (not is_last)
         for attempt, target in enumerate((usual, 0 * usual)):
             case = window.replace(fleets=windows.with_fleet_targets(window.fleets, limits, target))
-            solution = self._search._replace(seed=self._search.seed ^ attempt)(case, warm)
+            case = windows.with_budget_shares(case, self.case, first, seam, strict=attempt == 0)
+            seed = np.bitwise_xor(self._options.seed, attempt)
+            solution = host_loop.solve(case, self._options._replace(seed=seed), warm)
             if np.isfinite(solution.cost):
                 break
         return case, solution
 
 
 def _record(solution: Solution, periods: int) -> Record:
-    series = {key: getattr(solution, key) for key in _KEPT}
-    series |= {f"price {key}": x for key, x in vars(solution.prices).items()}
-    plan = {key: x for key, x in vars(solution.multipliers).items() if x is not None}
+    series = schedule_fields(solution)
+    series |= {_PRICE + key: x for key, x in vars(solution.prices).items()}
+    if solution.budgets is not None:  # each window's prices, in every period that it keeps
+        prices = {key: x for key, x in vars(solution.budgets).items() if key != "used"}
+        series |= {_BUDGET + key: np.outer(x, np.ones(periods)) for key, x in prices.items()}
+    # The budgets' prices have no time axis to shift, and start cold.
+    plan = {k: x for k, x in vars(solution.multipliers).items() if x is not None and k != "budgets"}
     return Record(
         kept={key: np.asarray(x[..., :periods], float).round(8) for key, x in series.items()},
         plan={
@@ -133,7 +132,7 @@ def _shifted(series: Table, periods: int) -> Table:
 
 
 def _failure(
-    document: Document, window: Case, solution: Solution, first: int, search: Search
+    document: Document, window: Case, solution: Solution, first: int, options: Options
 ) -> Document:
     """What is proven of a window is not proven of the case, since earlier windows had a choice."""
     own = search_document(case_document(window), vars(solution), {})["reasons"]
@@ -147,4 +146,4 @@ def _failure(
         "windows before them. A longer window or shortfall prices may help."
     )
     message = " ".join([opening, *(reason["text"] for reason in reasons)])
-    return refusal(document, reasons, search.used) | {"message": message}
+    return refusal(document, reasons, options.used) | {"message": message}

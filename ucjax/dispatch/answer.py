@@ -1,0 +1,149 @@
+"""A dispatched commitment: what it costs, and whether it is valid."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.dispatch.programme import (
+    FlowLimits,
+    Limits,
+    Terms,
+    Variables,
+    above_minimum,
+    equalities,
+    inequalities,
+    terms,
+)
+from ucjax.model.problem import Prices, Problem
+from ucjax.model.storage import Storage
+from ucjax.model.tolerances import SOLVER_SUM_TOLERANCE
+from ucjax.subproblems.thermal import hourly_cost
+from ucjax.subproblems.unit_dp import switching_costs
+
+
+class Mode(IntEnum):
+    """Of a fleet in a period."""
+
+    OPEN = 0  # any flow up to the maxima: a relaxation
+    IDLE = 1
+    CHARGE = 2
+    DISCHARGE = 3
+
+
+class Dispatch(NamedTuple):
+    on: Array  # [T, N]
+    modes: Array  # [T, F]
+    x: Variables
+    prices: Prices
+    ceiling_price: Array | None  # [T, N] of the limit on p' plus reserve; None without ramps
+    penalty: Array  # [] per MW of a broken balance
+    violation: Array  # [T] MW and MWh by which rules are broken; 0 within the tolerance
+    cost: Array  # [] infinite unless the schedule is valid
+
+    @property
+    def is_valid(self) -> Array:
+        return jnp.isfinite(self.cost)
+
+    @property
+    def has_rounded_modes(self) -> Array:
+        return (self.modes != Mode.OPEN).any()
+
+    @property
+    def limit_prices(self) -> Limits:
+        if self.ceiling_price is None or self.prices.ramps is None:
+            return ()
+        return self.ceiling_price, *self.prices.ramps
+
+
+def unsolved(problem: Problem, on: Array) -> Dispatch:
+    """A placeholder that any dispatched commitment beats."""
+    zeros, coupling, has_ramps = jnp.zeros_like, problem.coupling, problem.units.ramps is not None
+    units, fleets = zeros(problem.units.ceiling), zeros(problem.storage.inflow)
+    flows, slack = jnp.stack([fleets, fleets]), zeros(coupling.rows.slack_price)
+    x = Variables(
+        segments=zeros(problem.units.width) + units,
+        reserve=units if has_ramps else units[:, :0],
+        flows=flows,
+        energy=fleets,
+        energy_slack=flows,
+        plants=zeros(problem.plants.cost),
+        slack=slack,
+        violation=slack,
+    )
+    return Dispatch(
+        on=on,
+        modes=jnp.full(fleets.shape, Mode.OPEN, jnp.int32),
+        x=x,
+        prices=Prices(zeros(coupling.rows.target), (units, units) if has_ramps else None, fleets),
+        ceiling_price=units if has_ramps else None,
+        penalty=zeros(problem.hours),
+        violation=jnp.full_like(problem.load, jnp.inf),
+        cost=jnp.full_like(problem.hours, jnp.inf),
+    )
+
+
+def minimum_flows(storage: Storage) -> Array:
+    return jnp.stack([storage.charge_minimum, storage.discharge_minimum])
+
+
+def flow_limits(storage: Storage, modes: Array) -> FlowLimits:
+    active = jnp.stack([modes == Mode.CHARGE, modes == Mode.DISCHARGE])
+    maxima = jnp.stack([storage.charge_maximum, storage.discharge_maximum])
+    return FlowLimits(
+        lower=jnp.where(active, minimum_flows(storage), 0),
+        upper=jnp.where(active | (modes == Mode.OPEN), maxima, 0),
+    )
+
+
+def terms_of(problem: Problem, dispatch: Dispatch) -> Terms:
+    """The programme that a dispatch answers."""
+    limits = flow_limits(problem.storage, dispatch.modes)
+    return terms(problem, dispatch.on, limits, dispatch.penalty)
+
+
+def true_cost(problem: Problem, on: Array, x: Variables) -> Array:
+    """The objective P1, which holds no penalty."""
+    running = jnp.where(on, hourly_cost(problem.units, above_minimum(x.segments)), 0)
+    return (
+        (running + switching_costs(problem.units.rules, on)).sum()
+        + (problem.storage.discharge_cost * x.flows[1]).sum()
+        + (problem.plants.cost * x.plants).sum()
+        + (problem.coupling.rows.slack_price * x.slack).sum()
+    )
+
+
+def violation_of(problem: Problem, data: Terms, x: Variables) -> Array:
+    """[T] by how much the rules are broken (docs/formulation.md, D5).
+
+    The rows are worked out again without the penalised variables, so that a solve that went wrong
+    cannot pass as valid. NaN breaks every rule.
+    """
+    coupling, allowed = problem.coupling, problem.tolerance
+    honest = x._replace(
+        energy_slack=jnp.zeros_like(x.energy_slack), violation=jnp.zeros_like(x.violation)
+    )
+    unmet = jax.tree.map(jnp.subtract, data.target, equalities(problem, honest))
+
+    def beyond(allowed: Array, error: Array) -> Array:
+        return jnp.where(error <= allowed, 0, jnp.nan_to_num(error, nan=problem.load.max() + 1))
+
+    # A miss that the programme did not pay for is rounding, of which a long sum may hold more.
+    is_paid_for = x.violation.max(0) > allowed * coupling.rows.scale
+    per_period = jnp.where(is_paid_for, allowed, jnp.maximum(allowed, SOLVER_SUM_TOLERANCE))
+    in_rows = beyond(per_period * coupling.rows.scale, jnp.abs(unmet.rows))
+
+    over_limits = map(excess_over, inequalities(problem, x), data.limit)
+    in_units = sum(beyond(allowed, excess.max(1)) for excess in over_limits)
+
+    # Small errors in a fleet's energy add up, so their running sum must stay within the tolerance.
+    has_drifted = ~(jnp.abs(jnp.cumsum(unmet.stored, 0)) <= allowed)
+    in_fleets = jnp.where(has_drifted, jnp.nan_to_num(jnp.abs(unmet.stored)), 0).sum(1)
+    in_fleets += beyond(allowed, (data.lower.energy - x.energy).max(1, initial=0))
+    return coupling.by_period(in_rows) + in_units + in_fleets
+
+
+def excess_over(value: Array, limit: Array) -> Array:
+    return jnp.where(jnp.isfinite(limit), value - limit, 0)

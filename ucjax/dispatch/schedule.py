@@ -1,0 +1,41 @@
+"""Lay the dispatch's variables out as the schedule that a user sees."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.dispatch.programme import Variables, above_minimum
+from ucjax.model.case import Case
+from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Supply
+from ucjax.model.problem import Problem, pools_plants
+from ucjax.model.solution import Schedule
+
+
+def supply_of(problem: Problem, on: Array, x: Variables) -> Supply:
+    """Reserve is left at 0, since a schedule does not state it."""
+    power = jnp.where(on, problem.units.minimum + above_minimum(x.segments), 0)
+    return Supply(power, jnp.zeros_like(power), x.plants, *x.flows)
+
+
+def schedule_of(
+    case: Case, problem: Problem, on: Array, x: Variables, slack: Array
+) -> Schedule[Array]:
+    """`slack` [2, M] is the shortfall and the surplus to report."""
+    plants, supply = case.renewables, supply_of(problem, on, x)
+    renewable_power = supply.plants.T
+    if pools_plants(case):  # they are all curtailed alike
+        room = plants.maximum - plants.minimum
+        used = x.plants[:, 0] - plants.minimum.sum(0)
+        renewable_power = plants.minimum + room * used / jnp.where(room.sum(0) > 0, room.sum(0), 1)
+    # At a price of 0 both sides of a row may be in use, and only their difference means anything.
+    unserved, no_reserve = problem.coupling.system(slack[SHORTFALL] - slack[SURPLUS])
+    return Schedule(
+        on=on.T,
+        power=supply.power.T,
+        renewable_power=renewable_power,
+        charge=supply.charge.T,
+        discharge=supply.discharge.T,
+        energy=problem.hours * x.energy.T,
+        unserved=jnp.where(unserved > 0, unserved, 0),
+        surplus=jnp.where(unserved < 0, -unserved, 0),
+        reserve_shortfall=jnp.where(no_reserve > 0, no_reserve, 0),
+    )

@@ -1,0 +1,47 @@
+"""The two families that every case has: the balance of power, and spinning reserve."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.model.case import Case
+from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Rows, Supply
+
+RESERVE_PENALTY = 0.5  # going without reserve is better than shedding load to make room for it
+
+
+class Balance(NamedTuple):
+    """Supply equals the load, in each period."""
+
+    def activity(self, supply: Supply) -> Array:
+        fleets = supply.discharge - supply.charge
+        return supply.power.sum(1) + supply.plants.sum(1) + fleets.sum(1)
+
+
+class Reserve(NamedTuple):
+    """The units hold at least the reserve that is asked for, in each period."""
+
+    def activity(self, supply: Supply) -> Array:
+        return supply.reserve.sum(1)
+
+
+def balance_rows(case: Case, most: Supply) -> tuple[Balance, Rows]:
+    load, prices = case.demand * (1 + case.loss_fraction), case.shortfall_prices
+    rows = Rows.hard(load)
+    if prices.unserved is not None:  # only the load can be shed, and not a fleet's charging
+        rows = rows.allowing(SHORTFALL, jnp.maximum(load, 0), prices.unserved, is_unlimited=False)
+    if prices.surplus is not None:
+        most_supply = most.power.sum(1) + most.plants.sum(1) + most.discharge.sum(1)
+        most_surplus = jnp.maximum(most_supply - load, 0)
+        rows = rows.allowing(SURPLUS, most_surplus, prices.surplus, is_unlimited=True)
+    return Balance(), rows
+
+
+def reserve_rows(case: Case) -> tuple[Reserve, Rows]:
+    required = jnp.broadcast_to(case.reserves, case.demand.shape)
+    # Spare reserve is free. None is ever needed, since a unit may offer less than its headroom.
+    rows = Rows.hard(required, penalty=RESERVE_PENALTY).allowing(SURPLUS, 0, 0, is_unlimited=True)
+    if (price := case.shortfall_prices.reserve) is not None:
+        rows = rows.allowing(SHORTFALL, required, price, is_unlimited=True)
+    return Reserve(), rows

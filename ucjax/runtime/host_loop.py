@@ -1,0 +1,150 @@
+"""The loop behind every solve that is not traced: the driver's stages, one call at a time."""
+
+import dataclasses
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ucjax import solver
+from ucjax.certify.infeasibility import has_unbounded_dual
+from ucjax.dual import polish
+from ucjax.model.case import Case
+from ucjax.model.problem import prepare
+from ucjax.model.request import Request, WarmStart
+from ucjax.model.settings import AscentSettings, Settings
+from ucjax.model.shapes import resized
+from ucjax.model.solution import Solution
+from ucjax.runtime.devices import device_of
+from ucjax.runtime.job import Job, Options, job_for
+from ucjax.runtime.programs import Optimisation, program
+from ucjax.search.rounds import Search
+
+# In units x periods. A case that is linked in time counts for more, as its search
+# is that much longer.
+LINKED_WORK = 10
+LITTLE_WORK = 300  # up to which optimised code would save a single solve about a tenth of a second
+LARGE_CASE = 15_000  # from which the price search repays the slower emitters
+
+
+class Round(NamedTuple):
+    """A `solver.Standing`, on the host."""
+
+    number: int
+    cost: float
+    bound: float
+    gap: float
+
+
+class Watcher:
+    """Is told how a solve goes. This one shows nothing, and never cuts a search short."""
+
+    def compiling(self) -> None: ...
+
+    def pricing(self) -> None: ...
+
+    def searching(self) -> None: ...
+
+    def lets_go_on(self, latest: Round, is_last: bool) -> bool:
+        return True
+
+    def lets_prove(self) -> bool:
+        """Asked if no schedule was found, before the search for a proof that there is none."""
+        return True
+
+
+def solve(
+    case: Case, options: Options, warm: WarmStart | None = None, watcher: Watcher | None = None
+) -> Solution:
+    """The solution, in NumPy arrays."""
+    device = device_of(case.demand)
+    job = job_for(case, options, warm or WarmStart(), device.platform)
+    with jax.default_device(device):
+        solution = _run(job, options, device, watcher or Watcher())
+    return resized(jax.tree.map(np.asarray, solution), job.shape.sizes)
+
+
+def is_proven_infeasible(case: Case, device: jax.Device) -> bool:
+    """`case` is padded. The proof is compiled only here, when a case needs it."""
+    with jax.default_device(device):
+        return bool(program(_prove, (case,), [device])(case))
+
+
+def optimisation_for(job: Job) -> Optimisation:
+    """Of a program that searches prices, and is run often."""
+    return Optimisation.FUSED if _cells(job) > LARGE_CASE else Optimisation.PLAIN
+
+
+def _run(job: Job, options: Options, device: jax.Device, watcher: Watcher) -> Solution:
+    of_prices, of_rounds = _optimisations(job, options)
+    stage = partial(program, devices=[device], optimisation=of_rounds, on_compile=watcher.compiling)
+    # The rounds do not depend on how the prices were found, so several methods share them.
+    in_rounds = dataclasses.replace(job.settings, ascent=AscentSettings())
+    polish_steps = np.int32(polish.steps_for(job.shape) if options.polishes else 0)
+
+    # All are begun before any is waited for.
+    inputs = (job.case, job.request, job.warm)
+    init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
+    context, search, dual_values = init.out_info
+    propose = stage(solver.propose, (context, search), settings=in_rounds)
+    judge = stage(_judge, (context, search, propose.out_info), settings=in_rounds)
+    start = (context.problem, context.ascent.prices, context.price_scale, polish_steps)
+    polished = stage(polish.polish, start) if polish_steps else None
+    finish = stage(solver.finish, (job.case, context, search, start[1], dual_values))
+
+    watcher.pricing()
+    context, search, dual_values = jax.block_until_ready(init(*inputs))
+    propose.wait()
+    judge.wait()
+    watcher.searching()
+    goes_on = True
+    while goes_on:
+        search, standing = judge(context, search, propose(context, search))
+        number, cost, bound, gap, goes_on = np.asarray(standing).tolist()
+        latest = Round(int(number), cost, bound, gap)
+        goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
+
+    prices = context.ascent.prices
+    if not math.isfinite(cost):
+        if not context.is_infeasible and watcher.lets_prove():
+            is_infeasible = np.bool_(is_proven_infeasible(job.case, device))
+            context = context._replace(is_infeasible=is_infeasible)
+    elif polished is not None:
+        prices = polished(context.problem, prices, context.price_scale, polish_steps)
+    solution: Solution = finish(job.case, context, search, prices, dual_values)
+    return solution
+
+
+def _optimisations(job: Job, options: Options) -> tuple[Optimisation, Optimisation]:
+    """For the price search, and for the rest."""
+    work = _cells(job) * (LINKED_WORK if job.shape.is_linked_in_time else 1)
+    if options.runs_once and work <= LITTLE_WORK:
+        is_cheap = job.settings.ascent.engine == "gradient"
+        return Optimisation.NONE if is_cheap else Optimisation.PLAIN, Optimisation.NONE
+    return optimisation_for(job), Optimisation.PLAIN
+
+
+def _cells(job: Job) -> int:
+    """With padding, so that cases of one shape are compiled alike."""
+    return len(job.case.thermal.on_t0) * len(job.case.demand)
+
+
+def _init(case: Case, request: Request, warm: WarmStart, settings: Settings) -> Any:
+    return solver.init(prepare(case), request, warm, settings)
+
+
+def _judge(
+    context: solver.Context, search: Search, on: Array, settings: Settings
+) -> tuple[Search, Array]:
+    """The standing is one array, so that a round waits for one transfer."""
+    search = solver.judge(context, search, on, settings)
+    standing = solver.standing(context, search, settings)
+    return search, jnp.stack([x.astype(search.best.cost.dtype) for x in standing])
+
+
+def _prove(case: Case) -> Array:
+    return has_unbounded_dual(prepare(case))

@@ -1,0 +1,121 @@
+"""Check what a caller asks for, and put it in the shapes and types of a shared program."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+from jax.typing import ArrayLike
+
+from ucjax.model.case import Case
+from ucjax.model.errors import InputError
+from ucjax.model.fields import declarations
+from ucjax.model.options import DEFAULT_GAP, LONGEST_SOLVE, METHODS, MOST_ROUNDS
+from ucjax.model.request import Request, WarmStart
+from ucjax.model.settings import Settings, Shape, effort_for, settings_for
+from ucjax.model.shapes import numbers_only, resized, sizes_of
+from ucjax.model.solution import Multipliers
+from ucjax.runtime.padding import padded
+
+
+class Options(NamedTuple):
+    """All in which the library and the commands differ. The first four are those of `solve`."""
+
+    method: str = "hybrid"
+    gap: ArrayLike = DEFAULT_GAP
+    rounds: ArrayLike | None = None
+    seed: ArrayLike = 0
+    is_brief: bool = False  # a search is short by default, where that loses little
+    polishes: bool = False  # the convex-hull prices are made exact, where that is affordable
+    runs_once: bool = False  # the process solves one case, so compiling is most of a small one
+
+    @property
+    def used(self) -> dict[str, Any]:
+        """For the `solver` key of a result."""
+        return {"method": self.method, "seed": self.seed}
+
+
+class Job(NamedTuple):
+    case: Case  # padded
+    request: Request
+    warm: WarmStart  # padded
+    settings: Settings
+    shape: Shape  # before padding
+
+
+def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job:
+    if options.method not in METHODS:
+        raise InputError(f"unknown method {options.method!r}; expected one of {', '.join(METHODS)}")
+    if isinstance(options.rounds, int | float) and not 0 <= options.rounds <= MOST_ROUNDS:
+        raise InputError(f"rounds is {options.rounds}; expected 0 to {MOST_ROUNDS}")
+    case, shape = checked(case)
+    settings = settings_for(shape, options.method, platform)
+    effort, rounds = effort_for(shape, settings), options.rounds
+    if rounds is None and options.is_brief:
+        rounds = effort.brief_rounds
+    request = Request(
+        seed=seed_of(options.seed),
+        gap=typed(options.gap, case.demand.dtype),
+        rounds=typed(MOST_ROUNDS if rounds is None else rounds, np.int32),
+        is_automatic=typed(rounds is None, bool),
+        patience=typed(effort.patience, np.int32),
+        most_work=typed(effort.rounds, np.int32),
+    )
+    warm = WarmStart(
+        multipliers=checked_multipliers(warm.multipliers, shape, case.demand.dtype),
+        on=None if warm.on is None else checked_commitment(warm.on, shape),
+    )
+    case = padded(case)
+    return Job(case, request, resized(warm, sizes_of(case)), settings, shape)
+
+
+def checked(case: Case) -> tuple[Case, Shape]:
+    """The case as the solver reads it, before padding."""
+    case = numbers_only(case)
+    if len(case.demand) > LONGEST_SOLVE:
+        raise InputError(
+            f"the case has {len(case.demand):,} periods, and one solve takes {LONGEST_SOLVE:,} at "
+            "most; use ucjax.solve_rolling"
+        )
+    return case, Shape(sizes_of(case), has_ramps=case.thermal.ramps is not None)
+
+
+def checked_commitment(on: Any, shape: Shape) -> Any:
+    on, expected = typed(on, None), (shape.sizes["N"], shape.sizes["T"])
+    if on.shape != expected:
+        raise InputError(f"on has the shape {on.shape}; expected {expected}, units by periods")
+    return on > 0.5
+
+
+def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> Multipliers | None:
+    """With every field that the case has a use for. What is left out is NaN, and starts cold."""
+    if given is None:
+        return None
+    fields: dict[str, Any] = {}
+    for name, field in declarations(Multipliers).items():
+        if field.axes == "NT" and not shape.has_ramps:
+            continue
+        if field.axes == "B" and not shape.sizes["B"]:
+            continue
+        expected, value = tuple(shape.sizes[axis] for axis in field.axes), getattr(given, name)
+        fields[name] = typed(np.full(expected, np.nan) if value is None else value, dtype)
+        if fields[name].shape != expected:
+            raise InputError(
+                f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
+            )
+    return dataclasses.replace(Multipliers(), **fields)
+
+
+def seed_of(seed: ArrayLike) -> Any:
+    seed = typed(seed, None)
+    if seed.shape or not jnp.issubdtype(seed.dtype, jnp.integer):
+        raise InputError(f"seed is {seed}; expected a whole number")
+    return seed.astype(np.uint32)
+
+
+def typed(value: Any, dtype: Any) -> Any:
+    """In NumPy if it is concrete, since converting it on the device would compile a program."""
+    is_traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
+    return (jnp if is_traced else np).asarray(value, dtype)

@@ -1,0 +1,98 @@
+"""`solve` and `redispatch`: traced under a JAX transformation, and run from the host otherwise."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+from jax.typing import ArrayLike
+
+from ucjax import solver
+from ucjax.certify import fixed_commitment
+from ucjax.model.case import Case
+from ucjax.model.options import DEFAULT_GAP
+from ucjax.model.request import WarmStart
+from ucjax.model.shapes import resized, sizes_of
+from ucjax.model.solution import Multipliers, Redispatch, Solution
+from ucjax.runtime import host_loop
+from ucjax.runtime.devices import default_device, device_of
+from ucjax.runtime.job import Options, checked, checked_commitment, job_for, seed_of
+from ucjax.runtime.padding import padded
+from ucjax.runtime.programs import program
+
+_traced_solve = jax.jit(solver.solve, static_argnames="settings")
+
+
+def solve(
+    case: Case,
+    *,
+    method: str = "hybrid",
+    gap: ArrayLike = DEFAULT_GAP,
+    seed: ArrayLike = 0,
+    rounds: ArrayLike | None = None,
+    multipliers: Multipliers | None = None,
+    on: ArrayLike | None = None,
+) -> Solution:
+    """Find a cheap valid schedule and a lower bound on the cost of any.
+
+    A pure function: `jax.jit`, `jax.vmap` and `jax.grad` apply to it. It works in the case's
+    float type. Cases of similar size share a compiled program, which is kept on disk unless the
+    call is traced.
+
+    Args:
+        case: the problem, from `ucjax.load`.
+        method: "hybrid", "csa", "gs", "nr" or "gwo". Static under `jax.jit`.
+        gap: the search stops once (cost - bound) / bound is at most this.
+        seed: the same seed gives the same solution.
+        rounds: the search stops after so many rounds, or at the first valid schedule if that
+            comes later. More never gives a dearer schedule. By default it stops when it stalls.
+        multipliers: start the price search here.
+        on: a commitment [N, T] to try first. The result is no dearer than its dispatch.
+    """
+    commitment: Any = on
+    options, warm = (
+        Options(method, gap, rounds, seed),
+        WarmStart(multipliers=multipliers, on=commitment),
+    )
+    if not is_tracing():
+        solution: Solution = _placed(host_loop.solve(case, options, warm), like=case.demand)
+        return solution
+    job = job_for(case, options, warm, default_device().platform)
+    solution = _traced_solve(job.case, job.request, job.warm, job.settings)
+    return resized(solution, job.shape.sizes)
+
+
+def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
+    """Run the units that are `on` [N, T] at least cost. A pure function, like `solve`.
+
+    Reserve is given up first and load last, and either only where nothing else helps. `seed`
+    rounds the modes of fleets that have a minimum power.
+    """
+    numbers, shape = checked(case)
+    numbers = padded(numbers)
+    given = resized(WarmStart(on=checked_commitment(on, shape)), sizes_of(numbers))
+    result = call(fixed_commitment.redispatch, (numbers, given.on, seed_of(seed)), like=case.demand)
+    cropped: Redispatch = _placed(resized(result, shape.sizes), like=case.demand)
+    return cropped
+
+
+def call(
+    function: Callable[..., Any], arguments: tuple[Any, ...], *, like: Any, **static: Hashable
+) -> Any:
+    """Trace the function; or run it on the device of `like`, with its program kept on disk."""
+    if is_tracing():
+        return jax.jit(function, static_argnames=tuple(static))(*arguments, **static)
+    with jax.default_device(device := device_of(like)):
+        more: Any = static
+        return program(function, arguments, [device], **more)(*arguments)
+
+
+def is_tracing() -> bool:
+    """Also where every argument is a constant, as in a closure under `jax.jit`."""
+    return not jax.core.trace_ctx.is_top_level()
+
+
+def _placed(tree: Any, *, like: Any) -> Any:
+    """As JAX arrays beside `like`."""
+    if is_tracing():
+        return tree
+    return jax.device_put(tree, device_of(like) if getattr(like, "committed", False) else None)

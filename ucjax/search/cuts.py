@@ -1,0 +1,79 @@
+"""The surrogate cost with coupling rows beyond balance and reserve (docs/formulation.md, S2).
+
+Any prices for those rows give a surrogate that understates the cost: a cut. The estimate is the
+greatest of K cuts. Without such rows there is one cut, which has no axis of its own.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.model.problem import Problem
+from ucjax.model.settings import SearchSettings
+from ucjax.numerics.draws import normal_pair
+from ucjax.search.surrogate import Surrogate
+from ucjax.search.switching import Offers, estimate, offers_of
+
+
+class Cuts(NamedTuple):
+    offers: Offers  # with a first axis K, if K is over 1
+    constants: Array  # [K] that each cut's costs leave out, beside the first's
+
+    def one(self, number: Array | int) -> Offers:
+        if len(self.constants) == 1:
+            return self.offers
+        offers: Offers = jax.tree.map(lambda x: x[number], self.offers)
+        return offers
+
+    def estimate(self, on: Array, penalty: Array) -> tuple[Array, Array]:
+        """Each period's running cost [K, T], and its shortfall [T]."""
+        if len(self.constants) == 1:
+            cost, shortfall = estimate(self.offers, on, penalty)
+            return cost[None], shortfall
+        costs, shortfalls = jax.vmap(estimate, (0, None, None))(self.offers, on, penalty)
+        return costs, shortfalls[0]
+
+
+def cuts_at(prices: Array, build: Callable[[Array], tuple[Surrogate, Array]]) -> Cuts:
+    """`prices` [K, rows] are those of the other rows."""
+
+    def cut(prices: Array) -> tuple[Offers, Array]:
+        surrogate, constant = build(prices)
+        return offers_of(surrogate), constant
+
+    if len(prices) == 1:
+        return Cuts(cut(prices[0])[0], jnp.zeros(1, jnp.float32))
+    offers, constants = jax.vmap(cut)(prices)
+    return Cuts(offers, (constants - constants[0]).astype(jnp.float32))
+
+
+def cut_prices(
+    problem: Problem,
+    known: Array,
+    relaxed: Array,
+    price_scale: Array,
+    draws: Array,
+    settings: SearchSettings,
+) -> Array:
+    """[K, rows]: the `known` prices of some dispatches, none, and pairs of random ones.
+
+    The first known prices are the reference's. The pairs lie on either side of those, or of the
+    relaxation's where a row is slack in the reference. `draws` are [2, pairs, rows].
+    """
+    if not problem.coupling.has_others:
+        return known[:1]
+    most = settings.most_cut_price * price_scale
+    known = known * jnp.minimum(most / jnp.abs(known).max(1, keepdims=True), 1)
+    is_slack = jnp.abs(known[0]) < settings.least_cut_price * price_scale
+    elsewhere = jnp.where(
+        jnp.abs(relaxed) < settings.least_cut_price * price_scale, known[-1], relaxed
+    )
+    centre = jnp.where(is_slack, elsewhere, known[0])
+    spread = jnp.array(settings.cut_spreads, known.dtype)[:, None] * normal_pair(*draws)[0]
+    random = centre * jnp.exp(jnp.concatenate([spread, -spread]))
+    box = (problem.coupling.others(edge) for edge in problem.coupling.rows.price_box())
+    prices = jnp.concatenate([known, jnp.zeros_like(known[:1]), random])
+    return jnp.clip(jnp.clip(prices, -most, most), *box)

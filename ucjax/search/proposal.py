@@ -1,0 +1,119 @@
+"""Choose what may change in a round, and let the nests propose a commitment."""
+
+from functools import partial
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.dispatch.answer import Dispatch
+from ucjax.dual.ascent import Ascent
+from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
+from ucjax.model.problem import Problem
+from ucjax.model.settings import SearchSettings
+from ucjax.numerics.draws import uniform_draws
+from ucjax.search import nests, surrogate
+from ucjax.search.cuts import cut_prices, cuts_at
+
+
+def propose(
+    problem: Problem,
+    ascent: Ascent,
+    price_scale: Array,
+    reference: Dispatch,
+    recent_prices: Array,
+    is_stuck: Array,
+    key: Array,
+    settings: SearchSettings,
+) -> Array:
+    """A commitment [T, N] near the reference. `recent_prices` [..., rows] are the other rows'."""
+    coupling, units = problem.coupling, reference.on.shape[1]
+    free = min(units, settings.free_units)
+    for_freedom, for_units, for_starts, for_cuts, for_nests = uniform_draws(
+        key,
+        (3,),
+        (units,),
+        (settings.nests, 1, free),
+        (2, len(settings.cut_spreads), recent_prices.shape[-1]),
+        nests.draws_shape(free, settings),
+    )
+    coin, stretch, reach = for_freedom.astype(price_scale.dtype)
+    weight = cell_weights(ascent, reference.on, settings) * problem.units.rules.can_run
+    unit_weight = weight.sum(0) + settings.helper_weight * _could_help(problem, reference)
+    chosen = weighted_sample(unit_weight, free, for_units)
+    freedom = surrogate.Freedom(
+        units=chosen,
+        ramp_stretch=(coin < 0.5) * stretch * _most_stretch(problem, reference, settings),
+        fleet_reach=reach**2,  # most gains from a fleet are small shifts
+    )
+
+    known = jnp.concatenate([coupling.others(reference.prices.rows)[None], recent_prices])
+    relaxed = coupling.others(ascent.prices.rows).astype(known.dtype)
+    prices = cut_prices(problem, known, relaxed, price_scale, for_cuts, settings)
+    problem = _exaggerated(problem, reference, is_stuck * reach * settings.most_exaggeration)
+    build = partial(
+        surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
+    )
+
+    # In an abandoned nest, each unit follows one of its own late schedules from the ascent.
+    picks = (for_starts * len(ascent.samples)).astype(jnp.int32)
+    fresh = jnp.take_along_axis(ascent.samples[:, :, chosen], picks, axis=0, mode="clip")
+    is_abandoned = jnp.arange(settings.nests) >= (1 - settings.abandoned_share) * settings.nests
+    starts = jnp.where(is_abandoned[:, None, None], fresh, reference.on[:, chosen])
+    on = nests.breed(
+        cuts_at(prices, build),
+        starts,
+        weight[:, chosen],
+        price_scale.astype(jnp.float32),
+        for_nests,
+        settings,
+    )
+    return on if free == units else reference.on.at[:, chosen].set(on)
+
+
+def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:
+    """How likely it is that a cell [T, N] should change.
+
+    Most where the relaxation is fractional or disagrees, less where its unit ever wavered.
+    """
+    mean = ascent.samples.mean(0, dtype=jnp.float32)
+    fractionality = mean * (1 - mean)
+    variance = (ascent.on_share * (1 - ascent.on_share)).mean(0)
+    return (
+        fractionality
+        + settings.disagreement_weight * jnp.abs(on - mean)
+        + settings.variance_weight * variance
+        + settings.least_weight
+    )
+
+
+def weighted_sample(weight: Array, count: int, uniform: Array) -> Array:
+    """Indices without repeats: the largest keys, after Efraimidis and Spirakis."""
+    if count == len(weight):
+        return jnp.arange(count)
+    return lax.top_k(weight.astype(jnp.float32) / -jnp.log(uniform), count)[1]
+
+
+def _could_help(problem: Problem, reference: Dispatch) -> Array:
+    """[N] the units that are off in a period in which the reference falls short."""
+    rows = problem.coupling.rows
+    paid = jnp.where(rows.slack_price > 0, reference.x.slack, 0).sum(0)
+    is_short = reference.violation + problem.coupling.by_period(paid) > problem.tolerance
+    return (~reference.on & is_short[:, None]).any(0) & problem.units.rules.can_run
+
+
+def _most_stretch(problem: Problem, reference: Dispatch, settings: SearchSettings) -> Array | float:
+    if (ramps := problem.units.ramps) is None:
+        return 0.0
+    is_slow = reference.on & (ramps.up < problem.units.span)
+    slow_units = is_slow.sum(dtype=ramps.up.dtype) / len(is_slow)
+    return settings.most_ramp_stretch / jnp.maximum(slow_units / settings.stretched_units, 1)
+
+
+def _exaggerated(problem: Problem, reference: Dispatch, share: Array) -> Problem:
+    """Widen what the reference misses, by a share of a typical unit.
+
+    The nests work in float32 and weigh a shortfall by its size, so they overlook a tiny one.
+    """
+    widening = (reference.x.violation > problem.tolerance) * share * problem.unit_size
+    target = problem.coupling.rows.target + widening[SHORTFALL] - widening[SURPLUS]
+    return problem.with_target(target)

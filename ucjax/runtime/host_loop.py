@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -27,8 +27,10 @@ from ucjax.search.rounds import Search
 # In units x periods. A case that is linked in time counts for more, as its search
 # is that much longer.
 LINKED_WORK = 10
-LITTLE_WORK = 300  # up to which optimised code would save a single solve about a tenth of a second
+TINY_CASE = 32
+LITTLE_WORK = 300  # up to which optimised code saves a single solve under half a second
 LARGE_CASE = 15_000  # from which the price search repays the slower emitters
+EXACT_GAP = 1e-9  # within which the prices need no polish
 
 
 class Round(NamedTuple):
@@ -68,10 +70,12 @@ def solve(
     return resized(jax.tree.map(np.asarray, solution), job.shape.sizes)
 
 
-def is_proven_infeasible(case: Case, device: jax.Device) -> bool:
+def is_proven_infeasible(
+    case: Case, device: jax.Device, optimisation: Optimisation = Optimisation.PLAIN
+) -> bool:
     """`case` is padded. The proof is compiled only here, when a case needs it."""
     with jax.default_device(device):
-        return bool(program(_prove, (case,), [device])(case))
+        return bool(program(_prove, (case,), [device], optimisation)(case))
 
 
 def optimisation_for(job: Job) -> Optimisation:
@@ -86,36 +90,43 @@ def _run(job: Job, options: Options, device: jax.Device, watcher: Watcher) -> So
     in_rounds = dataclasses.replace(job.settings, ascent=AscentSettings())
     polish_steps = np.int32(polish.steps_for(job.shape) if options.polishes else 0)
 
-    # All are begun before any is waited for.
     inputs = (job.case, job.request, job.warm)
     init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
     context, search, dual_values = init.out_info
-    propose = stage(solver.propose, (context, search), settings=in_rounds)
-    judge = stage(_judge, (context, search, propose.out_info), settings=in_rounds)
     start = (context.problem, context.ascent.prices, context.price_scale, polish_steps)
-    polished = stage(polish.polish, start) if polish_steps else None
+    proposer = cache(partial(stage, solver.propose, (context, search), settings=in_rounds))
+    polisher = cache(partial(stage, polish.polish, start))
+    # Programs are begun before any is waited for. But a tiny case is often settled by its first
+    # round, and then needs neither of those two.
+    is_tiny = _cells(job) <= TINY_CASE
+    for_rounds = [] if is_tiny else [proposer()]
+    judge = stage(_judge, (context, search, context.ascent.commitment), settings=in_rounds)
+    if polish_steps and not is_tiny:
+        polisher()
     finish = stage(solver.finish, (job.case, context, search, start[1], dual_values))
 
     watcher.pricing()
-    context, search, dual_values = jax.block_until_ready(init(*inputs))
-    propose.wait()
-    judge.wait()
+    context, search, dual_values = init(*inputs)
+    openings = list(np.asarray(search.openings)[: int(search.opening_rounds)])
+    for each in (*for_rounds, judge):
+        each.wait()
     watcher.searching()
     goes_on = True
     while goes_on:
-        search, standing = judge(context, search, propose(context, search))
+        on = openings.pop(0) if openings else proposer()(context, search)
+        search, standing = judge(context, search, on)
         number, cost, bound, gap, goes_on = np.asarray(standing).tolist()
         latest = Round(int(number), cost, bound, gap)
         goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
 
+    if not (math.isfinite(cost) or context.is_infeasible) and watcher.lets_prove():
+        is_infeasible = is_proven_infeasible(job.case, device, of_rounds)
+        context = context._replace(is_infeasible=np.bool_(is_infeasible))
     prices = context.ascent.prices
-    if not math.isfinite(cost):
-        if not context.is_infeasible and watcher.lets_prove():
-            is_infeasible = np.bool_(is_proven_infeasible(job.case, device))
-            context = context._replace(is_infeasible=is_infeasible)
-    elif polished is not None:
-        prices = polished(context.problem, prices, context.price_scale, polish_steps)
     solution: Solution = finish(job.case, context, search, prices, dual_values)
+    if polish_steps and EXACT_GAP < float(solution.gap) < math.inf:
+        prices = polisher()(context.problem, prices, context.price_scale, polish_steps)
+        solution = finish(job.case, context, search, prices, dual_values)
     return solution
 
 

@@ -14,7 +14,7 @@ import sys
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib
@@ -40,6 +40,15 @@ def default_folder() -> Path | None:
     return Path(chosen) if chosen else None
 
 
+class Stored(NamedTuple):
+    out_info: Any  # the shapes of the program's results
+    executable: Any  # as JAX serialises it
+
+
+def shapes_of(tree: Any) -> Any:
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), tree)
+
+
 class CacheEntry:
     """`purpose` must tell apart all that differs between programs, but their arguments' shapes."""
 
@@ -60,27 +69,35 @@ class CacheEntry:
         self.key = hashlib.sha256(repr(facts).encode()).hexdigest()
         self._folder, self._devices = folder, devices
 
-    def load(self) -> Compiled | None:
+    def read(self) -> Stored | None:
         try:
             file = self._file()
             if not _is_private(file):
                 return None
             # zlib's checksum finds any damage before a byte of it is trusted.
-            stored = pickle.loads(zlib.decompress(file.read_bytes()))
-            _find_lapack()
-            load: Any = serialize_executable.deserialize_and_load
-            program: Compiled = load(*stored, self._devices[0].client, self._devices)
+            stored = Stored(*pickle.loads(zlib.decompress(file.read_bytes())))
         except Exception:
             return None
         with contextlib.suppress(OSError):
             file.touch()
+        return stored
+
+    def load(self, stored: Stored) -> Compiled | None:
+        """The slow half of reading, which leaves Python free for other threads."""
+        load: Any = serialize_executable.deserialize_and_load
+        try:
+            program: Compiled = load(*stored.executable, self._devices[0].client, self._devices)
+        except Exception:
+            return None
         return program
 
     def store(self, program: Compiled) -> None:
         """XLA cannot save a program once it has run."""
         with contextlib.suppress(OSError, ValueError, RuntimeError, pickle.PicklingError):
             file = self._file(create=True)
-            stored = pickle.dumps(serialize_executable.serialize(program))
+            stored = pickle.dumps(
+                (shapes_of(program.out_info), serialize_executable.serialize(program))
+            )
             write_bytes(file, zlib.compress(stored, 1))
             file.chmod(0o600)
             total = 0
@@ -110,7 +127,7 @@ def jax_settings() -> str:
 
 
 @functools.cache
-def _find_lapack() -> None:
+def find_lapack() -> None:
     """JAX finds LAPACK only when it lowers a call to it, and a loaded program would crash."""
     jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
 

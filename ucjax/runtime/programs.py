@@ -8,13 +8,19 @@ import gc
 import logging
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
 from jax.stages import Compiled, Lowered
 
-from ucjax.runtime.program_cache import CacheEntry, default_folder, jax_settings
+from ucjax.runtime.program_cache import (
+    CacheEntry,
+    default_folder,
+    find_lapack,
+    jax_settings,
+    shapes_of,
+)
 
 MOST_KEPT = 64  # programs in memory; a solve takes about five
 LOG = logging.getLogger("ucjax")
@@ -24,7 +30,7 @@ class Optimisation(enum.Enum):
     """XLA's options on a CPU. They can only be given for a whole program, so a traced call of
     `ucjax.solve`, which may be part of one, does without."""
 
-    # Compiles in two fifths of the time of `PLAIN`, and runs three to six times slower.
+    # Compiles in a third of the time of `PLAIN`, and runs about six times slower.
     NONE = (("xla_backend_optimization_level", 0), ("xla_cpu_use_fusion_emitters", False))
     # On JAX 0.10 each of these options takes about a third off the compile time.
     PLAIN = (("xla_backend_optimization_level", 1), ("xla_cpu_use_fusion_emitters", False))
@@ -33,14 +39,44 @@ class Optimisation(enum.Enum):
 
 
 class Program:
-    """It compiles in the background, while the caller traces the next one or runs the last."""
+    """It loads or compiles in the background, while the caller begins the next one."""
 
-    def __init__(self, out_info: Any, executable: Callable[[], Compiled]) -> None:
-        self.out_info = out_info  # the shapes of its results
-        self.wait = executable
+    def __init__(
+        self, entry: CacheEntry, lower: Callable[[], Lowered], options: dict[str, Any]
+    ) -> None:
+        self._entry, self._lower, self._options = entry, lower, options
+        self._pending: Future[Compiled | None]
+        if (stored := entry.read()) is None:
+            self._begin_compiling()
+        else:
+            self.out_info = stored.out_info  # the shapes of its results
+            self._pending = _in_background(entry.load, stored)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.wait()(*arguments)
+
+    def wait(self) -> Compiled:
+        find_lapack()
+        # Loading can fail, and so can compiling, as for a lack of memory that may have passed.
+        if self._pending.exception() is not None or self._pending.result() is None:
+            self._begin_compiling()
+        executable = self._pending.result()
+        assert executable is not None
+        return executable
+
+    def _begin_compiling(self) -> None:
+        with _without_collection():
+            lowered = self._lower()
+        self.out_info = lowered.out_info
+        self._pending = _in_background(self._compile, lowered)
+
+    def _compile(self, lowered: Lowered) -> Compiled:
+        try:
+            executable = lowered.compile(self._options)
+        except jax.errors.JaxRuntimeError:
+            executable = lowered.compile(known_options(self._options))
+        self._entry.store(executable)
+        return executable
 
 
 _kept = collections.OrderedDict[Hashable, Program]()
@@ -63,27 +99,24 @@ def program(
     tells it apart. Without `in_shardings`, the one device must be JAX's default.
     """
     leaves, tree = jax.tree.flatten(arguments)
-    shapes = tuple((x.shape, x.dtype) for x in leaves)
     purpose = (function.__module__, function.__name__, optimisation, *static.items())
-    key = (purpose, tree, shapes, tuple(devices), jax_settings())
+    key = (purpose, tree, *((x.shape, x.dtype) for x in leaves), *devices, jax_settings())
     with _lock:
-        if key not in _kept:
-            arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*x) for x in shapes])
-            entry = CacheEntry(default_folder(), purpose, arguments, devices)
-            if (loaded := entry.load()) is not None:
-                _kept[key] = Program(loaded.out_info, lambda: loaded)
-            else:
+        if (found := _kept.pop(key, None)) is None:
+            shapes = shapes_of(arguments)
+            placement = {} if in_shardings is None else {"in_shardings": in_shardings}
+
+            def lower() -> Lowered:
                 LOG.info("compiling %s for a new shape of case", function.__name__.strip("_"))
                 on_compile()
-                placement = {} if in_shardings is None else {"in_shardings": in_shardings}
-                with _without_collection():
-                    jitted = jax.jit(functools.partial(function, **static), **placement)
-                    lowered = jitted.lower(*arguments)
-                _kept[key] = _begin(lowered, compiler_options(optimisation, devices[0]), entry, key)
-        _kept.move_to_end(key)
+                return jax.jit(functools.partial(function, **static), **placement).lower(*shapes)
+
+            entry = CacheEntry(default_folder(), purpose, shapes, devices)
+            found = Program(entry, lower, compiler_options(optimisation, devices[0]))
+        _kept[key] = found
         while len(_kept) > MOST_KEPT:
             _kept.popitem(last=False)
-        return _kept[key]
+    return found
 
 
 def compiler_options(optimisation: Optimisation, device: jax.Device) -> dict[str, Any]:
@@ -92,27 +125,13 @@ def compiler_options(optimisation: Optimisation, device: jax.Device) -> dict[str
     return dict(optimisation.value)
 
 
-def _begin(lowered: Lowered, options: dict[str, Any], entry: CacheEntry, key: Hashable) -> Program:
-    def compile_and_store() -> Compiled:
-        try:
-            executable = lowered.compile(options)
-        except jax.errors.JaxRuntimeError:
-            executable = lowered.compile(known_options(options))
-        entry.store(executable)
-        return executable
-
-    def wait() -> Compiled:
-        try:
-            return pending.result()
-        except Exception:  # such as a lack of memory, which a later call may not meet
-            with _lock:
-                _kept.pop(key, None)
-            raise
-
-    pool = ThreadPoolExecutor(1, "ucjax-compile")
-    pending = pool.submit(compile_and_store)
+def _in_background(
+    work: Callable[[Any], Compiled | None], argument: Any
+) -> Future[Compiled | None]:
+    pool = ThreadPoolExecutor(1, "ucjax-program")
+    pending = pool.submit(work, argument)
     pool.shutdown(wait=False)
-    return Program(lowered.out_info, wait)
+    return pending
 
 
 def known_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings, Settings
 from ucjax.numerics.arrays import choose, rounding_error
+from ucjax.numerics.loops import computed_once
 from ucjax.search.proposal import propose
 from ucjax.subproblems.unit_dp import nearest_schedule
 
@@ -88,11 +89,11 @@ def judge(
     is_new = (search.rounds == 0) | moved | reference.has_rounded_modes
     candidate, passes = lax.cond(is_new, dispatched, lambda: (reference, jnp.int32(1)))
 
-    improved = beats(candidate, best)
+    improved = computed_once(beats(candidate, best))
     best = choose(improved, candidate, best)
     # A new candidate was rated by a surrogate that was built for another; its own may show more.
     may_stay = search.excursion < settings.search.longest_excursion
-    stays = ~improved & (moved | ~candidate.is_valid) & may_stay
+    stays = computed_once(~improved & (moved | ~candidate.is_valid) & may_stay)
     newest = problem.coupling.others(candidate.prices.rows)[None]
     recent_prices = jnp.concatenate([newest, search.recent_prices[:-1]])
     return search._replace(

@@ -1,90 +1,147 @@
-"""Switch off each heuristic of the search in turn, and show what that does to the cost.
+"""Switch off each heuristic of the solver in turn, and show what that does to the cost.
 
-Every solve gets the same few rounds, even if it then has no schedule. Each is compared with the
-mean of its case with all heuristics on, over twice as many seeds.
+Every solve gets the same few rounds, even if it then has no schedule. A row is compared, case by
+case, with the mean of all heuristics on, which gets twice as many seeds.
 """
 
 import argparse
-import pkgutil
-from contextlib import ExitStack
-from typing import Any
-from unittest.mock import patch
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from random_cases import random_case
 
 import ucjax
 from ucjax import solver
-from ucjax.model.request import WarmStart, normalised
-from ucjax.runtime.compiling import quick_options
+from ucjax.formats.build_case import build_case
+from ucjax.model.problem import prepare
+from ucjax.model.request import Request, WarmStart
+from ucjax.model.settings import Settings
+from ucjax.runtime.job import Job, Options, job_for
+from ucjax.runtime.programs import Optimisation, compiler_options, known_options
 
-RTS_DAYS, WINDY_DAYS = ("01-27", "02-09", "03-05", "07-06", "11-25"), ("04-01", "07-01", "10-01")
-FAMILIES = {  # cases, seeds for each, and rounds
-    "kazarlis": (["kazarlis100"], 8, 30),
-    "rts_gmlc": ([f"pglib:rts_gmlc/2020-{day}" for day in RTS_DAYS], 4, 8),
-    "ferc": ([f"pglib:ferc/2015-{day}_hw" for day in WINDY_DAYS], 1, 4),
+RTS_DAYS = "01-27 02-09 03-05 04-03 05-05 06-09 07-06 08-12 09-20 10-27 11-25 12-23"
+WINDY_DAYS = "04-01 07-01 10-01"
+
+
+class Family(NamedTuple):
+    cases: Callable[[], list[ucjax.Case]]
+    seeds: int
+    rounds: int
+
+
+def varied_days(count: int) -> list[ucjax.Case]:
+    case, rng = ucjax.load("kazarlis10"), np.random.default_rng(0)
+    return [
+        case.replace(demand=np.asarray(case.demand) * rng.uniform(0.85, 1, 24))
+        for _ in range(count)
+    ]
+
+
+FAMILIES = {
+    "batch": Family(lambda: varied_days(200), 2, 3),
+    "kazarlis": Family(lambda: [ucjax.load("kazarlis100")], 30, 20),
+    "random": Family(
+        lambda: [build_case(random_case(seed, 12, ramps=True)) for seed in range(100)], 1, 20
+    ),
+    "rts_gmlc": Family(
+        lambda: [ucjax.load(f"pglib:rts_gmlc/2020-{day}") for day in RTS_DAYS.split()], 4, 8
+    ),
+    "ferc": Family(
+        lambda: [ucjax.load(f"pglib:ferc/2015-{day}_hw") for day in WINDY_DAYS.split()], 1, 4
+    ),
 }
-# A constant, and the value that turns it off; or a function, and the same value for its result.
-WITHOUT: dict[str, tuple[str, float]] = {
-    "the dive's pull": ("dual.ascent._grips", 0),
-    "its reserve margin": ("dual.ascent.DIVE_MARGIN", 0),
-    "sampling by doubt": ("primal.search.DOUBT_FLOOR", 1e3),
-    "abandoned nests": ("primal.search.ABANDONED_SHARE", 0),
-    "kicks": ("primal.flight._kicks", 0),
-    "noise on costs": ("primal.flight.NOISE", 0),
-    "a mild first penalty": ("primal.flight.MILD_PENALTY", 30),
-    "discovery": ("primal.nests.DISCOVERY_RATE", 0),
-    "stretched ramps": ("primal.search.MOST_STRETCH", 0),
-    "ramp prices in the market": ("primal.bidders.MOST_PREMIUM", 0),
-    "caps near starts and stops": ("primal.replies._later_losses", 0),
-    "excursions": ("primal.search.LONGEST_EXCURSION", 0),
+# The values that switch a heuristic off. Those of the search are traced, and share one program.
+IN_THE_SEARCH: dict[str, dict[str, Any]] = {
+    "noise on costs": {"cost_noise": 0.0},
+    "perturbations": {"explore": False},
+    "sampling by fractionality": {"least_weight": 1e3},
+    "disagreement": {"disagreement_weight": 0.0},
+    "variance": {"variance_weight": 0.0},
+    "helpers": {"helper_weight": 0.0},
+    "abandoned nests": {"abandoned_share": 0.0},
+    "a mild first penalty": {"mild_penalty": 30.0},
+    "discovery": {"discovery_rate": 0.0},
+    "excursions": {"longest_excursion": 0},
+    "stretched ramps": {"most_ramp_stretch": 0.0},
+    "ramp price adders": {"most_ramp_adder": 0.0},
+}
+COMPILED_APART: dict[str, tuple[str, dict[str, Any]]] = {
+    "caps near starts and stops": ("search", {"ramp_memory": 0}),
+    "the dive's proximal term": ("ascent", {"proximal_weight": (1e-12, 1e-12)}),
+    "the dive's reserve margin": ("ascent", {"dive_margin": 0.0}),
 }
 
 
-def switched(usual: Any, neutral: float, is_off: Array) -> Any:
-    if callable(usual):
-        return lambda *x, **named: jnp.where(is_off, neutral, usual(*x, **named))
-    return jnp.where(is_off, neutral, usual)
+def changed(settings: Settings, group: str, values: dict[str, Any]) -> Settings:
+    part = dataclasses.replace(getattr(settings, group), **values)
+    return dataclasses.replace(settings, **{group: part})
 
 
-def cost(case: ucjax.Case, seed: Array, left_out: Array, rounds: int) -> Array:
-    """The switches are traced values, so that one program serves all rows."""
+def start(case: ucjax.Case, request: Request, settings: Settings) -> Any:
+    return solver.init(prepare(case), request, WarmStart(), settings)[:2]
 
-    def one_round(_: Array, state: solver.State) -> solver.State:
-        return solver.advance(case, state, "hybrid")
 
-    with ExitStack() as patches:
-        for row, (name, neutral) in enumerate(WITHOUT.values()):
-            usual = pkgutil.resolve_name(target := f"ucjax.{name}")
-            patches.enter_context(patch(target, switched(usual, neutral, left_out == row)))
-        state = solver.start(case, seed, WarmStart(), "hybrid")
-        end: solver.State = jax.lax.fori_loop(0, rounds, one_round, state)
-    return end.search.best.cost
+def cost_after(started: Any, rounds: int, traced: dict[str, Any], settings: Settings) -> Any:
+    (context, search), settings = started, changed(settings, "search", traced)
+    search = jax.lax.fori_loop(0, rounds, lambda _, x: solver.step(context, x, settings), search)
+    return search.best.cost
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("family", choices=FAMILIES)
-    names, seeds, rounds = FAMILIES[parser.parse_args().family]
+    parser.add_argument("rows", nargs="*", help="by a word of their name (default: all)")
+    parser.add_argument("--seeds", type=int, help="for each case")
+    flags = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    cases = [normalised(ucjax.load(name)) for name in names]
-    program = jax.jit(cost, compiler_options=quick_options(cases[0], jax.default_backend()))
+    family, device = FAMILIES[flags.family], jax.devices()[0]
+    cases, seeds = family.cases(), flags.seeds or family.seeds
+    options = known_options(compiler_options(Optimisation.PLAIN, device))
+    jit = functools.partial(jax.jit, static_argnames="settings", compiler_options=options)
+    compiled_start, compiled_rounds = jit(start), jit(cost_after)
 
-    def costs(row: int, seeds: int) -> Any:
-        found = np.array(
-            [[program(case, seed, row, rounds) for case in cases] for seed in range(seeds)]
-        )
-        return np.ma.masked_invalid(found)
+    def job(case: int, seed: int) -> Job:
+        return job_for(cases[case], Options(seed=seed), WarmStart(), device.platform)
 
-    usual = costs(-1, 2 * seeds)
+    usual = job(0, 0).settings
+    defaults = {key: getattr(usual.search, key) for row in IN_THE_SEARCH.values() for key in row}
+
+    @functools.cache
+    def started(case: int, seed: int, ascent: Any) -> Any:
+        settings = dataclasses.replace(usual, ascent=ascent)
+        return compiled_start(*job(case, seed)[:2], settings=settings)
+
+    def costs(seeds: int, traced: dict[str, Any], settings: Settings) -> Any:
+        """[seeds, cases], masked where there is no schedule."""
+        in_rounds = dataclasses.replace(usual, search=settings.search)
+        found = [
+            compiled_rounds(
+                started(case, seed, settings.ascent), family.rounds, defaults | traced, in_rounds
+            )
+            for seed in range(seeds)
+            for case in range(len(cases))
+        ]
+        return np.ma.masked_invalid(np.reshape(found, (seeds, -1)))
+
+    rows = {name: (traced, usual) for name, traced in IN_THE_SEARCH.items()}
+    rows |= {name: ({}, changed(usual, *change)) for name, change in COMPILED_APART.items()}
+    everything = costs(2 * seeds, {}, usual)
+    print(
+        f"With everything, {np.ma.count_masked(everything)} of {everything.size} have no schedule."
+    )
     print("| Without | Cost | Standard error | No schedule |\n|---|---|---|---|")
-    for row, name in enumerate(["nothing", *WITHOUT], -1):
-        excess = (usual if row < 0 else costs(row, seeds)) / usual.mean(0) - 1
-        mean, lost = np.ma.filled(excess.mean(), np.nan), excess.size - excess.count()
-        error = np.ma.filled(excess.std() / np.sqrt(max(excess.count() - 1, 1)), np.nan)
-        print(f"| {name} | {mean:+.3%} | {error:.3%} | {lost} of {excess.size} |", flush=True)
+    for name, row in rows.items():
+        if flags.rows and not any(word in name for word in flags.rows):
+            continue
+        found = costs(seeds, *row)
+        excess, own = (x / everything.mean(0) - 1 for x in (found, everything))
+        error = np.hypot(excess.std() / excess.count() ** 0.5, own.std() / own.count() ** 0.5)
+        lost = f"{np.ma.count_masked(found)} of {found.size}"
+        print(f"| {name} | {excess.mean():+.4%} | {error:.4%} | {lost} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,14 @@ import enum
 import functools
 import gc
 import logging
+import math
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
+from jax._src.config import persistent_cache_min_compile_time_secs
 from jax.stages import Compiled, Lowered
 
 from ucjax.runtime.program_cache import CacheEntry, default_folder, jax_settings
@@ -94,10 +96,13 @@ def compiler_options(optimisation: Optimisation, device: jax.Device) -> dict[str
 
 def _begin(lowered: Lowered, options: dict[str, Any], entry: CacheEntry, key: Hashable) -> Program:
     def compile_and_store() -> Compiled:
-        try:
-            executable = lowered.compile(options)
-        except jax.errors.JaxRuntimeError:
-            executable = lowered.compile(known_options(options))
+        # Kept out of JAX's own disk cache, by a setting for this thread alone: a program that came
+        # from there would be stored without its kernels, and fail in the next process.
+        with persistent_cache_min_compile_time_secs(math.inf):
+            try:
+                executable = lowered.compile(options)
+            except jax.errors.JaxRuntimeError:
+                executable = lowered.compile(known_options(options))
         entry.store(executable)
         return executable
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
+from jax.extend.core import get_opaque_trace_state
 from jax.typing import ArrayLike
 
 from ucjax import solver
@@ -88,7 +89,9 @@ def call(
 
 def is_tracing() -> bool:
     """Also where every argument is a constant, as in a closure under `jax.jit`."""
-    return not jax.core.trace_ctx.is_top_level()
+    current = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return bool(current != get_opaque_trace_state())
 
 
 def _placed(tree: Any, *, like: Any) -> Any:

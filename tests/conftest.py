@@ -1,10 +1,20 @@
 import gc
 import os
+from pathlib import Path
 
 import jax
 import pytest
 from hypothesis import settings
 from quick_compile import QUICK_FLAGS
+
+# Compiled programs outlive a run, apart from the user's. Tests that need an empty cache make one.
+CACHE = Path(__file__).parents[1] / ".test_cache"
+CACHE.mkdir(0o700, exist_ok=True)
+CACHE.chmod(0o700)  # or the library would pass it over
+os.environ["UCJAX_CACHE_DIR"] = str(CACHE / "programs")
+jax.config.update("jax_compilation_cache_dir", str(CACHE / "traced"))
+jax.config.update("jax_compilation_cache_max_size", 2**30)  # which also locks it for each worker
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 jax.config.update("jax_enable_x64", True)
 # Small cases spend nearly all their time compiling. Tests of real cases ask for `optimised`.
@@ -17,15 +27,6 @@ gc.set_threshold(100_000)  # tracing makes millions of objects that live on
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def shared_cache(tmp_path_factory, worker_id):
-    """Apart from the user's, and shared by the workers of this run."""
-    mine = tmp_path_factory.getbasetemp()
-    folder = (mine if worker_id == "master" else mine.parent) / "programs"
-    os.environ["UCJAX_CACHE_DIR"] = str(folder)
-    return str(folder)
 
 
 @pytest.fixture

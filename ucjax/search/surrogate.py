@@ -178,10 +178,11 @@ def period_costs(
     rows = (surrogate.prices, base.profit, extra.profit, others.profit)
     (_, cost), _ = scan(try_price, (lowest, lowest), rows)
 
+    no_reserve = cap - cap_with_reserve
     weights = jnp.minimum(surrogate.shortfall_prices / penalty, 1)
-    shortfall = weights[0] * unserved + weights[1] * surplus + weights[2] * (cap - cap_with_reserve)
-    cost = computed_once(cost) + surrogate.energy_price * (unserved - surplus)
-    return cost, jnp.maximum(shortfall - surrogate.rounding, 0)
+    missed = [jnp.maximum(x - surrogate.rounding, 0) for x in (unserved, surplus, no_reserve)]
+    shortfall = weights[0] * missed[0] + weights[1] * missed[1] + weights[2] * missed[2]
+    return computed_once(cost) + surrogate.energy_price * (unserved - surplus), shortfall
 
 
 def _shift_in_energy_price(

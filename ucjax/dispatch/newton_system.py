@@ -188,6 +188,8 @@ def _bordered(problem: Problem, inner: PriceSolver, schur_times: PriceSolver) ->
 
     def find(residual: Prices) -> Prices:
         others = cho_solve((root, True), along_directions(residual))
+        # Take back what the larger diagonal held off, or float32's last step leaves a row unmet.
+        others += cho_solve((root, True), rounding.diagonal() * others)
         moved = each(lambda x: jnp.tensordot(others, x, 1, precision="highest"), directions)
         prices: Prices = each(jnp.add, inner(residual), moved)
         return prices

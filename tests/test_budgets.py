@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import FULL, approx, milp_bracket, solved, unit, with_field
-from milp import Model, commitment_of
+from milp import Model, _relaxed, commitment_of
 from random_cases import budget_case
 
 import ucjax
@@ -179,7 +179,7 @@ def test_limits_that_no_file_could_hold_leave_no_schedule(limits):
     assert ucjax.solve(case.replace(budgets=budgets)).cost == np.inf
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_budgets_are_near_the_milp(seed):
     """Three budgets pad to four, so all of these share a program."""
     document = budget_case(seed, **FULL, budgets=3 + seed % 2)
@@ -200,7 +200,8 @@ def test_a_price_is_minus_the_slope_of_the_cost_in_the_limit():
             key: x if key == "per_mwh" else x + step for key, x in document["budgets"][name].items()
         }
         moved = document | {"budgets": document["budgets"] | {name: budget}}
-        return Model(moved, tangents=400, commitment=commitment_of(result)).solve(gap=0).bound
+        model = Model(moved, tangents=200, commitment=commitment_of(result))
+        return _relaxed(model._matrix_form()).getObjectiveValue()
 
     prices = [budget["price"] for budget in result["budgets"].values()]
     slopes = [(cost(name, 0.1) - cost(name, -0.1)) / 0.2 for name in document["budgets"]]

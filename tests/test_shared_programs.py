@@ -246,13 +246,19 @@ def test_gradients_are_those_of_the_unpadded_case():
     ):
         assert jax.tree.map(np.shape, shared) == jax.tree.map(np.shape, case)
         assert np.abs(shared.demand).max() > 0
-        for (path, a), b in zip(jax.tree.leaves_with_path(shared), jax.tree.leaves(bare), strict=True):
+        for (path, a), b in zip(
+            jax.tree.leaves_with_path(shared), jax.tree.leaves(bare), strict=True
+        ):
             where = name + jax.tree_util.keystr(path)
             assert np.isfinite(a).all(), where
-            np.testing.assert_allclose(a, b, rtol=1e-3, atol=1e-3 * (1 + np.abs(b).max()), err_msg=where)
+            np.testing.assert_allclose(
+                a, b, rtol=1e-3, atol=1e-3 * (1 + np.abs(b).max()), err_msg=where
+            )
 
 
-@pytest.mark.parametrize("path", ["thermal.cost_slopes", "thermal.startup_costs", "budgets.thermal"])
+@pytest.mark.parametrize(
+    "path", ["thermal.cost_slopes", "thermal.startup_costs", "budgets.thermal"]
+)
 def test_the_gradient_of_a_padded_field_is_its_finite_difference(path):
     case, (found, (slopes, _, _)) = case_and_solution()[0], traced()
     values, step = np.array(field(case, path)), 1e-4

@@ -72,9 +72,9 @@ def penalty_for(
 def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) -> Terms:
     units, storage, rows = problem.units, problem.storage, problem.coupling.rows
     cap, ceiling = (at_position(on, units.rules.on_t0, x) for x in caps_by_position(units))
-    segments = jnp.where(
-        cap >= units.span, units.width * on, jnp.clip(cap - units.begin, 0, units.width)
-    )
+    # An empty segment is never clipped: each one would take a share of the gradient at a cap of 0.
+    is_whole = (cap >= units.span) | (units.width == 0)
+    segments = jnp.where(is_whole, units.width * on, jnp.clip(cap - units.begin, 0, units.width))
     big_m = _big_m(problem)
     upper = Variables(
         segments=segments,

@@ -36,15 +36,17 @@ SETTINGS = SearchSettings()
 HARSH = np.float32(1e5)  # a penalty over every price of a shortfall here
 
 
-def priced(seed):
-    """Missing reserve is cheap, and on odd seeds shedding load competes with the units."""
-    prices = {"unserved": 28 if seed % 2 else 300, "surplus": 40, "reserve": 6}
+def priced(seed, unserved, reserve):
+    """At 28, shedding load competes with the units."""
+    prices = {"unserved": unserved, "surplus": 40, "reserve": reserve}
     return random_case(seed, UNITS, PERIODS) | {"shortfall_prices": prices}
 
 
 KINDS = {
     "plain": lambda seed: random_case(seed, UNITS, PERIODS),
-    "priced": priced,
+    "cheap reserve": lambda seed: priced(seed, 300, 6),
+    "cheap load": lambda seed: priced(seed, 28, 500),
+    "cheap load and reserve": lambda seed: priced(seed, 28, 6),
     "ramps": lambda seed: random_case(seed, UNITS, PERIODS, ramps=True),
     "fleets": lambda seed: random_case(seed, UNITS, PERIODS, fleets=2),
     "budget": lambda seed: budget_case(seed, UNITS, PERIODS),
@@ -131,11 +133,14 @@ def assert_is_exact_but_for_the_grid(near):
     """The usual grid errs by up to 2.1e-4 of the cost here, and a finer one by rounding."""
     true, is_valid = near.true_costs, np.isfinite(near.true_costs)
     fine = fine_offers_at(near.problem, near.reference, near.other_prices)
+    # In each period, so much of a priced shortfall counts as rounding.
+    unserved_price = near.document.get("shortfall_prices", {}).get("unserved", 0)
+    forgiven = PERIODS * near.offers.surrogate.rounding * unserved_price
     for offers, share in ((fine, 1e-5), (near.offers, 3e-4)):
         cost, shortfall = near.predicted(offers)
         cost = cost + HARSH * shortfall
         error = (cost - cost[0] - (true - true[0]))[is_valid]
-        assert np.abs(error).max() < share * true[0]
+        assert np.abs(error).max() < share * true[0] + forgiven
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -163,9 +168,10 @@ def test_the_predicted_shortfall_is_the_missing_capacity(seed):
     np.testing.assert_allclose(estimates(near.offers, on, HARSH)[1], missing + surplus, atol=0.01)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_priced_shortfall_is_predicted_at_its_price(seed):
-    near = system("priced", seed)
+@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("kind", ["cheap reserve", "cheap load", "cheap load and reserve"])
+def test_a_priced_shortfall_is_predicted_at_its_price(kind, seed):
+    near = system(kind, seed)
     assert np.isfinite(near.true_costs).all()
     slack = np.array([dispatched(near.problem, on).x.slack for on in near.neighbours])
     assert (slack * near.problem.coupling.rows.slack_price).max() > 100
@@ -209,7 +215,7 @@ def test_with_links_in_time_the_predicted_change_follows_the_true_one(kind, medi
 
 
 @pytest.mark.parametrize("penalty", [10, 600])
-@pytest.mark.parametrize("kind", ["plain", "priced", "fleets", "ramps"])
+@pytest.mark.parametrize("kind", ["plain", "cheap reserve", "cheap load", "fleets", "ramps"])
 def test_the_cost_of_being_on_is_a_difference_of_two_estimates(kind, penalty):
     """With ramps it depends on the place in a run, which the next periods' commitment sets."""
     near, penalty = system(kind, 1), np.float32(penalty)

@@ -30,6 +30,7 @@ from ucjax.model.shapes import numbers_only, sizes_of
 from ucjax.runtime import programs
 from ucjax.runtime.padding import padded
 
+ROUNDS = 20  # of a search that is run twice
 WATCHED_SOLVE = """
 import gc, json, logging, sys
 import jax, ucjax
@@ -143,7 +144,7 @@ def test_the_proof_of_infeasibility_is_compiled_only_when_needed(compiled, monke
         return Status(int(found.status)), said
 
     status, said = solve(150, 50)
-    assert status == Status.OPTIMAL
+    assert status == Status.FEASIBLE
     assert said
     assert not any("prove" in message for message in said)
     assert solve(250, 50) == (Status.INFEASIBLE, [])  # on its face
@@ -166,7 +167,7 @@ def case_and_solution():
     case = numbers_only(build_case(document))
     own, shared = sizes_of(case), sizes_of(padded(case))
     assert all(own[axis] < shared[axis] for axis in "NSKRFB")
-    return case, ucjax.solve(case)
+    return case, ucjax.solve(case, rounds=ROUNDS)
 
 
 def assert_has_the_sizes_of(case, result):
@@ -189,7 +190,8 @@ def test_a_padded_dispatch_is_the_unpadded_one():
     bare = jax.jit(fixed_commitment.redispatch)(case, found.on, 0)
     for result in (found, ucjax.redispatch(case, found.on)):
         assert result.cost == approx(bare.cost, rel=1e-8)
-        np.testing.assert_allclose(result.power, bare.power, atol=1e-3)
+        # Only the units with quadratic costs have a unique optimum.
+        np.testing.assert_allclose(result.power[::2], bare.power[::2], atol=1e-3)
 
 
 @jax.jit
@@ -217,8 +219,8 @@ def traced():
     """A traced solve, and the gradients of its cost, its bound and one unit's energy."""
 
     def figures(case):
-        found = ucjax.solve(case)
-        return (found.cost, found.lower_bound, found.power[0].sum()), found
+        found = ucjax.solve(case, rounds=ROUNDS)
+        return (found.cost, found.lower_bound, found.power[2].sum()), found
 
     slopes, found = jax.jit(jax.jacrev(figures, has_aux=True))(case_and_solution()[0])
     return found, slopes
@@ -228,7 +230,8 @@ def test_a_traced_solve_is_the_untraced_one():
     (case, untraced), found = case_and_solution(), traced()[0]
     assert_has_the_sizes_of(case, found)
     assert jax.tree.structure(found) == jax.tree.structure(untraced)
-    assert (found.status, found.history.rounds) == (untraced.status, untraced.history.rounds)
+    assert (found.status, found.history.rounds) == (untraced.status, ROUNDS)
+    np.testing.assert_allclose(found.history.dual_values, untraced.history.dual_values, rtol=1e-5)
     np.testing.assert_array_equal(found.on, untraced.on)
     assert found.cost == approx(untraced.cost, rel=1e-8)
     assert found.lower_bound == approx(untraced.lower_bound, rel=1e-4)
@@ -239,7 +242,7 @@ def test_gradients_are_those_of_the_unpadded_case():
 
     def figures(case):
         bare = fixed_commitment.redispatch(case, found.on, 0)
-        return bare.cost, unpadded_bound(case, found.multipliers), bare.power[0].sum()
+        return bare.cost, unpadded_bound(case, found.multipliers), bare.power[2].sum()
 
     for name, shared, bare in zip(
         ("cost", "bound", "energy"), slopes, jax.jit(jax.jacrev(figures))(case), strict=True

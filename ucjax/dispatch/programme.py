@@ -66,15 +66,16 @@ def penalty_for(
         + coupling.rows.slack_price.max()
     )
     in_typical_prices, in_dearest_offers = settings.penalty
-    return in_typical_prices * price_scale + in_dearest_offers * dearest
+    penalty = in_typical_prices * price_scale + in_dearest_offers * dearest
+    return settings.other_rows_penalty * penalty if coupling.has_others else penalty
 
 
 def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) -> Terms:
     units, storage, rows = problem.units, problem.storage, problem.coupling.rows
     cap, ceiling = (at_position(on, units.rules.on_t0, x) for x in caps_by_position(units))
-    segments = jnp.where(
-        cap >= units.span, units.width * on, jnp.clip(cap - units.begin, 0, units.width)
-    )
+    # An empty segment is never clipped: each one would take a share of the gradient at a cap of 0.
+    is_whole = (cap >= units.span) | (units.width == 0)
+    segments = jnp.where(is_whole, units.width * on, jnp.clip(cap - units.begin, 0, units.width))
     big_m = _big_m(problem)
     upper = Variables(
         segments=segments,

@@ -37,6 +37,9 @@ class DispatchSettings:
     # The penalty on a broken row, in typical prices and in the dearest offer. It is a last resort,
     # and no dearer: a wide range of prices slows the method.
     penalty: tuple[float, float] = (100.0, 10.0)
+    # Times so much with other rows. Where two units differ little in a budget's weights, its price
+    # and that of energy are many times their difference in cost.
+    other_rows_penalty: float = 30.0
     mode_passes: int = 6  # the last one has every fleet's mode settled
 
     most_steps: int = 100  # of the interior-point method; real systems take 20 to 45
@@ -76,10 +79,13 @@ class SearchSettings:
     mild_penalty: float = 0.7
     penalty_growth: float = 1.5
     strict_penalty: float = 30.0
+    # With other rows, this share of flights ends before the strict responses. At any one set of
+    # prices those would undo a switch that only the greatest cut shows to be good.
+    short_flight_share: float = 0.5
     cost_noise: float = 0.3  # the most by which a unit's cost per MW is blurred
 
     # The surrogate cost.
-    trial_prices: int = 20  # rate a switch of one unit to within a few dollars in a million
+    trial_prices: int = 20  # rate a switch to within about 0.02% of a small system's cost
     most_ramp_stretch: float = 2.0  # in every other round
     stretched_units: int = 20  # more share the stretch, or together they would promise too much
     # A spike runs back along a chain of ramps, and each period on it would count the whole gain.

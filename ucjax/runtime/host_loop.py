@@ -66,7 +66,8 @@ def solve(
     device = device_of(case.demand)
     job = job_for(case, options, warm or WarmStart(), device.platform)
     with jax.default_device(device):
-        solution = _run(job, options, device, watcher or Watcher())
+        run = Run(job, options, device, watcher or Watcher())
+        solution = run.finish(*run.search())
     return resized(jax.tree.map(np.asarray, solution), job.shape.sizes)
 
 
@@ -83,51 +84,66 @@ def optimisation_for(job: Job) -> Optimisation:
     return Optimisation.FUSED if _cells(job) > LARGE_CASE else Optimisation.PLAIN
 
 
-def _run(job: Job, options: Options, device: jax.Device, watcher: Watcher) -> Solution:
-    of_prices, of_rounds = _optimisations(job, options)
-    stage = partial(program, devices=[device], optimisation=of_rounds, on_compile=watcher.compiling)
-    # The rounds do not depend on how the prices were found, so several methods share them.
-    in_rounds = dataclasses.replace(job.settings, ascent=AscentSettings())
-    polish_steps = np.int32(polish.steps_for(job.shape) if options.polishes else 0)
+class Run:
+    """The programs of one job. Making it begins them, before any is waited for."""
 
-    inputs = (job.case, job.request, job.warm)
-    init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
-    context, search, dual_values = init.out_info
-    start = (context.problem, context.ascent.prices, context.price_scale, polish_steps)
-    proposer = cache(partial(stage, solver.propose, (context, search), settings=in_rounds))
-    polisher = cache(partial(stage, polish.polish, start))
-    # Programs are begun before any is waited for. But a tiny case is often settled by its first
-    # round, and then needs neither of those two.
-    is_tiny = _cells(job) <= TINY_CASE
-    for_rounds = [] if is_tiny else [proposer()]
-    judge = stage(_judge, (context, search, context.ascent.commitment), settings=in_rounds)
-    if polish_steps and not is_tiny:
-        polisher()
-    finish = stage(solver.finish, (job.case, context, search, start[1], dual_values))
+    def __init__(self, job: Job, options: Options, device: jax.Device, watcher: Watcher) -> None:
+        self._job, self._device, self._watcher = job, device, watcher
+        self._polish_steps = np.int32(polish.steps_for(job.shape) if options.polishes else 0)
+        of_prices, self._optimisation = _optimisations(job, options)
+        stage = partial(
+            program, devices=[device], optimisation=self._optimisation, on_compile=watcher.compiling
+        )
+        # The rounds do not depend on how the prices were found, so several methods share them.
+        in_rounds = dataclasses.replace(job.settings, ascent=AscentSettings())
 
-    watcher.pricing()
-    context, search, dual_values = init(*inputs)
-    openings = list(np.asarray(search.openings)[: int(search.opening_rounds)])
-    for each in (*for_rounds, judge):
-        each.wait()
-    watcher.searching()
-    goes_on = True
-    while goes_on:
-        on = openings.pop(0) if openings else proposer()(context, search)
-        search, standing = judge(context, search, on)
-        number, cost, bound, gap, goes_on = np.asarray(standing).tolist()
-        latest = Round(int(number), cost, bound, gap)
-        goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
+        inputs = (job.case, job.request, job.warm)
+        self._init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
+        context, search, dual_values = self._init.out_info
+        prices, on = context.ascent.prices, context.ascent.commitment
+        to_polish = (context.problem, prices, context.price_scale, self._polish_steps)
+        self._propose = cache(partial(stage, solver.propose, (context, search), settings=in_rounds))
+        self._polish = cache(partial(stage, polish.polish, to_polish))
+        # A tiny case is often settled by its first round, and then needs neither of those two.
+        self._is_tiny = _cells(job) <= TINY_CASE
+        if not self._is_tiny:
+            self._propose()
+        self._judge = stage(_judge, (context, search, on), settings=in_rounds)
+        if self._polish_steps and not self._is_tiny:
+            self._polish()
+        self._finish = stage(solver.finish, (job.case, context, search, prices, dual_values))
 
-    if not (math.isfinite(cost) or context.is_infeasible) and watcher.lets_prove():
-        is_infeasible = is_proven_infeasible(job.case, device, of_rounds)
-        context = context._replace(is_infeasible=np.bool_(is_infeasible))
-    prices = context.ascent.prices
-    solution: Solution = finish(job.case, context, search, prices, dual_values)
-    if polish_steps and EXACT_GAP < float(solution.gap) < math.inf:
-        prices = polisher()(context.problem, prices, context.price_scale, polish_steps)
-        solution = finish(job.case, context, search, prices, dual_values)
-    return solution
+    def search(self) -> tuple[solver.Context, Search, Array]:
+        """As `solver.init` returns them, once the last round has run."""
+        job, watcher = self._job, self._watcher
+        watcher.pricing()
+        context, search, dual_values = self._init(job.case, job.request, job.warm)
+        openings = list(np.asarray(search.openings)[: int(search.opening_rounds)])
+        self._judge.wait()
+        if not self._is_tiny:
+            self._propose().wait()
+
+        watcher.searching()
+        goes_on = True
+        while goes_on:
+            on = openings.pop(0) if openings else self._propose()(context, search)
+            search, standing = self._judge(context, search, on)
+            number, cost, bound, gap, goes_on = np.asarray(standing).tolist()
+            latest = Round(int(number), cost, bound, gap)
+            goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
+
+        if not (math.isfinite(cost) or context.is_infeasible) and watcher.lets_prove():
+            is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)
+            context = context._replace(is_infeasible=np.bool_(is_infeasible))
+        return context, search, dual_values
+
+    def finish(self, context: solver.Context, search: Search, dual_values: Array) -> Solution:
+        case, prices, steps = self._job.case, context.ascent.prices, self._polish_steps
+        solution: Solution = self._finish(case, context, search, prices, dual_values)
+        if steps and EXACT_GAP < float(solution.gap) < math.inf:
+            prices = self._polish()(context.problem, prices, context.price_scale, steps)
+            solution = self._finish(case, context, search, prices, dual_values)
+        return solution
 
 
 def _optimisations(job: Job, options: Options) -> tuple[Optimisation, Optimisation]:

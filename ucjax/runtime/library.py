@@ -1,15 +1,19 @@
-"""`solve` and `redispatch`: traced under a JAX transformation, and run from the host otherwise."""
+"""`solve` and `redispatch`: traced under `jit` and `vmap`, and run from the host otherwise."""
 
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
+from jax import Array, lax
+from jax.core import Tracer
+from jax.extend.core import get_opaque_trace_state
 from jax.typing import ArrayLike
 
 from ucjax import solver
 from ucjax.certify import fixed_commitment
 from ucjax.model.case import Case
 from ucjax.model.options import DEFAULT_GAP
+from ucjax.model.problem import prepare
 from ucjax.model.request import WarmStart
 from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import Multipliers, Redispatch, Solution
@@ -18,6 +22,7 @@ from ucjax.runtime.devices import default_device, device_of
 from ucjax.runtime.job import Options, checked, checked_commitment, job_for, seed_of
 from ucjax.runtime.padding import padded
 from ucjax.runtime.programs import program
+from ucjax.search.rounds import Search
 
 _traced_solve = jax.jit(solver.solve, static_argnames="settings")
 
@@ -36,7 +41,7 @@ def solve(
 
     A pure function: `jax.jit`, `jax.vmap` and `jax.grad` apply to it. It works in the case's
     float type. Cases of similar size share a compiled program, which is kept on disk unless the
-    call is traced.
+    call is under `jit` or `vmap`.
 
     Args:
         case: the problem, from `ucjax.load`.
@@ -56,9 +61,33 @@ def solve(
     if not is_tracing():
         solution: Solution = _placed(host_loop.solve(case, options, warm), like=case.demand)
         return solution
-    job = job_for(case, options, warm, default_device().platform)
-    solution = _traced_solve(job.case, job.request, job.warm, job.settings)
+    device = default_device()
+    job = job_for(case, options, warm, device.platform)
+    if (values := _values_of({"case": job.case, "request": job.request, "warm": job.warm})) is None:
+        solution = _traced_solve(job.case, job.request, job.warm, job.settings)
+    else:
+        # Only a derivative is being taken. The search is then the very one of a plain call.
+        with jax.core.eval_context():
+            found = host_loop.Run(
+                job._replace(**values), options, device, host_loop.Watcher()
+            ).search()
+        solution = _traced_finish(job.case, *found)
     return resized(solution, job.shape.sizes)
+
+
+@jax.jit
+def _traced_finish(
+    case: Case, context: solver.Context, search: Search, dual_values: Array
+) -> Solution:
+    context = context._replace(problem=prepare(case))
+    return solver.finish(case, context, search, context.ascent.prices, dual_values)
+
+
+def _values_of(tree: Any) -> Any:
+    """Its arrays, if they are known: under `jax.grad`, but not under `jit` or `vmap`."""
+    values = jax.tree.map(lambda x: lax.stop_gradient(x) if isinstance(x, Tracer) else x, tree)
+    probe = jax.device_put(0.0)  # a tracer under `jit`, even if the tree holds none
+    return None if any(isinstance(x, Tracer) for x in jax.tree.leaves((values, probe))) else values
 
 
 def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
@@ -88,7 +117,9 @@ def call(
 
 def is_tracing() -> bool:
     """Also where every argument is a constant, as in a closure under `jax.jit`."""
-    return not jax.core.trace_ctx.is_top_level()
+    current = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return bool(current != get_opaque_trace_state())
 
 
 def _placed(tree: Any, *, like: Any) -> Any:

@@ -6,6 +6,8 @@ import enum
 import functools
 import gc
 import logging
+import math
+import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -71,10 +73,11 @@ class Program:
         self._pending = _in_background(self._compile, lowered)
 
     def _compile(self, lowered: Lowered) -> Compiled:
-        try:
-            executable = lowered.compile(self._options)
-        except jax.errors.JaxRuntimeError:
-            executable = lowered.compile(known_options(self._options))
+        with _outside_jax_cache():
+            try:
+                executable = lowered.compile(self._options)
+            except jax.errors.JaxRuntimeError:
+                executable = lowered.compile(known_options(self._options))
         self._entry.store(executable)
         return executable
 
@@ -132,6 +135,16 @@ def _in_background(
     pending = pool.submit(work, argument)
     pool.shutdown(wait=False)
     return pending
+
+
+def _outside_jax_cache() -> contextlib.AbstractContextManager[object]:
+    """A program that came from JAX's own disk cache would be stored without its kernels.
+
+    Only a private name of JAX sets this for one thread, so its absence must do no harm.
+    """
+    config = sys.modules.get("jax._src.config")
+    least_seconds = getattr(config, "persistent_cache_min_compile_time_secs", None)
+    return least_seconds(math.inf) if callable(least_seconds) else contextlib.nullcontext()
 
 
 def known_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Coupling, Rows, Supply
 
 # A dispatch sheds load rather than break a budget, even at the budget's smallest weight. The
 # multiple is capped, since a wide range of prices costs the dispatch its precision.
-PENALTY, MOST_PENALTY = 2.0, 200.0
+PENALTY, MOST_PENALTY = 2.0, 1e4
 
 
 class BudgetWeights(NamedTuple):

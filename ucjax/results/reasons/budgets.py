@@ -65,8 +65,12 @@ def unreachable_budgets(case: Entry, reach: UnitReach, fleet_powers: list[Table]
     return _largest(case, misses, proven=True)
 
 
-def broken_budgets(case: Entry, verdict: Verdict) -> list[Entry]:
-    """Those that one attempt breaks, with the assets that count the most first."""
+def broken_budgets(case: Entry, verdict: Verdict, *, is_short: bool = False) -> list[Entry]:
+    """Those that one attempt breaks, with the assets that count the most first.
+
+    The solver misses the load sooner than a budget. So if the attempt `is_short`, the budgets that
+    it holds at a limit are named too.
+    """
     generated = {
         name: x.generated for group in verdict.accounts.values() for name, x in group.items()
     }
@@ -74,12 +78,16 @@ def broken_budgets(case: Entry, verdict: Verdict) -> list[Entry]:
     for limit in _limits(case):
         use = verdict.used[limit.budget]
         if limit.excess(use) > limit.tolerance / 2:  # the solver keeps to half the tolerance
-            shares = {name: abs(x * generated[name]) for name, x in limit.weights.items()}
-            text = (
-                f"In the nearest attempt the use of budget {{budget}} is {limit.missed_by(use)}. "
-                "It counts {assets}."
-            )
-            misses.append(_Miss(limit, use, sorted(shares, key=lambda name: -shares[name]), text))
+            state = limit.missed_by(use)
+        elif is_short and limit.excess(use) > -limit.tolerance:
+            state = f"at its {limit.key} of {limit.value:,.9g}"
+        else:
+            continue
+        shares = {name: abs(x * generated[name]) for name, x in limit.weights.items()}
+        text = (
+            f"In the nearest attempt the use of budget {{budget}} is {state}. It counts {{assets}}."
+        )
+        misses.append(_Miss(limit, use, sorted(shares, key=lambda name: -shares[name]), text))
     return _largest(case, misses, proven=False)
 
 
@@ -94,13 +102,15 @@ def _limits(case: Entry) -> Iterator[_Limit]:
 
 def _largest(case: Entry, misses: list[_Miss], *, proven: bool) -> list[Entry]:
     """Budgets differ in their units, so each miss is ranked by its own tolerance."""
-    misses = sorted(misses, key=lambda miss: miss.limit.tolerance / miss.limit.excess(miss.use))
+    misses = sorted(
+        misses, key=lambda miss: -miss.limit.excess(miss.use) / (miss.limit.tolerance or 1)
+    )
     last_period = int(case["time_periods"]) - 1
     return [
         reason(
             "budget",
             last_period,
-            limit.excess(use),
+            max(limit.excess(use), 0),
             assets,
             text,
             measure="units of use",

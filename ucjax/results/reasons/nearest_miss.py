@@ -4,12 +4,11 @@ import numpy as np
 
 from ucjax.audit.schedule import audit
 from ucjax.formats.series import Entry, series_of
+from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.reason import largest, named, reason
 from ucjax.results.settlement import LONGEST_SELF_SCHEDULE
 from ucjax.results.unit_profit import best_profits
-
-_ROUNDING = 5e-5  # MW by which the solver lets a row be missed
 
 
 def stuck_units(case: Entry) -> list[Entry]:
@@ -67,7 +66,7 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
     }
     reasons = []
     for row, (rule, sizes, what, shares, state) in rows.items():
-        for t in largest(np.nan_to_num(sizes) * (row not in soft), _ROUNDING):
+        for t in largest(np.nan_to_num(sizes) * (row not in soft), SOLVER_TOLERANCE):
             assets = named(list(units), shares[:, t])
             text = f"In the nearest attempt {what} by {{size}} in {{period}}"
             text += (
@@ -76,4 +75,4 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
                 else ", with every unit at its limit." + " Fleets: {assets}." * bool(fleets)
             )
             reasons.append(reason(rule, t, sizes[t], assets or fleets, text, proven=False))
-    return reasons + broken_budgets(case, verdict)
+    return reasons + broken_budgets(case, verdict, is_short=bool(reasons))

@@ -49,12 +49,12 @@ def cores(arguments: list[str]) -> None:
 
 
 def dual_step(name: str) -> None:
-    """One reply of all assets, in float32, beside what the machine can move and compute."""
+    """One solve of all subproblems, in float32, beside what the machine can move and compute."""
     import jax
     import jax.numpy as jnp
 
     import ucjax
-    from ucjax.dual.lagrangian import best_reply
+    from ucjax.dual.lagrangian import solve_subproblems
     from ucjax.dual.merit_order import merit_order
     from ucjax.model.problem import prepare
 
@@ -68,9 +68,9 @@ def dual_step(name: str) -> None:
 
     problem = jax.jit(prepare)(ucjax.load(name))
     prices = jax.jit(merit_order)(problem)[0]
-    step = seconds(reply := jax.jit(best_reply), problem, prices)
+    step = seconds(relax := jax.jit(solve_subproblems), problem, prices)
     (segments, _, units), periods = problem.units.width.shape, len(problem.load)
-    arrays = jax.tree.leaves((problem, prices, reply(problem, prices)))
+    arrays = jax.tree.leaves((problem, prices, relax(problem, prices)))
     # Estimated: five passes over the cost curve per cell, and two operations per earlier end.
     moved, operations = (
         sum(x.nbytes for x in arrays),

@@ -10,13 +10,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxprs_in_params
 
 import ucjax
 from ucjax import solver
-from ucjax.model.request import WarmStart, normalised
+from ucjax.model.problem import prepare
+from ucjax.model.request import WarmStart
+from ucjax.runtime.job import Options, job_for
 
 
 class Count(NamedTuple):
@@ -47,12 +48,12 @@ def _counts(jaxpr: Any, while_turns: int) -> Iterator[Any]:
 
 def stages(case: ucjax.Case) -> dict[str, Count]:
     """For a case without fleets, whose only `while` in a round is that of the dispatch."""
-    case = normalised(case)
-    start = jax.jit(lambda case: solver.start(case, jnp.int32(0), WarmStart(), "hybrid")).trace(
-        case
-    )
-    advance = jax.make_jaxpr(partial(solver.advance, method="hybrid"))(case, start.out_info)
-    bare, stepped = (count(advance.jaxpr, turns) for turns in (0, 1))
+    job = job_for(case, Options(), WarmStart(), "gpu")
+    init = jax.jit(lambda case: solver.init(prepare(case), job.request, job.warm, job.settings))
+    start = init.trace(job.case)
+    context, search, _ = start.out_info
+    step = jax.make_jaxpr(partial(solver.step, settings=job.settings))(context, search)
+    bare, stepped = (count(step.jaxpr, turns) for turns in (0, 1))
     return {
         "the price search": count(start.jaxpr.jaxpr, 0),
         "a round, without its Newton steps": bare,

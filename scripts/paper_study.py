@@ -22,7 +22,7 @@ from ucjax.dual.engines.population import SIZE, Population, leader, scatter
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
 from ucjax.formats.case_source import read_case
-from ucjax.model.problem import Problem, prepare
+from ucjax.model.problem import Prices, Problem, prepare
 from ucjax.results.document import result_document
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
@@ -64,7 +64,10 @@ def dispatch_by_cuckoo(problem: Problem, on: Array, total_lift: Array, key: Arra
     return jax.vmap(one_hour)(on, total_lift, jax.random.split(key, len(on)))
 
 
-_hourly_dual = jax.jit(lagrangian.value_by_period)
+@jax.jit
+def hourly_dual_values(problem: Problem, prices: Prices) -> Array:
+    on = lagrangian.solve_subproblems(problem, prices).on
+    return lagrangian.value_by_period(problem, prices, on)
 
 
 def run_once(name: str, method: str, seed: int) -> Run:
@@ -85,13 +88,13 @@ def run_once(name: str, method: str, seed: int) -> Run:
         if message := result_document(read_case(name), candidate, {}).get("message"):
             sys.exit(f"{name}, {method}, seed {seed}: {message}")
 
-    prices = adopted(solution.multipliers, merit_order(problem)[0])
-    hourly_dual = _hourly_dual(problem, prices)
+    prices = adopted(problem, solution.multipliers, merit_order(problem)[0])
+    hourly_dual = hourly_dual_values(problem, prices)
     values = {
         "cost": solution.cost,
         "bound": hourly_dual.sum(),
         "seconds": seconds,
-        "multiplier": prices.system[0],
+        "multiplier": solution.multipliers.energy,
         "hourly_gap": (newton_costs - hourly_dual) / hourly_dual,
         "newton_costs": newton_costs,
         "cuckoo_costs": cuckoo_costs,

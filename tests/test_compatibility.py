@@ -86,6 +86,28 @@ def test_a_stored_batch_is_taken_up_with_nothing_lost(tmp_path):
     ]
 
 
+def test_a_stored_roll_is_taken_up_with_nothing_lost(tmp_path):
+    """The folder holds two windows of three. The stored result is that of all three."""
+    source = STORED / "0.3.1"
+    folder, stored = (
+        shutil.copytree(source / "windows", tmp_path / "windows"),
+        source / "result.json",
+    )
+    case, out = ucjax.load(source / "case.json"), tmp_path / "result.json"
+    hours = float(case.period_hours)
+    new = ucjax.solve_rolling(case, window=8 * hours, step=3 * hours, rounds=12, folder=folder)
+    old = ucjax.load_result(stored)
+    for file in (source / "windows").iterdir():
+        assert (folder / file.name).read_text() == file.read_text()
+    assert (folder / "window-000003.json").exists()
+    assert new["windows"][:2] == old["windows"][:2]
+    for name, entry in old["thermal_generators"].items():
+        assert new["thermal_generators"][name]["power"][:6] == entry["power"][:6]
+    assert new["cost"] <= 1.003 * old["cost"]
+    out.write_text(json.dumps(dict(new)))
+    assert main(["check", str(source / "case.json"), str(out)]) == 0
+
+
 if __name__ == "__main__":
     pinned = STORED / "surface.txt"
     pinned.write_text("\n".join(sorted({*pinned.read_text().splitlines(), *surface()})) + "\n")

@@ -1,5 +1,7 @@
 """The manual's examples run, and its commands and links are real."""
 
+import gzip
+import json
 import os
 import re
 import shlex
@@ -9,41 +11,97 @@ import sys
 import pytest
 from manual import PAGES, blocks
 from quick_compile import UNOPTIMISED
+from test_pypsa import OTHERS_WARNINGS, network
+from test_unitcommitment_jl import instance
 
 from ucjax.cli.arguments import parser
+from ucjax.cli.main import main
+from ucjax.formats.case_source import read_case
+from ucjax.formats.csv_file import csv_text
 
-# Each of these compiles the whole solve twice or more, which CI has no time for.
-REFERENCE = {"batches.md", "learning.md", "library.md"}
-TOURS = PAGES.keys() - REFERENCE - {"other_tools.md"}  # that one runs in test_pypsa
+# What the examples of each page must print.
+PRINTED = {
+    "README.md": ["563937."],
+    "batches.md": ["563937."],
+    "budgets.md": ["'used'"],
+    "ev.md": ["commuters (V2G)"],
+    "library.md": ["FEASIBLE 563937."],
+    "prices.md": ["make_whole"],
+    "tours.md": ["Spinning reserve is short"],
+}
+# The example of other_tools.md needs a network, and runs in test_pypsa.
+WITH_PYTHON = [name for name in PAGES if blocks(name, "python") and name != "other_tools.md"]
+FEW_SAMPLES = ["--sample", "12"]  # in place of the manual's thousands
 
 
-def test_the_examples_run(tmp_path, monkeypatch, capsys):
+def commands(name):
+    lines = "".join(blocks(name, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ucjax ")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WITH_PYTHON)
+def test_the_python_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in sorted(TOURS):
-        exec("\n".join(blocks(name, "python")), {})
-    shown = capsys.readouterr().out
-    assert "Spinning reserve is short" in shown
-    assert "commuters (V2G)" in shown
-    assert (tmp_path / "day.html").exists()
-
-
-@pytest.mark.skipif("UCJAX_SLOW_TESTS" not in os.environ, reason="set UCJAX_SLOW_TESTS to run it")
-@pytest.mark.parametrize("name", sorted(REFERENCE))
-def test_the_reference_examples_run(name):
     program = "\n".join(blocks(name, "python"))
-    assert subprocess.check_output([sys.executable, "-c", program], env=os.environ | UNOPTIMISED)
+    if "jax_num_cpu_devices" in program:  # which only a new process can set
+        command = [sys.executable, "-c", program]
+        shown = subprocess.check_output(command, env=os.environ | UNOPTIMISED, text=True)
+    else:
+        exec(program, {})
+        shown = capsys.readouterr().out
+    assert bool(shown) == ("print(" in program)
+    assert "nan" not in shown
+    assert [text for text in PRINTED.get(name, []) if text not in shown] == []
+    assert (tmp_path / "day.html").exists() == ("day.html" in program)
+
+
+def write_days(path):
+    case = read_case("kazarlis10")
+    series = {key: 3 * list(case[key]) for key in ("demand", "reserves")}
+    path.write_text(json.dumps(case | series | {"time_periods": 72}))
+
+
+def write_scenarios(path):
+    demand = read_case("kazarlis10")["demand"]
+    path.write_text(csv_text([[level * x for x in demand] for level in (0.9, 1)]))
+
+
+def write_log(path):
+    rows = [[f"2030-01-{day} 18:00", f"2030-01-{day + 1} 07:00", 9] for day in range(13, 20)]
+    path.write_text(csv_text([["arrival", "departure", "kWh"], *rows]))
+
+
+# The files that the manual's commands take for granted.
+INPUTS = {
+    "CASE": lambda path: path.write_text(json.dumps(read_case("kazarlis10"))),
+    "exported_folder": lambda path: network(0).export_to_csv_folder(path),
+    "instance.json.gz": lambda x: x.write_bytes(gzip.compress(json.dumps(instance()).encode())),
+    "log.csv": write_log,
+    "scenarios.csv": write_scenarios,
+    "year.json": write_days,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(*OTHERS_WARNINGS)
+@pytest.mark.parametrize("name", filter(commands, PAGES))
+def test_the_commands_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for command in commands(name):
+        if "--scheduler" in command:  # test_batch_command has a cluster
+            continue
+        for file in INPUTS.keys() & command:
+            INPUTS[file](tmp_path / file)
+        assert main(command + FEW_SAMPLES * ("--sample" in command)) == 0, command
+        for flag in {"--out", "--report", "--tables"}.intersection(command):
+            assert (tmp_path / command[command.index(flag) + 1]).exists(), command
 
 
 def test_every_command_shown_parses():
-    lines = [
-        x
-        for name in PAGES
-        for block in blocks(name, "sh")
-        for x in block.replace("\\\n", "").splitlines()
-    ]
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ucjax ")]
-    assert len(commands) > 15
-    for command in commands:
+    shown = [command for name in PAGES for command in commands(name)]
+    assert len(shown) > 15
+    for command in shown:
         parser(None).parse_args(command)
 
 

@@ -21,10 +21,8 @@ from ucjax.formats.library import write_to_pypsa
 from ucjax.formats.read_options import ReadOptions
 
 # PyPSA and its libraries warn of their own deprecations, and its export leaves files open.
-pytestmark = [
-    pytest.mark.filterwarnings(f"ignore::{kind}Warning")
-    for kind in ("Future", "Deprecation", "Resource")
-]
+OTHERS_WARNINGS = [f"ignore::{kind}Warning" for kind in ("Future", "Deprecation", "Resource")]
+pytestmark = pytest.mark.filterwarnings(*OTHERS_WARNINGS)
 PERIODS = 12
 
 

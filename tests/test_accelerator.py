@@ -10,8 +10,10 @@ from random_cases import random_case
 
 import ucjax
 from ucjax.formats.build_case import build_case
-from ucjax.model import settings as budget
 from ucjax.model.options import METHODS
+from ucjax.model.request import WarmStart
+from ucjax.runtime import host_loop
+from ucjax.runtime.job import Options, job_for
 
 
 def assert_lowers_for_cuda(function):
@@ -49,8 +51,10 @@ def test_the_device_waits_only_once_per_newton_step_and_thrice_per_round():
 
 
 def test_an_accelerator_gets_more_nests_and_a_good_schedule(monkeypatch):
-    document = random_case(0, 6, 7)  # a shape that no other test has compiled for the CPU's nests
-    assert budget.plan(build_case(document), 0, explore=True).nests == 8
-    monkeypatch.setattr(budget, "_platform", lambda: "gpu")
-    assert budget.plan(build_case(document), 0, explore=True).nests == 32
+    document = random_case(0, 6, 7)
+    on_cpu, on_gpu = (
+        job_for(build_case(document), Options(), WarmStart(), x) for x in ("cpu", "gpu")
+    )
+    assert (on_cpu.settings.search.nests, on_gpu.settings.search.nests) == (8, 32)
+    monkeypatch.setattr(host_loop, "job_for", lambda *_: on_gpu)
     assert solved(document)["cost"] <= 1.001 * milp_bracket(document, tangents=16)[1]

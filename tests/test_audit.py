@@ -128,5 +128,13 @@ def test_check_command_imports_neither_jax_nor_the_solver():
     program = "import sys, ucjax.cli.commands; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "ucjax.audit.schedule" in modules
-    solver = ("jax", "ucjax.model", "ucjax.subproblems", "ucjax.dual", "ucjax.primal")
+    parts = ("numerics", "subproblems", "dual", "dispatch", "search", "certify", "solver")
+    solver = ("jax", *(f"ucjax.{part}" for part in parts))
     assert [name for name in modules if name.startswith(solver)] == []
+
+
+def test_the_validator_shares_only_the_tolerances_with_the_solver():
+    program = "import sys, ucjax.audit.scenario, ucjax.audit.schedule; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    shared = {x for x in modules if x.startswith(("jax", "ucjax.")) and ".audit" not in x}
+    assert shared == {"ucjax.model", "ucjax.model.tolerances"}

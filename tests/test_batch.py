@@ -12,12 +12,15 @@ from ucjax import Status
 from ucjax.audit.scenario import eased_case, scenario_case
 from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
+from ucjax.model.shapes import resized, sizes_of
 from ucjax.results.document import dispatch_document
 from ucjax.results.tally import FIGURES, Tally
+from ucjax.runtime.job import Options
 from ucjax.studies.batch import engine
 
 DOCUMENT = random_case(1, **FULL)
 ERRORS = {"fuel_error": 0.2, "outage_rate": 0.1, "fleet_error": 0.1}
+INFEASIBLE_ROW = 2  # the only one
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,7 @@ def case():
 @pytest.fixture(scope="module")
 def scenarios(case):
     drawn = ucjax.sample_scenarios(case, 7, **ERRORS)
-    drawn.demand[2] *= 5
+    drawn.demand[INFEASIBLE_ROW] *= 5
     return ucjax.Scenarios(**vars(drawn) | {"reserves": 0.03 * drawn.demand})
 
 
@@ -53,14 +56,14 @@ def test_every_kind_of_variation_reaches_the_optimum(case, scenarios, outcomes):
                     "time_up_t0": 0,
                 }
         found = row_of(outcomes, row)
-        if (bracket := milp_bracket(document, tangents=16)) is None:
-            assert found.status in (Status.INFEASIBLE, Status.NO_SCHEDULE)
+        bracket = milp_bracket(document, tangents=16)
+        assert (bracket is None) == (row == INFEASIBLE_ROW)
+        if row == INFEASIBLE_ROW:
             continue
         assert dispatch_document(document, vars(found), {})["cost"] == found.cost
         assert found.lower_bound <= bracket[1]
         assert bracket[0] * (1 - 1e-8) <= found.cost <= bracket[1] * 1.003
-    assert outcomes.status[2] == Status.INFEASIBLE
-    assert np.isfinite(outcomes.cost).sum() >= 3
+    assert outcomes.status[INFEASIBLE_ROW] == Status.INFEASIBLE
 
 
 def test_an_answer_does_not_depend_on_its_neighbours(case, scenarios, outcomes):
@@ -74,7 +77,7 @@ def test_a_given_commitment_is_only_dispatched(case, scenarios, outcomes):
     best = int(np.isfinite(outcomes.cost).argmax())
     fixed = ucjax.solve_batch(case, scenarios, commitment=outcomes.on[best])
     np.testing.assert_array_equal(fixed.on, outcomes.on[best] & (scenarios.outage[..., None] == 0))
-    assert (fixed.status[best], fixed.status[2]) == (Status.FEASIBLE, Status.SHORTFALL)
+    assert (fixed.status[best], fixed.status[INFEASIBLE_ROW]) == (Status.FEASIBLE, Status.SHORTFALL)
     assert fixed.cost[best] == approx(outcomes.cost[best], rel=1e-4)
     for row in range(len(fixed.cost)):
         document = scenario_case(DOCUMENT, vars(row_of(scenarios, row)))
@@ -83,7 +86,7 @@ def test_a_given_commitment_is_only_dispatched(case, scenarios, outcomes):
         assert bool(audit(document, result).faults) == (result["status"] == "shortfall")
     summary = fixed.summary()
     assert summary["shortfall_chance"] == approx(np.mean(fixed.status == Status.SHORTFALL))
-    assert summary["unserved_energy_maximum"] == approx(fixed.unserved[2].sum())
+    assert summary["unserved_energy_maximum"] == approx(fixed.unserved[INFEASIBLE_ROW].sum())
     np.testing.assert_allclose(summary["share_of_periods_on"], fixed.on.mean((0, 2)))
 
 
@@ -100,9 +103,13 @@ def test_redispatch_measures_each_kind_of_shortfall():
 
 
 def test_lanes_side_by_side_lower_for_cuda(case, scenarios):
-    question = engine.ask(case, None, "hybrid", 1e-4, None, 0)
+    job = engine.batch_job(case, None, Options(), "gpu")
+    question = engine.Question(job.case, job.request, None)
+    scenarios = resized(scenarios, sizes_of(job.case))
     leaves, tree = jax.tree.flatten((question, row_of(scenarios, np.arange(6).reshape(2, 3)), 2))
-    program = jax.jit(lambda *x: jax.tree.leaves(engine.answer_all(*tree.unflatten(x))))
+    program = jax.jit(
+        lambda *x: jax.tree.leaves(engine.answer_all(*tree.unflatten(x), job.settings))
+    )
     exported = jax.export.export(program, platforms=["cuda"])(*leaves)
     assert {aval.shape[:2] for aval in exported.out_avals} == {(2, 3)}
     assert "callback" not in exported.mlir_module()

@@ -8,16 +8,19 @@ from milp import Model, commitment_of
 from random_cases import random_case
 
 from ucjax.dispatch import modes
+from ucjax.dispatch.prices import with_least_reserve_price
 from ucjax.formats.build_case import build_case
 from ucjax.model.problem import prepare
+from ucjax.model.settings import DispatchSettings
 from ucjax.numerics import chain
 
 
 @jax.jit
 def dispatch(case, on):
     problem = prepare(case)
-    schedule, _ = modes.dispatch(problem, on, np.float64(20), jax.random.key(0), np.inf)
-    return modes.with_plain_prices(problem, schedule)
+    scale, key = np.float64(20), jax.random.key(0)
+    schedule, _ = modes.dispatch(problem, on, scale, key, np.inf, DispatchSettings())
+    return with_least_reserve_price(problem, schedule)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -41,13 +44,13 @@ def two_units(demand, reserves):
 
 def test_prices_are_the_marginal_units_even_where_reserve_is_met_exactly():
     schedule = two_units([50, 150, 180], 20)
-    np.testing.assert_allclose(schedule.dispatch.prices.system, [[10, 30, 30], [0, 0, 0]], atol=0.5)
+    np.testing.assert_allclose(schedule.prices.rows, [10, 30, 30, 0, 0, 0], atol=1e-3)
 
 
 def test_shortage_surplus_and_missing_reserve_are_measured():
     schedule = two_units([250, 5, 190], [0, 0, 30])
     assert not schedule.is_valid
-    np.testing.assert_allclose(schedule.dispatch.violation, [50, 15, 20], atol=1e-3)
+    np.testing.assert_allclose(schedule.violation, [50, 15, 20], atol=1e-3)
 
 
 @pytest.mark.parametrize("periods", [1, 2, 8, 13])

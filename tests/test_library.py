@@ -170,7 +170,7 @@ def test_degenerate_cases(document, cost):
     ids=["all at the minimum", "all at the maximum", "truly negative"],
 )
 def test_marginal_prices_where_a_range_fits(document, prices):
-    assert solved(document)["prices"]["marginal"] == pytest.approx(prices, abs=0.5)
+    assert solved(document)["prices"]["marginal"] == pytest.approx(prices, abs=1e-3)
 
 
 def test_must_run_unit_that_cannot_start_is_infeasible():

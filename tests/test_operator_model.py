@@ -19,17 +19,20 @@ from ucjax.model.problem import prepare
 from ucjax.numerics.arrays import BARRED
 from ucjax.subproblems import unit_dp
 
+INFEASIBLE_SEED = 34
+
 
 def mixed(seed):
     """All of one shape."""
     return operator_case(seed, 5, 9, fleets=1)
 
 
-@pytest.mark.parametrize("seed", [*range(10), 19, 28, 34])
+@pytest.mark.parametrize("seed", [*range(10), 19, 28, INFEASIBLE_SEED])
 def test_mixed_cases_are_near_the_milp(seed):
     document = mixed(seed)
     result, bracket = solved(document), milp_bracket(document, tangents=24)
-    if bracket is None:
+    assert (bracket is None) == (seed == INFEASIBLE_SEED)
+    if seed == INFEASIBLE_SEED:
         assert result["status"] == "infeasible"
         assert result["reasons"][0]["assets"]
         return
@@ -159,7 +162,7 @@ def test_the_unit_programme_allows_exactly_the_runs_that_can_be_dispatched():
     np.testing.assert_allclose(np.where(found < BARRED / 2, found, np.inf), expected, atol=1e-6)
 
     running = rng.normal(0, 3000, (periods, len(units)))
-    totals, costs = expected + schedules @ running, unit_dp.RunCosts(*4 * [running])
+    totals, costs = expected + schedules @ running, unit_dp.ByPosition(*4 * [running])
     possible = np.isfinite(totals).any(0)
     least, best = jax.jit(unit_dp.best_schedule)(rules, costs)
     chosen = totals[2 ** np.arange(periods)[::-1] @ best, np.arange(len(units))]

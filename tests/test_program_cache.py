@@ -21,7 +21,12 @@ from ucjax.cli.main import main
 events = []
 jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
 main()
-print(any("backend_compile" in event for event in events), "ucjax.solver" in sys.modules)
+print(any("backend_compile" in event for event in events))
+"""
+SMALL_PROGRAM = """
+import jax, numpy as np
+from ucjax.runtime.programs import program
+print(program(jax.lax.sin, (one := np.float32(1),), jax.devices()[:1])(one))
 """
 
 
@@ -31,7 +36,7 @@ def entry_in(folder, purpose="double", argument=X):
 
 def stored_in(folder, purpose="double"):
     entry = entry_in(folder, purpose)
-    entry.store([entry.pack(jax.jit(lambda x: 2 * x).lower(X).compile())])
+    entry.store(jax.jit(lambda x: 2 * x).lower(X).compile())
     return entry
 
 
@@ -54,16 +59,31 @@ def test_a_second_case_of_the_same_shape_compiles_nothing(tmp_path):
             text=True,
             env=os.environ | UNOPTIMISED | {"UCJAX_CACHE_DIR": str(tmp_path / "cache")},
         )
-        return shown.split()[-2:], json.loads((tmp_path / "r.json").read_text())
+        return shown.split()[-1], json.loads((tmp_path / "r.json").read_text())
 
     (cold, first), (other, cheaper), (warm, again) = run(1), run(0.9), run(1)
-    assert (cold, other, warm) == (["True", "True"], ["False", "False"], ["False", "False"])
+    assert (cold, other, warm) == ("True", "False", "False")
     assert again == first
     assert cheaper["cost"] < first["cost"]
 
 
+def test_a_program_that_jax_caches_too_is_stored_whole(tmp_path):
+    def run(folder):
+        caches = {
+            "UCJAX_CACHE_DIR": tmp_path / folder,
+            "JAX_COMPILATION_CACHE_DIR": tmp_path / "jax",
+        }
+        environment = os.environ | caches | {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+        return float(
+            subprocess.check_output([sys.executable, "-c", SMALL_PROGRAM], env=environment)
+        )
+
+    # Only JAX's cache could serve the second process. The third loads what the second stored.
+    assert [run("first"), run("second"), run("second")] == pytest.approx(3 * [np.sin(1)])
+
+
 def test_only_the_same_program_is_found(tmp_path):
-    (program,) = stored_in(tmp_path / "new").load()
+    program = stored_in(tmp_path / "new").load()
     assert program(X).tolist() == [0, 2, 4]
     assert entry_in(tmp_path / "new", "triple").load() is None
     assert entry_in(tmp_path / "new", argument=X[:2]).load() is None

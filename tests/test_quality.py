@@ -1,5 +1,7 @@
 """Whole solves with default settings, against known optima and against a MILP."""
 
+import os
+
 import benchmark
 import pytest
 from best_known import BEST_BOUND, BEST_COST
@@ -38,8 +40,8 @@ def test_reference_cases(name, excess):
         ("pglib:ferc/2015-01-01_lw", 5e-4, 6e-4),
     ],
 )
-def test_a_real_case_of_each_family(name, excess, gap, tmp_path, shared_cache):
-    arguments = (name, "hybrid", tmp_path, ["--gap", str(gap / 3)], shared_cache)
+def test_a_real_case_of_each_family(name, excess, gap, tmp_path):
+    arguments = (name, "hybrid", tmp_path, ["--gap", str(gap / 3)], os.environ["UCJAX_CACHE_DIR"])
     row = benchmark.measure(*arguments)
     assert row["valid"]
     assert_near_best(name, row, excess)
@@ -67,8 +69,6 @@ def test_each_engine(method):
 def test_bound_optimum_and_cost_are_in_order(seed, shape, excess):
     document = random_case(seed, **shape)
     result, bracket = solved(document), milp_bracket(document, tangents=16)
-    if bracket is None:
-        assert result["status"] in ("infeasible", "no_schedule")
-    else:
-        assert result["lower_bound"] <= bracket[1]
-        assert bracket[0] * (1 - 1e-8) <= result["cost"] <= bracket[1] * (1 + excess)
+    assert bracket is not None, "each of these seeds has a schedule"
+    assert result["lower_bound"] <= bracket[1]
+    assert bracket[0] * (1 - 1e-8) <= result["cost"] <= bracket[1] * (1 + excess)

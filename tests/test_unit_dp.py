@@ -51,7 +51,7 @@ def example(request):
         for on in schedules
     ]
     rules = jax.jit(prepare)(build_case(document)).units.rules
-    return rules, unit_dp.RunCosts(*costs), schedules, starts, starts + running
+    return rules, unit_dp.ByPosition(*costs), schedules, starts, starts + running
 
 
 def test_best_schedule_is_the_cheapest_of_all(example):
@@ -83,7 +83,7 @@ def test_soft_minimum_counts_every_schedule_once(example):
 
 def test_batch_lanes_are_independent(example):
     rules, costs, *_ = example
-    other = unit_dp.RunCosts(*(-x for x in costs))
+    other = unit_dp.ByPosition(*(-x for x in costs))
     both = jax.tree.map(lambda *x: np.stack(x), costs, other)
     least, on = jax.vmap(unit_dp.best_schedule, (None, 0))(rules, both)
     for lane, single in enumerate((costs, other)):

@@ -24,11 +24,13 @@ def assert_lowers_for_cuda(function):
     assert "callback" not in exported.mlir_module()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_solve_lowers_for_cuda(method):
     assert_lowers_for_cuda(lambda case: ucjax.solve(case, method=method))
 
 
+@pytest.mark.slow
 def test_a_gradient_lowers_for_cuda():
     def loss(case):
         found = ucjax.solve(case)
@@ -50,6 +52,7 @@ def test_the_device_waits_only_once_per_newton_step_and_thrice_per_round():
     assert [x.tests for x in counts.values()] == [0, 3, 1]
 
 
+@pytest.mark.slow
 def test_an_accelerator_gets_more_nests_and_a_good_schedule(monkeypatch):
     document = random_case(0, 6, 7)
     on_cpu, on_gpu = (

@@ -44,6 +44,7 @@ def row_of(tree, row):
     return jax.tree.map(lambda x: x[row], tree)
 
 
+@pytest.mark.slow
 def test_every_kind_of_variation_reaches_the_optimum(case, scenarios, outcomes):
     assert scenarios.outage.any(1)[np.isfinite(outcomes.cost)].any()
     for row in range(len(outcomes.cost)):
@@ -102,6 +103,7 @@ def test_redispatch_measures_each_kind_of_shortfall():
     assert (too_short_a_stop.is_possible, too_short_a_stop.cost) == (False, np.inf)
 
 
+@pytest.mark.slow
 def test_lanes_side_by_side_lower_for_cuda(case, scenarios):
     job = engine.batch_job(case, None, Options(), "gpu")
     question = engine.Question(job.case, job.request, None)

@@ -89,6 +89,7 @@ def test_a_row_and_a_valid_result_for_each_scenario(whole):
     assert "\nG1,1.0,1.0\n" in (whole / "units.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes_on_other_devices_and_chunks(arguments, whole, tmp_path, capsys):
     with subprocess.Popen(
         command(arguments, tmp_path, "--chunk-size", "5", "--quiet"), env=devices(3)
@@ -108,6 +109,7 @@ def test_a_killed_batch_resumes_on_other_devices_and_chunks(arguments, whole, tm
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in whole.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_answers(arguments, whole, tmp_path):
     address_file, out = tmp_path / "scheduler.json", tmp_path / "out"
     shared = ["--scheduler-file", address_file, "--host", "127.0.0.1", "--no-dashboard"]

@@ -74,6 +74,7 @@ def test_time_limit_stops_at_the_first_valid_schedule(tmp_path, capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.slow
 def test_interrupt_keeps_the_best_schedule(tmp_path):
     name, out = "pglib:rts_gmlc/2020-01-27", tmp_path / "result.json"
     command = [sys.executable, "-m", "ucjax", "solve", name, "--out", out]

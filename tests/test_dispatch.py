@@ -23,6 +23,7 @@ def dispatch(case, on):
     return with_least_reserve_price(problem, schedule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("ramps", "fleets"), [(False, 0), (True, 2)])
 def test_cost_is_that_of_an_lp(seed, ramps, fleets):

@@ -85,7 +85,7 @@ INPUTS = {
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings(*OTHERS_WARNINGS)
-@pytest.mark.parametrize("name", filter(commands, PAGES))
+@pytest.mark.parametrize("name", [name for name in PAGES if commands(name)])
 def test_the_commands_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for command in commands(name):

@@ -149,6 +149,7 @@ def test_charging_on_arrival_replaces_the_driving_at_once():
     assert all(case["ev_fleets"]["store"] == store for case in cases.values())
 
 
+@pytest.mark.slow
 def test_one_command_compares_the_strategies(tmp_path, capsys):
     start, rng = datetime(2030, 3, 14, 17), np.random.default_rng(0)
     rows = ["car;came;left;taken"]

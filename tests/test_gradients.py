@@ -59,6 +59,7 @@ def mixed(*arrays):
     return sum((x * rng.normal(size=x.shape)).sum() for x in arrays)
 
 
+@pytest.mark.slow
 def test_cost_and_dispatch_of_a_solve_with_ramps_and_a_fleet():
     def function(case):
         found = ucjax.solve(case, rounds=6)
@@ -84,6 +85,7 @@ def test_a_redispatch_without_ramps_that_falls_short():
     assert_matches_differences(function, case, FIELDS, 1e-5)
 
 
+@pytest.mark.slow
 def test_the_bound_moves_with_its_multipliers():
     case = build_case(random_case(1, **FULL))
     slopes, found = jax.grad(
@@ -120,6 +122,7 @@ ORDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "dtype"), [("jit vmap grad", "float32"), ("grad jit vmap", "float64")]
 )
@@ -132,6 +135,7 @@ def test_transformations_give_the_known_gradient(order, dtype):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_transformations_trace_in_any_order(order, dtype):

@@ -51,6 +51,7 @@ def test_a_warm_start_of_the_wrong_shape_is_refused(case):
         ucjax.solve(case, multipliers=ucjax.Multipliers(energy=jnp.ones(3)))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_training_on_cost_beats_training_on_squared_error():
     results = train_forecaster.run(train_days=20, test_days=30, steps=15, batch=3)
@@ -59,6 +60,7 @@ def test_training_on_cost_beats_training_on_squared_error():
     assert f"{trained.mean():,.0f}" in train_forecaster.table(results)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_predicted_multipliers_save_steps():
     results = train_multipliers.run(train_days=40, test_days=9, steps=200)

@@ -97,6 +97,7 @@ def test_nonsense_in_the_arrays_is_never_called_valid(case):
         assert solution.cost == np.inf
 
 
+@pytest.mark.slow
 def test_batch_lanes_are_separate_solves(case):
     demands = jnp.stack([case.demand, 0.9 * case.demand, 2 * case.demand])
     batch = jax.vmap(lambda demand: ucjax.solve(case.replace(demand=demand)))(demands)
@@ -106,6 +107,7 @@ def test_batch_lanes_are_separate_solves(case):
         assert batch.cost[lane] == approx(single.cost, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_tiny_case_closed_over_by_jit():
     """Constants and axes of length 1 let XLA simplify loops, which once made it abort."""
     document = random_case(3, 1, 4, ramps=True, fleets=1) | {"reserves": 0}
@@ -121,6 +123,7 @@ def test_a_tiny_case_closed_over_by_jit():
     assert low * (1 - 1e-8) <= cost(jnp.ones(1))[0] <= high * (1 + 1e-3)
 
 
+@pytest.mark.slow
 def test_float32_works_and_import_changes_no_setting():
     program = (
         "import jax, ucjax; case = ucjax.load('kazarlis10'); s = jax.jit(ucjax.solve)(case);"

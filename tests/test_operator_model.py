@@ -27,6 +27,7 @@ def mixed(seed):
     return operator_case(seed, 5, 9, fleets=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(10), 19, 28, INFEASIBLE_SEED])
 def test_mixed_cases_are_near_the_milp(seed):
     document = mixed(seed)
@@ -58,6 +59,7 @@ def test_a_priced_shortfall_is_listed_and_sets_the_price():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_marginal_prices_are_slopes_of_the_lp(seed):
     """Between the slopes to either side, since a dual need not be unique."""
@@ -67,19 +69,18 @@ def test_marginal_prices_are_slopes_of_the_lp(seed):
 
     def duals(row, key, t, shift):
         series = np.array(document[key]) + shift * np.eye(9)[t]
-        model = Model(document | {key: series}, tangents=100, commitment=commitment_of(result))
+        model = Model(document | {key: series}, tangents=400, commitment=commitment_of(result))
         return model.prices()[row, t]
 
     for t, (row, key, name) in itertools.product(
         (0, 3, 8), [(0, "demand", "marginal"), (1, "reserves", "reserve")]
     ):
-        assert (
-            duals(row, key, t, -0.01) - 0.1
-            <= result["prices"][name][t]
-            <= duals(row, key, t, 0.01) + 0.1
-        )
+        low, high = (duals(row, key, t, shift) for shift in (-0.01, 0.01))
+        # The LP's own slopes are this far off, as it has tangents in place of quadratic costs.
+        assert low - 5e-3 <= result["prices"][name][t] <= high + 5e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [
@@ -132,6 +133,7 @@ def test_a_case_turns_back_into_its_document(seed):
     assert Model(again).solve().bound == pytest.approx(Model(document).solve().bound, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_unit_programme_allows_exactly_the_runs_that_can_be_dispatched():
     periods, rng = 5, np.random.default_rng(0)
     document = operator_case(3, 24, periods) | {

@@ -40,6 +40,7 @@ def stored_in(folder, purpose="double"):
     return entry
 
 
+@pytest.mark.slow
 def test_a_second_case_of_the_same_shape_compiles_nothing(tmp_path):
     def run(scale):
         case, path = BUILT_IN["kazarlis10"].make(), tmp_path / "case.json"
@@ -67,6 +68,7 @@ def test_a_second_case_of_the_same_shape_compiles_nothing(tmp_path):
     assert cheaper["cost"] < first["cost"]
 
 
+@pytest.mark.slow
 def test_a_program_that_jax_caches_too_is_stored_whole(tmp_path):
     def run(folder):
         caches = {

@@ -92,6 +92,7 @@ def export(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "minutes"), [(0, 30), (1, 15), (2, 120)])
 def test_our_cost_is_within_a_thousandth_of_pypsa_s(tmp_path, seed, minutes):
     n = network(seed, minutes)
@@ -103,6 +104,7 @@ def test_our_cost_is_within_a_thousandth_of_pypsa_s(tmp_path, seed, minutes):
     jax.tree.map(np.testing.assert_array_equal, ucjax.load(network(seed, minutes)), case)
 
 
+@pytest.mark.slow
 def test_pypsa_accepts_the_schedule_that_is_written_back():
     example = {"ucjax": ucjax, "network": network(0)}
     exec(*blocks("other_tools.md", "python"), example)
@@ -148,6 +150,7 @@ def without_commitment():
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [rarer_features, without_commitment])
 def test_the_case_has_the_optimum_of_the_network(tmp_path, make):
     assert milp_bracket(exported(n := make(), tmp_path))[1] == pytest.approx(optimum(n), rel=2e-5)

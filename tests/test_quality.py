@@ -16,6 +16,7 @@ def assert_near_best(name, result, excess):
     assert result["lower_bound"] <= BEST_COST[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "excess"),
     [
@@ -32,6 +33,7 @@ def test_reference_cases(name, excess):
     assert result["gap"] < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "excess", "gap"),
     [
@@ -50,6 +52,7 @@ def test_a_real_case_of_each_family(name, excess, gap, tmp_path):
     assert "| 1 of 1 |" in benchmark.families({name: row})[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["csa", "gs", "nr", "gwo"])
 def test_each_engine(method):
     result = solved(read_case("kazarlis10"), method=method)
@@ -57,6 +60,7 @@ def test_each_engine(method):
     assert result["lower_bound"] >= 0.98 * BEST_COST["kazarlis10"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize(
     ("shape", "excess"),

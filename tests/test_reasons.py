@@ -89,6 +89,7 @@ def test_a_price_on_the_row_removes_the_reason():
     assert proven_reasons(case(230, shortfall_prices={"reserve": 1, "surplus": 1}))
 
 
+@pytest.mark.slow
 def test_no_case_with_a_schedule_gets_a_proof():
     counts = {True: 0, False: 0}
     for seed in range(250):

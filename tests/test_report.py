@@ -79,6 +79,7 @@ def test_a_result_has_every_section_and_names_stay_text(browser, tmp_path):
     assert "Unserved load" in page.locator(".alert").first.inner_text()
 
 
+@pytest.mark.slow
 def test_a_thousand_units_stay_readable(browser, tmp_path):
     result, rng = stored_result(), np.random.default_rng(0)
     on = rng.uniform(size=(1000, 1)) > rng.uniform(size=(1000, 9))

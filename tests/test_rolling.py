@@ -31,6 +31,7 @@ def rolled(document, options, **more):
     return dict(ucjax.solve_rolling(build_case(document), **options, **more))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 7, 9])
 def test_the_stitched_schedule_is_valid_as_one_case(seed):
     document, options = long_case(seed)
@@ -41,12 +42,14 @@ def test_the_stitched_schedule_is_valid_as_one_case(seed):
     assert "lower_bound" not in result
 
 
+@pytest.mark.slow
 def test_short_windows_lose_little():
     document, options = long_case(1)
     bound, best = milp_bracket(document)
     assert bound * (1 - 1e-6) <= rolled(document, options)["cost"] <= 1.02 * best
 
 
+@pytest.mark.slow
 def test_only_the_first_window_compiles():
     done, compiled = [], []
 
@@ -64,6 +67,7 @@ def test_only_the_first_window_compiles():
     assert set(compiled) - {0} == {8}
 
 
+@pytest.mark.slow
 def test_a_fleet_is_not_drained_for_want_of_foresight():
     """Its energy is free to a window, and a trip beyond the window needs all of it."""
     document, options = long_case(1)

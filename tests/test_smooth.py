@@ -41,6 +41,7 @@ def test_both_methods_find_the_same_point(case):
     np.testing.assert_allclose(by_newton.on_probability, by_gradient.on_probability, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_cooling_approaches_the_relaxation_from_below(case):
     values = [ucjax.solve_smooth(case, temperature).value for temperature in (1.0, 0.1, 0.01)]
     optimum = milp_bracket(random_case(1, **FULL))[1]
@@ -48,6 +49,7 @@ def test_cooling_approaches_the_relaxation_from_below(case):
     assert 0.96 * optimum < values[-1] < optimum  # the relaxation itself is 3.3% under
 
 
+@pytest.mark.slow
 def test_probabilities_have_true_gradients(case):
     rng = np.random.default_rng(0)
     weights = rng.normal(size=(5, 9))

@@ -137,4 +137,5 @@ def test_the_validator_shares_only_the_tolerances_with_the_solver():
     program = "import sys, ucjax.audit.scenario, ucjax.audit.schedule; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     shared = {x for x in modules if x.startswith(("jax", "ucjax.")) and ".audit" not in x}
-    assert shared == {"ucjax.model", "ucjax.model.tolerances"}
+    by_the_package = {"ucjax.model", "ucjax.model.errors"}  # `import ucjax` brings `InputError`
+    assert shared - by_the_package == {"ucjax.model.tolerances"}

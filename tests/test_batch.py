@@ -67,6 +67,7 @@ def test_every_kind_of_variation_reaches_the_optimum(case, scenarios, outcomes):
     assert outcomes.status[INFEASIBLE_ROW] == Status.INFEASIBLE
 
 
+@pytest.mark.slow
 def test_an_answer_does_not_depend_on_its_neighbours(case, scenarios, outcomes):
     order, counts = np.array([6, 0, 3, 3]), []
     again = ucjax.solve_batch(case, row_of(scenarios, order), chunk_size=3, progress=counts.append)

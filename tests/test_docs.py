@@ -64,7 +64,7 @@ def write_days(path):
 
 def write_scenarios(path):
     demand = read_case("kazarlis10")["demand"]
-    path.write_text(csv_text([[level * x for x in demand] for level in (0.9, 1)]))
+    path.write_text(csv_text([["low", *(0.9 * x for x in demand)], ["usual", *demand]]))
 
 
 def write_log(path):

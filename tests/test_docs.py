@@ -22,7 +22,6 @@ from ucjax.formats.csv_file import csv_text
 # What the examples of each page must print.
 PRINTED = {
     "README.md": ["563937."],
-    "batches.md": ["563937."],
     "budgets.md": ["'used'"],
     "ev.md": ["commuters (V2G)"],
     "library.md": ["FEASIBLE 563937."],

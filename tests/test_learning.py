@@ -1,5 +1,6 @@
 """Warm starts, and short runs of the two training examples."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -36,9 +37,8 @@ def test_a_warm_start_begins_where_the_last_solve_ended(case, cold):
 
 @pytest.mark.parametrize("pattern", [np.zeros((5, 9)), np.tile(np.arange(9) % 2, (5, 1))])
 def test_a_bad_warm_start_still_gives_a_valid_schedule_and_a_true_bound(case, cold, pattern):
-    nonsense = ucjax.Multipliers(
-        **{k: np.nan * v if k == "energy" else -v for k, v in vars(cold.multipliers).items()}
-    )
+    negated = vars(jax.tree.map(np.negative, cold.multipliers))
+    nonsense = ucjax.Multipliers(**negated | {"energy": np.nan * cold.multipliers.energy})
     warm = ucjax.solve(case, multipliers=nonsense, on=pattern)
     assert result_document(DOCUMENT, warm, {})["cost"] <= 1.003 * cold.cost
     assert warm.lower_bound <= cold.cost

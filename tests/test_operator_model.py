@@ -19,17 +19,21 @@ from ucjax.model.problem import prepare
 from ucjax.numerics.arrays import BARRED
 from ucjax.subproblems import unit_dp
 
+INFEASIBLE_SEED = 34
+
 
 def mixed(seed):
     """All of one shape."""
     return operator_case(seed, 5, 9, fleets=1)
 
 
-@pytest.mark.parametrize("seed", [*range(10), 19, 28, 34])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(10), 19, 28, INFEASIBLE_SEED])
 def test_mixed_cases_are_near_the_milp(seed):
     document = mixed(seed)
     result, bracket = solved(document), milp_bracket(document, tangents=24)
-    if bracket is None:
+    assert (bracket is None) == (seed == INFEASIBLE_SEED)
+    if seed == INFEASIBLE_SEED:
         assert result["status"] == "infeasible"
         assert result["reasons"][0]["assets"]
         return
@@ -55,6 +59,7 @@ def test_a_priced_shortfall_is_listed_and_sets_the_price():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_marginal_prices_are_slopes_of_the_lp(seed):
     """Between the slopes to either side, since a dual need not be unique."""
@@ -64,19 +69,18 @@ def test_marginal_prices_are_slopes_of_the_lp(seed):
 
     def duals(row, key, t, shift):
         series = np.array(document[key]) + shift * np.eye(9)[t]
-        model = Model(document | {key: series}, tangents=100, commitment=commitment_of(result))
+        model = Model(document | {key: series}, tangents=400, commitment=commitment_of(result))
         return model.prices()[row, t]
 
     for t, (row, key, name) in itertools.product(
         (0, 3, 8), [(0, "demand", "marginal"), (1, "reserves", "reserve")]
     ):
-        assert (
-            duals(row, key, t, -0.01) - 0.1
-            <= result["prices"][name][t]
-            <= duals(row, key, t, 0.01) + 0.1
-        )
+        low, high = (duals(row, key, t, shift) for shift in (-0.01, 0.01))
+        # The LP's own slopes are this far off, as it has tangents in place of quadratic costs.
+        assert low - 5e-3 <= result["prices"][name][t] <= high + 5e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [
@@ -129,6 +133,7 @@ def test_a_case_turns_back_into_its_document(seed):
     assert Model(again).solve().bound == pytest.approx(Model(document).solve().bound, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_unit_programme_allows_exactly_the_runs_that_can_be_dispatched():
     periods, rng = 5, np.random.default_rng(0)
     document = operator_case(3, 24, periods) | {
@@ -159,7 +164,7 @@ def test_the_unit_programme_allows_exactly_the_runs_that_can_be_dispatched():
     np.testing.assert_allclose(np.where(found < BARRED / 2, found, np.inf), expected, atol=1e-6)
 
     running = rng.normal(0, 3000, (periods, len(units)))
-    totals, costs = expected + schedules @ running, unit_dp.RunCosts(*4 * [running])
+    totals, costs = expected + schedules @ running, unit_dp.ByPosition(*4 * [running])
     possible = np.isfinite(totals).any(0)
     least, best = jax.jit(unit_dp.best_schedule)(rules, costs)
     chosen = totals[2 ** np.arange(periods)[::-1] @ best, np.arange(len(units))]

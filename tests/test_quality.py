@@ -1,5 +1,7 @@
 """Whole solves with default settings, against known optima and against a MILP."""
 
+import os
+
 import benchmark
 import pytest
 from best_known import BEST_BOUND, BEST_COST
@@ -14,6 +16,7 @@ def assert_near_best(name, result, excess):
     assert result["lower_bound"] <= BEST_COST[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "excess"),
     [
@@ -30,6 +33,7 @@ def test_reference_cases(name, excess):
     assert result["gap"] < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "excess", "gap"),
     [
@@ -38,8 +42,8 @@ def test_reference_cases(name, excess):
         ("pglib:ferc/2015-01-01_lw", 5e-4, 6e-4),
     ],
 )
-def test_a_real_case_of_each_family(name, excess, gap, tmp_path, shared_cache):
-    arguments = (name, "hybrid", tmp_path, ["--gap", str(gap / 3)], shared_cache)
+def test_a_real_case_of_each_family(name, excess, gap, tmp_path):
+    arguments = (name, "hybrid", tmp_path, ["--gap", str(gap / 3)], os.environ["UCJAX_CACHE_DIR"])
     row = benchmark.measure(*arguments)
     assert row["valid"]
     assert_near_best(name, row, excess)
@@ -48,6 +52,7 @@ def test_a_real_case_of_each_family(name, excess, gap, tmp_path, shared_cache):
     assert "| 1 of 1 |" in benchmark.families({name: row})[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["csa", "gs", "nr", "gwo"])
 def test_each_engine(method):
     result = solved(read_case("kazarlis10"), method=method)
@@ -55,6 +60,7 @@ def test_each_engine(method):
     assert result["lower_bound"] >= 0.98 * BEST_COST["kazarlis10"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize(
     ("shape", "excess"),
@@ -67,8 +73,6 @@ def test_each_engine(method):
 def test_bound_optimum_and_cost_are_in_order(seed, shape, excess):
     document = random_case(seed, **shape)
     result, bracket = solved(document), milp_bracket(document, tangents=16)
-    if bracket is None:
-        assert result["status"] in ("infeasible", "no_schedule")
-    else:
-        assert result["lower_bound"] <= bracket[1]
-        assert bracket[0] * (1 - 1e-8) <= result["cost"] <= bracket[1] * (1 + excess)
+    assert bracket is not None, "each of these seeds has a schedule"
+    assert result["lower_bound"] <= bracket[1]
+    assert bracket[0] * (1 - 1e-8) <= result["cost"] <= bracket[1] * (1 + excess)

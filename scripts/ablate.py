@@ -1,7 +1,7 @@
 """Switch off each heuristic of the solver in turn, and show what that does to the cost.
 
-Every solve gets the same few rounds, even if it then has no schedule. A row is compared, case by
-case, with the mean of all heuristics on, which gets twice as many seeds.
+Every solve gets the same few rounds, even if it then has no schedule. It is compared with the solve
+of the same case and seed that has every heuristic on.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from random_cases import random_case
+from random_cases import operator_case, random_case
 
 import ucjax
 from ucjax import solver
@@ -47,6 +47,9 @@ FAMILIES = {
     "random": Family(
         lambda: [build_case(random_case(seed, 12, ramps=True)) for seed in range(100)], 1, 20
     ),
+    "operator": Family(
+        lambda: [build_case(operator_case(seed, 7, 12)) for seed in range(100)], 2, 30
+    ),
     "rts_gmlc": Family(
         lambda: [ucjax.load(f"pglib:rts_gmlc/2020-{day}") for day in RTS_DAYS.split()], 4, 8
     ),
@@ -61,6 +64,7 @@ IN_THE_SEARCH: dict[str, dict[str, Any]] = {
     "sampling by fractionality": {"least_weight": 1e3},
     "disagreement": {"disagreement_weight": 0.0},
     "variance": {"variance_weight": 0.0},
+    "short flights": {"short_flight_share": 0.0},
     "helpers": {"helper_weight": 0.0},
     "abandoned nests": {"abandoned_share": 0.0},
     "a mild first penalty": {"mild_penalty": 30.0},
@@ -129,7 +133,7 @@ def main() -> None:
 
     rows = {name: (traced, usual) for name, traced in IN_THE_SEARCH.items()}
     rows |= {name: ({}, changed(usual, *change)) for name, change in COMPILED_APART.items()}
-    everything = costs(2 * seeds, {}, usual)
+    everything = costs(seeds, {}, usual)
     print(
         f"With everything, {np.ma.count_masked(everything)} of {everything.size} have no schedule."
     )
@@ -138,8 +142,8 @@ def main() -> None:
         if flags.rows and not any(word in name for word in flags.rows):
             continue
         found = costs(seeds, *row)
-        excess, own = (x / everything.mean(0) - 1 for x in (found, everything))
-        error = np.hypot(excess.std() / excess.count() ** 0.5, own.std() / own.count() ** 0.5)
+        excess = found / everything - 1
+        error = excess.std() / (excess.count() - 1) ** 0.5
         lost = f"{np.ma.count_masked(found)} of {found.size}"
         print(f"| {name} | {excess.mean():+.4%} | {error:.4%} | {lost} |", flush=True)
 

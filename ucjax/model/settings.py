@@ -79,9 +79,9 @@ class SearchSettings:
     mild_penalty: float = 0.7
     penalty_growth: float = 1.5
     strict_penalty: float = 30.0
-    # With other rows, this share of flights ends before the strict responses. At any one set of
-    # prices those would undo a switch that only the greatest cut shows to be good.
-    short_flight_share: float = 0.5
+    # This share of flights ends before the strict responses. Those see one cut, and a ramp's effect
+    # on a few periods only, so they would undo some switches that the whole estimate favours.
+    short_flight_share: float = 0.25
     cost_noise: float = 0.3  # the most by which a unit's cost per MW is blurred
 
     # The surrogate cost.
@@ -151,6 +151,8 @@ GRADIENT_FREE_STEPS = {"cuckoo": 1200, "grey_wolf": 1500}  # the least that thos
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 ACCELERATOR_NESTS = 32  # it has lanes to spare
 LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
+# A change in a budget's price moves a unit's whole trajectory, which its ramps do not hinder.
+BUDGET_STRETCH, BUDGET_EXCURSION = 6.0, 8
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 
 DESCENT_PATIENCE = 2  # of the engines that do not explore
@@ -175,6 +177,10 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         explore=method == "hybrid",
         nests=search.nests if platform == "cpu" else ACCELERATOR_NESTS,
     )
+    if shape.sizes["B"]:
+        search = dataclasses.replace(
+            search, most_ramp_stretch=BUDGET_STRETCH, longest_excursion=BUDGET_EXCURSION
+        )
     return Settings(ascent=ascent, search=search)
 
 

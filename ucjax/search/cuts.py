@@ -61,17 +61,18 @@ def cut_prices(
     """[K, rows]: the `known` prices of some dispatches, none, and pairs of random ones.
 
     The first known prices are the reference's. The pairs lie on either side of those, or of the
-    relaxation's where a row is slack in the reference. `draws` are [2, pairs, rows].
+    relaxation's where the reference's say nothing: where a row is slack, or its price is the
+    penalty's. `draws` are [2, pairs, rows].
     """
     if not problem.coupling.has_others:
         return known[:1]
     most = settings.most_cut_price * price_scale
     known = known * jnp.minimum(most / jnp.abs(known).max(1, keepdims=True), 1)
-    is_slack = jnp.abs(known[0]) < settings.least_cut_price * price_scale
-    elsewhere = jnp.where(
-        jnp.abs(relaxed) < settings.least_cut_price * price_scale, known[-1], relaxed
-    )
-    centre = jnp.where(is_slack, elsewhere, known[0])
+    centre = known[-1]
+    for better in (relaxed, known[0]):
+        size = jnp.abs(better) / price_scale
+        is_telling = (size > settings.least_cut_price) & (size < settings.most_cut_price / 2)
+        centre = jnp.where(is_telling, better, centre)
     spread = jnp.array(settings.cut_spreads, known.dtype)[:, None] * normal_pair(*draws)[0]
     random = centre * jnp.exp(jnp.concatenate([spread, -spread]))
     box = (problem.coupling.others(edge) for edge in problem.coupling.rows.price_box())

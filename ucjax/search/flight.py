@@ -14,7 +14,7 @@ from ucjax.subproblems.unit_dp import ByPosition, at_position, best_schedule, sw
 
 LEAST_SAVING = 1e-5  # in typical prices per MW of a unit: less is float32's rounding
 TIE_BREAK = 1e-5  # relative, or identical units would all move at once
-_SINGLE_DRAWS, _DRAWS_PER_PERTURBATION = 4, 5
+_SINGLE_DRAWS, _DRAWS_PER_PERTURBATION = 5, 5
 
 
 class FlightDraws(NamedTuple):
@@ -32,17 +32,15 @@ def draws_per_flight(units: int, settings: SearchSettings) -> int:
     return _SINGLE_DRAWS + _DRAWS_PER_PERTURBATION * settings.most_perturbations + units
 
 
-def flight_draws(
-    uniform: Array, settings: SearchSettings, *, may_be_short: bool = False
-) -> FlightDraws:
+def flight_draws(uniform: Array, settings: SearchSettings) -> FlightDraws:
     """From uniform draws [..., `draws_per_flight`]."""
     most, last = settings.most_perturbations, uniform.ndim - 1
     cuts = [_SINGLE_DRAWS + k * most for k in (0, 1, 3, _DRAWS_PER_PERTURBATION)]
     single, cells, radii, angles, for_noise = jnp.split(uniform, cuts, axis=last)
-    shortness = single[..., 3] / settings.short_flight_share
-    mild_responses = jnp.ceil(shortness * (settings.responses - settings.strict_responses))
+    is_short = single[..., 3] < settings.short_flight_share
+    mild_responses = jnp.ceil(single[..., 4] * (settings.responses - settings.strict_responses))
     return FlightDraws(
-        responses=jnp.where(may_be_short & (shortness < 1), mild_responses, settings.responses),
+        responses=jnp.where(is_short, mild_responses, settings.responses),
         perturbations=jnp.ceil(single[..., 0] * most),
         cells=cells,
         lengths=jnp.abs(levy_step(*normal_pair(radii, angles))).reshape(*cells.shape[:-1], 2, most),

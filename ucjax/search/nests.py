@@ -113,9 +113,7 @@ def breed(
         nests = jax.vmap(choose)(draws.discovery < settings.discovery_rate, children, nests)
         return (nests, leader), None
 
-    flights = flight_draws(
-        uniform[..., _DRAWS_PER_NEST:], settings, may_be_short=len(cuts.constants) > 1
-    )
+    flights = flight_draws(uniform[..., _DRAWS_PER_NEST:], settings)
     draws = _Draws(flights, *(uniform[..., i] for i in range(_DRAWS_PER_NEST)))
     nests = rate(starts)
     (_, leader), _ = lax.scan(generation, (nests, _pick(nests, 0)), draws)

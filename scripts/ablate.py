@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from random_cases import operator_case, random_case
+from random_cases import budget_case, operator_case, random_case
 
 import ucjax
 from ucjax import solver
@@ -24,6 +24,7 @@ from ucjax.runtime.job import Job, Options, job_for
 from ucjax.runtime.programs import Optimisation, compiler_options, known_options
 
 RTS_DAYS = "01-27 02-09 03-05 04-03 05-05 06-09 07-06 08-12 09-20 10-27 11-25 12-23"
+CA_DAYS = "2014-09-01_reserves_3 2014-12-01_reserves_5 2015-03-01_reserves_3 2015-06-01_reserves_3"
 WINDY_DAYS = "04-01 07-01 10-01"
 
 
@@ -50,9 +51,11 @@ FAMILIES = {
     "operator": Family(
         lambda: [build_case(operator_case(seed, 7, 12)) for seed in range(100)], 2, 30
     ),
+    "budgets": Family(lambda: [build_case(budget_case(seed, 8, 12)) for seed in range(60)], 2, 30),
     "rts_gmlc": Family(
         lambda: [ucjax.load(f"pglib:rts_gmlc/2020-{day}") for day in RTS_DAYS.split()], 4, 8
     ),
+    "ca": Family(lambda: [ucjax.load(f"pglib:ca/{day}") for day in CA_DAYS.split()], 2, 7),
     "ferc": Family(
         lambda: [ucjax.load(f"pglib:ferc/2015-{day}_hw") for day in WINDY_DAYS.split()], 1, 4
     ),
@@ -63,12 +66,9 @@ IN_THE_SEARCH: dict[str, dict[str, Any]] = {
     "perturbations": {"explore": False},
     "sampling by fractionality": {"least_weight": 1e3},
     "disagreement": {"disagreement_weight": 0.0},
-    "variance": {"variance_weight": 0.0},
     "short flights": {"short_flight_share": 0.0},
     "helpers": {"helper_weight": 0.0},
-    "abandoned nests": {"abandoned_share": 0.0},
     "a mild first penalty": {"mild_penalty": 30.0},
-    "discovery": {"discovery_rate": 0.0},
     "excursions": {"longest_excursion": 0},
     "stretched ramps": {"most_ramp_stretch": 0.0},
     "ramp price adders": {"most_ramp_adder": 0.0},

@@ -402,7 +402,8 @@ def test_a_flight_keeps_the_rules_of_every_unit(kind, seed):
 def test_a_calm_flight_only_descends(seed):
     """No perturbation, no noise if there is any, and a shortfall that is dear from the start."""
     near, flights = system("plain", seed), some_flights(41)
-    calm = jax.tree.map(jnp.zeros_like, flights)._replace(penalty=1e3 + 0 * flights.penalty)
+    calm = jax.tree.map(jnp.zeros_like, flights)
+    calm = calm._replace(penalty=1e3 + 0 * flights.penalty, responses=flights.responses)
     ends = np.array(flown(near.problem, near.offers, near.neighbours, calm))
     before, after = (
         np.array([float(dispatched(near.problem, on).cost) for on in x])

@@ -24,8 +24,7 @@ from ucjax.numerics.draws import uniform_draws
 
 class Ascent(NamedTuple):
     prices: Prices  # the best found
-    samples: Array  # [samples, T, N] late commitments, whose mean is near the relaxation's optimum
-    on_share: Array  # [T, N] the mean of all commitments
+    on_share: Array  # [T, N] the mean of the late commitments, near the relaxation's optimum
     commitment: Array  # [T, N] where the dive ended
 
 
@@ -34,16 +33,16 @@ class _State(NamedTuple):
     engine: Any
     adam: optax.OptState
     best: tuple[Array, Prices]
-    samples: Array  # one row more than is kept, for the dive's latest commitment
+    on: Array
     running_mean: Array
-    on_count: Array
+    on_share: Array
 
 
 class _Step(NamedTuple):
     number: Any
     size: Any
     proximal_weight: Any
-    sample: Any  # the row of `samples` that this step writes
+    share: Any  # of this step in `on_share`
 
 
 def ascend(
@@ -93,9 +92,9 @@ def ascend(
             engine=engine,
             adam=adam_state,
             best=choose(is_best, (relaxed.value, state.prices), state.best),
-            samples=lax.dynamic_update_index_in_dim(state.samples, relaxed.on, now.sample, 0),
+            on=relaxed.on,
             running_mean=state.running_mean + mean_step,
-            on_count=state.on_count + relaxed.on,
+            on_share=state.on_share + now.share * relaxed.on,
         ), relaxed.value
 
     engine = None
@@ -106,13 +105,12 @@ def ascend(
         engine=engine,
         adam=adam.init(start),
         best=(jnp.asarray(-jnp.inf, dtype), start),
-        samples=jnp.zeros((settings.samples + 1, *units.ceiling.shape), bool),
+        on=jnp.zeros(units.ceiling.shape, bool),
         running_mean=jnp.zeros_like(units.ceiling),
-        on_count=jnp.zeros_like(units.ceiling),
+        on_share=jnp.zeros_like(units.ceiling),
     )
     state, values = lax.scan(step, state, plan)
-    on_share = state.on_count / len(plan.number)
-    return Ascent(state.best[1], state.samples[:-1], on_share, state.samples[-1]), values[:steps]
+    return Ascent(state.best[1], state.on_share, state.on), values[:steps]
 
 
 def _plan(settings: AscentSettings, dtype: Any, *, warm: bool) -> tuple[int, _Step]:
@@ -120,14 +118,14 @@ def _plan(settings: AscentSettings, dtype: Any, *, warm: bool) -> tuple[int, _St
     sizes, dive_steps = np.geomspace(*settings.step_size, settings.steps), settings.dive_steps
     sizes = sizes[sizes <= settings.warm_step_size] if warm else sizes
     steps = len(sizes)
-    number, unsettled = np.arange(steps + dive_steps, dtype=np.int32), steps // 3
-    sample = (number - unsettled) * settings.samples // (steps - unsettled)
+    number = np.arange(steps + dive_steps, dtype=np.int32)
+    is_late = (number >= int(settings.unsettled_share * steps)) & (number < steps)
     weights = np.geomspace(*settings.proximal_weight, dive_steps)
     return steps, _Step(
         number=number,
         size=np.append(sizes, np.geomspace(*settings.dive_step_size, dive_steps)).astype(dtype),
         proximal_weight=np.append(np.zeros(steps), weights).astype(dtype),
-        sample=np.clip(sample, 0, settings.samples),
+        share=(is_late / is_late.sum()).astype(dtype),
     )
 
 

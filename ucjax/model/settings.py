@@ -6,7 +6,7 @@ A pair is a range, over which a value moves geometrically.
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ucjax.model.options import METHODS
 
@@ -20,7 +20,7 @@ class AscentSettings:
     warm_step_size: float = 0.02
     # Adam's memories are short, because the subgradient jumps whenever a unit switches.
     adam_decays: tuple[float, float] = (0.9, 0.99)
-    samples: int = 32  # commitments kept from the last two thirds of the ascent
+    unsettled_share: float = 1 / 3  # of the steps, which the mean commitment leaves out
 
     dive_steps: int = 120
     dive_step_size: tuple[float, float] = (0.002, 0.005)  # grows to keep up with the weight
@@ -59,14 +59,11 @@ class SearchSettings:
     nests: int = 8  # fill a CPU's vector lanes even at ten units
     generations: int = 5  # of the nests in one round
     free_units: int = 32  # that may switch in one round
-    abandoned_share: float = 0.5  # of the nests, which each round builds anew from the relaxation
-    discovery_rate: float = 0.25  # the usual value
     longest_excursion: int = 3  # rounds spent on repairing a candidate that is not the best
     shortfall_price: float = 1000.0  # in choosing between nests: validity comes before any saving
 
     # Weights of a cell in sampling, beside the 0.25 of one on which the relaxation is split evenly.
     disagreement_weight: float = 0.25  # the reference differs from the relaxation
-    variance_weight: float = 0.1  # its unit wavered during the ascent
     least_weight: float = 2e-3  # lets every unit be tried
     helper_weight: float = 0.1  # of a unit that is off where the reference falls short
 
@@ -79,10 +76,10 @@ class SearchSettings:
     mild_penalty: float = 0.7
     penalty_growth: float = 1.5
     strict_penalty: float = 30.0
-    # This share of flights ends before the strict responses. Those see one cut, and a ramp's effect
-    # on a few periods only, so they would undo some switches that the whole estimate favours.
-    short_flight_share: float = 0.25
-    cost_noise: float = 0.3  # the most by which a unit's cost per MW is blurred
+    # These two serve with several cuts only. Under any one of them a flight would undo a switch that
+    # the greatest favours, so this share of flights ends before the strict responses.
+    short_flight_share: float = 0.0
+    cost_noise: float = 0.0  # the most by which a unit's cost per MW is blurred
 
     # The surrogate cost.
     trial_prices: int = 20  # rate a switch to within about 0.02% of a small system's cost
@@ -152,7 +149,12 @@ DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 ACCELERATOR_NESTS = 32  # it has lanes to spare
 LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
 # A change in a budget's price moves a unit's whole trajectory, which its ramps do not hinder.
-BUDGET_STRETCH, BUDGET_EXCURSION = 6.0, 8
+WITH_BUDGETS: dict[str, Any] = {
+    "most_ramp_stretch": 6.0,
+    "longest_excursion": 8,
+    "short_flight_share": 0.5,
+    "cost_noise": 0.3,
+}
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 
 DESCENT_PATIENCE = 2  # of the engines that do not explore
@@ -178,9 +180,7 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         nests=search.nests if platform == "cpu" else ACCELERATOR_NESTS,
     )
     if shape.sizes["B"]:
-        search = dataclasses.replace(
-            search, most_ramp_stretch=BUDGET_STRETCH, longest_excursion=BUDGET_EXCURSION
-        )
+        search = dataclasses.replace(search, **WITH_BUDGETS)
     return Settings(ascent=ascent, search=search)
 
 

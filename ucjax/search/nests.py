@@ -1,10 +1,10 @@
 """Cuckoo search over commitments, judged by the surrogate cost.
 
-Each nest holds a commitment. A generation has three steps:
+Each nest holds a commitment, at first the reference's. A generation has two steps:
 
 1. Flight: each nest lays an egg by a Levy flight, and keeps the better of old and new.
-2. Crossing: each nest is crossed with a random other. The best child may become the leader.
-3. Discovery (the paper's equation 26): some nests are replaced by their child.
+2. Discovery (the paper's equation 26): each nest is crossed with a random other, and the best
+   child may become the leader.
 
 Both comparisons go stretch by stretch of time (docs/formulation.md, S3).
 """
@@ -22,7 +22,7 @@ from ucjax.search.cuts import Cuts
 from ucjax.search.flight import FlightDraws, draws_per_flight, flight_draws, fly
 from ucjax.subproblems.unit_dp import switching_costs
 
-_DRAWS_PER_NEST = 3  # beside its flight's
+_DRAWS_PER_NEST = 2  # beside its flight's
 
 
 class Nest(NamedTuple):
@@ -60,7 +60,6 @@ class _Draws(NamedTuple):
     flight: FlightDraws
     cut: Array
     partner: Array
-    discovery: Array
 
 
 def draws_shape(units: int, settings: SearchSettings) -> tuple[int, ...]:
@@ -70,22 +69,20 @@ def draws_shape(units: int, settings: SearchSettings) -> tuple[int, ...]:
 
 def breed(
     cuts: Cuts,
-    starts: Array,
+    start: Array,
     weight: Array,
     price_scale: Array,
     uniform: Array,
     settings: SearchSettings,
 ) -> Array:
-    """The best commitment [T, U] found from `starts` [nests, T, U], or else the first of them.
+    """The best commitment [T, U] found from `start`, or else that one.
 
     `uniform` has the `draws_shape`. Without `explore`, perturbations serve only to cure a
     shortfall, and the rest is plain descent.
     """
-    rules, count = cuts.one(0).surrogate.free.units.rules, len(starts)
+    rules, count = cuts.one(0).surrogate.free.units.rules, settings.nests
     judge = Judge(rules, settings.shortfall_price * price_scale, cuts.constants)
 
-    @jax.jit  # traced once
-    @jax.vmap
     def rate(on: Array) -> Nest:
         running_cost, shortfall = cuts.estimate(on, judge.shortfall_price)
         return Nest(on, running_cost, switching_costs(rules, on).sum(1), shortfall)
@@ -104,19 +101,18 @@ def breed(
 
     def generation(state: tuple[Nest, Nest], draws: _Draws) -> tuple[tuple[Nest, Nest], None]:
         nests, leader = state
-        nests = better(nests, rate(lay(nests, draws, jnp.arange(count) % 2 == 0)))
+        nests = better(nests, jax.vmap(rate)(lay(nests, draws, jnp.arange(count) % 2 == 0)))
 
         children = better(nests, _pick(nests, (draws.partner * count).astype(jnp.int32)))
         losses = jax.vmap(judge.loss, (None, 0))(leader, children)
         leader = choose(losses.min() < 0, _pick(children, losses.argmin()), leader)
-
-        nests = jax.vmap(choose)(draws.discovery < settings.discovery_rate, children, nests)
         return (nests, leader), None
 
     flights = flight_draws(uniform[..., _DRAWS_PER_NEST:], settings)
     draws = _Draws(flights, *(uniform[..., i] for i in range(_DRAWS_PER_NEST)))
-    nests = rate(starts)
-    (_, leader), _ = lax.scan(generation, (nests, _pick(nests, 0)), draws)
+    leader = rate(start)
+    nests = Nest(*(jnp.broadcast_to(x, (count, *x.shape)) for x in leader))
+    (_, leader), _ = lax.scan(generation, (nests, leader), draws)
     return leader.on
 
 

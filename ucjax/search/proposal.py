@@ -28,11 +28,10 @@ def propose(
     """A commitment [T, N] near the reference. `recent_prices` [..., rows] are the other rows'."""
     coupling, units = problem.coupling, reference.on.shape[1]
     free = min(units, settings.free_units)
-    for_freedom, for_units, for_starts, for_cuts, for_nests = uniform_draws(
+    for_freedom, for_units, for_cuts, for_nests = uniform_draws(
         key,
         (3,),
         (units,),
-        (settings.nests, 1, free),
         (2, len(settings.cut_spreads), recent_prices.shape[-1]),
         nests.draws_shape(free, settings),
     )
@@ -54,14 +53,9 @@ def propose(
         surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
     )
 
-    # In an abandoned nest, each unit follows one of its own late schedules from the ascent.
-    picks = (for_starts * len(ascent.samples)).astype(jnp.int32)
-    fresh = jnp.take_along_axis(ascent.samples[:, :, chosen], picks, axis=0, mode="clip")
-    is_abandoned = jnp.arange(settings.nests) >= (1 - settings.abandoned_share) * settings.nests
-    starts = jnp.where(is_abandoned[:, None, None], fresh, reference.on[:, chosen])
     on = nests.breed(
         cuts_at(prices, build),
-        starts,
+        reference.on[:, chosen],
         weight[:, chosen],
         price_scale.astype(jnp.float32),
         for_nests,
@@ -73,17 +67,11 @@ def propose(
 def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:
     """How likely it is that a cell [T, N] should change.
 
-    Most where the relaxation is fractional or disagrees, less where its unit ever wavered.
+    Most where the relaxation is fractional, or disagrees with the reference.
     """
-    mean = ascent.samples.mean(0, dtype=jnp.float32)
-    fractionality = mean * (1 - mean)
-    variance = (ascent.on_share * (1 - ascent.on_share)).mean(0)
-    return (
-        fractionality
-        + settings.disagreement_weight * jnp.abs(on - mean)
-        + settings.variance_weight * variance
-        + settings.least_weight
-    )
+    mean = jnp.clip(ascent.on_share, 0, 1)
+    fractionality, disagreement = mean * (1 - mean), jnp.abs(on - mean)
+    return fractionality + settings.disagreement_weight * disagreement + settings.least_weight
 
 
 def weighted_sample(weight: Array, count: int, uniform: Array) -> Array:

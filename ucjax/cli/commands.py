@@ -21,6 +21,7 @@ from ucjax.results.document import refusal
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.saved import read_saved
 from ucjax.results.window_folder import WindowFolder
+from ucjax.runtime.garbage import without_collection
 from ucjax.runtime.memory import check_fits
 from ucjax.studies.charging.strategies import check_has_vehicles
 from ucjax.studies.rolling.plan import plan_windows
@@ -31,9 +32,10 @@ def _solve(options: argparse.Namespace) -> int:
     check_fits(case, options.case)
     check_outputs(options)
     if (result := _refused(case, options)) is None:
-        from ucjax.cli.run import run
+        with without_collection():
+            from ucjax.cli.run import run
 
-        result = run(case, options, began)
+            result = run(case, options, began)
     _deliver(result, summary(options.case, case, result, time.monotonic() - began), options)
     return OK if has_schedule(result) else NO_SCHEDULE
 

@@ -8,6 +8,7 @@ from ucjax.cli.arguments import parser
 from ucjax.cli.interrupts import INTERRUPTED
 from ucjax.cli.terminal import BAD_INPUT, printable
 from ucjax.model.errors import InputError
+from ucjax.runtime.garbage import without_collection
 
 
 def main(arguments: Sequence[str] | None = None, *, default_case: str | None = None) -> int:
@@ -16,7 +17,8 @@ def main(arguments: Sequence[str] | None = None, *, default_case: str | None = N
             stream.reconfigure(errors="backslashreplace")  # any name, on any terminal
     options = parser(default_case).parse_args(arguments)
     try:
-        from ucjax.cli.commands import COMMANDS
+        with without_collection():
+            from ucjax.cli.commands import COMMANDS
 
         return COMMANDS[options.command](options)
     except InputError as error:

@@ -6,7 +6,6 @@ by the hours in a period. The solver then never sees that length, and its prices
 
 from typing import NamedTuple
 
-import chex
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -65,10 +64,8 @@ class Problem(NamedTuple):
 
 
 def prepare(case: Case) -> Problem:
-    """Rearrange a case. Differentiable, so gradients reach the case's own fields."""
-    chex.assert_rank(case.demand, 1)
+    """Rearrange a case whose shapes `numbers_only` has checked. Gradients reach its fields."""
     periods = len(case.demand)
-    chex.assert_axis_dimension(case.renewables.maximum, 1, periods)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
     units = arrange_units(case.thermal, periods, hours)
     plants, storage = _plants(case), arrange_storage(case.fleets, hours)

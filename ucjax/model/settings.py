@@ -76,8 +76,8 @@ class SearchSettings:
     mild_penalty: float = 0.7
     penalty_growth: float = 1.5
     strict_penalty: float = 30.0
-    # These two serve with several cuts only. Under any one of them a flight would undo a switch that
-    # the greatest favours, so this share of flights ends before the strict responses.
+    # These two serve with several cuts only. Under any one of them a flight would undo a switch
+    # that the greatest favours, so this share of flights ends before the strict responses.
     short_flight_share: float = 0.0
     cost_noise: float = 0.0  # the most by which a unit's cost per MW is blurred
 

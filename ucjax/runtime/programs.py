@@ -4,18 +4,18 @@ import collections
 import contextlib
 import enum
 import functools
-import gc
 import logging
 import math
 import sys
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
 from jax.stages import Compiled, Lowered
 
+from ucjax.runtime.garbage import without_collection
 from ucjax.runtime.program_cache import (
     CacheEntry,
     default_folder,
@@ -26,14 +26,24 @@ from ucjax.runtime.program_cache import (
 
 MOST_KEPT = 64  # programs in memory; a solve takes about five
 LOG = logging.getLogger("ucjax")
+# Each of these sends XLA through the whole program again, and does next to nothing for a small one.
+PASSES_FOR_LARGE_ARRAYS = (
+    "simplify-while-loops",
+    "tree_reduction_rewriter",
+    "cpu-parallel-task-assigner",
+)
 
 
 class Optimisation(enum.Enum):
     """XLA's options on a CPU. They can only be given for a whole program, so a traced call of
     `ucjax.solve`, which may be part of one, does without."""
 
-    # Compiles in a third of the time of `PLAIN`, and runs about six times slower.
-    NONE = (("xla_backend_optimization_level", 0), ("xla_cpu_use_fusion_emitters", False))
+    # Compiles in a quarter of the time of `PLAIN`, and runs about six times slower.
+    NONE = (
+        ("xla_backend_optimization_level", 0),
+        ("xla_cpu_use_fusion_emitters", False),
+        ("xla_disable_hlo_passes", ",".join(PASSES_FOR_LARGE_ARRAYS)),
+    )
     # On JAX 0.10 each of these options takes about a third off the compile time.
     PLAIN = (("xla_backend_optimization_level", 1), ("xla_cpu_use_fusion_emitters", False))
     # The newer emitters make the price search of a large case half as fast again.
@@ -67,7 +77,7 @@ class Program:
         return executable
 
     def _begin_compiling(self) -> None:
-        with _without_collection():
+        with without_collection():
             lowered = self._lower()
         self.out_info = lowered.out_info
         self._pending = _in_background(self._compile, lowered)
@@ -159,15 +169,3 @@ def _is_known(name: str, value: Any) -> bool:
     except jax.errors.JaxRuntimeError:
         return False
     return True
-
-
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """Tracing makes many objects and frees few, so a search for garbage only delays it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -128,6 +129,7 @@ def answer_all(
     question: Question, scenarios: Scenarios, steps: Array, settings: Settings
 ) -> _Answer:
     """Fields are [depth, lanes, ...]. Rows from `steps` on are padding, and cost nothing."""
+    chex.assert_equal_shape_prefix(jax.tree.leaves(scenarios), 2)
 
     @jax.jit  # so that it is traced once
     def answer_row(question: Question, row: Scenarios) -> Any:

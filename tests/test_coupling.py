@@ -24,7 +24,7 @@ from ucjax.formats.build_case import build_case
 from ucjax.model.coupling.rows import SHORTFALL, Coupling, Rows, Supply
 from ucjax.model.problem import prepare
 from ucjax.model.request import WarmStart
-from ucjax.model.settings import LINKED_STEPS
+from ucjax.model.settings import LINKED_STEPS, WITH_OTHER_ROWS
 from ucjax.model.shapes import numbers_only
 from ucjax.numerics.arrays import total
 from ucjax.runtime.job import Options, job_for
@@ -155,9 +155,10 @@ def searched(document, weights, limit):
     """The best dispatch, its power, the line's prices and the dual's bound."""
     job = job_for(build_case(document), Options(), WarmStart(), "cpu")
     weights = np.pad(np.array(weights, float), (0, len(job.case.thermal.on_t0) - len(weights)))
-    # The defaults follow from the case, which does not show the line. Budgets get as many steps.
+    # The defaults follow from the case, which does not show the line. These are those of budgets.
     ascent = dataclasses.replace(job.settings.ascent, steps=LINKED_STEPS)
-    settings = dataclasses.replace(job.settings, ascent=ascent)
+    search = dataclasses.replace(job.settings.search, **WITH_OTHER_ROWS)
+    settings = dataclasses.replace(job.settings, ascent=ascent, search=search)
     return _searched(job.case, job.request, weights, float(limit), settings)
 
 

@@ -34,6 +34,11 @@ def entry_in(folder, purpose="double", argument=X):
     return CacheEntry(folder, purpose, (argument,), jax.devices()[:1])
 
 
+def loaded(entry):
+    stored = entry.read()
+    return stored and entry.load(stored)
+
+
 def stored_in(folder, purpose="double"):
     entry = entry_in(folder, purpose)
     entry.store(jax.jit(lambda x: 2 * x).lower(X).compile())
@@ -85,12 +90,12 @@ def test_a_program_that_jax_caches_too_is_stored_whole(tmp_path):
 
 
 def test_only_the_same_program_is_found(tmp_path):
-    program = stored_in(tmp_path / "new").load()
+    program = loaded(stored_in(tmp_path / "new"))
     assert program(X).tolist() == [0, 2, 4]
-    assert entry_in(tmp_path / "new", "triple").load() is None
-    assert entry_in(tmp_path / "new", argument=X[:2]).load() is None
+    assert loaded(entry_in(tmp_path / "new", "triple")) is None
+    assert loaded(entry_in(tmp_path / "new", argument=X[:2])) is None
     with jax.default_matmul_precision("highest"):
-        assert entry_in(tmp_path / "new").load() is None
+        assert loaded(entry_in(tmp_path / "new")) is None
 
 
 @pytest.mark.parametrize(
@@ -100,19 +105,19 @@ def test_a_damaged_program_is_compiled_again(tmp_path, damage):
     entry = stored_in(tmp_path)
     (file,) = tmp_path.iterdir()
     file.write_bytes(damage(file.read_bytes()))
-    assert entry.load() is None
-    assert stored_in(tmp_path).load() is not None
+    assert loaded(entry) is None
+    assert loaded(stored_in(tmp_path)) is not None
 
 
 def test_a_folder_that_cannot_be_written_or_trusted_is_passed_over(tmp_path):
     (tmp_path / "file").touch()
-    assert stored_in(tmp_path / "file" / "cache").load() is None
-    assert stored_in(None).load() is None
+    assert loaded(stored_in(tmp_path / "file" / "cache")) is None
+    assert loaded(stored_in(None)) is None
     entry = stored_in(tmp_path / "cache")
     (tmp_path / "cache").chmod(0o500)
-    assert entry.load() is not None
+    assert loaded(entry) is not None
     (tmp_path / "cache").chmod(0o777)
-    assert entry.load() is None
+    assert loaded(entry) is None
 
 
 def test_the_programs_used_longest_ago_make_room(tmp_path, monkeypatch):
@@ -121,6 +126,6 @@ def test_the_programs_used_longest_ago_make_room(tmp_path, monkeypatch):
     os.utime(file, (0, 0))
     (tmp_path / "notes.txt").write_text("not ours")
     monkeypatch.setattr(program_cache, "MOST_BYTES", 1.5 * file.stat().st_size)
-    assert stored_in(tmp_path, "new").load() is not None
-    assert old.load() is None
+    assert loaded(stored_in(tmp_path, "new")) is not None
+    assert loaded(old) is None
     assert (tmp_path / "notes.txt").exists()

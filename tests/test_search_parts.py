@@ -414,6 +414,23 @@ def test_a_calm_flight_only_descends(seed):
     assert (after < before * (1 - 1e-5))[is_valid].mean() > 0.7
 
 
+def test_a_stretch_answers_for_what_it_does_to_later_periods():
+    """A slow unit that starts later saves at first, and then cannot reach the peak."""
+    near = system("plain", 0)
+    differs = (near.neighbours != near.on).any(2)
+    new_on = near.neighbours[np.flatnonzero(differs.any(1) & ~differs[:, -3:].any(1))[0]]
+    rules = near.problem.units.rules
+    old, new = (
+        Nest(on, np.zeros((1, PERIODS)), switching_costs(rules, on).sum(1), np.zeros(PERIODS))
+        for on in (near.on, new_on)
+    )
+    new.running_cost[0, (new_on != near.on).any(1)] = -1e6
+    judge = Judge(rules, 1.0, np.zeros(1))
+    np.testing.assert_array_equal(better_of(judge, old, new).on, new_on)
+    new.running_cost[0, -1] = 1e8
+    np.testing.assert_array_equal(better_of(judge, old, new).on, near.on)
+
+
 def random_nests(rng, near, cuts):
     """Two commitments that keep the rules, with made-up costs that differ where they do."""
     old = near.neighbours[rng.integers(41)]

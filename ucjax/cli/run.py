@@ -58,7 +58,7 @@ class _Watcher(host_loop.Watcher):
 
     def compiling(self) -> None:
         if not self._is_compiling:
-            self._progress.say("compiling, and searching prices")
+            self._progress.say("compiling" + ", and searching prices" * (not self._is_searching))
         self._is_compiling = True
 
     def pricing(self) -> None:

@@ -54,6 +54,9 @@ def optimise(
             upper=scale(1 / size, packed(data.upper)),
             limit=scale(1 / size, data.limit),
             target=scale(1 / size, data.target),
+            # A leak holds prices that are not unique near 0. At the prices that other rows can
+            # reach, it would break the tolerance.
+            leak=0 if problem.coupling.has_others else interior_point.REGULARISATION,
         ),
         interior_point.Structure(
             inequalities=lambda x: inequalities(problem, unpacked(x)),

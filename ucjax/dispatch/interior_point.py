@@ -20,7 +20,7 @@ from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import choose, total
 from ucjax.numerics.loops import computed_once
 
-# How far an equality may miss its target per unit of its price. It keeps Newton's system regular.
+# How far an equality may miss its step per unit of its price's. It keeps Newton's system regular.
 REGULARISATION = 1e-10
 
 # The stopping rule (docs/formulation.md, D6). An iterate's error is its mean gap plus a share of
@@ -46,6 +46,7 @@ class Programme(NamedTuple):
     upper: Vector
     limit: Vector  # infinite where the row does not apply
     target: Vector
+    leak: float  # how far an equality may miss its target per unit of its price
 
 
 class Structure(NamedTuple):
@@ -84,7 +85,7 @@ def minimise(
     programme: Programme, structure: Structure, settings: DispatchSettings
 ) -> tuple[Vector, Vector, Vector]:
     """Return x, the equalities' prices and the limits' prices. The caller checks feasibility."""
-    cost, curvature, lower, upper, limit, target = programme
+    cost, curvature, lower, upper, limit, target, leak = programme
     dtype = jax.tree.leaves(cost)[0].dtype
     eps = float(jnp.finfo(dtype).eps)
     free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low), lower, upper)
@@ -108,9 +109,7 @@ def minimise(
     def residuals(point: Point) -> tuple[Vector, Vector]:
         x = position(point)
         spare = each(lambda a, b, c: a - b - c, limit, structure.inequalities(x), point.slack.limit)
-        unmet = each(
-            lambda a, b, y: a - b - REGULARISATION * y, target, structure.equalities(x), point.price
-        )
+        unmet = each(lambda a, b, y: a - b - leak * y, target, structure.equalities(x), point.price)
         return _masked(active.limit, spare), unmet
 
     def advance(point: Point, gap: Array, may_be_bold: Array) -> tuple[Point, Array, Array]:
@@ -223,7 +222,7 @@ def _moved(
 
 def _first_point(programme: Programme, structure: Structure, active: Rows, gap: float) -> Point:
     """Slack times dual is `gap` in every row. A start near one's guess of the optimum jams."""
-    cost, _, lower, upper, limit, target = programme
+    cost, _, lower, upper, limit, target, _ = programme
     width = each(jnp.subtract, upper, lower)
     above = each(lambda w, c: jnp.minimum(w / 2, gap / jnp.maximum(c, 1)), width, cost)
     used = structure.inequalities(each(jnp.add, lower, above))

@@ -149,7 +149,7 @@ DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 ACCELERATOR_NESTS = 32  # it has lanes to spare
 LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
 # A change in a budget's price moves a unit's whole trajectory, which its ramps do not hinder.
-WITH_BUDGETS: dict[str, Any] = {
+WITH_OTHER_ROWS: dict[str, Any] = {
     "most_ramp_stretch": 6.0,
     "longest_excursion": 8,
     "short_flight_share": 0.5,
@@ -180,7 +180,7 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         nests=search.nests if platform == "cpu" else ACCELERATOR_NESTS,
     )
     if shape.sizes["B"]:
-        search = dataclasses.replace(search, **WITH_BUDGETS)
+        search = dataclasses.replace(search, **WITH_OTHER_ROWS)
     return Settings(ascent=ascent, search=search)
 
 

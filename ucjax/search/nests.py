@@ -120,8 +120,9 @@ def better_of(judge: Judge, old: Nest, new: Nest) -> Nest:
     """Stretches in which two commitments differ are nearly independent: take the better of each."""
     differs = (old.on != new.on).any(1)
     differs = differs | previous(differs, False)  # a start may move to the period after
-    stretch = jnp.cumsum(differs & ~previous(differs, False))
-    together = (stretch[:, None] == stretch) & differs[:, None] & differs  # [T, T]
+    # A stretch also owns the periods up to the next, whose costs it changes through the ramps.
+    stretch = jnp.maximum(jnp.cumsum(differs & ~previous(differs, False)), 1)
+    together = stretch[:, None] == stretch  # [T, T]
     losses = judge.losses(old, new)
     by_stretch = jnp.where(together, losses[:, None], 0).sum(2)  # [K, T] of each period's own
     take = by_stretch[0] < 0

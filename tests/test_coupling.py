@@ -145,7 +145,11 @@ def test_the_newton_step_is_that_of_dense_algebra(kind):
 def _searched(case, request, weights, limit, settings):
     problem = with_line(prepare(case), weights, limit)
     context, search, _ = solver.init(problem, request, WarmStart(), settings)
-    best = jax.lax.fori_loop(0, 20, lambda _, x: solver.step(context, x, settings), search).best
+    best = jax.lax.while_loop(
+        lambda x: solver.standing(context, x, settings).goes_on,
+        lambda x: solver.step(context, x, settings),
+        search,
+    ).best
     bound = proven_bound(problem, admissible(problem, context.ascent.prices))
     power = supply_of(problem, best.on, best.x).power
     return best, power, problem.coupling.part("line", best.prices.rows), bound

@@ -76,10 +76,10 @@ class SearchSettings:
     mild_penalty: float = 0.7
     penalty_growth: float = 1.5
     strict_penalty: float = 30.0
-    # These two serve with several cuts only. Under any one of them a flight would undo a switch
-    # that the greatest favours, so this share of flights ends before the strict responses.
+    cost_noise: float = 0.3  # the most by which a unit's cost per MW is blurred
+    # With several cuts, a flight under one of them would undo a switch that the greatest favours.
+    # So this share of flights ends before the strict responses.
     short_flight_share: float = 0.0
-    cost_noise: float = 0.0  # the most by which a unit's cost per MW is blurred
 
     # The surrogate cost.
     trial_prices: int = 20  # rate a switch to within about 0.02% of a small system's cost
@@ -153,7 +153,6 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "most_ramp_stretch": 6.0,
     "longest_excursion": 8,
     "short_flight_share": 0.5,
-    "cost_noise": 0.3,
 }
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 

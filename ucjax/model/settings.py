@@ -147,6 +147,7 @@ LINKED_STEPS = 1500  # of the ascent
 GRADIENT_FREE_STEPS = {"cuckoo": 1200, "grey_wolf": 1500}  # the least that those engines need
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 ACCELERATOR_NESTS = 32  # it has lanes to spare
+UNLINKED_SEARCH = SearchSettings(generations=6)  # the surrogate is exact, and repays more work
 LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
 # A change in a budget's price moves a unit's whole trajectory, which its ramps do not hinder.
 WITH_OTHER_ROWS: dict[str, Any] = {
@@ -172,7 +173,8 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         steps=max(steps, GRADIENT_FREE_STEPS.get(engine, 0)),
         dive_steps=int(DIVE_SHARE * steps),
     )
-    search = LARGE_SEARCH if shape.is_large else SearchSettings()
+    search = SearchSettings() if shape.is_linked_in_time else UNLINKED_SEARCH
+    search = LARGE_SEARCH if shape.is_large else search
     search = dataclasses.replace(
         search,
         explore=method == "hybrid",

@@ -14,6 +14,10 @@ from ucjax.model.case import Case
 from ucjax.model.fields import Declaration, map_declared
 from ucjax.model.shapes import resized, sizes_of
 
+# Rows whose length is a large power of two compete for the same lines of a CPU's cache: 1,024 units
+# take twice as long as 1,008. So long axes stop this far short of their round length.
+LONGEST_ROUND_LENGTH, STAGGER = 208, 16
+
 
 class Ladder(NamedTuple):
     """The lengths that an axis may have: the `rungs`, and after them even steps."""
@@ -23,6 +27,11 @@ class Ladder(NamedTuple):
 
     def rung_for(self, length: int) -> int:
         """The lowest that holds `length`."""
+        if (rung := self._round_rung_for(length)) <= LONGEST_ROUND_LENGTH:
+            return rung
+        return self._round_rung_for(length + STAGGER) - STAGGER
+
+    def _round_rung_for(self, length: int) -> int:
         if length <= self.rungs[-1]:
             return min(rung for rung in self.rungs if rung >= length)
         base = self.rungs[-1]

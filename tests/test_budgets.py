@@ -110,6 +110,7 @@ def test_a_budget_changes_the_commitment():
     assert result["budgets"]["co2"]["price"] == approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_command_and_analyse_agree_with_the_manual(tmp_path, capsys):
     path, out = tmp_path / "carbon.json", tmp_path / "result.json"
     path.write_text(json.dumps(carbon()))
@@ -137,6 +138,7 @@ def test_load_is_shed_to_keep_a_cap_where_that_has_a_price():
     assert_answer(result, 160 * 30 + 40 * 500, co2=(80, 2 * (500 - 30)))
 
 
+@pytest.mark.slow
 def test_float32():
     found = ucjax.solve(cast(build_case(carbon()), np.float32))
     assert found.cost.dtype == found.budgets.price.dtype == np.float32
@@ -180,6 +182,7 @@ def test_limits_that_no_file_could_hold_leave_no_schedule(limits):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_random_budgets_are_near_the_milp(seed):
     """Three budgets pad to four, so all of these share a program."""
     document = budget_case(seed, **FULL, budgets=3 + seed % 2)
@@ -209,6 +212,7 @@ def test_a_price_is_minus_the_slope_of_the_cost_in_the_limit():
     np.testing.assert_allclose(prices, np.negative(slopes), rtol=5e-3, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_gradients_reach_the_limits_and_the_weights():
     def figures(case):
         found = ucjax.solve(case)
@@ -259,6 +263,7 @@ def test_a_commitment_that_cannot_keep_a_budget_is_impossible():
     assert found.cost == np.inf
 
 
+@pytest.mark.slow
 def test_each_scenario_keeps_the_budget_on_its_own():
     demand = np.repeat([[60.0], [100], [110], [160]], 2, axis=1)
     found = ucjax.solve_batch(build_case(carbon()), ucjax.Scenarios(demand=demand))
@@ -273,6 +278,7 @@ def test_each_scenario_keeps_the_budget_on_its_own():
         ({"per_mwh": {"gas": 1}, "minimum": 120}, 4800 + 120 * 20, -20),
     ],
 )
+@pytest.mark.slow
 def test_rolling_windows_keep_a_budget_over_the_whole_horizon(budget, cost, price):
     demand = [100, 60, 90, 70, 80, 80]
     document = carbon() | {"time_periods": 6, "demand": demand, "budgets": {"co2": budget}}
@@ -291,6 +297,7 @@ def test_a_window_that_needs_more_than_its_share_gets_what_is_left():
     assert result["cost"] == approx(360 * 10 + 50 * 30, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_smooth_relaxation_prices_a_budget():
     case = build_case(carbon())
     found = ucjax.solve_smooth(case, 0.05)
@@ -315,12 +322,14 @@ def test_a_warm_start_begins_at_the_bound():
     assert warm.cost == approx(4000, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_another_engine_climbs_to_the_same_bound():
     found = ucjax.solve(build_case(carbon()), method="gwo")
     assert found.cost == approx(4000, rel=1e-6)
     assert found.history.dual_values.max() == approx(4000, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_solve_with_budgets_lowers_for_cuda():
     leaves, tree = jax.tree.flatten(build_case(budget_case(0, **FULL, budgets=3)))
     program = jax.jit(lambda *leaves: jax.tree.leaves(ucjax.solve(tree.unflatten(leaves))))

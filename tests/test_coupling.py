@@ -178,6 +178,7 @@ class ModelWithLine(Model):
             self._row(terms, upper=limit)
 
 
+@pytest.mark.slow
 def test_a_new_family_has_its_hand_answer():
     """The cheap unit is held to 60 MW wherever the load is higher, and the line earns the rest."""
     units = {"far": unit(0, price=10), "near": unit(0, price=30)}
@@ -193,6 +194,7 @@ def test_a_new_family_has_its_hand_answer():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_new_family_is_honoured_beside_ramps_and_a_fleet(seed):
     """The limit is 90% of the most that the line carries without it."""
     document = random_case(seed, **FULL)

@@ -82,6 +82,7 @@ def compiled(caplog):
     jax.monitoring.unregister_event_duration_listener(listener)
 
 
+@pytest.mark.slow
 def test_one_unit_more_or_fewer_compiles_nothing(compiled):
     document = BUILT_IN["kazarlis10"].make()
     units = document["thermal_generators"]
@@ -98,6 +99,7 @@ def test_one_unit_more_or_fewer_compiles_nothing(compiled):
         assert found.cost < ten.cost
 
 
+@pytest.mark.slow
 def test_a_second_process_finds_the_programs_on_disk(tmp_path):
     def run(demand):
         (tmp_path / "case.json").write_text(json.dumps(two_units(demand)))
@@ -122,6 +124,7 @@ def refuse(x):
 
 
 @pytest.mark.parametrize("collects", [True, False])
+@pytest.mark.slow
 def test_compiling_leaves_the_garbage_collector_as_it_was(collects):
     arguments, devices = (np.ones(2 + collects),), jax.devices()[:1]
     (gc.enable if collects else gc.disable)()
@@ -135,6 +138,7 @@ def test_compiling_leaves_the_garbage_collector_as_it_was(collects):
         gc.enable()
 
 
+@pytest.mark.slow
 def test_the_proof_of_infeasibility_is_compiled_only_when_needed(compiled, monkeypatch):
     """The last case needs both units at first, and they cannot stop when the load falls."""
     monkeypatch.setenv("UCJAX_CACHE_DIR", "")
@@ -229,6 +233,7 @@ def traced():
     return found, slopes
 
 
+@pytest.mark.slow
 def test_a_solve_under_grad_is_the_plain_one():
     def cost(case):
         found = ucjax.solve(case, rounds=ROUNDS)
@@ -241,6 +246,7 @@ def test_a_solve_under_grad_is_the_plain_one():
     assert found.cost == approx(plain.cost, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_solve_under_jit_starts_as_the_plain_one():
     """It is compiled apart, so float32's rounding may later send it another way."""
     (case, plain), found = case_and_solution(), traced()[0]
@@ -253,6 +259,7 @@ def test_a_solve_under_jit_starts_as_the_plain_one():
     assert found.cost == approx(ucjax.solve(case, on=found.on, rounds=1).cost, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_gradients_are_those_of_the_unpadded_case():
     case, (found, slopes) = case_and_solution()[0], traced()
 
@@ -284,6 +291,7 @@ def test_gradients_are_those_of_the_unpadded_case():
 @pytest.mark.parametrize(
     "path", ["thermal.cost_slopes", "thermal.startup_costs", "budgets.thermal"]
 )
+@pytest.mark.slow
 def test_the_gradient_of_a_padded_field_is_its_finite_difference(path):
     case, (found, (slopes, _, _)) = case_and_solution()[0], traced()
     values, step = np.array(field(case, path)), 1e-4

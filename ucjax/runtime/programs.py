@@ -42,6 +42,7 @@ class Optimisation(enum.Enum):
     NONE = (
         ("xla_backend_optimization_level", 0),
         ("xla_cpu_use_fusion_emitters", False),
+        ("xla_cpu_parallel_codegen_split_count", 1),  # the programs compile side by side
         ("xla_disable_hlo_passes", ",".join(PASSES_FOR_LARGE_ARRAYS)),
     )
     # On JAX 0.10 each of these options takes about a third off the compile time.

@@ -140,9 +140,8 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
             patience, jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
         )
     is_spent = (search.stalled >= patience) | (search.work >= request.most_work)
-    is_satisfied = (
-        (gap <= request.gap) | (search.rounds >= request.rounds) | (request.is_automatic & is_spent)
-    )
+    has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
+    is_satisfied = (gap <= request.gap) | has_run_out | (request.is_automatic & is_spent)
 
     is_in_vain = (search.stalled >= request.most_work) | (search.rounds >= stop.most_rounds)
     is_hopeless = jnp.where(

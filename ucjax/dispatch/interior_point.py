@@ -20,7 +20,7 @@ from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import choose, total
 from ucjax.numerics.loops import computed_once
 
-# How far an equality may miss its step per unit of its price's. It keeps Newton's system regular.
+# On the diagonal of the Schur complement, which it keeps regular.
 REGULARISATION = 1e-10
 
 # The stopping rule (docs/formulation.md, D6). An iterate's error is its mean gap plus a share of

@@ -19,6 +19,7 @@ class Request(NamedTuple):
     seed: Array  # []
     gap: Array  # [] at which the search ends
     rounds: Array  # [] after which it does
+    spare_rounds: Array  # [] more, which a brief search takes while its gap is wide
     is_automatic: Array  # [] whether the next two apply as well
     patience: Array  # [] rounds without a gain
     most_work: Array  # [] dispatches

@@ -106,6 +106,9 @@ class StopSettings:
     # least so many rounds at this gap, and grows with its square up to a limit.
     wide_gap: float = 0.01
     wide_gap_patience: tuple[int, int] = (10, 50)
+    # A brief search that is this far from its bound has most likely missed a large gain, and gets
+    # as many rounds again.
+    brief_gap: float = 0.015
     infeasible_rounds: int = 3  # so that the nearest miss says something
 
 
@@ -162,6 +165,7 @@ DESCENT_PATIENCE = 2  # of the engines that do not explore
 LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120}
 # Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
+BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
 
@@ -191,12 +195,13 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
-    rounds = min(max(affordable, stop.least_rounds), stop.most_rounds)
+    factor = BUDGET_EFFORT if shape.sizes["B"] else 1
+    rounds = min(max(affordable, stop.least_rounds), factor * stop.most_rounds)
     if not search.explore:
         return Effort(DESCENT_PATIENCE, rounds, None)
     if shape.is_linked_in_time:
         size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
-        return Effort(LINKED_PATIENCE[size], rounds, None)
+        return Effort(factor * LINKED_PATIENCE[size], rounds, None)
     least, most = UNLINKED_PATIENCE
     patience = min(max(units**2 // PAIRS_PER_ROUND, least), most)
     return Effort(patience, rounds, patience // BRIEF_SHARE)

@@ -52,13 +52,14 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
         raise InputError(f"rounds is {options.rounds}; expected 0 to {MOST_ROUNDS}")
     case, shape = checked(case)
     settings = settings_for(shape, options.method, platform)
-    effort, rounds = effort_for(shape, settings), options.rounds
-    if rounds is None and options.is_brief:
-        rounds = effort.brief_rounds
+    effort, rounds, spare_rounds = effort_for(shape, settings), options.rounds, 0
+    if rounds is None and options.is_brief and effort.brief_rounds is not None:
+        rounds = spare_rounds = effort.brief_rounds
     request = Request(
         seed=seed_of(options.seed),
         gap=typed(options.gap, case.demand.dtype),
         rounds=typed(MOST_ROUNDS if rounds is None else rounds, np.int32),
+        spare_rounds=typed(spare_rounds, np.int32),
         is_automatic=typed(rounds is None, bool),
         patience=typed(effort.patience, np.int32),
         most_work=typed(effort.rounds, np.int32),

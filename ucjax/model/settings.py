@@ -107,7 +107,7 @@ class StopSettings:
     wide_gap: float = 0.01
     wide_gap_patience: tuple[int, int] = (10, 50)
     # A brief search that is this far from its bound has most likely missed a large gain, and gets
-    # as many rounds again.
+    # as many more rounds as the patience.
     brief_gap: float = 0.015
     infeasible_rounds: int = 3  # so that the nearest miss says something
 
@@ -156,6 +156,7 @@ LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
 WITH_OTHER_ROWS: dict[str, Any] = {
     "most_ramp_stretch": 6.0,
     "longest_excursion": 8,
+    "generations": 10,  # with several cuts, a nest may take only one stretch in each
     "short_flight_share": 0.5,
 }
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)

@@ -54,7 +54,7 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
     settings = settings_for(shape, options.method, platform)
     effort, rounds, spare_rounds = effort_for(shape, settings), options.rounds, 0
     if rounds is None and options.is_brief and effort.brief_rounds is not None:
-        rounds = spare_rounds = effort.brief_rounds
+        rounds, spare_rounds = effort.brief_rounds, effort.patience
     request = Request(
         seed=seed_of(options.seed),
         gap=typed(options.gap, case.demand.dtype),

@@ -24,8 +24,10 @@ from ucjax.model.settings import Settings
 from ucjax.model.solution import History, Solution
 from ucjax.numerics.arrays import cast, rounding_error
 from ucjax.numerics.draws import key_of
-from ucjax.search import rounds
-from ucjax.search.rounds import Search
+from ucjax.numerics.loops import where_needed
+from ucjax.search import proposal, rounds
+from ucjax.search.rounds import Candidate, Search, Source
+from ucjax.search.sweep.proposal import sweep
 
 ASCENT_ROUNDING = 4  # times that of one sum, by which a float32 dual value may be too high
 
@@ -34,7 +36,7 @@ class Stream(enum.IntEnum):
     """The users of random numbers. Each has a key of its own in every round."""
 
     ASCENT = 0
-    NESTS = 1
+    PROPOSAL = 1
     MODES = 2
 
 
@@ -57,6 +59,7 @@ class Standing(NamedTuple):
     bound: Array
     gap: Array
     goes_on: Array
+    source: Array  # of the next round's candidate
 
 
 def solve(
@@ -72,11 +75,9 @@ def solve(
     )
     is_infeasible = context.is_infeasible
     if proves:
-        # A loop of at most one turn: under `vmap` a `cond` would run even if no lane needed it.
-        _, is_infeasible = lax.while_loop(
-            lambda state: state[0],
-            lambda _: (jnp.array(False), has_unbounded_dual(context.problem)),
-            (~search.best.is_valid & ~is_infeasible, is_infeasible),
+        is_in_doubt = ~search.best.is_valid & ~is_infeasible
+        is_infeasible = where_needed(
+            is_in_doubt, lambda: has_unbounded_dual(context.problem), is_infeasible
         )
     context = context._replace(problem=problem, is_infeasible=is_infeasible)
     return finish(case, context, search, context.ascent.prices, dual_values)
@@ -109,25 +110,53 @@ def init(
         is_infeasible=is_plainly_infeasible(problem),
     )
     given = None if warm.on is None else warm.on.T
-    return context, rounds.begin(problem, ascent, given, settings.search), dual_values
+    return context, rounds.begin(problem, ascent, given, settings), dual_values
 
 
 def step(context: Context, search: Search, settings: Settings) -> Search:
-    return judge(context, search, propose(context, search, settings), settings)
-
-
-def propose(context: Context, search: Search, settings: Settings) -> Array:
-    """The first half of a step: a commitment to try."""
-    key = _key(context, search, Stream.NESTS)
-    return rounds.next_candidate(
-        context.problem, context.ascent, context.price_scale, search, key, settings.search
+    """A round: a candidate from the source whose turn it is, and the verdict on it."""
+    source = standing(context, search, settings).source
+    candidate = lax.cond(
+        source == Source.NESTS,
+        lambda: from_nests(context, search, settings),
+        lambda: opening(search),
     )
+    if settings.sweep is not None:
+        candidate = where_needed(
+            source == Source.SWEEP, lambda: from_sweep(context, search, settings), candidate
+        )
+    return judge(context, search, candidate, settings)
 
 
-def judge(context: Context, search: Search, on: Array, settings: Settings) -> Search:
-    """The second half: dispatch it, and keep the best."""
+def opening(search: Search) -> Candidate:
+    on = lax.dynamic_index_in_dim(search.openings, search.rounds, keepdims=False)
+    return rounds.with_open_modes(search, on)
+
+
+def from_nests(context: Context, search: Search, settings: Settings) -> Candidate:
+    on = proposal.propose(
+        context.problem,
+        context.ascent,
+        context.price_scale,
+        search.reference,
+        search.recent_prices,
+        ~search.best.is_valid & (search.stalled > 0),
+        _key(context, search, Stream.PROPOSAL),
+        settings.search,
+    )
+    return rounds.with_open_modes(search, on)
+
+
+def from_sweep(context: Context, search: Search, settings: Settings) -> Candidate:
+    assert settings.sweep is not None
+    key = _key(context, search, Stream.PROPOSAL)
+    guides = (context.ascent.prices, context.price_scale, search.reference)
+    return Candidate(*sweep(context.problem, *guides, search.tried, key, settings.sweep))
+
+
+def judge(context: Context, search: Search, candidate: Candidate, settings: Settings) -> Search:
     key = _key(context, search, Stream.MODES)
-    return rounds.judge(context.problem, context.price_scale, search, on, key, settings)
+    return rounds.judge(context.problem, context.price_scale, search, candidate, key, settings)
 
 
 def standing(context: Context, search: Search, settings: Settings) -> Standing:
@@ -141,7 +170,14 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
         )
     is_spent = (search.stalled >= patience) | (search.work >= request.most_work)
     has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
-    is_satisfied = (gap <= request.gap) | has_run_out | (request.is_automatic & is_spent)
+    paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
+    avoidable = jnp.minimum(relative_gap(context.bound + paid, context.bound), gap)
+    is_shedding = (avoidable > stop.avoidable_shortfall) & (
+        search.stalled < stop.shortfall_patience
+    )
+    is_satisfied = (
+        (gap <= request.gap) | (has_run_out & ~is_shedding) | (request.is_automatic & is_spent)
+    )
 
     is_in_vain = (search.stalled >= request.most_work) | (search.rounds >= stop.most_rounds)
     is_hopeless = jnp.where(
@@ -151,7 +187,9 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
     )
     ends = jnp.where(search.best.is_valid, is_satisfied, is_hopeless)
     goes_on = ~ends & (search.rounds < MOST_ROUNDS)
-    return Standing(search.rounds, hours * search.best.cost, hours * context.bound, gap, goes_on)
+    cost, bound = hours * search.best.cost, hours * context.bound
+    source = rounds.next_source(search, gap, settings)
+    return Standing(search.rounds, cost, bound, gap, goes_on, source)
 
 
 def finish(

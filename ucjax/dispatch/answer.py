@@ -23,6 +23,8 @@ from ucjax.model.tolerances import SOLVER_SUM_TOLERANCE
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
 
+LEAST_REPAIR = 1e-3  # relative, in violation
+
 
 class Mode(IntEnum):
     """Of a fleet in a period."""
@@ -46,6 +48,10 @@ class Dispatch(NamedTuple):
     @property
     def is_valid(self) -> Array:
         return jnp.isfinite(self.cost)
+
+    def is_closer_than(self, other: "Dispatch") -> Array:
+        """To keeping every rule."""
+        return self.violation.sum() < (1 - LEAST_REPAIR) * other.violation.sum()
 
     @property
     def has_rounded_modes(self) -> Array:

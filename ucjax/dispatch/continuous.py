@@ -25,9 +25,15 @@ Packed = tuple[Array, Array, Array]
 
 
 def optimise(
-    problem: Problem, on: Array, modes: Array, price_scale: Array, settings: DispatchSettings
+    problem: Problem,
+    on: Array,
+    modes: Array,
+    price_scale: Array,
+    settings: DispatchSettings,
+    penalty_factor: Array | float = 1,
 ) -> Dispatch:
-    penalty, size = penalty_for(problem, on, price_scale, settings), problem.unit_size
+    penalty = penalty_factor * penalty_for(problem, on, price_scale, settings)
+    size = problem.unit_size
     data = terms(problem, on, flow_limits(problem.storage, modes), penalty)
     _, unravel = ravel_pytree(data.cost[2:])
 
@@ -54,9 +60,6 @@ def optimise(
             upper=scale(1 / size, packed(data.upper)),
             limit=scale(1 / size, data.limit),
             target=scale(1 / size, data.target),
-            # A leak holds prices that are not unique near 0. At the prices that other rows can
-            # reach, it would break the tolerance.
-            leak=0 if problem.coupling.has_others else interior_point.REGULARISATION,
         ),
         interior_point.Structure(
             inequalities=lambda x: inequalities(problem, unpacked(x)),

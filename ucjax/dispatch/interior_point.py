@@ -22,6 +22,9 @@ from ucjax.numerics.loops import computed_once
 
 # On the diagonal of the Schur complement, which it keeps regular.
 REGULARISATION = 1e-10
+# An equality gives way by at most this much toward its price, which holds a price that is not
+# unique near 0. Were it to grow with the price, a dear row would be missed and the cost too low.
+LEAK = 1e-10
 
 # The stopping rule (docs/formulation.md, D6). An iterate's error is its mean gap plus a share of
 # its largest residual, since rounding stops the residuals that far short of the gap.
@@ -46,7 +49,6 @@ class Programme(NamedTuple):
     upper: Vector
     limit: Vector  # infinite where the row does not apply
     target: Vector
-    leak: float  # how far an equality may miss its target per unit of its price
 
 
 class Structure(NamedTuple):
@@ -85,7 +87,7 @@ def minimise(
     programme: Programme, structure: Structure, settings: DispatchSettings
 ) -> tuple[Vector, Vector, Vector]:
     """Return x, the equalities' prices and the limits' prices. The caller checks feasibility."""
-    cost, curvature, lower, upper, limit, target, leak = programme
+    cost, curvature, lower, upper, limit, target = programme
     dtype = jax.tree.leaves(cost)[0].dtype
     eps = float(jnp.finfo(dtype).eps)
     free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low), lower, upper)
@@ -109,7 +111,8 @@ def minimise(
     def residuals(point: Point) -> tuple[Vector, Vector]:
         x = position(point)
         spare = each(lambda a, b, c: a - b - c, limit, structure.inequalities(x), point.slack.limit)
-        unmet = each(lambda a, b, y: a - b - leak * y, target, structure.equalities(x), point.price)
+        leak = each(lambda y: LEAK * jnp.clip(y, -1, 1), point.price)
+        unmet = each(lambda a, b, c: a - b - c, target, structure.equalities(x), leak)
         return _masked(active.limit, spare), unmet
 
     def advance(point: Point, gap: Array, may_be_bold: Array) -> tuple[Point, Array, Array]:
@@ -222,7 +225,7 @@ def _moved(
 
 def _first_point(programme: Programme, structure: Structure, active: Rows, gap: float) -> Point:
     """Slack times dual is `gap` in every row. A start near one's guess of the optimum jams."""
-    cost, _, lower, upper, limit, target, _ = programme
+    cost, _, lower, upper, limit, target = programme
     width = each(jnp.subtract, upper, lower)
     above = each(lambda w, c: jnp.minimum(w / 2, gap / jnp.maximum(c, 1)), width, cost)
     used = structure.inequalities(each(jnp.add, lower, above))

@@ -1,14 +1,20 @@
-"""Dispatch with whole fleet modes: solve with the modes open, settle the offenders, and repeat."""
+"""Dispatch a commitment in passes, until the fleets' modes are whole and no rule is broken in vain.
+
+A pass solves the convex programme. The next one raises the penalty, if a rule is broken, or else
+settles the open modes that offend.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Dispatch, Mode, minimum_flows, unsolved
+from ucjax.dispatch.answer import Dispatch, Mode, minimum_flows, true_cost, unsolved
 from ucjax.dispatch.continuous import optimise
+from ucjax.model.coupling.system import RESERVE_PENALTY
 from ucjax.model.problem import Problem
 from ucjax.model.settings import DispatchSettings
+from ucjax.numerics.arrays import choose
 from ucjax.numerics.draws import uniform_draws
 
 NEARLY_ONE = 1 - 1e-4  # from which the least flow is rounded up
@@ -16,6 +22,10 @@ NEARLY_ONE = 1 - 1e-4  # from which the least flow is rounded up
 
 class _Passes(NamedTuple):
     done: Array
+    roundings: Array
+    raises: Array  # of the penalty, that the next pass has
+    may_raise: Array
+    is_raised: Array  # the next pass differs from the last only in its penalty
     again: Array
     modes: Array  # for the next pass
     dispatch: Dispatch
@@ -28,33 +38,69 @@ def dispatch(
     key: Array,
     to_beat: Array | None,
     settings: DispatchSettings,
+    *,
+    modes: Array | None = None,
+    may_raise: Array | bool = True,
 ) -> tuple[Dispatch, Array]:
     """Dispatch a commitment, and count the passes.
 
-    Modes are rounded at random, so another key may do better. Settling them only adds cost, so a
-    dispatch that already costs more than `to_beat`, or falls short, is returned as it is.
-    With None, modes are always settled.
+    The `modes` [T, F] that are left open are rounded at random, so another key may do better. A
+    further pass only adds cost, so a dispatch that already costs more than `to_beat` is returned as
+    it is, and one that falls short is not rounded. With None, modes are always settled.
     """
-    blank, allowed = unsolved(problem, on), problem.tolerance
-    if not (fleets := blank.modes.shape[1]):
-        return optimise(problem, on, blank.modes, price_scale, settings), jnp.int32(1)
-    (draws,) = uniform_draws(key, (settings.mode_passes, 2, 1, fleets))
+    blank = unsolved(problem, on)
+    modes, fleets = blank.modes if modes is None else modes, blank.modes.shape[1]
+    if not (fleets or problem.units.ramps is not None or problem.coupling.has_others):
+        # Periods stand alone, so no price can pass the dearest offer.
+        return optimise(problem, on, modes, price_scale, settings), jnp.int32(1)
+    draws = uniform_draws(key, (settings.mode_passes, 2, 1, fleets))[0] if fleets else None
 
     def one_pass(state: _Passes) -> _Passes:
-        result = optimise(problem, on, state.modes, price_scale, settings)
-        flows = result.x.flows
-        running = flows > allowed
-        too_low = running & (flows < minimum_flows(problem.storage) - allowed)
-        offends = running.all(0) | too_low.any(0)
-        is_last_but_one = state.done == settings.mode_passes - 2
-        settles = (state.modes == Mode.OPEN) & (offends | (offends.any() & is_last_but_one))
-        rounded = _round(problem, flows, settles, draws[state.done])
-        again = settles.any() & (to_beat is None or result.cost < to_beat)
-        return _Passes(state.done + 1, again, jnp.where(settles, rounded, state.modes), result)
+        factor = settings.penalty_raise ** state.raises.astype(price_scale.dtype)
+        result = optimise(problem, on, state.modes, price_scale, settings, factor)
+        is_in_vain = state.is_raised & ~result.is_closer_than(state.dispatch)
+        result = choose(is_in_vain, state.dispatch, result)
+        may_raise = state.may_raise & ~is_in_vain & (state.raises < settings.most_raises)
+        raises = may_raise & ~result.is_valid
+        if to_beat is not None:
+            raises &= _least_cost(problem, result) < to_beat
 
-    start = _Passes(jnp.int32(0), jnp.array(True), blank.modes, blank)
+        modes, rounds = state.modes, jnp.array(False)
+        if draws is not None:
+            offends = _offends(problem, result.x.flows)
+            is_last = state.roundings == settings.mode_passes - 2
+            settles = (modes == Mode.OPEN) & (offends | (offends.any() & is_last))
+            rounds = settles.any() & ~raises & (to_beat is None or result.cost < to_beat)
+            rounded = _round(problem, result.x.flows, settles, draws[state.roundings])
+            modes = jnp.where(rounds & settles, rounded, modes)
+        return _Passes(
+            done=state.done + 1,
+            roundings=state.roundings + rounds,
+            raises=state.raises + raises - is_in_vain,
+            may_raise=may_raise,
+            is_raised=raises,
+            again=raises | rounds,
+            modes=modes,
+            dispatch=result,
+        )
+
+    zero, yes = jnp.int32(0), jnp.array(True)
+    start = _Passes(zero, zero, zero, yes & may_raise, ~yes, yes, modes, blank)
     end = lax.while_loop(lambda state: state.again, one_pass, start)
     return end.dispatch, end.done
+
+
+def _least_cost(problem: Problem, short: Dispatch) -> Array:
+    """No valid dispatch of the same commitment and modes costs less than the penalised one."""
+    penalties = RESERVE_PENALTY * short.penalty * short.violation.sum()
+    return true_cost(problem, short.on, short.x) + penalties
+
+
+def _offends(problem: Problem, flows: Array) -> Array:
+    """[T, F] where a fleet flows both ways, or under its minimum."""
+    running = flows > problem.tolerance
+    too_low = running & (flows < minimum_flows(problem.storage) - problem.tolerance)
+    return running.all(0) | too_low.any(0)
 
 
 def _round(problem: Problem, flows: Array, settles: Array, draws: Array) -> Array:

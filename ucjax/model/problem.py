@@ -14,7 +14,7 @@ from ucjax.model.coupling.budgets import budget_rows
 from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
 from ucjax.model.coupling.system import balance_rows, reserve_rows
 from ucjax.model.storage import Storage, arrange_storage
-from ucjax.model.tolerances import SOLVER_TOLERANCE
+from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
 from ucjax.numerics.arrays import rounding_error
 
@@ -99,9 +99,11 @@ def _plants(case: Case) -> Plants:
 
 
 def _tolerance(load: Array, storage: Storage, hours: Array) -> Array:
-    """The solver's own, unless the float type cannot resolve that."""
+    """The solver's own; less in a microgrid, and more if the float type cannot resolve it."""
     size = jnp.maximum(jnp.abs(load).max(), storage.energy_maximum.max(initial=0))
-    return jnp.maximum(SOLVER_TOLERANCE / jnp.maximum(hours, 1), 4 * rounding_error(size))
+    allowed = SOLVER_TOLERANCE / jnp.maximum(hours, 1)
+    allowed = jnp.where(size > 0, jnp.minimum(allowed, RELATIVE_TOLERANCE * size), allowed)
+    return jnp.maximum(allowed, 4 * rounding_error(size))
 
 
 def _mean_size(units: Units) -> Array:

@@ -40,6 +40,10 @@ class DispatchSettings:
     # Times so much with other rows. Where two units differ little in a budget's weights, its price
     # and that of energy are many times their difference in cost.
     other_rows_penalty: float = 30.0
+    # A chain of ramps or of stored energy can still make a MW dearer than that. So a dispatch that
+    # breaks a rule is tried again at so many times the penalty, while that helps.
+    penalty_raise: float = 30.0
+    most_raises: int = 2
     mode_passes: int = 6  # the last one has every fleet's mode settled
 
     most_steps: int = 100  # of the interior-point method; real systems take 20 to 45
@@ -97,6 +101,25 @@ class SearchSettings:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class SweepSettings:
+    width: int = 128  # labels that the beam keeps
+    trial_prices: int = 24
+    energy_levels: int = 12  # of a fleet, within which two labels count as one
+    memory: int = 64  # candidates that a sweep will not propose again
+
+    # A sweep is every so many rounds, once the nests have stalled for so many at this gap.
+    interval: int = 2
+    first_stall: int = 4
+    least_gap: float = 0.002
+
+    whole_share: float = 0.3  # of the sweeps, in which every unit may switch in every period
+    shortfall_price: float = 1000.0
+    reshuffle_price: tuple[float, float] = (0.05, 2.0)  # of a MW that an earlier dispatch must free
+    stored_price_spread: float = 0.4  # as a logarithm
+    bid_spread: float = 0.3  # likewise
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class StopSettings:
     most_rounds: int = 300  # of an automatic search
     least_rounds: int = 6  # that the cap on work always allows
@@ -109,6 +132,10 @@ class StopSettings:
     # A brief search that is this far from its bound has most likely missed a large gain, and gets
     # as many more rounds as the patience.
     brief_gap: float = 0.015
+    # A search goes on past its rounds while it pays more than this share of the bound for
+    # shortfalls that the bound does not need, until it has stalled for so many.
+    avoidable_shortfall: float = 1e-3
+    shortfall_patience: int = 6
     infeasible_rounds: int = 3  # so that the nearest miss says something
 
 
@@ -117,6 +144,7 @@ class Settings:
     ascent: AscentSettings = AscentSettings()
     dispatch: DispatchSettings = DispatchSettings()
     search: SearchSettings = SearchSettings()
+    sweep: SweepSettings | None = None  # None where a case is too large for one
     stop: StopSettings = StopSettings()
 
 
@@ -159,6 +187,8 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "generations": 10,  # with several cuts, a nest may take only one stretch in each
     "short_flight_share": 0.5,
 }
+MOST_SWEPT = {"N": 16, "T": 48, "F": 4}  # beyond which a beam holds too few of the states
+UNLINKED_SWEEP = SweepSettings(interval=4, least_gap=0.02)  # the nests seldom miss anything there
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 
 DESCENT_PATIENCE = 2  # of the engines that do not explore
@@ -187,7 +217,10 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     )
     if shape.sizes["B"]:
         search = dataclasses.replace(search, **WITH_OTHER_ROWS)
-    return Settings(ascent=ascent, search=search)
+    sweep = None
+    if search.explore and all(shape.sizes[axis] <= most for axis, most in MOST_SWEPT.items()):
+        sweep = SweepSettings() if shape.is_linked_in_time else UNLINKED_SWEEP
+    return Settings(ascent=ascent, search=search, sweep=sweep)
 
 
 def effort_for(shape: Shape, settings: Settings) -> Effort:

@@ -9,5 +9,6 @@ TIME_TOLERANCE = 1e-6  # relative: twelve periods of five minutes make an hour
 
 # The solver keeps to half of that, so that rounding in a result file never breaks a rule.
 SOLVER_TOLERANCE = ASSET_TOLERANCE / 2
+RELATIVE_TOLERANCE = 2e-6  # of the peak load, if that is less: 50 W matter to a microgrid
 SOLVER_SUM_TOLERANCE = SYSTEM_TOLERANCE / 2  # on the rounding in a sum over all assets
 RAMP_TOLERANCE = 1e-6  # MW by which a chain of ramps may miss a limit that varies in time

@@ -45,6 +45,11 @@ class Units(NamedTuple):
     def size(self) -> Array:
         return self.minimum + self.span
 
+    def earning(self, extra: Array) -> "Units":
+        """The same units, if each MW earns `extra` [T, N] beside the price of energy."""
+        base_cost = self.base_cost - extra * self.minimum
+        return self._replace(base_cost=base_cost, marginal=self.marginal - extra)
+
 
 def arrange_units(thermal: Thermal, periods: int, hours: Array) -> Units:
     low, high = (jnp.atleast_2d(x.T) for x in (thermal.minimum, thermal.maximum))

@@ -6,8 +6,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
+
+from ucjax.numerics.arrays import Tree
 
 # JAX 0.10 launches each operation of a loop body on its own, which makes a scan over a few
 # units six times slower than it need be. Later versions merge small loops unasked.
@@ -42,6 +44,12 @@ def _as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     inputs = _opaque((jaxpr.consts, jax.tree.leaves(arguments)))
     outputs = _kept_apart(run, *inputs, xla_cpu_small_call="true")
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+
+def where_needed(is_needed: Array, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
+    """A loop of at most one turn: under `vmap` a `cond` would run even if no lane needed it."""
+    state = (is_needed, otherwise)
+    return lax.while_loop(lambda x: x[0], lambda _: (jnp.array(False), compute()), state)[1]
 
 
 def computed_once(tree: Any) -> Any:

@@ -12,6 +12,7 @@ from jax import Array
 
 from ucjax import solver
 from ucjax.certify.infeasibility import has_unbounded_dual
+from ucjax.dispatch.answer import Mode
 from ucjax.dual import polish
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
@@ -22,7 +23,7 @@ from ucjax.model.solution import Solution
 from ucjax.runtime.devices import device_of
 from ucjax.runtime.job import Job, Options, job_for
 from ucjax.runtime.programs import Optimisation, program
-from ucjax.search.rounds import Search
+from ucjax.search.rounds import Candidate, Search, Source
 
 # In units x periods. A case that is linked in time counts for more, as its search
 # is that much longer.
@@ -100,15 +101,19 @@ class Run:
         inputs = (job.case, job.request, job.warm)
         self._init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
         context, search, dual_values = self._init.out_info
-        prices, on = context.ascent.prices, context.ascent.commitment
+        prices, candidate = context.ascent.prices, Candidate(search.best.on, search.best.modes)
         to_polish = (context.problem, prices, context.price_scale, self._polish_steps)
-        self._propose = cache(partial(stage, solver.propose, (context, search), settings=in_rounds))
+        in_search = partial(stage, arguments=(context, search), settings=in_rounds)
+        self._nests = cache(partial(in_search, solver.from_nests))
+        # A sweep is too much work to run without optimised code.
+        of_sweep = self._optimisation if _cells(job) <= TINY_CASE else Optimisation.PLAIN
+        self._sweep = cache(partial(in_search, solver.from_sweep, optimisation=of_sweep))
         self._polish = cache(partial(stage, polish.polish, to_polish))
         # A tiny case is often settled by its first round, and then needs neither of those two.
         self._is_tiny = _cells(job) <= TINY_CASE
         if not self._is_tiny:
-            self._propose()
-        self._judge = stage(_judge, (context, search, on), settings=in_rounds)
+            self._nests()
+        self._judge = stage(_judge, (context, search, candidate), settings=in_rounds)
         if self._polish_steps and not self._is_tiny:
             self._polish()
         self._finish = stage(solver.finish, (job.case, context, search, prices, dual_values))
@@ -118,17 +123,15 @@ class Run:
         job, watcher = self._job, self._watcher
         watcher.pricing()
         context, search, dual_values = self._init(job.case, job.request, job.warm)
-        openings = list(np.asarray(search.openings)[: int(search.opening_rounds)])
         self._judge.wait()
         if not self._is_tiny:
-            self._propose().wait()
+            self._nests().wait()
 
         watcher.searching()
-        goes_on = True
+        goes_on, source = True, Source.OPENING
         while goes_on:
-            on = openings.pop(0) if openings else self._propose()(context, search)
-            search, standing = self._judge(context, search, on)
-            number, cost, bound, gap, goes_on = np.asarray(standing).tolist()
+            search, standing = self._judge(context, search, self._propose(source, context, search))
+            number, cost, bound, gap, goes_on, source = np.asarray(standing).tolist()
             latest = Round(int(number), cost, bound, gap)
             goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
 
@@ -136,6 +139,14 @@ class Run:
             is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)
             context = context._replace(is_infeasible=np.bool_(is_infeasible))
         return context, search, dual_values
+
+    def _propose(self, source: Source, context: solver.Context, search: Search) -> Candidate:
+        if source == Source.OPENING:  # it needs no program
+            modes: Any = np.full(search.best.modes.shape, Mode.OPEN, np.int32)
+            return Candidate(np.asarray(search.openings)[int(search.rounds)], modes)
+        stage = self._nests if source == Source.NESTS else self._sweep
+        candidate: Candidate = stage()(context, search)
+        return candidate
 
     def finish(self, context: solver.Context, search: Search, dual_values: Array) -> Solution:
         case, prices, steps = self._job.case, context.ascent.prices, self._polish_steps
@@ -165,10 +176,10 @@ def _init(case: Case, request: Request, warm: WarmStart, settings: Settings) -> 
 
 
 def _judge(
-    context: solver.Context, search: Search, on: Array, settings: Settings
+    context: solver.Context, search: Search, candidate: Candidate, settings: Settings
 ) -> tuple[Search, Array]:
     """The standing is one array, so that a round waits for one transfer."""
-    search = solver.judge(context, search, on, settings)
+    search = solver.judge(context, search, candidate, settings)
     standing = solver.standing(context, search, settings)
     return search, jnp.stack([x.astype(search.best.cost.dtype) for x in standing])
 

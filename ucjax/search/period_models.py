@@ -54,14 +54,6 @@ class UnitModels(NamedTuple):
         dearest = (units.marginal + 2 * units.quadratic * units.width).max(0)
         return units.marginal[0] - self.ramp_adder, dearest - self.ramp_adder
 
-    def earning(self, extra: Array) -> "UnitModels":
-        """The same units, if each MW earns `extra` [T, N] beside the price of energy."""
-        units = self.units
-        base_cost = units.base_cost - extra * units.minimum
-        return self._replace(
-            units=units._replace(base_cost=base_cost, marginal=units.marginal - extra)
-        )
-
 
 class FleetModels(NamedTuple):
     flow: Array  # [T, F] net injection in the reference

@@ -1,30 +1,45 @@
-"""One round of the search: the nests propose a commitment, and an exact dispatch judges it."""
+"""One round of the search: a candidate is proposed, and an exact dispatch judges it."""
 
+import enum
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Dispatch, unsolved
+from ucjax.dispatch.answer import Dispatch, Mode, unsolved
 from ucjax.dispatch.modes import dispatch
 from ucjax.dispatch.prices import with_least_reserve_price
 from ucjax.dual.ascent import Ascent
 from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Problem
-from ucjax.model.settings import SearchSettings, Settings
+from ucjax.model.settings import Settings
 from ucjax.numerics.arrays import choose, rounding_error
 from ucjax.numerics.loops import computed_once
-from ucjax.search.proposal import propose
+from ucjax.search.sweep.fingerprints import path_codes
+from ucjax.search.sweep.fleets import modes_of
 from ucjax.subproblems.unit_dp import nearest_schedule
 
 LEAST_GAIN = 1e-9  # relative, in cost: the dispatch is no more exact than that
-LEAST_REPAIR = 1e-3  # relative, in violation
+
+
+class Source(enum.IntEnum):
+    """Of a round's candidate."""
+
+    OPENING = 0
+    NESTS = 1
+    SWEEP = 2
+
+
+class Candidate(NamedTuple):
+    on: Array  # [T, N]
+    modes: Array  # [T, F] those left open are settled by the dispatch
 
 
 class Search(NamedTuple):
     best: Dispatch
     reference: Dispatch  # the next surrogate is built about it
     recent_prices: Array  # [recent, rows] of the other rows in the last dispatches, newest first
+    tried: Array  # [memory, T] the codes of the last candidates' paths, newest first
     openings: Array  # [2, T, N] the candidates of the first rounds
     opening_rounds: Array  # [] 1 or 2
     rounds: Array  # []
@@ -34,9 +49,7 @@ class Search(NamedTuple):
     costs: Array  # [MOST_ROUNDS] the best valid cost after each round, or infinity
 
 
-def begin(
-    problem: Problem, ascent: Ascent, given: Array | None, settings: SearchSettings
-) -> Search:
+def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Settings) -> Search:
     """The first candidates wait for their rounds, so that the dispatch is traced only once."""
     dived = ascent.commitment
     first = dived if given is None else nearest_schedule(problem.units.rules, given)
@@ -45,7 +58,8 @@ def begin(
     return Search(
         best=blank,
         reference=blank,
-        recent_prices=jnp.tile(no_prices, (settings.recent_cuts, 1)),
+        recent_prices=jnp.tile(no_prices, (settings.search.recent_cuts, 1)),
+        tried=jnp.zeros((settings.sweep.memory if settings.sweep else 0, len(dived)), jnp.uint32),
         openings=jnp.stack([first, dived]),
         opening_rounds=jnp.int32(1 if given is None else 2),
         rounds=zero,
@@ -56,38 +70,46 @@ def begin(
     )
 
 
-def next_candidate(
-    problem: Problem,
-    ascent: Ascent,
-    price_scale: Array,
-    search: Search,
-    key: Array,
-    settings: SearchSettings,
-) -> Array:
-    """A commitment [T, N]."""
-    is_stuck = ~search.best.is_valid & (search.stalled > 0)
-    known = (search.reference, search.recent_prices)
-    candidate: Array = lax.cond(
-        search.rounds < search.opening_rounds,
-        lambda: lax.dynamic_index_in_dim(search.openings, search.rounds, keepdims=False),
-        lambda: propose(problem, ascent, price_scale, *known, is_stuck, key, settings),
-    )
-    return candidate
+def with_open_modes(search: Search, on: Array) -> Candidate:
+    return Candidate(on, jnp.full_like(search.best.modes, Mode.OPEN))
+
+
+def next_source(search: Search, gap: Array, settings: Settings) -> Array:
+    """Sweeps take turns with the nests, once those have stalled at a wide gap."""
+    source = jnp.where(search.rounds < search.opening_rounds, Source.OPENING, Source.NESTS)
+    if (sweep := settings.sweep) is None:
+        return source
+    waited = search.stalled - sweep.first_stall
+    is_due = (waited >= 0) & (waited % sweep.interval == 0) & (gap > sweep.least_gap)
+    return jnp.where(is_due, Source.SWEEP, source)
 
 
 def judge(
-    problem: Problem, price_scale: Array, search: Search, on: Array, key: Array, settings: Settings
+    problem: Problem,
+    price_scale: Array,
+    search: Search,
+    proposed: Candidate,
+    key: Array,
+    settings: Settings,
 ) -> Search:
     """Dispatch the candidate, and keep the best."""
-    best, reference = search.best, search.reference
-    moved = (on != reference.on).any()
+    best, reference, (on, modes) = search.best, search.reference, proposed
+    has_modes = (modes != Mode.OPEN).any()
+    moved = (on != reference.on).any() | (has_modes & (modes != reference.modes).any())
+    # A higher penalty costs a dispatch, and the first candidates are mostly short in earnest.
+    is_given = search.rounds < search.opening_rounds - 1
+    may_raise = best.is_valid | (search.stalled > 0) | is_given
 
     def dispatched() -> tuple[Dispatch, Array]:
-        result, passes = dispatch(problem, on, price_scale, key, best.cost, settings.dispatch)
+        arguments = (problem, on, price_scale, key, best.cost, settings.dispatch)
+        result, passes = dispatch(*arguments, modes=modes, may_raise=may_raise)
         return with_least_reserve_price(problem, result), passes
 
-    is_new = (search.rounds == 0) | moved | reference.has_rounded_modes
+    is_just_stuck = ~best.is_valid & (search.stalled == 1)
+    is_new = (search.rounds == 0) | moved | reference.has_rounded_modes | is_just_stuck
     candidate, passes = lax.cond(is_new, dispatched, lambda: (reference, jnp.int32(1)))
+    if settings.sweep is not None:
+        search = search._replace(tried=_remembered(problem, search.tried, proposed, candidate))
 
     improved = computed_once(beats(candidate, best))
     best = choose(improved, candidate, best)
@@ -108,8 +130,17 @@ def judge(
     )
 
 
+def _remembered(problem: Problem, tried: Array, proposed: Candidate, judged: Dispatch) -> Array:
+    charge, discharge = judged.x.flows
+    modes = modes_of(problem.storage, discharge - charge, problem.tolerance)
+    modes = jnp.where(proposed.modes == Mode.OPEN, modes, proposed.modes)
+    path = path_codes(problem, proposed.on, modes)
+    is_known = (tried[:, -1] == path[-1]).any()
+    return jnp.where(is_known, tried, jnp.concatenate([path[None], tried[:-1]]))
+
+
 def beats(new: Dispatch, old: Dispatch) -> Array:
     """Less violation comes first, then less cost."""
-    is_closer = new.violation.sum() < (1 - LEAST_REPAIR) * old.violation.sum()
     margin = LEAST_GAIN * jnp.abs(new.cost) + rounding_error(new.cost)
-    return jnp.where(new.is_valid, new.cost + margin < old.cost, is_closer & ~old.is_valid)
+    is_closer = new.is_closer_than(old) & ~old.is_valid
+    return jnp.where(new.is_valid, new.cost + margin < old.cost, is_closer)

@@ -9,19 +9,18 @@ all units are priced at once.
 U counts the units that may switch, and G the trial prices.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ucjax.dispatch.answer import Dispatch
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Plants, Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.arrays import BARRED, cast, larger
-from ucjax.numerics.loops import computed_once, tight_scan
+from ucjax.search.clearing import Market, Offer, clear
 from ucjax.search.period_models import FleetModels, UnitModels, fleet_models, unit_models
 from ucjax.search.price_grid import Anchors, trial_prices
 from ucjax.subproblems.plants import best_output, best_slack
@@ -29,15 +28,6 @@ from ucjax.subproblems.thermal import run_envelope
 
 ANCHOR_MARGIN = 1e-3  # of the range of offers, by which the outer trial prices lie beyond it
 TINY = 1e-9  # MW or price, which keeps a range or a size above 0
-
-
-class Offer(NamedTuple):
-    """What some assets bring to each period, by unit [..., U] or summed [..., 1]. Offers add."""
-
-    profit: Array  # [G, T, ...] at each trial price
-    least: Array  # [T, ...] output
-    most: Array  # [T, ...] output
-    ceiling: Array  # [T, ...] output plus reserve
 
 
 class Surrogate(NamedTuple):
@@ -84,7 +74,8 @@ def build(
     fleets = fleet_models(problem, reference, freedom.fleet_reach, extra)
     plants = problem.plants
     if coupling.has_others:
-        units, plants = units.earning(extra.power), plants._replace(cost=plants.cost - extra.plants)
+        units = units._replace(units=problem.units.earning(extra.power))
+        plants = plants._replace(cost=plants.cost - extra.plants)
         system = system.at[0].add(_shift_in_energy_price(problem, reference, units, other_prices))
 
     cap, ceiling = run_envelope(problem.units, reference.on)
@@ -147,44 +138,17 @@ def period_costs(
 ) -> tuple[Array, Array]:
     """Each period's cost, as if its shortfall were made good, and that shortfall in MW.
 
-    The thermal units offer `base + sign * extra`; those broadcast, and their sum is never stored.
-    The caller charges `penalty` per MW, so a shortfall whose own price is lower counts for less.
-
-    Reserve caps the thermal output, so the thermal units may see a lower price m than the price l
-    that the others see. By duality the cost is the maximum, over trial prices m <= l, of
-
-        m cap - thermal profit(m) + l (load - cap) - others' profit(l).
+    The thermal units offer `base + sign * extra`. The caller charges `penalty` per MW, so a
+    shortfall whose own price is lower counts for less.
     """
-    others = surrogate.others
-    least, most, ceiling = (a + sign * b for a, b in zip(base[1:], extra[1:], strict=True))
-    unserved = jnp.maximum(surrogate.load - others.most - most, 0)
-    surplus = jnp.maximum(others.least + least - surrogate.load, 0)
-    load = surrogate.load - unserved + surplus
-    cap_with_reserve = ceiling - surrogate.reserves
-    cap = jnp.maximum(cap_with_reserve, jnp.maximum(load - others.most, least))
-
-    def try_price(
-        best: tuple[Array, Array], row: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array], None]:
-        """Prices rise, so the best m <= l is a running maximum."""
-        price, base_profit, extra_profit, others_profit = row
-        thermal_cost = larger(best[0], price * cap - base_profit - sign * extra_profit)
-        cost = larger(best[1], thermal_cost + price * (load - cap) - others_profit)
-        return (thermal_cost, cost), None
-
-    # Unrolled, all trial prices are one pass over memory. A single column is too small to gain.
-    scan = tight_scan if load.shape[-1] == 1 else partial(lax.scan, unroll=True)
-    lowest = jnp.full_like(load, -jnp.inf)
-    rows = (surrogate.prices, base.profit, extra.profit, others.profit)
-    (_, cost), _ = scan(try_price, (lowest, lowest), rows)
-
-    no_reserve = cap - cap_with_reserve
+    market = Market(surrogate.prices, surrogate.load, surrogate.reserves, surrogate.others)
+    cost, unserved, surplus, no_reserve = clear(market, base, extra, sign)
     weights = jnp.minimum(surrogate.shortfall_prices / penalty, 1)
     missed = [
         larger(x - surrogate.rounding, jnp.zeros_like(x)) for x in (unserved, surplus, no_reserve)
     ]
     shortfall = weights[0] * missed[0] + weights[1] * missed[1] + weights[2] * missed[2]
-    return computed_once(cost) + surrogate.energy_price * (unserved - surplus), shortfall
+    return cost + surrogate.energy_price * (unserved - surplus), shortfall
 
 
 def _shift_in_energy_price(

@@ -9,7 +9,8 @@ from jax import Array
 
 from ucjax.numerics.arrays import following, previous
 from ucjax.numerics.loops import computed_once
-from ucjax.search.surrogate import Offer, Surrogate, period_costs
+from ucjax.search.clearing import Offer
+from ucjax.search.surrogate import Surrogate, period_costs
 from ucjax.subproblems.thermal import caps_by_position, run_envelope
 from ucjax.subproblems.unit_dp import ByPosition
 

@@ -134,7 +134,7 @@ def opening(search: Search) -> Candidate:
 
 
 def from_nests(context: Context, search: Search, settings: Settings) -> Candidate:
-    on = proposal.propose(
+    on, modes = proposal.propose(
         context.problem,
         context.ascent,
         context.price_scale,
@@ -144,7 +144,7 @@ def from_nests(context: Context, search: Search, settings: Settings) -> Candidat
         _key(context, search, Stream.PROPOSAL),
         settings.search,
     )
-    return rounds.with_open_modes(search, on)
+    return Candidate(on, modes)
 
 
 def from_sweep(context: Context, search: Search, settings: Settings) -> Candidate:
@@ -156,7 +156,7 @@ def from_sweep(context: Context, search: Search, settings: Settings) -> Candidat
 
 def judge(context: Context, search: Search, candidate: Candidate, settings: Settings) -> Search:
     key = _key(context, search, Stream.MODES)
-    return rounds.judge(context.problem, context.price_scale, search, candidate, key, settings)
+    return rounds.judge(context.problem, context.price_scale, context.bound, search, candidate, key, settings)
 
 
 def standing(context: Context, search: Search, settings: Settings) -> Standing:

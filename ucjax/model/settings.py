@@ -93,6 +93,7 @@ class SearchSettings:
     most_ramp_adder: float = 1.5
     ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
     most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
+    inheriting_share: float = 0.7
     recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
     # The spread of each pair of random cuts about the other rows' prices, as a logarithm.
     cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)
@@ -104,7 +105,7 @@ class SearchSettings:
 class SweepSettings:
     width: int = 128  # labels that the beam keeps
     trial_prices: int = 24
-    energy_levels: int = 12  # of a fleet, within which two labels count as one
+    energy_levels: tuple[float, float] = (6, 40)  # of a fleet, within which two labels count as one
     memory: int = 64  # candidates that a sweep will not propose again
 
     # A sweep is every so many rounds, once the nests have stalled for so many at this gap.
@@ -112,9 +113,17 @@ class SweepSettings:
     first_stall: int = 4
     least_gap: float = 0.002
 
+    miss_price: float = 5.0
+    promising_share: float = 0.5
     whole_share: float = 0.3  # of the sweeps, in which every unit may switch in every period
     shortfall_price: float = 1000.0
     reshuffle_price: tuple[float, float] = (0.05, 2.0)  # of a MW that an earlier dispatch must free
+    strata: int = 8
+    blaming_share: float = 0.6
+    new_modes_share: float = 0.6
+    hopeful_share: float = 0.4
+    leeway: tuple[float, float] = (0.01, 0.3)
+    leeway_price: tuple[float, float] = (1.5, 8.0)
     stored_price_spread: float = 0.4  # as a logarithm
     bid_spread: float = 0.3  # likewise
 

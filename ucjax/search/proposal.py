@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Dispatch
+from ucjax.dispatch.answer import Dispatch, Mode
 from ucjax.dual.ascent import Ascent
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Problem
@@ -24,16 +24,20 @@ def propose(
     is_stuck: Array,
     key: Array,
     settings: SearchSettings,
-) -> Array:
-    """A commitment [T, N] near the reference. `recent_prices` [..., rows] are the other rows'."""
+) -> tuple[Array, Array]:
+    """A commitment [T, N] near the reference, and the modes [T, F] that it keeps from there.
+
+    `recent_prices` [..., rows] are the other rows'.
+    """
     coupling, units = problem.coupling, reference.on.shape[1]
     free = min(units, settings.free_units)
-    for_freedom, for_units, for_cuts, for_nests = uniform_draws(
+    for_freedom, for_units, for_cuts, for_nests, for_modes = uniform_draws(
         key,
         (3,),
         (units,),
         (2, len(settings.cut_spreads), recent_prices.shape[-1]),
         nests.draws_shape(free, settings),
+        (len(reference.modes) + 3, reference.modes.shape[1]),
     )
     coin, stretch, reach = for_freedom.astype(price_scale.dtype)
     weight = cell_weights(ascent, reference.on, settings) * problem.units.rules.can_run
@@ -61,7 +65,23 @@ def propose(
         for_nests,
         settings,
     )
-    return on if free == units else reference.on.at[:, chosen].set(on)
+    on = on if free == units else reference.on.at[:, chosen].set(on)
+    return on, inherited_modes(reference, on, for_modes, settings)
+
+
+def inherited_modes(
+    reference: Dispatch, on: Array, uniform: Array, settings: SearchSettings
+) -> Array:
+    """Rounding all modes anew seldom matches a good set, so only some are opened again.
+
+    Those are the periods in which the commitment changes, a stretch of time, and a few others.
+    `uniform` is [T + 3, F].
+    """
+    (coin, middle, length), by_cell = uniform[:3], uniform[3:]
+    time = (jnp.arange(len(on), dtype=uniform.dtype)[:, None] + 0.5) / len(on)
+    is_open = (jnp.abs(time - middle) < length / 4) | (by_cell < length / 3)
+    is_open |= (on != reference.on).any(1, keepdims=True) | (coin[:1] > settings.inheriting_share)
+    return jnp.where(is_open, Mode.OPEN, reference.modes)
 
 
 def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:

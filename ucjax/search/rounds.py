@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Dispatch, Mode, unsolved
+from ucjax.dispatch.answer import Dispatch, Mode, true_cost, unsolved
 from ucjax.dispatch.modes import dispatch
 from ucjax.dispatch.prices import with_least_reserve_price
 from ucjax.dual.ascent import Ascent
@@ -15,8 +15,8 @@ from ucjax.model.problem import Problem
 from ucjax.model.settings import Settings
 from ucjax.numerics.arrays import choose, rounding_error
 from ucjax.numerics.loops import computed_once
-from ucjax.search.sweep.fingerprints import path_codes
-from ucjax.search.sweep.fleets import modes_of
+from ucjax.search.sweep import memory
+from ucjax.search.sweep.memory import Memory
 from ucjax.subproblems.unit_dp import nearest_schedule
 
 LEAST_GAIN = 1e-9  # relative, in cost: the dispatch is no more exact than that
@@ -39,7 +39,7 @@ class Search(NamedTuple):
     best: Dispatch
     reference: Dispatch  # the next surrogate is built about it
     recent_prices: Array  # [recent, rows] of the other rows in the last dispatches, newest first
-    tried: Array  # [memory, T] the codes of the last candidates' paths, newest first
+    tried: Memory | None  # None without sweeps
     openings: Array  # [2, T, N] the candidates of the first rounds
     opening_rounds: Array  # [] 1 or 2
     rounds: Array  # []
@@ -59,7 +59,7 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
         best=blank,
         reference=blank,
         recent_prices=jnp.tile(no_prices, (settings.search.recent_cuts, 1)),
-        tried=jnp.zeros((settings.sweep.memory if settings.sweep else 0, len(dived)), jnp.uint32),
+        tried=None if settings.sweep is None else memory.empty(settings.sweep.memory, len(dived)),
         openings=jnp.stack([first, dived]),
         opening_rounds=jnp.int32(1 if given is None else 2),
         rounds=zero,
@@ -87,6 +87,7 @@ def next_source(search: Search, gap: Array, settings: Settings) -> Array:
 def judge(
     problem: Problem,
     price_scale: Array,
+    bound: Array,
     search: Search,
     proposed: Candidate,
     key: Array,
@@ -94,8 +95,7 @@ def judge(
 ) -> Search:
     """Dispatch the candidate, and keep the best."""
     best, reference, (on, modes) = search.best, search.reference, proposed
-    has_modes = (modes != Mode.OPEN).any()
-    moved = (on != reference.on).any() | (has_modes & (modes != reference.modes).any())
+    moved = (on != reference.on).any() | ((modes != Mode.OPEN) & (modes != reference.modes)).any()
     # A higher penalty costs a dispatch, and the first candidates are mostly short in earnest.
     is_given = search.rounds < search.opening_rounds - 1
     may_raise = best.is_valid | (search.stalled > 0) | is_given
@@ -108,13 +108,21 @@ def judge(
     is_just_stuck = ~best.is_valid & (search.stalled == 1)
     is_new = (search.rounds == 0) | moved | reference.has_rounded_modes | is_just_stuck
     candidate, passes = lax.cond(is_new, dispatched, lambda: (reference, jnp.int32(1)))
-    if settings.sweep is not None:
-        search = search._replace(tried=_remembered(problem, search.tried, proposed, candidate))
+    if search.tried is not None:
+        search = search._replace(tried=memory.remembered(search.tried, problem, modes, candidate))
 
     improved = computed_once(beats(candidate, best))
     best = choose(improved, candidate, best)
     # A new candidate was rated by a surrogate that was built for another; its own may show more.
     may_stay = search.excursion < settings.search.longest_excursion
+    steps = jnp.int32(1)
+    if (sweep := settings.sweep) is not None:
+        def merit(x: Dispatch) -> Array:
+            return true_cost(problem, x.on, x.x) + sweep.miss_price * price_scale * x.violation.sum()
+        new, old = merit(candidate), merit(reference)
+        is_progress = (search.excursion > 0) & (new < old - 1e-4 * jnp.abs(old))
+        is_promising = new < best.cost + sweep.promising_share * (best.cost - bound)
+        may_stay, steps = (may_stay | is_progress) & is_promising, steps - is_progress
     stays = computed_once(~improved & (moved | ~candidate.is_valid) & may_stay)
     newest = problem.coupling.others(candidate.prices.rows)[None]
     recent_prices = jnp.concatenate([newest, search.recent_prices[:-1]])
@@ -125,18 +133,9 @@ def judge(
         rounds=search.rounds + 1,
         work=search.work + passes,
         stalled=jnp.where(improved, 0, search.stalled + 1),
-        excursion=jnp.where(stays, search.excursion + 1, 0),
+        excursion=jnp.where(stays, search.excursion + steps, 0),
         costs=lax.dynamic_update_index_in_dim(search.costs, best.cost, search.rounds, 0),
     )
-
-
-def _remembered(problem: Problem, tried: Array, proposed: Candidate, judged: Dispatch) -> Array:
-    charge, discharge = judged.x.flows
-    modes = modes_of(problem.storage, discharge - charge, problem.tolerance)
-    modes = jnp.where(proposed.modes == Mode.OPEN, modes, proposed.modes)
-    path = path_codes(problem, proposed.on, modes)
-    is_known = (tried[:, -1] == path[-1]).any()
-    return jnp.where(is_known, tried, jnp.concatenate([path[None], tried[:-1]]))
 
 
 def beats(new: Dispatch, old: Dispatch) -> Array:

@@ -21,6 +21,7 @@ from ucjax.search.period_models import FleetModels
 from ucjax.search.sweep import fleets, units
 from ucjax.search.sweep.fingerprints import joint_code, mixed, period_code
 from ucjax.search.sweep.fleets import FleetPlan
+from ucjax.search.sweep.memory import BLAMED_PERIODS
 from ucjax.search.sweep.outlook import Outlook, state_of
 from ucjax.search.sweep.units import GOES_ON, OFF, STOPS, Bundle, UnitStates, Window
 from ucjax.subproblems.plants import best_output
@@ -41,13 +42,18 @@ class Period(NamedTuple):
     plants: Plants  # [P]
     fleets: FleetPlan  # [F, 1]
     tried: Array  # [memory] the codes of the paths that must not be proposed again
+    blamed: Array  # [memory] and those of the last few periods that must not recur
 
 
 class Constants(NamedTuple):
     periods: int
     codes: Array  # [N + F]
+    counts_modes: Array  # [] whether other modes make a path new
     lock: Array  # [2, N] periods off, and on, from which a unit's past no longer binds it
+    energy_levels: Array  # [F, 1] within one of which two labels count as alike
     reshuffle_price: Array  # []
+    leeway: Array  # [] MW beyond that, which a dispatch may find in ways that a label cannot see
+    leeway_price: Array  # []
     least_miss: Array  # [] MW that any broken rule counts as, so that a tiny one is not overlooked
     hard_price: Array  # [] from which a shortfall is a broken rule
     rounding: Array  # [] MW
@@ -58,7 +64,7 @@ class Labels(NamedTuple):
     """After a period."""
 
     cost: Array  # [L] so far; infinite in a place that is not in use
-    path: Array  # [L] a code
+    paths: Array  # [BLAMED_PERIODS, L] the code of the path up to each last period, newest first
     is_tried: Array  # [L] whether a path that was tried begins so
     units: UnitStates
     energy: Array  # [F, L]
@@ -89,7 +95,7 @@ def best_path(periods: Period, on_t0: Array, constants: Constants) -> tuple[Arra
     code = jnp.broadcast_to(state_of(on_t0[:, None], -1, constants.periods), zeros.shape)
     first = Labels(
         cost=jnp.where(jnp.arange(width) == 0, zeros[0], jnp.inf),
-        path=jnp.zeros(width, jnp.uint32),
+        paths=jnp.zeros((BLAMED_PERIODS, width), jnp.uint32),
         is_tried=jnp.ones(width, bool),
         units=UnitStates(code.astype(jnp.int32), zeros.astype(jnp.int32), zeros, zeros, zeros),
         energy=jnp.zeros((fleet_count, width), jnp.float32),
@@ -124,17 +130,19 @@ def _advance(labels: Labels, period: Period, constants: Constants) -> tuple[Labe
         period.fleets.storage, labels.energy[:, drafts.parent], drafts.flows
     )
     modes = fleets.modes_of(period.fleets.storage, drafts.flows, constants.rounding)
-    path = labels.path[drafts.parent] + period_code(constants.codes, period.number, on, modes)
+    paths, counted = labels.paths[:, drafts.parent], modes * constants.counts_modes
+    path = paths[0] + period_code(constants.codes, period.number, on, counted)
+    is_alive = (drafts.score < jnp.inf) & ~(path - paths[-1] == period.blamed[:, None]).any(0)
     is_tried = (path == period.tried[:, None]).any(0)
 
     code = _next_code(labels, drafts, period, constants)
-    levels = fleets.energy_level(period.fleets.storage, energy, constants.settings.energy_levels)
+    levels = fleets.energy_level(period.fleets.storage, energy, constants.energy_levels)
     kind = _kind(code, drafts.options, levels, period, constants) + is_tried * path
     cost = drafts.score - taken(future).sum(0) + (period.fleets.stored_price * energy).sum(0)
     above, lowest, highest, plants_way = _cleared(Window(*map(taken, window)), drafts, period)
     return Labels(
-        cost=jnp.where(_is_first_of_its_kind(kind) & (drafts.score < jnp.inf), cost, jnp.inf),
-        path=path,
+        cost=jnp.where(_is_first_of_its_kind(kind * is_alive) & is_alive, cost, jnp.inf),
+        paths=jnp.concatenate([path[None], paths[:-1]]),
         is_tried=is_tried,
         units=UnitStates(code, drafts.options, above, lowest, highest),
         energy=energy,
@@ -179,6 +187,7 @@ def _decide_units(
     hopeful = jnp.where(is_allowed[:, None], bundles, -BARRED).max(2)
     others = _others(period, models, jnp.ones(len(labels.energy), bool))
     stored = period.fleets.stored_price * (labels.energy + period.fleets.storage.inflow)
+    fullness = fleets.fullness(period.fleets.storage, labels.energy + period.fleets.storage.inflow)
     base = labels.cost + least.sum(0) - stored.sum(0)
 
     def decide(step: Array, drafts: _Drafts) -> _Drafts:
@@ -188,7 +197,8 @@ def _decide_units(
         way = labels.plants_way[:, parent]
         costs = _period_cost(market, drafts.sums, change, way, period, constants)
         is_open = is_allowed[unit][:, parent] & (drafts.score < jnp.inf)
-        score, option, kept = _best(jnp.where(is_open, drafts.base + costs, jnp.inf), width)
+        scores = jnp.where(is_open, drafts.base + costs, jnp.inf)
+        score, option, kept = _best(scores, fullness[parent], width, constants)
         drafts = _Drafts(*(x[..., kept] for x in drafts))
         return drafts._replace(
             score=score,
@@ -203,7 +213,7 @@ def _decide_units(
         parent=jnp.arange(width, dtype=jnp.int32),
         base=base,
         sums=hopeful.sum(0),
-        options=values.argmin(1).astype(jnp.int32),
+        options=jnp.cumprod(values[:, :-1] > least[:, None], 1).sum(1, dtype=jnp.int32),
         flows=jnp.zeros_like(labels.energy),
     )
     steps = jnp.maximum(has_choice.sum(dtype=jnp.int32), 1)
@@ -215,7 +225,7 @@ def _decide_fleets(
     drafts: _Drafts, labels: Labels, models: FleetModels, period: Period, constants: Constants
 ) -> _Drafts:
     """Flows differ by little, so labels of one kind are merged after each fleet."""
-    width, levels = constants.settings.width, constants.settings.energy_levels
+    width, levels = constants.settings.width, constants.energy_levels
     fleet_count, storage = len(labels.energy), period.fleets.storage
     plants_at_bids = best_output(period.plants, period.bids[..., None])[0].sum(-1)
 
@@ -245,7 +255,12 @@ def _decide_fleets(
         costs = _period_cost(market, drafts.sums, no_change, way, period, constants)
         base = drafts.base + flows * jnp.where(flows > 0, model.sell_over, model.buy_under)
         is_open &= drafts.score < jnp.inf
-        score, option, kept = _best(jnp.where(is_open, base + costs, jnp.inf), 2 * width)
+        every_flow = jnp.where(numbers[:, None] == fleet, flows[:, None], drafts.flows)
+        fullness = fleets.fullness(
+            storage, fleets.energy_after(storage, labels.energy[:, parent], every_flow)
+        )
+        scores = jnp.where(is_open, base + costs, jnp.inf)
+        score, option, kept = _best(scores, fullness, 2 * width, constants)
         wide = _Drafts(*(x[..., kept] for x in drafts._replace(sums=drafts.sums[:0])))
         wide = wide._replace(
             base=base[option, kept], flows=wide.flows.at[fleet].set(flows[option, kept])
@@ -255,10 +270,12 @@ def _decide_fleets(
         code = _next_code(labels, wide, period, constants)
         level = fleets.energy_level(storage, energy, levels)
         kind = _kind(code, wide.options, level, period, constants)
-        modes = fleets.modes_of(storage, wide.flows, constants.rounding)
-        paths = labels.path[wide.parent] + joint_code(constants.codes[len(code) :], modes)
+        modes = fleets.modes_of(storage, wide.flows, constants.rounding) * constants.counts_modes
+        paths = labels.paths[0, wide.parent] + joint_code(constants.codes[len(code) :], modes)
         kind += labels.is_tried[wide.parent] * paths
-        score, _, best = _best(jnp.where(_is_first_of_its_kind(kind), score, jnp.inf)[None], width)
+        is_first = _is_first_of_its_kind(kind)
+        best = lax.top_k(is_first.astype(jnp.float32), width)[1]  # which keeps their order
+        score = jnp.where(is_first, score, jnp.inf)[best]
         narrow = _Drafts(*(x[..., best] for x in wide))
         return narrow._replace(score=score, sums=drafts.sums[:, kept[best]])
 
@@ -295,8 +312,10 @@ def _period_cost(
     cost += period.energy_price * (supplied - absorbed)
     misses = (unserved - supplied, surplus - absorbed, no_reserve - reserved)
     for miss, price in zip(misses, period.shortfall_prices, strict=True):
+        found = jnp.minimum(miss, constants.leeway)
         widening = (price >= constants.hard_price) * constants.least_miss
-        cost += jnp.where(miss > constants.rounding, price * (miss + widening), 0)
+        cost += jnp.minimum(constants.leeway_price, price) * found
+        cost += jnp.where(miss > found + constants.rounding, price * (miss - found + widening), 0)
     return cost
 
 
@@ -312,8 +331,10 @@ def _cleared(window: Window, drafts: _Drafts, period: Period) -> tuple[Array, Ar
     cap = window.ceiling.sum(0) - period.reserves
     above = units.outputs(period.units, window, period.prices, plants, load, cap)
     from_plants = jnp.clip(load - above.sum(0), least, most)
-    way = jnp.stack([from_plants - least, most - from_plants])
-    return above, *units.reach(window, above, load - most, load - least), way
+    far_cap = window.far_ceiling.sum(0) - period.reserves
+    highest = jnp.maximum(jnp.minimum(load - least, far_cap), above.sum(0))
+    way = jnp.stack([highest - above.sum(0), most - from_plants])
+    return above, *units.reach(window, above, load - most, highest), way
 
 
 def _next_code(labels: Labels, drafts: _Drafts, period: Period, constants: Constants) -> Array:
@@ -339,8 +360,22 @@ def _is_first_of_its_kind(kind: Array) -> Array:
     return ~(is_earlier & (kind[:, None] == kind)).any(0)
 
 
-def _best(scores: Array, count: int) -> tuple[Array, Array, Array]:
-    """The lowest of the scores [options, L] in rising order, and the option and label of each."""
-    negated, place = lax.top_k(-jnp.where(scores < BARRED / 2, scores, jnp.inf).ravel(), count)
-    option, label = jnp.divmod(place, scores.shape[1])
-    return -negated, option, label
+def _best(
+    scores: Array, fullness: Array, count: int, constants: Constants
+) -> tuple[Array, Array, Array]:
+    """The best of the scores [options, L] in their order, and the option and label of each.
+
+    Stored energy may be worth far more than its price says. So a label is ranked among those whose
+    fleets are about as full, unless the best of them has broken a rule.
+    """
+    scores = computed_once(jnp.where(scores < BARRED / 2, scores, jnp.inf))
+    rank = scores.ravel()
+    if len(constants.energy_levels):
+        strata = constants.settings.strata
+        stratum = jnp.clip(strata * fullness, 0, strata - 1).astype(jnp.int32)
+        stratum = computed_once(jnp.broadcast_to(stratum, scores.shape).ravel())
+        least = jnp.where(stratum == jnp.arange(strata, dtype=jnp.int32)[:, None], rank, BARRED)
+        least = least.min(1)
+        rank -= jnp.minimum(least, least.min() + constants.hard_price * constants.least_miss / 2)[stratum]
+    option, label = jnp.divmod(lax.top_k(-rank, count)[1], scores.shape[1])
+    return scores[option, label], option, label

@@ -10,6 +10,7 @@ from ucjax.model.problem import Problem
 
 # Odd multipliers whose bits are spread evenly: 2^32 over the golden ratio, and over the root of 2.
 GOLDEN, ROOT = 0x9E3779B9, 0xB504F333
+NEGLIGIBLE_SIZE = 0.01  # of a typical unit
 
 
 def mixed(code: Array) -> Array:
@@ -20,27 +21,27 @@ def mixed(code: Array) -> Array:
 
 
 def asset_codes(problem: Problem) -> Array:
-    """[N + F] Twins share one, since swapping their schedules gives nothing new."""
+    """[N + F] Twins share one, since swapping their schedules gives nothing new.
+
+    A negligible unit has 0, and is ignored: its many schedules would crowd out all that matter.
+    """
     units, rules = problem.units, problem.units.rules
-    traits = [units.minimum, units.span, units.base_cost.sum(0), units.marginal.sum((0, 1))]
-    traits += [units.ceiling.sum(0), units.floor.sum(0), rules.on_t0, rules.up_minimum]
-    traits += [(1 / (1 + jnp.abs(x))).sum(0) for x in (rules.first_start_cost, rules.stop_cost)]
+    traits = [units.minimum, units.span, units.base_cost[0], units.marginal[0, 0], units.floor[0]]
+    traits += [rules.on_t0, rules.up_minimum, (units.ceiling > 0).sum(0)]
+    traits += [rules.first_start_cost[-1], (rules.first_start_cost + rules.stop_cost).argmin(0)]
     bits = lax.bitcast_convert_type(jnp.stack([x.astype(jnp.float32) for x in traits]), jnp.uint32)
     of_units = mixed(bits + mixed(jnp.arange(len(traits)))[:, None]).sum(0, dtype=jnp.uint32)
+    of_units *= units.size > NEGLIGIBLE_SIZE * problem.unit_size
     return jnp.concatenate([of_units, mixed(1 + jnp.arange(problem.storage.inflow.shape[1]))])
 
 
 def joint_code(codes: Array, states: Array) -> Array:
     """[L] of the states [assets, L] of the assets that have these `codes`."""
-    return mixed(codes[:, None] + mixed(states)).sum(0, dtype=jnp.uint32)
+    return (mixed(codes[:, None] + states.astype(codes.dtype)) * (codes[:, None] != 0)).sum(
+        0, dtype=jnp.uint32
+    )
 
 
 def period_code(codes: Array, t: Array, on: Array, modes: Array) -> Array:
     """[L] from the commitment [N, L] and modes [F, L]. A path's code is the sum of its periods'."""
     return mixed(joint_code(codes, jnp.concatenate([on.astype(modes.dtype), modes])) + mixed(t))
-
-
-def path_codes(problem: Problem, on: Array, modes: Array) -> Array:
-    """[T] of a schedule's beginning, up to each period."""
-    codes = period_code(asset_codes(problem), jnp.arange(len(on)), on.T, modes.T)
-    return jnp.cumsum(codes, dtype=jnp.uint32)

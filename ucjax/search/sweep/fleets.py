@@ -97,10 +97,16 @@ def energy_after(storage: Storage, energy: Array, flow: Array) -> Array:
     return energy + storage.inflow - rate * flow
 
 
-def energy_level(storage: Storage, energy: Array, levels: int) -> Array:
+def energy_level(storage: Storage, energy: Array, levels: Array) -> Array:
     span = storage.energy_maximum - storage.energy_minimum
     share = (energy - storage.energy_minimum) / jnp.where(span > 0, span, 1)
     return jnp.round(share * levels).astype(jnp.int32)
+
+
+def fullness(storage: Storage, energy: Array) -> Array:
+    """[..., L] the share of their joint range that the fleets' energy [..., F, L] fills."""
+    span = (storage.energy_maximum - storage.energy_minimum).sum()
+    return (energy - storage.energy_minimum).sum(-2) / jnp.where(span > 0, span, 1)
 
 
 def modes_of(storage: Storage, flow: Array, rounding: Array) -> Array:

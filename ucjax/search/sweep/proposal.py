@@ -14,6 +14,7 @@ from ucjax.numerics.draws import normal_pair, uniform_draws
 from ucjax.search.sweep.beam import Constants, Period, best_path
 from ucjax.search.sweep.fingerprints import asset_codes
 from ucjax.search.sweep.fleets import fleet_plan
+from ucjax.search.sweep.memory import Memory
 from ucjax.search.sweep.outlook import outlook_of
 from ucjax.subproblems.thermal import priced_periods
 
@@ -26,11 +27,11 @@ def sweep(
     relaxed: Prices,
     price_scale: Array,
     reference: Dispatch,
-    tried: Array,
+    memory: Memory,
     key: Array,
     settings: SweepSettings,
 ) -> tuple[Array, Array]:
-    """A commitment [T, N] and modes [T, F] that are not among the `tried` paths [memory, T].
+    """A commitment [T, N] and modes [T, F] that are not in the `memory`.
 
     If there are none, it is the reference's commitment. `relaxed` are the dual's prices.
     """
@@ -39,8 +40,8 @@ def sweep(
         (problem, relaxed, price_scale, reference), jnp.float32
     )
     coupling, fleet_count = problem.coupling, reference.modes.shape[1]
-    single, for_units, for_noise, part_load = uniform_draws(
-        key, (8,), (unit_count,), (2, 3), (periods, fleet_count)
+    single, for_units, for_noise, part_load, for_levels = uniform_draws(
+        key, (13,), (unit_count,), (2, 3), (periods, fleet_count), (fleet_count, 1)
     )
     noise = normal_pair(*for_noise)[0]
 
@@ -64,6 +65,7 @@ def sweep(
     prices = _trial_prices(units, plants, plan.buy_under, plan.sell_over, scale, settings)
     hard_price = settings.shortfall_price * scale + 10 * jnp.abs(prices).max()
 
+    counts_modes = (single[11] < settings.new_modes_share).astype(jnp.int32)
     data = Period(
         number=jnp.arange(periods, dtype=jnp.int32),
         load=problem.load,
@@ -76,15 +78,21 @@ def sweep(
         outlook=outlook_of(units.rules, costs, forbidden, tells_stops_apart=has_ramps),
         plants=plants,
         fleets=jax.tree.map(lambda x: x[..., None], plan),
-        tried=tried.T,
+        tried=memory.paths[:, counts_modes].T,
+        blamed=memory.blamed[:, counts_modes].T * (single[12] < settings.blaming_share),
     )
-    cheapest, dearest = settings.reshuffle_price
     least_off = (units.rules.restart_cost >= BARRED).sum(0, dtype=jnp.int32)
     constants = Constants(
         periods=periods,
         codes=codes,
+        counts_modes=counts_modes,
         lock=jnp.stack([least_off, jnp.maximum(units.rules.up_minimum, 1 + has_ramps)]),
-        reshuffle_price=scale * cheapest * (dearest / cheapest) ** single[7],
+        energy_levels=_within(settings.energy_levels, for_levels),
+        leeway=(single[8] < settings.hopeful_share)
+        * _within(settings.leeway, single[9])
+        * problem.unit_size,
+        leeway_price=scale * _within(settings.leeway_price, single[10]),
+        reshuffle_price=scale * _within(settings.reshuffle_price, single[7]),
         least_miss=LEAST_MISS * problem.unit_size,
         hard_price=hard_price,
         rounding=8 * jnp.finfo(jnp.float32).eps * (units.size.sum() + jnp.abs(problem.load).max()),
@@ -93,6 +101,11 @@ def sweep(
     on, modes, score = best_path(data, units.rules.on_t0, constants)
     is_found = score < jnp.inf
     return jnp.where(is_found, on, reference.on), jnp.where(is_found, modes, Mode.OPEN)
+
+
+def _within(ends: tuple[float, float], uniform: Array) -> Array:
+    drawn: Array = ends[0] * (ends[1] / ends[0]) ** uniform
+    return drawn
 
 
 def _freedom(single: Array, for_units: Array, periods: int, settings: SweepSettings) -> Array:

@@ -12,6 +12,7 @@ from jax import Array
 
 from ucjax.model.units import Units
 from ucjax.numerics.arrays import BARRED
+from ucjax.numerics.loops import computed_once
 from ucjax.search.clearing import Offer
 from ucjax.subproblems.thermal import economic_output, hourly_cost
 
@@ -116,13 +117,13 @@ def bundles(
     cost = jnp.where(
         wanted < low, cost_of(floor), jnp.where(wanted > high, cost_of(cap), wanted_cost)
     )
-    output = minimum[:, None] + jnp.clip(wanted, low, high)
+    output = minimum[:, None] + _within(wanted, low, high)
     profit = prices[:, None, None] * output - is_on * cost - costs[:, None]
     at_bids = by_price(economic_output(units, bids + 0 * units.minimum))
     return Bundle(
         Offer(profit, minimum + floor, minimum + cap, minimum + window.ceiling),
         _reshuffle(units, states, window, is_on),
-        minimum[:, None] + jnp.clip(at_bids, low, high),
+        minimum[:, None] + _within(at_bids, low, high),
     ).packed(axis=1)
 
 
@@ -150,26 +151,39 @@ def outputs(
     the reserve leaves, are net of the units' minimum outputs.
     """
     floor = jnp.minimum(window.floor, window.cap)
-    wanted = economic_output(units, prices + 0 * units.minimum).T[:, :, None]
-    curve = jnp.concatenate([floor[None], jnp.clip(wanted, floor, window.cap), window.cap[None]])
+    wanted = economic_output(units, prices + 0 * units.minimum)
+    wanted = jnp.pad(wanted, ((0, 0), (1, 1)), constant_values=((0, 0), (0, BARRED)))
+    supply = computed_once(_within(wanted[..., None], floor[:, None], window.cap[:, None])).sum(0)
     plants = jnp.append(plants, plants[-1])[:, None]
-    supply = curve.sum(1)
 
-    def along(values: Array, totals: Array, total: Array) -> Array:
-        """The values at which the rising `totals` reach `total`."""
-        rise = totals[1:] - totals[:-1]
-        share = jnp.clip((total - totals[:-1]) / jnp.where(rise > 0, rise, 1), 0, 1)
-        share = jnp.expand_dims(share, range(1, values.ndim - 1))
-        return values[0] + (share * (values[1:] - values[:-1])).sum(0)
+    def place_of(total: Array, rising: Array) -> tuple[Array, Array]:
+        """The row after which `rising` [G + 2, L] reaches `total`, and how far after it."""
+        row = (rising[1:-1] < total).sum(0, dtype=jnp.int32)
+        before, after = _rows_at(rising, row)
+        return row, jnp.clip((total - before) / jnp.where(after > before, after - before, 1), 0, 1)
 
-    thermal = jnp.minimum(along(supply, supply + plants, load), jnp.maximum(cap, load - plants[-1]))
-    above = along(curve, supply, thermal)
+    row, share = place_of(load, supply + plants)
+    before, after = _rows_at(supply, row)
+    thermal = jnp.minimum(before + share * (after - before), jnp.maximum(cap, load - plants[-1]))
+    row, share = place_of(thermal, supply)
+    before, after = (_within(wanted[:, row + i], floor, window.cap) for i in (0, 1))
+    above = computed_once(before + share * (after - before))
 
     def shared(amount: Array, room: Array) -> Array:
         return room * jnp.clip(amount / jnp.where(room.sum(0) > 0, room.sum(0), 1), 0, 1)
 
     above += shared(load - plants[-1] - supply[-1], window.far_cap - window.cap)
     return above - shared(supply[0] + plants[0] - load, jnp.maximum(floor - window.far_floor, 0))
+
+
+def _within(value: Array, low: Array, high: Array) -> Array:
+    """Quicker than `jnp.clip`, which passes on a NaN."""
+    return jnp.where(value < low, low, jnp.where(value > high, high, value))
+
+
+def _rows_at(table: Array, row: Array) -> Array:
+    """[2, L] each column's entries in that row and the next."""
+    return jnp.take_along_axis(table, jnp.stack([row, row + 1]), 0, mode="promise_in_bounds")
 
 
 def reach(window: Window, above: Array, least: Array, most: Array) -> tuple[Array, Array]:

@@ -44,6 +44,7 @@ class DispatchSettings:
     # breaks a rule is tried again at so many times the penalty, while that helps.
     penalty_raise: float = 30.0
     most_raises: int = 2
+    branching_passes: int = 24
     mode_passes: int = 6  # the last one has every fleet's mode settled
 
     most_steps: int = 100  # of the interior-point method; real systems take 20 to 45
@@ -93,7 +94,8 @@ class SearchSettings:
     most_ramp_adder: float = 1.5
     ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
     most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
-    inheriting_share: float = 0.7
+    inheriting_share: float = 0.9
+    mode_share: float = 0.4
     recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
     # The spread of each pair of random cuts about the other rows' prices, as a logarithm.
     cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dispatch.answer import Dispatch, Mode
+from ucjax.subproblems.storage import mode_costs, net_costs
 from ucjax.dual.ascent import Ascent
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Problem
@@ -37,7 +38,7 @@ def propose(
         (units,),
         (2, len(settings.cut_spreads), recent_prices.shape[-1]),
         nests.draws_shape(free, settings),
-        (len(reference.modes) + 3, reference.modes.shape[1]),
+        (2, len(reference.modes) + 2),
     )
     coin, stretch, reach = for_freedom.astype(price_scale.dtype)
     weight = cell_weights(ascent, reference.on, settings) * problem.units.rules.can_run
@@ -66,22 +67,32 @@ def propose(
         settings,
     )
     on = on if free == units else reference.on.at[:, chosen].set(on)
-    return on, inherited_modes(reference, on, for_modes, settings)
+    if reference.modes.size:
+        on = jnp.where(
+            reference.has_rounded_modes & (for_modes[1, 0] < settings.mode_share), reference.on, on
+        )
+    return on, inherited_modes(problem, reference, on, for_modes, settings)
 
 
 def inherited_modes(
-    reference: Dispatch, on: Array, uniform: Array, settings: SearchSettings
+    problem: Problem, reference: Dispatch, on: Array, uniform: Array, settings: SearchSettings
 ) -> Array:
-    """Rounding all modes anew seldom matches a good set, so only some are opened again.
+    """Settling all modes anew seldom matches a good set, so only some are opened again.
 
-    Those are the periods in which the commitment changes, a stretch of time, and a few others.
-    `uniform` is [T + 3, F].
+    Those are the periods in which the commitment changes, and two stretches about periods in which
+    another mode would pay at the reference's prices. `uniform` is [2, T + 2].
     """
-    (coin, middle, length), by_cell = uniform[:3], uniform[3:]
-    time = (jnp.arange(len(on), dtype=uniform.dtype)[:, None] + 0.5) / len(on)
-    is_open = (jnp.abs(time - middle) < length / 4) | (by_cell < length / 3)
-    is_open |= (on != reference.on).any(1, keepdims=True) | (coin[:1] > settings.inheriting_share)
-    return jnp.where(is_open, Mode.OPEN, reference.modes)
+    if not reference.modes.size:
+        return reference.modes
+    prices = (problem.storage, problem.local_prices(reference.prices.rows), reference.prices.stored)
+    paid = (jnp.stack(net_costs(*prices)) * reference.x.flows).sum(0)
+    gain = jnp.sqrt(jnp.maximum(paid - mode_costs(*prices).min(0), 0).sum(1))
+    weight = gain + 0.2 * gain.mean() + 1e-9
+    middle = (weight / -jnp.log(uniform[:, 2:])).argmax(1)
+    distance = jnp.abs(jnp.arange(len(on))[:, None] - middle - 0.3)
+    is_open = (distance < 0.5 + 2.5 * uniform[:, 1]).any(1) | (on != reference.on).any(1)
+    is_open |= uniform[0, 0] > settings.inheriting_share
+    return jnp.where(is_open[:, None], Mode.OPEN, reference.modes)
 
 
 def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:

@@ -140,6 +140,7 @@ def from_nests(context: Context, search: Search, settings: Settings) -> Candidat
         context.price_scale,
         search.reference,
         search.recent_prices,
+        search.tried,
         ~search.best.is_valid & (search.stalled > 0),
         _key(context, search, Stream.PROPOSAL),
         settings.search,

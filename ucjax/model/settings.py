@@ -94,8 +94,9 @@ class SearchSettings:
     most_ramp_adder: float = 1.5
     ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
     most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
-    inheriting_share: float = 0.9
-    mode_share: float = 0.4
+    inheriting_share: float = 0.75
+    mode_share: float = 0.3
+    neighbours: int = 0
     recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
     # The spread of each pair of random cuts about the other rows' prices, as a logarithm.
     cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)
@@ -111,7 +112,7 @@ class SweepSettings:
     memory: int = 64  # candidates that a sweep will not propose again
 
     # A sweep is every so many rounds, once the nests have stalled for so many at this gap.
-    interval: int = 2
+    interval: int = 3
     first_stall: int = 4
     least_gap: float = 0.002
 
@@ -120,6 +121,7 @@ class SweepSettings:
     whole_share: float = 0.3  # of the sweeps, in which every unit may switch in every period
     shortfall_price: float = 1000.0
     reshuffle_price: tuple[float, float] = (0.05, 2.0)  # of a MW that an earlier dispatch must free
+    most_ramp_adder: float = 2.0
     strata: int = 8
     blaming_share: float = 0.6
     new_modes_share: float = 0.6
@@ -231,6 +233,7 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     sweep = None
     if search.explore and all(shape.sizes[axis] <= most for axis, most in MOST_SWEPT.items()):
         sweep = SweepSettings() if shape.is_linked_in_time else UNLINKED_SWEEP
+        search = dataclasses.replace(search, neighbours=64 * shape.is_linked_in_time)
     return Settings(ascent=ascent, search=search, sweep=sweep)
 
 

@@ -9,6 +9,7 @@ Each nest holds a commitment, at first the reference's. A generation has two ste
 Both comparisons go stretch by stretch of time (docs/formulation.md, S3).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -83,9 +84,7 @@ def breed(
     rules, count = cuts.one(0).surrogate.free.units.rules, settings.nests
     judge = Judge(rules, settings.shortfall_price * price_scale, cuts.constants)
 
-    def rate(on: Array) -> Nest:
-        running_cost, shortfall = cuts.estimate(on, judge.shortfall_price)
-        return Nest(on, running_cost, switching_costs(rules, on).sum(1), shortfall)
+    rate = partial(rated, cuts, judge)
 
     @jax.vmap
     def lay(nest: Nest, draws: _Draws, repairs: Array) -> Array:
@@ -114,6 +113,11 @@ def breed(
     nests = Nest(*(jnp.broadcast_to(x, (count, *x.shape)) for x in leader))
     (_, leader), _ = lax.scan(generation, (nests, leader), draws)
     return leader.on
+
+
+def rated(cuts: Cuts, judge: Judge, on: Array) -> Nest:
+    running_cost, shortfall = cuts.estimate(on, judge.shortfall_price)
+    return Nest(on, running_cost, switching_costs(judge.rules, on).sum(1), shortfall)
 
 
 def better_of(judge: Judge, old: Nest, new: Nest) -> Nest:

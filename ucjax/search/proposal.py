@@ -12,7 +12,8 @@ from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import uniform_draws
-from ucjax.search import nests, surrogate
+from ucjax.search import neighbours, nests, surrogate
+from ucjax.search.sweep.memory import Memory, is_tried
 from ucjax.search.cuts import cut_prices, cuts_at
 
 
@@ -22,6 +23,7 @@ def propose(
     price_scale: Array,
     reference: Dispatch,
     recent_prices: Array,
+    tried: Memory | None,
     is_stuck: Array,
     key: Array,
     settings: SearchSettings,
@@ -32,13 +34,14 @@ def propose(
     """
     coupling, units = problem.coupling, reference.on.shape[1]
     free = min(units, settings.free_units)
-    for_freedom, for_units, for_cuts, for_nests, for_modes = uniform_draws(
+    for_freedom, for_units, for_cuts, for_nests, for_modes, for_neighbours = uniform_draws(
         key,
         (3,),
         (units,),
         (2, len(settings.cut_spreads), recent_prices.shape[-1]),
         nests.draws_shape(free, settings),
-        (2, len(reference.modes) + 2),
+        (2, (len(reference.modes) + 2) * (reference.modes.size > 0)),
+        neighbours.draws_shape(settings),
     )
     coin, stretch, reach = for_freedom.astype(price_scale.dtype)
     weight = cell_weights(ascent, reference.on, settings) * problem.units.rules.can_run
@@ -58,8 +61,9 @@ def propose(
         surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
     )
 
+    cuts = cuts_at(prices, build)
     on = nests.breed(
-        cuts_at(prices, build),
+        cuts,
         reference.on[:, chosen],
         weight[:, chosen],
         price_scale.astype(jnp.float32),
@@ -67,10 +71,14 @@ def propose(
         settings,
     )
     on = on if free == units else reference.on.at[:, chosen].set(on)
+    if tried is not None and settings.neighbours:
+        is_old = partial(is_tried, tried, problem)
+        scale = price_scale.astype(jnp.float32)
+        other = neighbours.best_untried(cuts, reference.on, is_old, scale, for_neighbours, settings)
+        on = jnp.where(is_old(on), other, on)
     if reference.modes.size:
-        on = jnp.where(
-            reference.has_rounded_modes & (for_modes[1, 0] < settings.mode_share), reference.on, on
-        )
+        keeps = reference.has_rounded_modes & (for_modes[1, 0] < settings.mode_share)
+        on = jnp.where(keeps, reference.on, on)
     return on, inherited_modes(problem, reference, on, for_modes, settings)
 
 

@@ -38,6 +38,7 @@ class Period(NamedTuple):
     energy_price: Array  # [] of what a reshuffle supplies
     shortfall_prices: Array  # [3] of unserved load, surplus and missing reserve
     units: Units  # whose fields end in the axes [N, 1]
+    ramp_adder: Array  # [N, 1] taken off their marginal costs: what a MW is worth to the next ramp
     outlook: Outlook
     plants: Plants  # [P]
     fleets: FleetPlan  # [F, 1]
@@ -137,9 +138,10 @@ def _advance(labels: Labels, period: Period, constants: Constants) -> tuple[Labe
 
     code = _next_code(labels, drafts, period, constants)
     levels = fleets.energy_level(period.fleets.storage, energy, constants.energy_levels)
-    kind = _kind(code, drafts.options, levels, period, constants) + is_tried * path
+    kind = _kind(code, drafts, levels, period, constants) + is_tried * path
     cost = drafts.score - taken(future).sum(0) + (period.fleets.stored_price * energy).sum(0)
     above, lowest, highest, plants_way = _cleared(Window(*map(taken, window)), drafts, period)
+    cost += (period.ramp_adder * above).sum(0)
     return Labels(
         cost=jnp.where(_is_first_of_its_kind(kind * is_alive) & is_alive, cost, jnp.inf),
         paths=jnp.concatenate([path[None], paths[:-1]]),
@@ -269,7 +271,7 @@ def _decide_fleets(
         energy = fleets.energy_after(storage, labels.energy[:, wide.parent], wide.flows)
         code = _next_code(labels, wide, period, constants)
         level = fleets.energy_level(storage, energy, levels)
-        kind = _kind(code, wide.options, level, period, constants)
+        kind = _kind(code, wide, level, period, constants)
         modes = fleets.modes_of(storage, wide.flows, constants.rounding) * constants.counts_modes
         paths = labels.paths[0, wide.parent] + joint_code(constants.codes[len(code) :], modes)
         kind += labels.is_tried[wide.parent] * paths
@@ -344,15 +346,22 @@ def _next_code(labels: Labels, drafts: _Drafts, period: Period, constants: Const
 
 
 def _kind(
-    code: Array, options: Array, levels: Array, period: Period, constants: Constants
+    code: Array, drafts: _Drafts, levels: Array, period: Period, constants: Constants
 ) -> Array:
     """[L] Labels of one kind have about the same future, so only the best need go on."""
+    options, storage = drafts.options, period.fleets.storage
     on = options != OFF
     since = code - state_of(on, 0, constants.periods)
     lock = jnp.where(on, constants.lock[1, :, None], constants.lock[0, :, None])
     held = jnp.where(since < 0, -1, jnp.minimum(period.number + 1 - since, lock))
     states = jnp.concatenate([(held * (STOPS + 1) + options).astype(levels.dtype), levels])
-    return mixed(joint_code(constants.codes, states))
+    kind = joint_code(constants.codes, states)
+    if len(levels) and period.units.ramps is not None:  # the next ramp starts from other outputs
+        whole_range = (
+            storage.charge_maximum + storage.discharge_maximum
+        ).sum() + constants.rounding
+        kind += jnp.round(4 * (1 + drafts.flows.sum(0) / whole_range)).astype(kind.dtype)
+    return mixed(kind)
 
 
 def _is_first_of_its_kind(kind: Array) -> Array:

@@ -21,10 +21,19 @@ class Memory(NamedTuple):
 
     paths: Array  # [M, 2, T] the code of each beginning: of the commitment alone, and with modes
     blamed: Array  # [M, 2, T] that of the blamed periods, in the last of them
+    commitments: Array  # [longer] the codes of whole commitments
 
 
 def empty(size: int, periods: int) -> Memory:
-    return Memory(*jnp.zeros((2, size, 2, periods), jnp.uint32))
+    paths = jnp.zeros((size, 2, periods), jnp.uint32)
+    return Memory(paths, paths, jnp.zeros(3 * size, jnp.uint32))
+
+
+def is_tried(memory: Memory, problem: Problem, on: Array) -> Array:
+    """Whether a commitment [T, N] was dispatched, with any modes."""
+    modes = jnp.zeros(problem.storage.inflow.T.shape, jnp.int32)
+    by_period = period_code(asset_codes(problem), jnp.arange(len(on)), on.T, modes)
+    return (memory.commitments == by_period.sum(dtype=jnp.uint32)).any()
 
 
 def remembered(memory: Memory, problem: Problem, proposed_modes: Array, judged: Dispatch) -> Memory:
@@ -38,6 +47,9 @@ def remembered(memory: Memory, problem: Problem, proposed_modes: Array, judged: 
     newest = Memory(
         paths=jnp.cumsum(by_period, 1, dtype=jnp.uint32),
         blamed=(by_period * is_blamed).sum(1, keepdims=True, dtype=jnp.uint32) * (t == last),
+        commitments=by_period[0].sum(dtype=jnp.uint32),
     )
     longer = jax.tree.map(lambda new, old: jnp.concatenate([new[None], old[:-1]]), newest, memory)
+    is_known = (memory.commitments == newest.commitments).any()
+    longer = longer._replace(commitments=choose(is_known, memory.commitments, longer.commitments))
     return choose((memory.paths[:, 1, -1] == newest.paths[1, -1]).any(), memory, longer)

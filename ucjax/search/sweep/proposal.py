@@ -9,7 +9,7 @@ from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Plants, Prices, Problem
 from ucjax.model.settings import SweepSettings
 from ucjax.model.units import Units
-from ucjax.numerics.arrays import BARRED, cast, previous
+from ucjax.numerics.arrays import BARRED, cast, following, previous
 from ucjax.numerics.draws import normal_pair, uniform_draws
 from ucjax.search.sweep.beam import Constants, Period, best_path
 from ucjax.search.sweep.fingerprints import asset_codes
@@ -41,7 +41,7 @@ def sweep(
     )
     coupling, fleet_count = problem.coupling, reference.modes.shape[1]
     single, for_units, for_noise, part_load, for_levels = uniform_draws(
-        key, (13,), (unit_count,), (2, 3), (periods, fleet_count), (fleet_count, 1)
+        key, (14,), (unit_count,), (2, 3), (periods, fleet_count), (fleet_count, 1)
     )
     noise = normal_pair(*for_noise)[0]
 
@@ -55,7 +55,19 @@ def sweep(
     units = problem.units.earning(extra.power) if coupling.has_others else problem.units
     plants = problem.plants._replace(cost=problem.plants.cost - extra.plants)
 
-    costs = priced_periods(problem.units, problem.local_prices(rows), None).net_cost
+    ramp_prices, adder = None, jnp.zeros_like(units.ceiling)
+    if relaxed.ramps is not None:
+        ramp_prices = jax.tree.map(
+            lambda a, b: (
+                jnp.minimum(a + blend * (b - a), settings.most_ramp_adder * scale)
+                * jnp.clip(2 * single[13] - 0.4, 0, 1.2)
+            ),
+            relaxed.ramps,
+            reference.prices.ramps,
+        )
+        adder = following(ramp_prices[0] - ramp_prices[1], 0)
+    units = units._replace(marginal=units.marginal - adder)
+    costs = priced_periods(problem.units, problem.local_prices(rows), ramp_prices).net_cost
     is_pinned = ~_freedom(single[2:6], for_units, periods, settings)
     forbidden = is_pinned[:, None] & jnp.stack([reference.on, ~reference.on], axis=1)
     has_ramps = units.ramps is not None
@@ -76,6 +88,7 @@ def sweep(
         shortfall_prices=_shortfall_prices(problem, hard_price),
         units=_by_period(units, periods),
         outlook=outlook_of(units.rules, costs, forbidden, tells_stops_apart=has_ramps),
+        ramp_adder=adder[..., None],
         plants=plants,
         fleets=jax.tree.map(lambda x: x[..., None], plan),
         tried=memory.paths[:, counts_modes].T,

@@ -166,12 +166,12 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
     """The rule for stopping."""
     request, stop, hours = context.request, settings.stop, context.problem.hours
     gap, patience = relative_gap(search.best.cost, context.bound), request.patience
+    widening = (gap / stop.wide_gap) ** 2
     if settings.search.explore:
         at_wide_gap, most = stop.wide_gap_patience
-        patience = jnp.maximum(
-            patience, jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
-        )
-    is_spent = (search.stalled >= patience) | (search.work >= request.most_work)
+        patience = jnp.maximum(patience, jnp.minimum(at_wide_gap * widening, most))
+    most_work = request.most_work * jnp.clip(widening, 1, stop.wide_gap_work)
+    is_spent = (search.stalled >= patience) | (search.work >= most_work)
     has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
     paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
     avoidable = jnp.minimum(relative_gap(context.bound + paid, context.bound), gap)

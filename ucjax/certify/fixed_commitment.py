@@ -11,7 +11,8 @@ from ucjax.dual.merit_order import merit_order
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import prepare
-from ucjax.model.settings import DispatchSettings
+from ucjax.model.settings import dispatch_settings_for
+from ucjax.model.shapes import sizes_of
 from ucjax.model.solution import Redispatch, schedule_fields
 from ucjax.numerics.arrays import BARRED
 from ucjax.numerics.draws import key_of
@@ -22,7 +23,8 @@ def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     problem, on = prepare(case), on.T
     fixed, coupling = lax.stop_gradient(problem), problem.coupling
     price_scale = merit_order(fixed)[1]
-    found, _ = dispatch(fixed, on, price_scale, key_of(seed, 0), None, DispatchSettings())
+    settings = dispatch_settings_for(sizes_of(case))
+    found, _ = dispatch(fixed, on, price_scale, key_of(seed, 0), None, settings)
     x = differentiable_dispatch(problem, found, price_scale)
 
     is_system = jnp.arange(len(coupling.rows.target)) < 2 * coupling.periods

@@ -20,9 +20,11 @@ from ucjax.dispatch.programme import (
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.storage import Storage
 from ucjax.model.tolerances import SOLVER_SUM_TOLERANCE
+from ucjax.numerics.arrays import rounding_error
 from ucjax.subproblems.thermal import hourly_cost
 from ucjax.subproblems.unit_dp import switching_costs
 
+LEAST_GAIN = 1e-9  # relative, in cost: the dispatch is no more exact than that
 LEAST_REPAIR = 1e-3  # relative, in violation
 
 
@@ -52,6 +54,12 @@ class Dispatch(NamedTuple):
     def is_closer_than(self, other: "Dispatch") -> Array:
         """To keeping every rule."""
         return self.violation.sum() < (1 - LEAST_REPAIR) * other.violation.sum()
+
+    def beats(self, other: "Dispatch") -> Array:
+        """Less violation comes first, then less cost."""
+        margin = LEAST_GAIN * jnp.abs(self.cost) + rounding_error(self.cost)
+        is_closer = self.is_closer_than(other) & ~other.is_valid
+        return jnp.where(self.is_valid, self.cost + margin < other.cost, is_closer)
 
     @property
     def has_rounded_modes(self) -> Array:
@@ -93,6 +101,13 @@ def unsolved(problem: Problem, on: Array) -> Dispatch:
 
 def minimum_flows(storage: Storage) -> Array:
     return jnp.stack([storage.charge_minimum, storage.discharge_minimum])
+
+
+def modes_of(storage: Storage, flow: Array, rounding: Array) -> Array:
+    """Of net flows. Open wherever a fleet has no minimum power, as a dispatch then chooses best."""
+    mode = jnp.where(flow > rounding, Mode.DISCHARGE, Mode.IDLE)
+    mode = jnp.where(flow < -rounding, Mode.CHARGE, mode)
+    return jnp.where((minimum_flows(storage) > 0).any(0), mode, Mode.OPEN).astype(jnp.int32)
 
 
 def flow_limits(storage: Storage, modes: Array) -> FlowLimits:

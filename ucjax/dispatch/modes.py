@@ -1,37 +1,38 @@
-"""Dispatch a commitment in passes, until the fleets' modes are whole and no rule is broken in vain.
+"""Dispatch with whole fleet modes.
 
 A pass solves the convex programme, in which an open mode may *offend*: flow both ways, or under its
-minimum. The passes first dive, and round all offenders at once. Then they branch on one offender at
-a time, depth first, for as long as the caller allows.
+minimum. The passes first dive, and round all offenders at once. On a small case they then start
+again from the top, and branch on one offender at a time, depth first.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Dispatch, Mode, minimum_flows, true_cost, unsolved
-from ucjax.dispatch.continuous import optimise
-from ucjax.model.coupling.system import RESERVE_PENALTY
+from ucjax.dispatch.answer import Dispatch, Mode, minimum_flows, unsolved
+from ucjax.dispatch.penalty import with_enough_penalty
 from ucjax.model.problem import Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import choose
 from ucjax.numerics.draws import uniform_draws
 
 NEARLY_ONE = 1 - 1e-4  # from which the least flow is rounded up
+ON_A_BRANCH = -1
 
 
 class _Node(NamedTuple):
     modes: Array  # [T, F]
-    bound: Array  # [] on its cost
-    dive: Array  # [] roundings of all offenders that led to it; -1 on a branch
+    bound: Array  # [] its parent's cost
+    depth: Array  # [] in the dive, or ON_A_BRANCH
 
 
 class _Passes(NamedTuple):
     done: Array
     stack: _Node  # with a first axis
     height: Array  # of the stack
-    best: Dispatch  # whose modes are whole, if any pass has had such
+    best: Dispatch  # of those without an offender; until there is one, the first pass's
     is_whole: Array
 
 
@@ -46,7 +47,7 @@ def dispatch(
     modes: Array | None = None,
     may_raise: Array | bool = True,
 ) -> tuple[Dispatch, Array]:
-    """Dispatch a commitment, and count the passes.
+    """Dispatch a commitment, and count the passes. `may_raise` is about the penalty.
 
     The `modes` [T, F] that are left open are rounded at random, so another key may do better.
     Settling them only adds cost, so a dispatch that already costs more than `to_beat`, or falls
@@ -54,130 +55,87 @@ def dispatch(
     """
     blank = unsolved(problem, on)
     modes = blank.modes if modes is None else modes
-
-    def solved(
-        modes: Array, to_beat: Array | None, may_raise: Array | bool
-    ) -> tuple[Dispatch, Array]:
-        return _with_enough_penalty(problem, on, modes, price_scale, to_beat, may_raise, settings)
-
+    bar = blank.cost if to_beat is None else jnp.asarray(to_beat, blank.cost.dtype)
+    raises_under = jnp.where(may_raise, bar, -jnp.inf)
     if not (fleets := modes.shape[1]):
-        return solved(modes, to_beat, may_raise)
-    room = settings.mode_passes + settings.branching_passes + 2
-    for_dive, for_branches = uniform_draws(
-        key, (settings.mode_passes, 2, 1, fleets), (room, *modes.shape)
-    )
-    bar = blank.cost if to_beat is None else to_beat
+        return with_enough_penalty(problem, on, modes, price_scale, raises_under, settings)
+
+    usual_passes, most_passes = settings.branching_passes
+    for_dive, for_branches = uniform_draws(key, (settings.mode_passes, 2, 1, fleets), modes.shape)
+    # A branching adds one node to the stack, and settles one mode.
+    places = jnp.arange(min(most_passes, modes.size) + 4, dtype=jnp.int32)
 
     def one_pass(state: _Passes) -> _Passes:
-        height, is_root = state.height - 1, state.done == 0
+        height, is_first = state.height - 1, state.done == 0
         node = _Node(*(x[height] for x in state.stack))
-        result, passes = solved(node.modes, to_beat, is_root & may_raise)
-        offends = _offends(problem, result.x.flows) & (node.modes == Mode.OPEN)
+        # Most other nodes that fall short do so in earnest.
+        under = jnp.where(is_first, raises_under, -jnp.inf)
+        result, passes = with_enough_penalty(problem, on, node.modes, price_scale, under, settings)
+        is_open, flows = node.modes == Mode.OPEN, result.x.flows
+        offends = is_open & _offends(problem, flows)
         is_whole = ~offends.any()
-        is_better = jnp.where(
-            result.is_valid,
-            result.cost < state.best.cost,
-            result.is_closer_than(state.best) & ~state.best.is_valid,
-        )
-        takes = is_root | (is_whole & (is_better | ~state.is_whole))
-        best, has_whole = choose(takes, result, state.best), state.is_whole | is_whole
-        cutoff = jnp.minimum(bar, jnp.where(has_whole, best.cost, jnp.inf))
 
-        is_last = node.dive == settings.mode_passes - 2
-        settles = offends | (is_last & (node.modes == Mode.OPEN))
-        rounded = _round(problem, result.x.flows, settles, for_dive[node.dive])
-        branches = _branches(problem, result, offends, for_branches[state.done])
-        children = _Node(
-            jnp.concatenate([branches, jnp.where(settles, rounded, node.modes)[None]]),
-            jnp.full(3, result.cost),
-            jnp.array([-1, -1, node.dive + 1], jnp.int32),
-        )
+        is_better = ~state.is_whole | result.beats(state.best)
+        best = choose(is_first | (is_whole & is_better), result, state.best)
+        has_whole = state.is_whole | is_whole
+        cutoff = jnp.minimum(bar, jnp.where(has_whole, best.cost, jnp.inf))
         is_hopeful = ~is_whole & (result.cost < cutoff)
-        dives = (node.dive >= 0) & (is_hopeful | (~is_whole & (to_beat is None)))
-        splits = is_hopeful & (is_root | (node.dive < 0))
-        children = _Node(*(jnp.where(splits, x, x[2]) for x in children))
-        stack = _Node(
-            *(
-                lax.dynamic_update_slice_in_dim(a, b, height, 0)
-                for a, b in zip(state.stack, children, strict=True)
-            )
-        )
-        height += 2 * splits + dives
-        is_live = (jnp.arange(room + 1) < height) & ((stack.bound < cutoff) | (stack.dive >= 0))
-        height = jnp.where(is_live, jnp.arange(1, room + 2, dtype=jnp.int32), 0).max()
-        return _Passes(state.done + passes, stack, height, best, has_whole)
+        dives = (node.depth != ON_A_BRANCH) & (is_hopeful if to_beat is not None else ~is_whole)
+        branches = is_hopeful & (node.depth <= 0)
+
+        settles = offends | (is_open & (node.depth == settings.mode_passes - 2))
+        rounded = _round(problem, flows, settles, for_dive[node.depth])
+        deeper = _Node(jnp.where(settles, rounded, node.modes), result.cost, node.depth + 1)
+        aside = jnp.int32(ON_A_BRANCH)
+        children = [
+            choose(branches, _Node(x, result.cost, aside), deeper)
+            for x in _branches(problem, result, offends, for_branches)
+        ]
+        stack = _written(state.stack, [*children, deeper], height)
+        is_live = (stack.bound < cutoff) | (stack.depth != ON_A_BRANCH)
+        is_live &= places < height + 2 * branches + dives
+        return _Passes(state.done + passes, stack, (is_live * (places + 1)).max(), best, has_whole)
 
     def goes_on(state: _Passes) -> Array:
-        is_diving = state.stack.dive[state.height - 1] >= 0
-        return (state.height > 0) & (is_diving | (state.done < settings.branching_passes))
+        has_any = jnp.isfinite(bar) | (state.is_whole & state.best.is_valid)
+        may_branch = state.done < jnp.where(has_any, usual_passes, most_passes)
+        is_diving = state.stack.depth[state.height - 1] != ON_A_BRANCH
+        return (state.height > 0) & (is_diving | may_branch)
 
-    root = _Node(modes, -blank.cost, jnp.int32(0))
-    stack = _Node(*(jnp.broadcast_to(x, (room + 1, *x.shape)) for x in root))
-    end = lax.while_loop(
-        goes_on, one_pass, _Passes(jnp.int32(0), stack, jnp.int32(1), blank, jnp.array(False))
-    )
+    top = _Node(modes, -blank.cost, jnp.int32(0))
+    stack = _Node(*(jnp.broadcast_to(x, (len(places), *x.shape)) for x in top))
+    start = _Passes(jnp.int32(0), stack, jnp.int32(1), blank, jnp.array(False))
+    end = lax.while_loop(goes_on, one_pass, start)
+
     # Modes that offend are no schedule, however cheap.
-    is_unsettled = ~end.is_whole & (end.best.cost < bar)
-    return end.best._replace(
-        cost=jnp.where(is_unsettled, jnp.inf, end.best.cost),
-        violation=end.best.violation + is_unsettled * _offence(problem, end.best.x.flows),
-    ), end.done
+    best, flows = end.best, end.best.x.flows
+    is_unsettled = ~end.is_whole & (best.cost < bar)
+    offence = is_unsettled * (_offends(problem, flows) * flows.max(0)).sum(1)
+    cost = jnp.where(is_unsettled, jnp.inf, best.cost)
+    return best._replace(cost=cost, violation=best.violation + offence), end.done
 
 
-def _offence(problem: Problem, flows: Array) -> Array:
-    """[T] MW by which the offending flows would have to change."""
-    return (_offends(problem, flows) * flows.max(0)).sum(1)
-
-
-def _with_enough_penalty(
-    problem: Problem,
-    on: Array,
-    modes: Array,
-    price_scale: Array,
-    to_beat: Array | None,
-    may_raise: Array | bool,
-    settings: DispatchSettings,
-) -> tuple[Dispatch, Array]:
-    """Raise the penalty while a rule is broken and that helps. Also counts the passes."""
-    if not (modes.size or problem.units.ramps is not None or problem.coupling.has_others):
-        # Periods stand alone, so no price can pass the dearest offer.
-        return optimise(problem, on, modes, price_scale, settings), jnp.int32(1)
-
-    def one_pass(state: tuple[Dispatch, Array, Array]) -> tuple[Dispatch, Array, Array]:
-        last, done, _ = state
-        factor = settings.penalty_raise ** done.astype(price_scale.dtype)
-        result = optimise(problem, on, modes, price_scale, settings, factor)
-        helps = (done == 0) | result.is_closer_than(last)
-        again = may_raise & helps & ~result.is_valid & (done < settings.most_raises)
-        if to_beat is not None:
-            again &= _least_cost(problem, result) < to_beat
-        return choose(helps, result, last), done + 1, again
-
-    start = (unsolved(problem, on), jnp.int32(0), jnp.array(True))
-    return lax.while_loop(lambda state: state[2], one_pass, start)[:2]
+def _written(stack: _Node, nodes: list[_Node], place: Array) -> _Node:
+    written: _Node = jax.tree.map(
+        lambda old, *new: lax.dynamic_update_slice_in_dim(old, jnp.stack(new), place, 0),
+        stack,
+        *nodes,
+    )
+    return written
 
 
 def _branches(problem: Problem, relaxed: Dispatch, offends: Array, draws: Array) -> Array:
     """[2, T, F] the modes with one offender idle and running, the nearer choice last.
 
-    It is drawn from those that are furthest from both.
+    It is one of those that are furthest from both.
     """
     net = relaxed.x.flows[1] - relaxed.x.flows[0]
-    minimum = jnp.where(net > 0, *minimum_flows(problem.storage)[::-1])
+    minimum = jnp.where(net > 0, problem.storage.discharge_minimum, problem.storage.charge_minimum)
     distance = jnp.maximum(jnp.minimum(jnp.abs(net), minimum - jnp.abs(net)), problem.tolerance)
     weight = jnp.where(offends, distance * (0.5 + draws), 0)
-    is_chosen = offends & (weight == weight.max())
-    running = jnp.where(net > 0, Mode.DISCHARGE, Mode.CHARGE)
-    is_nearer = (2 * jnp.abs(net) > minimum) == jnp.array([False, True])[:, None, None]
-    return jnp.where(is_chosen, jnp.where(is_nearer, running, Mode.IDLE), relaxed.modes).astype(
-        jnp.int32
-    )
-
-
-def _least_cost(problem: Problem, short: Dispatch) -> Array:
-    """No valid dispatch of the same commitment and modes costs less than the penalised one."""
-    penalties = RESERVE_PENALTY * short.penalty * short.violation.sum()
-    return true_cost(problem, short.on, short.x) + penalties
+    runs = (2 * jnp.abs(net) > minimum) == jnp.array([False, True])[:, None, None]
+    choices = jnp.where(runs, jnp.where(net > 0, Mode.DISCHARGE, Mode.CHARGE), Mode.IDLE)
+    return jnp.where(offends & (weight == weight.max()), choices, relaxed.modes).astype(jnp.int32)
 
 
 def _offends(problem: Problem, flows: Array) -> Array:

@@ -44,8 +44,9 @@ class DispatchSettings:
     # breaks a rule is tried again at so many times the penalty, while that helps.
     penalty_raise: float = 30.0
     most_raises: int = 2
-    branching_passes: int = 24
-    mode_passes: int = 6  # the last one has every fleet's mode settled
+    mode_passes: int = 6  # of a dive; the last one has every fleet's mode settled
+    # Up to which it goes on to branch: if it knows some valid schedule, and if it knows none.
+    branching_passes: tuple[int, int] = (0, 0)
 
     most_steps: int = 100  # of the interior-point method; real systems take 20 to 45
     step_share: float = 0.99  # of the way to the boundary
@@ -94,41 +95,54 @@ class SearchSettings:
     most_ramp_adder: float = 1.5
     ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
     most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
-    inheriting_share: float = 0.75
-    mode_share: float = 0.3
-    neighbours: int = 0
     recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
     # The spread of each pair of random cuts about the other rows' prices, as a logarithm.
     cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)
     most_cut_price: float = 100.0  # beyond which float32 would lose the costs
     least_cut_price: float = 1e-3  # under which a row counts as slack
 
+    neighbours: int = 0  # that are rated in a round whose nests find nothing new
+    # Of the rounds whose reference has settled modes: those that change only modes, and those that
+    # keep some.
+    mode_share: float = 0.3
+    inheriting_share: float = 0.75
+    longest_opening: int = 6  # periods in a row whose modes are settled anew
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SweepSettings:
+    """Each sweep draws from the pairs and the shares anew, since no one model suits every case."""
+
     width: int = 128  # labels that the beam keeps
+    strata: int = 8  # of stored energy, which share those places
+    energy_levels: tuple[float, float] = (6, 40)  # of a fleet, at which labels are told apart
     trial_prices: int = 24
-    energy_levels: tuple[float, float] = (6, 40)  # of a fleet, within which two labels count as one
     memory: int = 64  # candidates that a sweep will not propose again
 
     # A sweep is every so many rounds, once the nests have stalled for so many at this gap.
     interval: int = 3
     first_stall: int = 4
     least_gap: float = 0.002
-
-    miss_price: float = 5.0
+    # A candidate becomes the reference only if it is within this share of the gap from the best,
+    # with what it misses at this price.
     promising_share: float = 0.5
+    miss_price: float = 5.0
+
     whole_share: float = 0.3  # of the sweeps, in which every unit may switch in every period
-    shortfall_price: float = 1000.0
-    reshuffle_price: tuple[float, float] = (0.05, 2.0)  # of a MW that an earlier dispatch must free
-    most_ramp_adder: float = 2.0
-    strata: int = 8
-    blaming_share: float = 0.6
-    new_modes_share: float = 0.6
-    hopeful_share: float = 0.4
+    least_stretch: float = 0.15  # of the horizon, on each side of its middle, in the others
+    kick_share: float = 0.25  # that force a unit away from the reference
+    inner_weight: float = 0.1  # of a cell for a kick, beside one at the edge of a run
+    new_modes_share: float = 0.6  # that may propose a tried commitment with other modes
+    blaming_share: float = 0.6  # that avoid the periods in which a candidate fell short
+    hopeful_share: float = 0.4  # that have some leeway
     leeway: tuple[float, float] = (0.01, 0.3)
     leeway_price: tuple[float, float] = (1.5, 8.0)
-    stored_price_spread: float = 0.4  # as a logarithm
+
+    hard_price: tuple[float, float] = (1000.0, 10.0)  # as the dispatch's penalty
+    least_miss: float = 0.05
+    reshuffle_price: tuple[float, float] = (0.05, 2.0)  # of a MW that an earlier period must free
+    most_ramp_price: float = 2.0
+    price_spread: float = 0.4  # on those of stored energy and budgets, as a logarithm
     bid_spread: float = 0.3  # likewise
 
 
@@ -142,6 +156,7 @@ class StopSettings:
     # least so many rounds at this gap, and grows with its square up to a limit.
     wide_gap: float = 0.01
     wide_gap_patience: tuple[int, int] = (10, 50)
+    wide_gap_work: float = 1.0  # the most by which the cap on work grows with that square
     # A brief search that is this far from its bound has most likely missed a large gain, and gets
     # as many more rounds as the patience.
     brief_gap: float = 0.015
@@ -200,13 +215,19 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "generations": 10,  # with several cuts, a nest may take only one stretch in each
     "short_flight_share": 0.5,
 }
-MOST_SWEPT = {"N": 16, "T": 48, "F": 4}  # beyond which a beam holds too few of the states
+# Up to these sizes a dispatch is cheap, and a beam holds most of the states that matter.
+SMALL_CASE = {"N": 16, "T": 48, "F": 4}
+SMALL_DISPATCH = DispatchSettings(branching_passes=(24, 100))
+NEIGHBOURS = 64
 UNLINKED_SWEEP = SweepSettings(interval=4, least_gap=0.02)  # the nests seldom miss anything there
+SMALL_LINKED_STOP = StopSettings(wide_gap_work=2)
+SMALL_FLEETS_STOP = StopSettings(wide_gap_patience=(60, 200), wide_gap_work=10)
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 
 DESCENT_PATIENCE = 2  # of the engines that do not explore
 # A smaller system's rounds are cheaper.
 LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120}
+PATIENCE_PER_CELL = 4  # at most: a tiny case has little to try
 # Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
@@ -230,11 +251,26 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     )
     if shape.sizes["B"]:
         search = dataclasses.replace(search, **WITH_OTHER_ROWS)
-    sweep = None
-    if search.explore and all(shape.sizes[axis] <= most for axis, most in MOST_SWEPT.items()):
-        sweep = SweepSettings() if shape.is_linked_in_time else UNLINKED_SWEEP
-        search = dataclasses.replace(search, neighbours=64 * shape.is_linked_in_time)
-    return Settings(ascent=ascent, search=search, sweep=sweep)
+    settings = Settings(ascent=ascent, dispatch=dispatch_settings_for(shape.sizes), search=search)
+    if not (search.explore and is_small(shape.sizes)):
+        return settings
+    if not shape.is_linked_in_time:
+        return dataclasses.replace(settings, sweep=UNLINKED_SWEEP)
+    return dataclasses.replace(
+        settings,
+        search=dataclasses.replace(search, neighbours=NEIGHBOURS),
+        sweep=SweepSettings(),
+        stop=SMALL_FLEETS_STOP if shape.sizes["F"] else SMALL_LINKED_STOP,
+    )
+
+
+def is_small(sizes: Mapping[str, int]) -> bool:
+    """Padding does not change the answer."""
+    return all(sizes[axis] <= most for axis, most in SMALL_CASE.items())
+
+
+def dispatch_settings_for(sizes: Mapping[str, int]) -> DispatchSettings:
+    return SMALL_DISPATCH if is_small(sizes) else DispatchSettings()
 
 
 def effort_for(shape: Shape, settings: Settings) -> Effort:
@@ -249,7 +285,8 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
         return Effort(DESCENT_PATIENCE, rounds, None)
     if shape.is_linked_in_time:
         size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
-        return Effort(factor * LINKED_PATIENCE[size], rounds, None)
+        patience = min(LINKED_PATIENCE[size], PATIENCE_PER_CELL * units * periods)
+        return Effort(factor * patience, rounds, None)
     least, most = UNLINKED_PATIENCE
     patience = min(max(units**2 // PAIRS_PER_ROUND, least), most)
     return Effort(patience, rounds, patience // BRIEF_SHARE)

@@ -5,16 +5,15 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Dispatch, Mode
-from ucjax.subproblems.storage import mode_costs, net_costs
+from ucjax.dispatch.answer import Dispatch
 from ucjax.dual.ascent import Ascent
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import uniform_draws
-from ucjax.search import neighbours, nests, surrogate
-from ucjax.search.sweep.memory import Memory, is_tried
+from ucjax.search import inheritance, neighbours, nests, surrogate
 from ucjax.search.cuts import cut_prices, cuts_at
+from ucjax.search.memory import Memory, is_tried
 
 
 def propose(
@@ -30,7 +29,7 @@ def propose(
 ) -> tuple[Array, Array]:
     """A commitment [T, N] near the reference, and the modes [T, F] that it keeps from there.
 
-    `recent_prices` [..., rows] are the other rows'.
+    `recent_prices` [..., rows] are the other rows'. `tried` is None on a large case.
     """
     coupling, units = problem.coupling, reference.on.shape[1]
     free = min(units, settings.free_units)
@@ -40,7 +39,7 @@ def propose(
         (units,),
         (2, len(settings.cut_spreads), recent_prices.shape[-1]),
         nests.draws_shape(free, settings),
-        (2, (len(reference.modes) + 2) * (reference.modes.size > 0)),
+        inheritance.draws_shape(reference),
         neighbours.draws_shape(settings),
     )
     coin, stretch, reach = for_freedom.astype(price_scale.dtype)
@@ -76,31 +75,7 @@ def propose(
         scale = price_scale.astype(jnp.float32)
         other = neighbours.best_untried(cuts, reference.on, is_old, scale, for_neighbours, settings)
         on = jnp.where(is_old(on), other, on)
-    if reference.modes.size:
-        keeps = reference.has_rounded_modes & (for_modes[1, 0] < settings.mode_share)
-        on = jnp.where(keeps, reference.on, on)
-    return on, inherited_modes(problem, reference, on, for_modes, settings)
-
-
-def inherited_modes(
-    problem: Problem, reference: Dispatch, on: Array, uniform: Array, settings: SearchSettings
-) -> Array:
-    """Settling all modes anew seldom matches a good set, so only some are opened again.
-
-    Those are the periods in which the commitment changes, and two stretches about periods in which
-    another mode would pay at the reference's prices. `uniform` is [2, T + 2].
-    """
-    if not reference.modes.size:
-        return reference.modes
-    prices = (problem.storage, problem.local_prices(reference.prices.rows), reference.prices.stored)
-    paid = (jnp.stack(net_costs(*prices)) * reference.x.flows).sum(0)
-    gain = jnp.sqrt(jnp.maximum(paid - mode_costs(*prices).min(0), 0).sum(1))
-    weight = gain + 0.2 * gain.mean() + 1e-9
-    middle = (weight / -jnp.log(uniform[:, 2:])).argmax(1)
-    distance = jnp.abs(jnp.arange(len(on))[:, None] - middle - 0.3)
-    is_open = (distance < 0.5 + 2.5 * uniform[:, 1]).any(1) | (on != reference.on).any(1)
-    is_open |= uniform[0, 0] > settings.inheriting_share
-    return jnp.where(is_open[:, None], Mode.OPEN, reference.modes)
+    return inheritance.with_modes(problem, reference, on, for_modes, settings)
 
 
 def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:

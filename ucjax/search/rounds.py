@@ -13,13 +13,13 @@ from ucjax.dual.ascent import Ascent
 from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Problem
 from ucjax.model.settings import Settings
-from ucjax.numerics.arrays import choose, rounding_error
+from ucjax.numerics.arrays import choose
 from ucjax.numerics.loops import computed_once
-from ucjax.search.sweep import memory
-from ucjax.search.sweep.memory import Memory
+from ucjax.search import memory
+from ucjax.search.memory import Memory
 from ucjax.subproblems.unit_dp import nearest_schedule
 
-LEAST_GAIN = 1e-9  # relative, in cost: the dispatch is no more exact than that
+LEAST_PROGRESS = 1e-4  # relative, that keeps an excursion going
 
 
 class Source(enum.IntEnum):
@@ -111,20 +111,16 @@ def judge(
     if search.tried is not None:
         search = search._replace(tried=memory.remembered(search.tried, problem, modes, candidate))
 
-    improved = computed_once(beats(candidate, best))
+    improved = computed_once(candidate.beats(best))
     best = choose(improved, candidate, best)
     # A new candidate was rated by a surrogate that was built for another; its own may show more.
     may_stay = search.excursion < settings.search.longest_excursion
     steps = jnp.int32(1)
     if (sweep := settings.sweep) is not None:
-
-        def merit(x: Dispatch) -> Array:
-            return (
-                true_cost(problem, x.on, x.x) + sweep.miss_price * price_scale * x.violation.sum()
-            )
-
-        new, old = merit(candidate), merit(reference)
-        is_progress = (search.excursion > 0) & (new < old - 1e-4 * jnp.abs(old))
+        # A sweep's candidates range widely. Leave a poor one at once, and follow a good one on.
+        price = sweep.miss_price * price_scale
+        new, old = (_cost_with_misses(problem, x, price) for x in (candidate, reference))
+        is_progress = (search.excursion > 0) & (new < old - LEAST_PROGRESS * jnp.abs(old))
         is_promising = new < best.cost + sweep.promising_share * (best.cost - bound)
         may_stay, steps = (may_stay | is_progress) & is_promising, steps - is_progress
     stays = computed_once(~improved & (moved | ~candidate.is_valid) & may_stay)
@@ -142,8 +138,5 @@ def judge(
     )
 
 
-def beats(new: Dispatch, old: Dispatch) -> Array:
-    """Less violation comes first, then less cost."""
-    margin = LEAST_GAIN * jnp.abs(new.cost) + rounding_error(new.cost)
-    is_closer = new.is_closer_than(old) & ~old.is_valid
-    return jnp.where(new.is_valid, new.cost + margin < old.cost, is_closer)
+def _cost_with_misses(problem: Problem, judged: Dispatch, price: Array) -> Array:
+    return true_cost(problem, judged.on, judged.x) + price * judged.violation.sum()

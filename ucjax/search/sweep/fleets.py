@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import Mode
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.storage import Storage
 from ucjax.numerics.arrays import following
@@ -107,11 +106,3 @@ def fullness(storage: Storage, energy: Array) -> Array:
     """[..., L] the share of their joint range that the fleets' energy [..., F, L] fills."""
     span = (storage.energy_maximum - storage.energy_minimum).sum()
     return (energy - storage.energy_minimum).sum(-2) / jnp.where(span > 0, span, 1)
-
-
-def modes_of(storage: Storage, flow: Array, rounding: Array) -> Array:
-    """Open wherever a fleet has no minimum power, since the dispatch then chooses better."""
-    mode = jnp.where(flow > rounding, Mode.DISCHARGE, Mode.IDLE)
-    mode = jnp.where(flow < -rounding, Mode.CHARGE, mode)
-    has_minimum = (storage.charge_minimum > 0) | (storage.discharge_minimum > 0)
-    return jnp.where(has_minimum, mode, Mode.OPEN).astype(jnp.int32)

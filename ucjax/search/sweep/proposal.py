@@ -1,5 +1,7 @@
 """Draw what a sweep may change and which prices guide it, and run it."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -11,15 +13,38 @@ from ucjax.model.settings import SweepSettings
 from ucjax.model.units import Units
 from ucjax.numerics.arrays import BARRED, cast, following, previous
 from ucjax.numerics.draws import normal_pair, uniform_draws
-from ucjax.search.sweep.beam import Constants, Period, best_path
-from ucjax.search.sweep.fingerprints import asset_codes
+from ucjax.search.fingerprints import asset_codes
+from ucjax.search.memory import Memory
+from ucjax.search.sweep.beam import best_path
 from ucjax.search.sweep.fleets import fleet_plan
-from ucjax.search.sweep.memory import Memory
+from ucjax.search.sweep.labels import Constants, Period
 from ucjax.search.sweep.outlook import outlook_of
 from ucjax.subproblems.thermal import priced_periods
 
-PRICE_MARGIN = 1e-3  # in typical prices, by which the outer trial prices lie beyond every offer
-LEAST_MISS = 0.05  # of a typical unit
+PRICE_MARGIN = 1e-3  # in typical prices, by which the highest trial price lies over every offer
+
+
+class _Draws(NamedTuple):
+    """Each is one number between 0 and 1."""
+
+    blend: Array
+    price_noise: Array
+    stored_noise: Array
+    other_noise: Array
+    ramp_weight: Array
+    bid_spread: Array
+    reshuffle_price: Array
+    hopes: Array
+    leeway: Array
+    leeway_price: Array
+    counts_modes: Array
+    blames: Array
+    frees_all: Array
+    free_share: Array
+    middle: Array
+    length: Array
+    kicks: Array
+    kick_length: Array
 
 
 def sweep(
@@ -33,87 +58,71 @@ def sweep(
 ) -> tuple[Array, Array]:
     """A commitment [T, N] and modes [T, F] that are not in the `memory`.
 
-    If there are none, it is the reference's commitment. `relaxed` are the dual's prices.
+    If it finds none, it is the reference's commitment. `relaxed` are the dual's prices.
     """
-    codes, (periods, unit_count) = asset_codes(problem), reference.on.shape
+    codes, (periods, fleet_count) = asset_codes(problem), reference.modes.shape
     problem, relaxed, scale, reference = cast(
         (problem, relaxed, price_scale, reference), jnp.float32
     )
-    coupling, fleet_count = problem.coupling, reference.modes.shape[1]
-    single, for_units, for_noise, part_load, for_levels = uniform_draws(
-        key, (14,), (unit_count,), (2, 3), (periods, fleet_count), (fleet_count, 1)
+    single, by_cell, part_load, for_levels = uniform_draws(
+        key, (len(_Draws._fields),), reference.on.shape, (periods, fleet_count), (fleet_count, 1)
     )
-    noise = normal_pair(*for_noise)[0]
+    coupling, draws, has_ramps = problem.coupling, _Draws(*single), problem.units.ramps is not None
+    guide = _guiding_prices(problem, relaxed, scale, reference, draws, settings)
+    costs = priced_periods(problem.units, problem.local_prices(guide.rows), guide.ramps).net_cost
+    forbidden = _forbidden(problem.units, reference.on, draws, by_cell, settings)
 
-    # The reference's own prices say nothing where it falls short.
-    blend = jnp.where(reference.is_valid, jnp.clip(2 * single[0] - 0.5, 0, 1), 0)
-    rows = relaxed.rows + 0.5 * blend * (reference.prices.rows - relaxed.rows)
-    stored = relaxed.stored + blend * (reference.prices.stored - relaxed.stored)
-    stored *= jnp.exp(settings.stored_price_spread * single[1] * noise[0])
-    others = coupling.others(rows) * jnp.exp(settings.stored_price_spread * noise[1])
-    extra = problem.local_prices(coupling.joined(0 * coupling.system(rows), others))
-    units = problem.units.earning(extra.power) if coupling.has_others else problem.units
+    # The periods are cleared in full, so only the other rows and the ramps act through prices.
+    no_system = jnp.zeros_like(coupling.system(guide.rows))
+    extra = problem.local_prices(coupling.joined(no_system, coupling.others(guide.rows)))
+    ramp_adder = jnp.zeros_like(problem.units.ceiling)
+    if guide.ramps is not None:
+        ramp_adder = following(guide.ramps[0] - guide.ramps[1], 0)
+    units = problem.units.earning(extra.power)
+    units = units._replace(marginal=units.marginal - ramp_adder)
     plants = problem.plants._replace(cost=problem.plants.cost - extra.plants)
-
-    ramp_prices, adder = None, jnp.zeros_like(units.ceiling)
-    if relaxed.ramps is not None:
-        ramp_prices = jax.tree.map(
-            lambda a, b: (
-                jnp.minimum(a + blend * (b - a), settings.most_ramp_adder * scale)
-                * jnp.clip(2 * single[13] - 0.4, 0, 1.2)
-            ),
-            relaxed.ramps,
-            reference.prices.ramps,
-        )
-        adder = following(ramp_prices[0] - ramp_prices[1], 0)
-    units = units._replace(marginal=units.marginal - adder)
-    costs = priced_periods(problem.units, problem.local_prices(rows), ramp_prices).net_cost
-    is_pinned = ~_freedom(single[2:6], for_units, periods, settings)
-    forbidden = is_pinned[:, None] & jnp.stack([reference.on, ~reference.on], axis=1)
-    has_ramps = units.ramps is not None
     charge, discharge = reference.x.flows
-    plan = fleet_plan(problem.storage, extra, stored, discharge - charge, part_load)
-    spread = jnp.exp(settings.bid_spread * single[6] * jnp.array([[-1], [1]], jnp.float32))
-    prices = _trial_prices(units, plants, plan.buy_under, plan.sell_over, scale, settings)
-    hard_price = settings.shortfall_price * scale + 10 * jnp.abs(prices).max()
+    plan = fleet_plan(problem.storage, extra, guide.stored, discharge - charge, part_load)
 
-    counts_modes = (single[11] < settings.new_modes_share).astype(jnp.int32)
+    prices = _trial_prices(units, plants, plan.buy_under, plan.sell_over, scale, settings)
+    in_typical_prices, in_dearest_offers = settings.hard_price
+    hard_price = in_typical_prices * scale + in_dearest_offers * jnp.abs(prices).max()
+    spread = jnp.exp(settings.bid_spread * draws.bid_spread * jnp.array([[-1], [1]], jnp.float32))
+    counts_modes = (draws.counts_modes < settings.new_modes_share).astype(jnp.int32)
     data = Period(
         number=jnp.arange(periods, dtype=jnp.int32),
         load=problem.load,
         reserves=problem.reserves,
         prices=prices,
         bids=jnp.stack([plan.buy_under, plan.sell_over], axis=1)[:, :, None] * spread,
-        energy_price=jnp.clip(coupling.system(rows)[0], prices[:, 0], prices[:, -1]),
+        energy_price=jnp.clip(coupling.system(guide.rows)[0], prices[:, 0], prices[:, -1]),
         shortfall_prices=_shortfall_prices(problem, hard_price),
         units=_by_period(units, periods),
+        ramp_adder=ramp_adder[..., None],
         outlook=outlook_of(units.rules, costs, forbidden, tells_stops_apart=has_ramps),
-        ramp_adder=adder[..., None],
         plants=plants,
         fleets=jax.tree.map(lambda x: x[..., None], plan),
         tried=memory.paths[:, counts_modes].T,
-        blamed=memory.blamed[:, counts_modes].T * (single[12] < settings.blaming_share),
+        blamed=memory.blamed[:, counts_modes].T * (draws.blames < settings.blaming_share),
     )
     least_off = (units.rules.restart_cost >= BARRED).sum(0, dtype=jnp.int32)
+    leeway = (draws.hopes < settings.hopeful_share) * _within(settings.leeway, draws.leeway)
     constants = Constants(
         periods=periods,
+        settings=settings,
         codes=codes,
         counts_modes=counts_modes,
         lock=jnp.stack([least_off, jnp.maximum(units.rules.up_minimum, 1 + has_ramps)]),
         energy_levels=_within(settings.energy_levels, for_levels),
-        leeway=(single[8] < settings.hopeful_share)
-        * _within(settings.leeway, single[9])
-        * problem.unit_size,
-        leeway_price=scale * _within(settings.leeway_price, single[10]),
-        reshuffle_price=scale * _within(settings.reshuffle_price, single[7]),
-        least_miss=LEAST_MISS * problem.unit_size,
+        reshuffle_price=scale * _within(settings.reshuffle_price, draws.reshuffle_price),
+        leeway=(has_ramps or fleet_count > 0) * leeway * problem.unit_size,
+        leeway_price=scale * _within(settings.leeway_price, draws.leeway_price),
         hard_price=hard_price,
+        least_miss=settings.least_miss * problem.unit_size,
         rounding=8 * jnp.finfo(jnp.float32).eps * (units.size.sum() + jnp.abs(problem.load).max()),
-        settings=settings,
     )
-    on, modes, score = best_path(data, units.rules.on_t0, constants)
-    is_found = score < jnp.inf
-    return jnp.where(is_found, on, reference.on), jnp.where(is_found, modes, Mode.OPEN)
+    on, modes, cost = best_path(data, units.rules.on_t0, constants)
+    return jnp.where(cost < jnp.inf, on, reference.on), jnp.where(cost < jnp.inf, modes, Mode.OPEN)
 
 
 def _within(ends: tuple[float, float], uniform: Array) -> Array:
@@ -121,12 +130,54 @@ def _within(ends: tuple[float, float], uniform: Array) -> Array:
     return drawn
 
 
-def _freedom(single: Array, for_units: Array, periods: int, settings: SweepSettings) -> Array:
-    """[T, N] where the commitment may leave the reference: everywhere, or in a random block."""
-    coin, unit_share, middle, length = single
-    distance = jnp.abs((jnp.arange(periods, dtype=jnp.float32) + 0.5) / periods - middle)
-    in_block = (distance < 0.15 + length)[:, None] & (for_units < unit_share)
-    return in_block | (coin < settings.whole_share)
+def _guiding_prices(
+    problem: Problem,
+    relaxed: Prices,
+    price_scale: Array,
+    reference: Dispatch,
+    draws: _Draws,
+    settings: SweepSettings,
+) -> Prices:
+    """Between the dual's and the reference's, which say nothing where that falls short."""
+    coupling, blend = problem.coupling, jnp.clip(2 * draws.blend - 0.5, 0, 1)
+    blend = jnp.where(reference.is_valid, blend, 0)
+    rows, ramps, stored = jax.tree.map(lambda a, b: a + blend * (b - a), relaxed, reference.prices)
+    normal = normal_pair(draws.stored_noise, draws.other_noise)
+    for_stored, for_others = (
+        jnp.exp(settings.price_spread * draws.price_noise * x) for x in normal
+    )
+    # The reference's price of energy pays for no start, so it gets half the weight.
+    system = coupling.system(rows + relaxed.rows) / 2
+    weight, most = jnp.clip(2 * draws.ramp_weight - 0.4, 0, 1.2), settings.most_ramp_price
+    return Prices(
+        rows=coupling.joined(system, for_others * coupling.others(rows)),
+        ramps=jax.tree.map(lambda x: weight * jnp.minimum(x, most * price_scale), ramps),
+        stored=for_stored * stored,
+    )
+
+
+def _forbidden(
+    units: Units, on: Array, draws: _Draws, by_cell: Array, settings: SweepSettings
+) -> Array:
+    """[T, 2, N] where a unit may not be off, and where it may not be on.
+
+    Either all may leave the reference, or some units in a stretch of time. A *kick* makes one unit
+    leave it, most likely a large one at the edge of a run, which the others must then make up for.
+    """
+    time = jnp.arange(len(on), dtype=jnp.float32)[:, None]
+    is_near = jnp.abs((time + 0.5) / len(on) - draws.middle) < settings.least_stretch + draws.length
+    is_free = (is_near & (by_cell[0] < draws.free_share)) | (draws.frees_all < settings.whole_share)
+
+    is_edge = (on != previous(on, units.rules.on_t0)) | (on != following(on, on[-1]))
+    weight = (is_edge + settings.inner_weight) * units.size * units.rules.can_run
+    keys = weight / -jnp.log(jnp.roll(by_cell, 1, axis=0))  # as in `proposal.weighted_sample`
+    is_hit = (keys == keys.max()) & (draws.kicks < settings.kick_share)
+    reach = len(on) * draws.kick_length**3 / 2
+    is_kicked = is_hit.any(0) & (jnp.abs(time - (time * is_hit).sum()) <= reach)
+    is_kicked &= on == (on & is_hit).any()
+    kept = jnp.stack([on, ~on], axis=1)
+    is_pinned = ~is_free & ~is_hit.any(0)
+    return jnp.where(is_kicked[:, None], ~kept, is_pinned[:, None] & kept)
 
 
 def _trial_prices(

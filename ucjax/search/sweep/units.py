@@ -22,7 +22,7 @@ OFF, GOES_ON, STOPS = range(3)  # a unit's options; with the last it is on for t
 class UnitStates(NamedTuple):
     """After a period. Powers are p', and 0 while off."""
 
-    code: Array  # [N, L] see `outlook.state_of`
+    state: Array  # [N, L] see `outlook.state_of`
     option: Array  # [N, L] that the unit took
     above: Array  # [N, L]
     lowest: Array  # [N, L] that a reshuffle could reach

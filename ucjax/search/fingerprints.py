@@ -1,4 +1,4 @@
-"""Short codes of schedules and states, by which a sweep knows what it has seen.
+"""Short codes of schedules and states, by which the search knows what it has seen.
 
 Two that differ share a code only by rare chance, which costs a try and never makes a result wrong.
 """

@@ -1,4 +1,4 @@
-"""What the search has tried, so that a sweep proposes something else."""
+"""What the search has tried, so that it proposes something else."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.dispatch.answer import Dispatch, Mode
+from ucjax.dispatch.answer import Dispatch, Mode, modes_of
 from ucjax.model.problem import Problem
 from ucjax.numerics.arrays import choose
-from ucjax.search.sweep.fingerprints import asset_codes, period_code
-from ucjax.search.sweep.fleets import modes_of
+from ucjax.search.fingerprints import asset_codes, period_code
 
 # A candidate that fell short is blamed on so many periods, which end one after its worst.
 BLAMED_PERIODS = 4
 
 
 class Memory(NamedTuple):
-    """Of the last M candidates, newest first. 0 stands for none."""
+    """The codes of the last M candidates, newest first. 0 stands for none."""
 
     paths: Array  # [M, 2, T] the code of each beginning: of the commitment alone, and with modes
     blamed: Array  # [M, 2, T] that of the blamed periods, in the last of them
-    commitments: Array  # [longer] the codes of whole commitments
+    commitments: Array  # [3 M] of whole commitments, which the neighbours use up faster
 
 
 def empty(size: int, periods: int) -> Memory:

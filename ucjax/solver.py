@@ -20,6 +20,7 @@ from ucjax.model.case import Case
 from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Prices, Problem, prepare
 from ucjax.model.request import Request, WarmStart
+from ucjax.model.rules import possible_states
 from ucjax.model.settings import Settings
 from ucjax.model.solution import History, Solution
 from ucjax.numerics.arrays import cast, rounding_error
@@ -49,6 +50,7 @@ class Context(NamedTuple):
     price_scale: Array  # [] a typical price
     bound: Array  # [] a cautious reading of the ascent, for deciding when to stop
     is_infeasible: Array  # [] on its face
+    has_choice: Array  # [] whether any unit may be either on or off in some period
 
 
 class Standing(NamedTuple):
@@ -108,6 +110,7 @@ def init(
         price_scale=price_scale,
         bound=(highest - ASCENT_ROUNDING * rounding_error(highest)).astype(price_scale.dtype),
         is_infeasible=is_plainly_infeasible(problem),
+        has_choice=jnp.not_equal(*possible_states(problem.units.rules)).any(),
     )
     given = None if warm.on is None else warm.on.T
     return context, rounds.begin(problem, ascent, given, settings), dual_values
@@ -166,11 +169,11 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
     """The rule for stopping."""
     request, stop, hours = context.request, settings.stop, context.problem.hours
     gap, patience = relative_gap(search.best.cost, context.bound), request.patience
-    widening = (gap / stop.wide_gap) ** 2
     if settings.search.explore:
         at_wide_gap, most = stop.wide_gap_patience
-        patience = jnp.maximum(patience, jnp.minimum(at_wide_gap * widening, most))
-    most_work = request.most_work * jnp.clip(widening, 1, stop.wide_gap_work)
+        at_this_gap = jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
+        patience = jnp.maximum(patience, at_this_gap)
+    most_work = request.most_work * jnp.clip(gap / stop.narrow_gap, 1, stop.most_work_factor)
     is_spent = (search.stalled >= patience) | (search.work >= most_work)
     has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
     paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
@@ -188,7 +191,8 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
         search.rounds >= stop.infeasible_rounds,
         is_in_vain & (request.is_automatic | (search.rounds >= request.rounds)),
     )
-    ends = jnp.where(search.best.is_valid, is_satisfied, is_hopeless)
+    is_only_one = ~context.has_choice & ~search.best.has_rounded_modes
+    ends = jnp.where(search.best.is_valid, is_satisfied | is_only_one, is_hopeless)
     goes_on = ~ends & (search.rounds < MOST_ROUNDS)
     cost, bound = hours * search.best.cost, hours * context.bound
     source = rounds.next_source(search, gap, settings)

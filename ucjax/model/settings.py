@@ -156,7 +156,9 @@ class StopSettings:
     # least so many rounds at this gap, and grows with its square up to a limit.
     wide_gap: float = 0.01
     wide_gap_patience: tuple[int, int] = (10, 50)
-    wide_gap_work: float = 1.0  # the most by which the cap on work grows with that square
+    # The cap on work grows in proportion to the gap from this one on, up to so many times.
+    narrow_gap: float = 0.002
+    most_work_factor: float = 1.0
     # A brief search that is this far from its bound has most likely missed a large gain, and gets
     # as many more rounds as the patience.
     brief_gap: float = 0.015
@@ -220,8 +222,8 @@ SMALL_CASE = {"N": 16, "T": 48, "F": 4}
 SMALL_DISPATCH = DispatchSettings(branching_passes=(24, 100))
 NEIGHBOURS = 64
 UNLINKED_SWEEP = SweepSettings(interval=4, least_gap=0.02)  # the nests seldom miss anything there
-SMALL_LINKED_STOP = StopSettings(wide_gap_work=2)
-SMALL_FLEETS_STOP = StopSettings(wide_gap_patience=(60, 200), wide_gap_work=10)
+SMALL_LINKED_STOP = StopSettings(most_work_factor=2)
+SMALL_FLEETS_STOP = StopSettings(wide_gap_patience=(120, 200), most_work_factor=10)
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 
 DESCENT_PATIENCE = 2  # of the engines that do not explore

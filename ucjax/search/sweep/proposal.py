@@ -143,9 +143,8 @@ def _guiding_prices(
     blend = jnp.where(reference.is_valid, blend, 0)
     rows, ramps, stored = jax.tree.map(lambda a, b: a + blend * (b - a), relaxed, reference.prices)
     normal = normal_pair(draws.stored_noise, draws.other_noise)
-    for_stored, for_others = (
-        jnp.exp(settings.price_spread * draws.price_noise * x) for x in normal
-    )
+    spread = settings.price_spread * draws.price_noise
+    for_stored, for_others = (jnp.exp(spread * x) for x in normal)
     # The reference's price of energy pays for no start, so it gets half the weight.
     system = coupling.system(rows + relaxed.rows) / 2
     weight, most = jnp.clip(2 * draws.ramp_weight - 0.4, 0, 1.2), settings.most_ramp_price

@@ -4,8 +4,9 @@ A turn of a loop costs a launch. A test on computed data, by a `while` or a `con
 """
 
 import argparse
+import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from jax.extend.core import jaxprs_in_params
 
 import ucjax
 from ucjax import solver
+from ucjax.dispatch.continuous import optimise
 from ucjax.model.problem import prepare
 from ucjax.model.request import WarmStart
 from ucjax.runtime.job import Options, job_for
@@ -47,18 +49,29 @@ def _counts(jaxpr: Any, while_turns: int) -> Iterator[Any]:
 
 
 def stages(case: ucjax.Case) -> dict[str, Count]:
-    """For a case without fleets, whose only `while` in a round is that of the dispatch."""
+    """For a case without fleets, whose dispatch takes one pass. A sweep has all units decide."""
     job = job_for(case, Options(), WarmStart(), "gpu")
     init = jax.jit(lambda case: solver.init(prepare(case), job.request, job.warm, job.settings))
     start = init.trace(job.case)
     context, search, _ = start.out_info
-    step = jax.make_jaxpr(partial(solver.step, settings=job.settings))(context, search)
-    bare, stepped = (count(step.jaxpr, turns) for turns in (0, 1))
-    return {
+    problem, best, settings = context.problem, search.best, job.settings
+
+    def traced(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
+        return jax.make_jaxpr(partial(function, **static))(*arguments).jaxpr
+
+    arguments = (problem, best.on, best.modes, context.price_scale)
+    dispatch = traced(optimise, *arguments, settings=settings.dispatch)
+    newton = np.subtract(count(dispatch, 1), count(dispatch, 0))
+    step = traced(solver.step, context, search, settings=dataclasses.replace(settings, sweep=None))
+    counts = {
         "the price search": count(start.jaxpr.jaxpr, 0),
-        "a round, without its Newton steps": bare,
-        "a Newton step of the dispatch": Count(*np.subtract(stepped, bare).tolist()),
+        "a round, without its Newton steps": Count(*(count(step, 1) - newton).tolist()),
+        "a Newton step of the dispatch": Count(*newton.tolist()),
     }
+    if settings.sweep is not None:
+        sweep = traced(solver.from_sweep, context, search, settings=settings)
+        counts["a sweep"] = count(sweep, job.shape.sizes["N"])
+    return counts
 
 
 def main() -> None:

@@ -47,9 +47,10 @@ def test_loops_are_counted():
     assert count(jax.make_jaxpr(program)(1.0).jaxpr, 2) == (3 + 2 * (1 + 5), 20 + 3)
 
 
-def test_the_device_waits_only_once_per_newton_step_and_thrice_per_round():
+def test_the_device_waits_only_once_per_newton_step_and_five_times_per_round():
     counts = stages(build_case(random_case(0, 5, 9, ramps=True)))
-    assert [x.tests for x in counts.values()] == [0, 3, 1]
+    in_a_sweep = 9 * (5 + 1)  # before each unit's decision, and after the last, in each period
+    assert [x.tests for x in counts.values()] == [0, 5, 1, in_a_sweep]
 
 
 @pytest.mark.slow

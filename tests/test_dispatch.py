@@ -1,17 +1,22 @@
 """The dispatch of a given commitment against HiGHS, and its linear algebra against NumPy."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
 from helpers import milp_bracket, unit
 from milp import Model, commitment_of
+from nasty_cases import nasty_case
 from random_cases import random_case
 
 from ucjax.dispatch import modes
 from ucjax.dispatch.prices import with_least_reserve_price
+from ucjax.dual.merit_order import merit_order
 from ucjax.formats.build_case import build_case
 from ucjax.model.problem import prepare
-from ucjax.model.settings import DispatchSettings
+from ucjax.model.settings import SMALL_DISPATCH, DispatchSettings
+from ucjax.model.shapes import numbers_only
 from ucjax.numerics import chain
 
 
@@ -35,6 +40,24 @@ def test_cost_is_that_of_an_lp(seed, ramps, fleets):
     schedule = dispatch(build_case(document), np.array(list(commitment.values()), bool).T)
     assert high - low < 2e-5 * high
     assert low * (1 - 1e-9) <= schedule.cost <= high * (1 + 1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_with_enough_passes_branching_finds_the_best_modes(seed):
+    document = nasty_case("fleet_minimums", seed, (4, 4))
+    document.pop("shortfall_prices", None)
+    commitment = commitment_of(Model(document, tangents=2).solve(gap=0.05).result)
+    low, high = milp_bracket(document, tangents=150, commitment=commitment)
+    cost = branched(numbers_only(build_case(document)), np.array([*commitment.values()], bool).T)
+    assert low - 1e-8 * abs(low) <= cost <= high + 1e-8 * abs(high)
+
+
+@jax.jit
+def branched(case, on):
+    settings = dataclasses.replace(SMALL_DISPATCH, branching_passes=(500, 500))
+    problem, key = prepare(case), jax.random.key(0)
+    return modes.dispatch(problem, on, merit_order(problem)[1], key, None, settings)[0].cost
 
 
 def two_units(demand, reserves):

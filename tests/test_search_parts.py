@@ -27,7 +27,6 @@ from ucjax.search.cuts import cut_prices, cuts_at
 from ucjax.search.nests import Judge, Nest, better_of
 from ucjax.search.price_grid import Anchors, trial_prices
 from ucjax.search.proposal import weighted_sample
-from ucjax.search.rounds import beats
 from ucjax.search.switching import estimate, offers_of, on_costs
 from ucjax.subproblems.unit_dp import switching_costs
 
@@ -525,7 +524,7 @@ def test_less_violation_beats_less_cost_and_rounding_beats_nothing(new, old, exp
         )
         for cost, violation in (new, old)
     )
-    assert beats(new, old) == expected
+    assert new.beats(old) == expected
 
 
 def test_draws_are_uniform_and_unrelated_between_seeds_streams_and_arrays():

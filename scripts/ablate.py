@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from nasty_cases import nasty_case
 from random_cases import budget_case, operator_case, random_case
 
 import ucjax
@@ -42,6 +43,11 @@ def varied_days(count: int) -> list[ucjax.Case]:
     ]
 
 
+def nasty_with_ramps(family: str, seeds: int) -> list[ucjax.Case]:
+    cases = (build_case(nasty_case(family, seed, (6, 12))) for seed in range(seeds))
+    return [x for x in cases if x.thermal.ramps is not None and x.shortfall_prices.unserved is None]
+
+
 FAMILIES = {
     "batch": Family(lambda: varied_days(200), 2, 3),
     "kazarlis": Family(lambda: [ucjax.load("kazarlis100")], 30, 20),
@@ -52,6 +58,8 @@ FAMILIES = {
         lambda: [build_case(operator_case(seed, 7, 12)) for seed in range(100)], 2, 30
     ),
     "budgets": Family(lambda: [build_case(budget_case(seed, 8, 12)) for seed in range(60)], 2, 30),
+    "nasty": Family(lambda: nasty_with_ramps("high_minimums", 60), 1, 60),
+    "fleets": Family(lambda: nasty_with_ramps("fleet_minimums", 60), 1, 60),
     "rts_gmlc": Family(
         lambda: [ucjax.load(f"pglib:rts_gmlc/2020-{day}") for day in RTS_DAYS.split()], 4, 8
     ),
@@ -77,6 +85,16 @@ COMPILED_APART: dict[str, tuple[str, dict[str, Any]]] = {
     "caps near starts and stops": ("search", {"ramp_memory": 0}),
     "the dive's proximal term": ("ascent", {"proximal_weight": (1e-12, 1e-12)}),
     "the dive's reserve margin": ("ascent", {"dive_margin": 0.0}),
+}
+ON_SMALL_CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "sweeps": ("sweep", {"first_stall": 10**6}),
+    "kicks": ("sweep", {"kick_share": 0.0}),
+    "blame": ("sweep", {"blaming_share": 0.0}),
+    "leeway": ("sweep", {"hopeful_share": 0.0}),
+    "strata of energy": ("sweep", {"strata": 1}),
+    "untried neighbours": ("search", {"neighbours": 0}),
+    "inherited modes": ("search", {"inheriting_share": 0.0}),
+    "branching on modes": ("dispatch", {"branching_passes": (0, 0)}),
 }
 
 
@@ -121,7 +139,7 @@ def main() -> None:
 
     def costs(seeds: int, traced: dict[str, Any], settings: Settings) -> Any:
         """[seeds, cases], masked where there is no schedule."""
-        in_rounds = dataclasses.replace(usual, search=settings.search)
+        in_rounds = dataclasses.replace(settings, ascent=usual.ascent)
         found = [
             compiled_rounds(
                 started(case, seed, settings.ascent), family.rounds, defaults | traced, in_rounds
@@ -132,7 +150,8 @@ def main() -> None:
         return np.ma.masked_invalid(np.reshape(found, (seeds, -1)))
 
     rows = {name: (traced, usual) for name, traced in IN_THE_SEARCH.items()}
-    rows |= {name: ({}, changed(usual, *change)) for name, change in COMPILED_APART.items()}
+    apart = COMPILED_APART | (ON_SMALL_CASES if usual.sweep else {})
+    rows |= {name: ({}, changed(usual, *change)) for name, change in apart.items()}
     everything = costs(seeds, {}, usual)
     print(
         f"With everything, {np.ma.count_masked(everything)} of {everything.size} have no schedule."
@@ -142,7 +161,7 @@ def main() -> None:
         if flags.rows and not any(word in name for word in flags.rows):
             continue
         found = costs(seeds, *row)
-        excess = found / everything - 1
+        excess = (found - everything) / abs(everything)
         error = excess.std() / (excess.count() - 1) ** 0.5
         lost = f"{np.ma.count_masked(found)} of {found.size}"
         print(f"| {name} | {excess.mean():+.4%} | {error:.4%} | {lost} |", flush=True)

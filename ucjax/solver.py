@@ -21,7 +21,7 @@ from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Prices, Problem, prepare
 from ucjax.model.request import Request, WarmStart
 from ucjax.model.rules import possible_states
-from ucjax.model.settings import Settings
+from ucjax.model.settings import Settings, StopSettings
 from ucjax.model.solution import History, Solution
 from ucjax.numerics.arrays import cast, rounding_error
 from ucjax.numerics.draws import key_of
@@ -118,7 +118,7 @@ def init(
 
 def step(context: Context, search: Search, settings: Settings) -> Search:
     """A round: a candidate from the source whose turn it is, and the verdict on it."""
-    source = standing(context, search, settings).source
+    source = rounds.next_source(search, relative_gap(search.best.cost, context.bound), settings)
     candidate = lax.cond(
         source == Source.NESTS,
         lambda: from_nests(context, search, settings),
@@ -167,32 +167,12 @@ def judge(context: Context, search: Search, candidate: Candidate, settings: Sett
 
 def standing(context: Context, search: Search, settings: Settings) -> Standing:
     """The rule for stopping."""
-    request, stop, hours = context.request, settings.stop, context.problem.hours
-    gap, patience = relative_gap(search.best.cost, context.bound), request.patience
-    if settings.search.explore:
-        at_wide_gap, most = stop.wide_gap_patience
-        at_this_gap = jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
-        patience = jnp.maximum(patience, at_this_gap)
-    most_work = request.most_work * jnp.clip(gap / stop.narrow_gap, 1, stop.most_work_factor)
-    is_spent = (search.stalled >= patience) | (search.work >= most_work)
-    has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
-    paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
-    avoidable = jnp.minimum(relative_gap(context.bound + paid, context.bound), gap)
-    is_shedding = (avoidable > stop.avoidable_shortfall) & (
-        search.stalled < stop.shortfall_patience
+    hours, gap = context.problem.hours, relative_gap(search.best.cost, context.bound)
+    ends = jnp.where(
+        search.best.is_valid,
+        _is_satisfied(context, search, gap, settings),
+        _is_hopeless(context, search, settings.stop),
     )
-    is_satisfied = (
-        (gap <= request.gap) | (has_run_out & ~is_shedding) | (request.is_automatic & is_spent)
-    )
-
-    is_in_vain = (search.stalled >= request.most_work) | (search.rounds >= stop.most_rounds)
-    is_hopeless = jnp.where(
-        context.is_infeasible,
-        search.rounds >= stop.infeasible_rounds,
-        is_in_vain & (request.is_automatic | (search.rounds >= request.rounds)),
-    )
-    is_only_one = ~context.has_choice & ~search.best.has_rounded_modes
-    ends = jnp.where(search.best.is_valid, is_satisfied | is_only_one, is_hopeless)
     goes_on = ~ends & (search.rounds < MOST_ROUNDS)
     cost, bound = hours * search.best.cost, hours * context.bound
     source = rounds.next_source(search, gap, settings)
@@ -220,6 +200,35 @@ def finish(
         history,
         context.request.gap,
         is_infeasible,
+    )
+
+
+def _is_satisfied(context: Context, search: Search, gap: Array, settings: Settings) -> Array:
+    request, stop, patience = context.request, settings.stop, context.request.patience
+    if settings.search.explore:
+        at_wide_gap, most = stop.wide_gap_patience
+        at_this_gap = jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
+        patience = jnp.maximum(patience, at_this_gap)
+    most_work = request.most_work * jnp.clip(gap / stop.narrow_gap, 1, stop.most_work_factor)
+    is_spent = request.is_automatic & ((search.stalled >= patience) | (search.work >= most_work))
+
+    has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
+    paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
+    avoidable = jnp.minimum(relative_gap(context.bound + paid, context.bound), gap)
+    may_shed_less = avoidable > stop.avoidable_shortfall
+    has_run_out &= ~may_shed_less | (search.stalled >= stop.shortfall_patience)
+
+    is_only_one = ~context.has_choice & ~search.best.has_rounded_modes
+    return (gap <= request.gap) | is_spent | has_run_out | is_only_one
+
+
+def _is_hopeless(context: Context, search: Search, stop: StopSettings) -> Array:
+    request = context.request
+    is_in_vain = (search.stalled >= request.most_work) | (search.rounds >= stop.most_rounds)
+    return jnp.where(
+        context.is_infeasible,
+        search.rounds >= stop.infeasible_rounds,
+        is_in_vain & (request.is_automatic | (search.rounds >= request.rounds)),
     )
 
 

@@ -49,7 +49,8 @@ def solve(
         gap: the search stops once (cost - bound) / bound is at most this.
         seed: the same seed gives the same solution.
         rounds: the search stops after so many rounds, or at the first valid schedule if that
-            comes later. More never gives a dearer schedule. By default it stops when it stalls.
+            comes later, or a few later if it still pays for shortfalls that it may avoid. More
+            never gives a dearer schedule. By default it stops when it stalls.
         multipliers: start the price search here.
         on: a commitment [N, T] to try first. The result is no dearer than its dispatch.
     """

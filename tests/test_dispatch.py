@@ -43,7 +43,7 @@ def test_cost_is_that_of_an_lp(seed, ramps, fleets):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5])  # 4 has no schedule
 def test_with_enough_passes_branching_finds_the_best_modes(seed):
     document = nasty_case("fleet_minimums", seed, (4, 4))
     document.pop("shortfall_prices", None)

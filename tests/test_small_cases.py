@@ -16,6 +16,7 @@ from ucjax.formats.build_case import build_case
 from ucjax.formats.case_schema import check_case
 
 CASES = Path(__file__).parent / "cases"
+ROUNDING = 3e-8  # twice the error in a cost that the dispatch accepts
 with (CASES / "hard" / "reference.csv").open() as file:
     HARD = {row["case"]: row for row in csv.DictReader(file)}
 
@@ -35,8 +36,8 @@ def hard_result(name):
 def test_a_hard_case_is_within_a_hundredth_and_never_under_its_bound(name):
     result, (best, bound) = hard_result(name), map(float, list(HARD[name].values())[1:])
     assert excess(result["cost"], best) <= 1e-2
-    assert excess(result["cost"], bound) >= -1e-8
-    assert excess(result["lower_bound"], best) <= 1e-8
+    assert excess(result["cost"], bound) >= -ROUNDING
+    assert excess(result["lower_bound"], best) <= ROUNDING
 
 
 @pytest.mark.slow
@@ -76,8 +77,8 @@ def test_a_slice_of_the_nasty_cases():
     for document in (document for family in FAMILIES for document in slice_of(family)):
         if (bracket := milp_bracket(document, tangents=12)) is not None:
             result = solved(document)
-            assert excess(result["cost"], bracket[0]) >= -1e-8
-            assert excess(result["lower_bound"], bracket[1]) <= 1e-8
+            assert excess(result["cost"], bracket[0]) >= -ROUNDING
+            assert excess(result["lower_bound"], bracket[1]) <= ROUNDING
             excesses.append(excess(result["cost"], bracket[1]))
     assert len(excesses) >= 18
     assert max(excesses) <= 2e-2
@@ -117,6 +118,12 @@ def test_a_price_over_the_penalty_is_paid_in_full(dear_price):
     given = ucjax.redispatch(build_case(document), np.ones((2, 24)))
     assert float(given.unserved.sum()) == 0
     assert float(given.cost) == pytest.approx(cost, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_a_dispatch_that_stalls_is_not_taken_for_cheaper_than_it_is():
+    document = nasty_case("negative_costs", 17, (8, 12))
+    assert excess(solved(document, rounds=30)["cost"], -43297.13760756) >= -ROUNDING
 
 
 def test_a_microgrid_does_not_miss_its_load_by_a_few_dozen_watts():

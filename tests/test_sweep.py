@@ -58,9 +58,10 @@ def cost_of(document, on):
 def test_the_outlook_prices_every_schedule_as_the_unit_programme_does(make, seed):
     periods, count = 7, 5
     rules = problem_of(make(seed, count, periods)).units.rules
-    costs = ByPosition(
-        *jnp.asarray(np.random.default_rng(seed).normal(0, 900, (4, periods, count)))
+    middle, first, last = jnp.asarray(
+        np.random.default_rng(seed).normal(0, 900, (3, periods, count))
     )
+    costs = ByPosition(middle, first, last, only=first + last - middle)
     free = jnp.zeros((periods, 2, count), bool)
     outlook = jax.jit(outlook_of, static_argnames="tells_stops_apart")(
         rules, costs, free, tells_stops_apart=False
@@ -103,14 +104,15 @@ def without_ramps(family, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("family", ["high_minimums", "long_times", "twins"])
 def test_where_periods_stand_alone_one_sweep_finds_the_optimum(family, seed):
     document = without_ramps(family, seed)
     bracket = milp_bracket(document, tangents=40)
-    assert bracket is not None, "each of these seeds has a schedule"
+    assert (bracket is None) == (family == "high_minimums" and seed < 2)
+    best = np.inf if bracket is None else bracket[1]
     on, _ = swept(problem_of(document), memory.empty(8, 8))
-    assert cost_of(document, on) <= bracket[1] + 1e-4 * abs(bracket[1])
+    assert cost_of(document, on) == pytest.approx(best, rel=1e-4)
 
 
 def three_units(**keys):

@@ -31,9 +31,10 @@ def optimise(
     price_scale: Array,
     settings: DispatchSettings,
     penalty_factor: Array | float = 1,
+    scale_factor: Array | float = 1,
 ) -> Dispatch:
     penalty = penalty_factor * penalty_for(problem, on, price_scale, settings)
-    size = problem.unit_size
+    price_scale, size = scale_factor * price_scale, problem.unit_size
     data = terms(problem, on, flow_limits(problem.storage, modes), penalty)
     _, unravel = ravel_pytree(data.cost[2:])
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dispatch.answer import Dispatch, Mode, minimum_flows, unsolved
-from ucjax.dispatch.penalty import with_enough_penalty
+from ucjax.dispatch.retries import beyond_doubt
 from ucjax.model.problem import Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import choose
@@ -45,9 +45,9 @@ def dispatch(
     settings: DispatchSettings,
     *,
     modes: Array | None = None,
-    may_raise: Array | bool = True,
+    doubts_shortfalls: Array | bool = True,
 ) -> tuple[Dispatch, Array]:
-    """Dispatch a commitment, and count the passes. `may_raise` is about the penalty.
+    """Dispatch a commitment, and count the passes. See `beyond_doubt` for the last argument.
 
     The `modes` [T, F] that are left open are rounded at random, so another key may do better.
     Settling them only adds cost, so a dispatch that already costs more than `to_beat`, or falls
@@ -56,9 +56,10 @@ def dispatch(
     blank = unsolved(problem, on)
     modes = blank.modes if modes is None else modes
     bar = blank.cost if to_beat is None else jnp.asarray(to_beat, blank.cost.dtype)
-    raises_under = jnp.where(may_raise, bar, -jnp.inf)
     if not (fleets := modes.shape[1]):
-        return with_enough_penalty(problem, on, modes, price_scale, raises_under, settings)
+        return beyond_doubt(
+            problem, on, modes, price_scale, bar, settings, doubts_shortfalls=doubts_shortfalls
+        )
 
     usual_passes, most_passes = settings.branching_passes
     for_dive, for_branches = uniform_draws(key, (settings.mode_passes, 2, 1, fleets), modes.shape)
@@ -68,9 +69,16 @@ def dispatch(
     def one_pass(state: _Passes) -> _Passes:
         height, is_first = state.height - 1, state.done == 0
         node = _Node(*(x[height] for x in state.stack))
-        # Most other nodes that fall short do so in earnest.
-        under = jnp.where(is_first, raises_under, -jnp.inf)
-        result, passes = with_enough_penalty(problem, on, node.modes, price_scale, under, settings)
+        # After the first pass, a node that falls short nearly always does so in earnest.
+        result, passes = beyond_doubt(
+            problem,
+            on,
+            node.modes,
+            price_scale,
+            bar,
+            settings,
+            doubts_shortfalls=is_first & doubts_shortfalls,
+        )
         is_open, flows = node.modes == Mode.OPEN, result.x.flows
         offends = is_open & _offends(problem, flows)
         is_whole = ~offends.any()

@@ -40,10 +40,10 @@ class DispatchSettings:
     # Times so much with other rows. Where two units differ little in a budget's weights, its price
     # and that of energy are many times their difference in cost.
     other_rows_penalty: float = 30.0
-    # A chain of ramps or of stored energy can still make a MW dearer than that. So a dispatch that
-    # breaks a rule is tried again at so many times the penalty, while that helps.
-    penalty_raise: float = 30.0
-    most_raises: int = 2
+    # A chain of ramps or of stored energy can still make a MW dearer than that. A dispatch in doubt
+    # is tried again with so many times the unit of price and, if it broke a rule, the penalty.
+    retry_factor: float = 30.0
+    most_retries: int = 2
     mode_passes: int = 6  # of a dive; the last one has every fleet's mode settled
     # Up to which it goes on to branch: if it knows some valid schedule, and if it knows none.
     branching_passes: tuple[int, int] = (0, 0)
@@ -222,13 +222,13 @@ SMALL_CASE = {"N": 16, "T": 48, "F": 4}
 SMALL_DISPATCH = DispatchSettings(branching_passes=(24, 100))
 NEIGHBOURS = 64
 UNLINKED_SWEEP = SweepSettings(interval=4, least_gap=0.02)  # the nests seldom miss anything there
-SMALL_LINKED_STOP = StopSettings(most_work_factor=2)
+SMALL_LINKED_STOP = StopSettings(wide_gap_patience=(10, 100), most_work_factor=2)
 SMALL_FLEETS_STOP = StopSettings(wide_gap_patience=(120, 200), most_work_factor=10)
 PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 
 DESCENT_PATIENCE = 2  # of the engines that do not explore
-# A smaller system's rounds are cheaper.
-LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120}
+# A smaller system's rounds are cheaper. With ramps alone, sweeps soon find what there is.
+LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120, "swept": 60}
 PATIENCE_PER_CELL = 4  # at most: a tiny case has little to try
 # Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
@@ -287,6 +287,8 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
         return Effort(DESCENT_PATIENCE, rounds, None)
     if shape.is_linked_in_time:
         size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
+        if settings.sweep is not None and not (shape.sizes["F"] or shape.sizes["B"]):
+            size = "swept"
         patience = min(LINKED_PATIENCE[size], PATIENCE_PER_CELL * units * periods)
         return Effort(factor * patience, rounds, None)
     least, most = UNLINKED_PATIENCE

@@ -96,13 +96,13 @@ def judge(
     """Dispatch the candidate, and keep the best."""
     best, reference, (on, modes) = search.best, search.reference, proposed
     moved = (on != reference.on).any() | ((modes != Mode.OPEN) & (modes != reference.modes)).any()
-    # A higher penalty costs a dispatch, and the first candidates are mostly short in earnest.
+    # A retry costs a dispatch, and the first candidates are mostly short in earnest.
     is_given = search.rounds < search.opening_rounds - 1
-    may_raise = best.is_valid | (search.stalled > 0) | is_given
+    doubts_shortfalls = best.is_valid | (search.stalled > 0) | is_given
 
     def dispatched() -> tuple[Dispatch, Array]:
         arguments = (problem, on, price_scale, key, best.cost, settings.dispatch)
-        result, passes = dispatch(*arguments, modes=modes, may_raise=may_raise)
+        result, passes = dispatch(*arguments, modes=modes, doubts_shortfalls=doubts_shortfalls)
         return with_least_reserve_price(problem, result), passes
 
     is_just_stuck = ~best.is_valid & (search.stalled == 1)

@@ -32,6 +32,7 @@ def outlook_of(
     """`forbidden` [T, 2, N] bars being off, and being on.
 
     Unless it `tells_stops_apart`, a unit that is on always "goes on running", and may still stop.
+    A run of one period counts as both a first and a last, since this only guides.
     """
     periods = len(costs.middle)
     was_on, since = jnp.divmod(jnp.arange(2 * periods + 2, dtype=jnp.int32)[:, None], periods + 1)

@@ -1,0 +1,76 @@
+"""Solve the dispatch programme again where its first answer is in doubt.
+
+A commitment that falls short may only have a last MW that costs more than the penalty. And where
+prices lie far apart, the method can stall before the rows are met well enough for a true cost.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.dispatch.answer import Dispatch, terms_of, true_cost, unsolved
+from ucjax.dispatch.continuous import optimise
+from ucjax.dispatch.programme import equalities
+from ucjax.model.coupling.system import RESERVE_PENALTY
+from ucjax.model.problem import Problem
+from ucjax.model.settings import DispatchSettings
+from ucjax.numerics.arrays import choose
+
+
+class _Tries(NamedTuple):
+    best: Dispatch
+    error: Array  # [] in its cost
+    done: Array
+    again: Array
+
+
+def beyond_doubt(
+    problem: Problem,
+    on: Array,
+    modes: Array,
+    price_scale: Array,
+    to_beat: Array,
+    settings: DispatchSettings,
+    *,
+    doubts_shortfalls: Array | bool = True,
+) -> tuple[Dispatch, Array]:
+    """Try again in a larger unit of price while that helps, and count the passes.
+
+    It does so only while a valid dispatch could still cost less than `to_beat`.
+    """
+    if not (modes.size or problem.units.ramps is not None or problem.coupling.has_others):
+        # Periods stand alone, so no price can pass the dearest offer.
+        return optimise(problem, on, modes, price_scale, settings), jnp.int32(1)
+    precision = jnp.finfo(price_scale.dtype).eps ** 0.5
+
+    def one_pass(last: _Tries) -> _Tries:
+        factor = settings.retry_factor ** last.done.astype(price_scale.dtype)
+        on_penalty = jnp.where(last.best.is_valid, 1, factor)
+        result = optimise(problem, on, modes, price_scale, settings, on_penalty, factor)
+        error = _cost_error(problem, result)
+        is_truer = result.is_valid & (error < last.error)
+        helps = jnp.where(last.best.is_valid, is_truer, result.is_closer_than(last.best))
+        helps |= last.done == 0
+
+        # The penalised optimum is a bound on the cost of any valid dispatch.
+        cost = true_cost(problem, on, result.x)
+        penalties = RESERVE_PENALTY * result.penalty * result.violation.sum()
+        is_rough = error > precision * (jnp.abs(cost) + price_scale * problem.unit_size)
+        is_in_doubt = jnp.where(result.is_valid, is_rough, doubts_shortfalls)
+        is_in_doubt &= cost + penalties < to_beat
+        again = helps & is_in_doubt & (last.done < settings.most_retries)
+        return _Tries(choose(helps, result, last.best), error, last.done + 1, again)
+
+    blank = unsolved(problem, on)
+    start = _Tries(blank, blank.cost, jnp.int32(0), jnp.array(True))
+    end = lax.while_loop(lambda tries: tries.again, one_pass, start)
+    return end.best, end.done
+
+
+def _cost_error(problem: Problem, found: Dispatch) -> Array:
+    """What it would cost to meet the equalities exactly."""
+    target, reached = terms_of(problem, found).target, equalities(problem, found.x)
+    on_rows = found.prices.rows * (target.rows - reached.rows)
+    on_stored = found.prices.stored * (target.stored - reached.stored)
+    return jnp.abs(on_rows.sum() + on_stored.sum())

@@ -208,7 +208,7 @@ def _is_satisfied(context: Context, search: Search, gap: Array, settings: Settin
     if settings.search.explore:
         at_wide_gap, most = stop.wide_gap_patience
         at_this_gap = jnp.minimum(at_wide_gap * (gap / stop.wide_gap) ** 2, most)
-        patience = jnp.maximum(patience, at_this_gap)
+        patience = jnp.minimum(jnp.maximum(patience, at_this_gap), request.most_patience)
     most_work = request.most_work * jnp.clip(gap / stop.narrow_gap, 1, stop.most_work_factor)
     is_spent = request.is_automatic & ((search.stalled >= patience) | (search.work >= most_work))
 

@@ -20,8 +20,9 @@ class Request(NamedTuple):
     gap: Array  # [] at which the search ends
     rounds: Array  # [] after which it does
     spare_rounds: Array  # [] more, which a brief search takes while its gap is wide
-    is_automatic: Array  # [] whether the next two apply as well
+    is_automatic: Array  # [] whether the next three apply as well
     patience: Array  # [] rounds without a gain
+    most_patience: Array  # [] however wide the gap
     most_work: Array  # [] dispatches
 
 

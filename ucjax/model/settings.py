@@ -8,7 +8,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ucjax.model.options import METHODS
+from ucjax.model.options import METHODS, MOST_ROUNDS
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -229,10 +229,10 @@ PROOF_ASCENT = AscentSettings(steps=600, dive_steps=0)
 DESCENT_PATIENCE = 2  # of the engines that do not explore
 # A smaller system's rounds are cheaper. With ramps alone, sweeps soon find what there is.
 LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120, "swept": 60}
-PATIENCE_PER_CELL = 4  # at most: a tiny case has little to try
 # Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
+PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
 
@@ -289,8 +289,14 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
         size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
         if settings.sweep is not None and not (shape.sizes["F"] or shape.sizes["B"]):
             size = "swept"
-        patience = min(LINKED_PATIENCE[size], PATIENCE_PER_CELL * units * periods)
-        return Effort(factor * patience, rounds, None)
+        return Effort(factor * LINKED_PATIENCE[size], rounds, None)
     least, most = UNLINKED_PATIENCE
     patience = min(max(units**2 // PAIRS_PER_ROUND, least), most)
     return Effort(patience, rounds, patience // BRIEF_SHARE)
+
+
+def most_patience_for(shape: Shape) -> int:
+    """A tiny case has little to try. Budgets tie all its cells together, which makes that more."""
+    cells = (shape.sizes["N"] + shape.sizes["F"]) * shape.sizes["T"]
+    rounds = PATIENCE_PER_CELL * cells * (BUDGET_EFFORT if shape.sizes["B"] else 1)
+    return int(min(max(rounds, UNLINKED_PATIENCE[0]), MOST_ROUNDS))

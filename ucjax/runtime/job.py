@@ -14,7 +14,7 @@ from ucjax.model.errors import InputError
 from ucjax.model.fields import declarations
 from ucjax.model.options import DEFAULT_GAP, LONGEST_SOLVE, METHODS, MOST_ROUNDS
 from ucjax.model.request import Request, WarmStart
-from ucjax.model.settings import Settings, Shape, effort_for, settings_for
+from ucjax.model.settings import Settings, Shape, effort_for, most_patience_for, settings_for
 from ucjax.model.shapes import numbers_only, resized, sizes_of
 from ucjax.model.solution import Multipliers
 from ucjax.runtime.padding import padded
@@ -62,6 +62,7 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
         spare_rounds=typed(spare_rounds, np.int32),
         is_automatic=typed(rounds is None, bool),
         patience=typed(effort.patience, np.int32),
+        most_patience=typed(most_patience_for(shape), np.int32),
         most_work=typed(effort.rounds, np.int32),
     )
     warm = WarmStart(

@@ -153,6 +153,7 @@ def from_nests(context: Context, search: Search, settings: Settings) -> Candidat
 
 def from_sweep(context: Context, search: Search, settings: Settings) -> Candidate:
     assert settings.sweep is not None
+    assert search.tried is not None
     key = _key(context, search, Stream.PROPOSAL)
     guides = (context.ascent.prices, context.price_scale, search.reference)
     return Candidate(*sweep(context.problem, *guides, search.tried, key, settings.sweep))

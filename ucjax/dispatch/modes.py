@@ -32,7 +32,7 @@ class _Passes(NamedTuple):
     done: Array
     stack: _Node  # with a first axis
     height: Array  # of the stack
-    best: Dispatch  # of those without an offender; until there is one, the first pass's
+    best: Dispatch  # of those without an offender; until there is one, where the dive has got to
     is_whole: Array
 
 
@@ -83,12 +83,15 @@ def dispatch(
         offends = is_open & _offends(problem, flows)
         is_whole = ~offends.any()
 
-        is_better = ~state.is_whole | result.beats(state.best)
-        best = choose(is_first | (is_whole & is_better), result, state.best)
+        is_in_dive = node.depth != ON_A_BRANCH
+        takes = jnp.where(
+            state.is_whole, is_whole & result.beats(state.best), is_whole | is_in_dive
+        )
+        best = choose(takes, result, state.best)
         has_whole = state.is_whole | is_whole
         cutoff = jnp.minimum(bar, jnp.where(has_whole, best.cost, jnp.inf))
         is_hopeful = ~is_whole & (result.cost < cutoff)
-        dives = (node.depth != ON_A_BRANCH) & (is_hopeful if to_beat is not None else ~is_whole)
+        dives = is_in_dive & (is_hopeful if to_beat is not None else ~is_whole)
         branches = is_hopeful & (node.depth <= 0)
 
         settles = offends | (is_open & (node.depth == settings.mode_passes - 2))
@@ -114,13 +117,7 @@ def dispatch(
     stack = _Node(*(jnp.broadcast_to(x, (len(places), *x.shape)) for x in top))
     start = _Passes(jnp.int32(0), stack, jnp.int32(1), blank, jnp.array(False))
     end = lax.while_loop(goes_on, one_pass, start)
-
-    # Modes that offend are no schedule, however cheap.
-    best, flows = end.best, end.best.x.flows
-    is_unsettled = ~end.is_whole & (best.cost < bar)
-    offence = is_unsettled * (_offends(problem, flows) * flows.max(0)).sum(1)
-    cost = jnp.where(is_unsettled, jnp.inf, best.cost)
-    return best._replace(cost=cost, violation=best.violation + offence), end.done
+    return end.best, end.done
 
 
 def _written(stack: _Node, nodes: list[_Node], place: Array) -> _Node:

@@ -41,7 +41,8 @@ def best_path(periods: Period, on_t0: Array, constants: Constants) -> tuple[Arra
     def back(label: Array, trace: _Trace) -> tuple[Array, tuple[Array, Array]]:
         return trace.parent[label], (trace.on[:, label], trace.modes[:, label])
 
-    _, (on, modes) = lax.scan(back, lax.argmin(costs, 0, jnp.int32), traces, reverse=True)
+    winner: Array = lax.argmin(costs, 0, jnp.int32)
+    _, (on, modes) = lax.scan(back, winner, traces, reverse=True)
     return on, modes, costs.min()
 
 

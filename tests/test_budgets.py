@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import FULL, approx, milp_bracket, solved, unit, with_field
-from milp import Model, _relaxed, commitment_of
+from milp import Model, commitment_of
 from random_cases import budget_case
 
 import ucjax
@@ -204,7 +204,7 @@ def test_a_price_is_minus_the_slope_of_the_cost_in_the_limit():
         }
         moved = document | {"budgets": document["budgets"] | {name: budget}}
         model = Model(moved, tangents=200, commitment=commitment_of(result))
-        return _relaxed(model._matrix_form()).getObjectiveValue()
+        return model.relaxed().getObjectiveValue()
 
     prices = [budget["price"] for budget in result["budgets"].values()]
     slopes = [(cost(name, 0.1) - cost(name, -0.1)) / 0.2 for name in document["budgets"]]

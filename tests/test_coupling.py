@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from helpers import FULL, approx, unit
 from jax.flatten_util import ravel_pytree
-from milp import Model, _relaxed, commitment_of
+from milp import Model, commitment_of
 from random_cases import budget_case, random_case
 
 from ucjax import solver
@@ -173,9 +173,9 @@ class ModelWithLine(Model):
             terms = [
                 (column, weight * mw)
                 for name, weight in zip(document["thermal_generators"], weights, strict=True)
-                for column, mw in self._outputs["thermal_generators", name, "power"][period]
+                for column, mw in self.outputs["thermal_generators", name, "power"][period]
             ]
-            self._row(terms, upper=limit)
+            self.model.add_row(("line", "", period), terms, upper=limit)
 
 
 @pytest.mark.slow
@@ -215,5 +215,5 @@ def test_a_new_family_is_honoured_beside_ramps_and_a_fleet(seed):
     assert best.cost <= 1.003 * optimum.bound
 
     # The dual is at least as tight as the linear relaxation, and never passes the optimum.
-    linear = _relaxed(ModelWithLine(document, weights, limit)._matrix_form())
+    linear = ModelWithLine(document, weights, limit).relaxed()
     assert 0.997 * linear.getObjectiveValue() <= bound <= optimum.bound * (1 + 1e-5)

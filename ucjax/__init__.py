@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ucjax.model.scenarios import Scenarios
     from ucjax.model.solution import Multipliers, Solution
     from ucjax.model.status import Status
+    from ucjax.proof.library import prove
     from ucjax.report.result import Result, load_result
     from ucjax.runtime.library import redispatch, solve
     from ucjax.studies.batch.library import solve_batch
@@ -35,6 +36,7 @@ __all__ = [
     "compare_charging",
     "load",
     "load_result",
+    "prove",
     "redispatch",
     "sample_scenarios",
     "solve",
@@ -58,6 +60,7 @@ _HOMES = {
     "Status": "model.status",
     "load": "formats.library",
     "write_to_pypsa": "formats.library",
+    "prove": "proof.library",
     "redispatch": "runtime.library",
     "sample_scenarios": "studies.batch.sampler",
     "solve": "runtime.library",

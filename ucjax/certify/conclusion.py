@@ -79,6 +79,8 @@ def conclude(
         history=history,
         multipliers=multipliers,
         budgets=budgets,
+        dual_bound=jnp.where(infeasible, jnp.inf, bound),
+        search_cost=jnp.where(best.is_valid, cost, jnp.inf),
     )
 
 

@@ -22,8 +22,11 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
     cold, price_scale = merit_order(problem)
     prices = polish(problem, adopted(problem, solution.multipliers, cold), price_scale, steps)
     bound, multipliers = problem.hours * proven_bound(problem, prices), published(problem, prices)
+    if solution.dual_bound is None:
+        solution = dataclasses.replace(solution, dual_bound=solution.lower_bound)
+    lower_bound = jnp.maximum(bound, solution.lower_bound)  # a proof's may be higher
     gap, (energy, reserve) = (
-        relative_gap(solution.cost, bound),
+        relative_gap(solution.cost, lower_bound),
         problem.coupling.system(prices.rows),
     )
     budgets = solution.budgets
@@ -32,7 +35,8 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
     sharper = dataclasses.replace(
         solution,
         status=jnp.where(gap <= 0, Status.OPTIMAL, solution.status).astype(jnp.int32),
-        lower_bound=bound,
+        lower_bound=lower_bound,
+        dual_bound=bound,
         gap=gap,
         prices=dataclasses.replace(
             solution.prices, convex_hull=energy, convex_hull_reserve=reserve
@@ -41,6 +45,6 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
         budgets=budgets,
     )
     is_better = (
-        jnp.isfinite(solution.cost) & (solution.lower_bound < bound) & (bound <= solution.cost)
+        jnp.isfinite(solution.cost) & (solution.dual_bound < bound) & (bound <= solution.cost)
     )
     return choose(is_better, sharper, solution)

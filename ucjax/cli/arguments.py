@@ -8,6 +8,7 @@ import ucjax
 from ucjax.cli.flags import (
     add_case_flags,
     add_fleet,
+    add_proof,
     add_reading,
     add_search,
     add_views,
@@ -22,6 +23,7 @@ from ucjax.studies.batch.uncertainty import DEFAULT, MEANINGS
 
 MOST_SAMPLES = 10_000_000
 CASE_OUTPUTS = "NAME.json, NAME.xlsx, or a new folder for CSV files"
+MILP_OUTPUTS = "NAME.mps, NAME.lp"
 _CASE = "a case file or folder, a name from `ucjax cases`, or pglib:FAMILY/NAME"
 
 
@@ -48,6 +50,7 @@ def parser(default_case: str | None) -> argparse.ArgumentParser:
     study.add_argument("--out", type=Path, metavar="STUDY.json", help="write the study here")
     add_views(study)
     add_search(study)
+    add_proof(study, "each strategy")
     add_fleet(study)
     fleet = add("fleet", "write a case with one more fleet, from a description or a charging log")
     fleet.add_argument("case", metavar="CASE", help=_CASE)
@@ -65,10 +68,11 @@ def parser(default_case: str | None) -> argparse.ArgumentParser:
         help="write the page here",
     )
     report.add_argument("--tables", type=Path, metavar="FOLDER", help="write tidy CSV files here")
-    convert = add("convert", "write any case as ucjax's JSON, a workbook or CSV files")
+    convert = add("convert", "write any case as ucjax's JSON, a workbook, CSV files or a MILP")
     convert.add_argument("case", metavar="CASE", help=_CASE)
-    for writer in (convert, add("template", "write a small filled-in case to type over")):
-        writer.add_argument("--out", type=Path, required=True, metavar="PATH", help=CASE_OUTPUTS)
+    template = add("template", "write a small filled-in case to type over")
+    for writer, outputs in ((convert, f"{MILP_OUTPUTS}, {CASE_OUTPUTS}"), (template, CASE_OUTPUTS)):
+        writer.add_argument("--out", type=Path, required=True, metavar="PATH", help=outputs)
     add_reading(convert)
     schema = add("schema", "show the JSON Schema of a case file or a result file")
     schema.add_argument("kind", choices=("case", "result"))
@@ -95,6 +99,7 @@ def _add_solve(command: argparse.ArgumentParser, default_case: str | None) -> No
     )
     add_views(command)
     add_search(command)
+    add_proof(command, "a case of any size")
 
 
 def _add_roll(command: argparse.ArgumentParser) -> None:
@@ -123,6 +128,9 @@ def _add_roll(command: argparse.ArgumentParser) -> None:
     )
     add_views(command)
     add_search(command)
+    # Only so that `roll` can say why it has no proof.
+    add("--prove", help=argparse.SUPPRESS)
+    add("--no-prove", action="store_true", help=argparse.SUPPRESS)
 
 
 def _add_batch(command: argparse.ArgumentParser) -> None:
@@ -152,6 +160,7 @@ def _add_batch(command: argparse.ArgumentParser) -> None:
     )
     add("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
     add_search(command)
+    add_proof(command, "each scenario", by_default=False)
     add = command.add_argument_group("sampling, instead of a scenario file").add_argument
     add("--sample", type=whole(1, MOST_SAMPLES), metavar="N", help="draw this many scenarios")
     for name, meaning in MEANINGS.items():

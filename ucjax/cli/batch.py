@@ -25,6 +25,9 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
         raise InputError("batch: give either a scenario file or --sample N")
     if given and options.sample is None:
         raise InputError(f"--{next(iter(given)).replace('_', '-')}: needs --sample")
+    proves = options.prove is not False
+    if proves and options.commitment is not None:
+        raise InputError("--prove: has nothing to prove at a given --commitment")
     uncertainty = dataclasses.replace(DEFAULT, **given)
     on = None if options.commitment is None else _read_commitment(options.commitment, case)
 
@@ -42,8 +45,9 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
                 key: getattr(options, key)
                 for key in ("method", "gap", "rounds", "seed", "schedules")
             },
+            **({"prove": options.prove} if proves else {}),
         }
-        folder = BatchFolder(options.out, case, names, schedules=options.schedules)
+        folder = BatchFolder(options.out, case, names, schedules=options.schedules, proves=proves)
         with folder.opened(settings):
             if folder.tally.count < len(names):
                 from ucjax.cli.batch_run import solve_the_rest

@@ -15,9 +15,12 @@ from ucjax.cli.run import options_of, set_up_jax
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.model.case import Case
+from ucjax.model.scenarios import Scenarios
 from ucjax.model.status import Status
-from ucjax.results.batch_folder import BatchFolder
-from ucjax.results.document import dispatch_document, search_document
+from ucjax.proof.effort import Effort, Watcher, effort_for
+from ucjax.results.batch_folder import SEARCH_FIGURES, BatchFolder
+from ucjax.results.document import Answer, dispatch_document, search_document
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.memory import bytes_for, default_chunk_size, host_bytes
 from ucjax.studies.batch.engine import Answers, batch_job, outcomes_of
@@ -51,6 +54,7 @@ def solve_the_rest(
     answered = answer_chunks(Work(job, options.device, size), chunks, options.scheduler)
     describe = search_document if on is None else dispatch_document
     used = options_of(options).used
+    effort = effort_for(document, options.method, options.gap, options.prove)
 
     bar = counting(count, folder.tally.count, "scenarios", quiet=options.quiet)
     with bar, contextlib.closing(answered):
@@ -59,9 +63,22 @@ def solve_the_rest(
             for row in range(len(answers["cost"])):
                 scenario, answer = jax.tree.map(operator.itemgetter(row), (fields, answers))
                 varied = scenario_case(document, scenario)
+                if effort and answer["status"] in (Status.FEASIBLE, Status.NO_SCHEDULE):
+                    answer = _proved(Scenarios(**scenario).apply(case), varied, answer, effort)
+                    for key in answers.keys() - {"prices", "budgets"}:
+                        answers[key][row] = answer[key]
                 results.append(describe(varied, answer, used, brief=not options.schedules))
-            folder.add(outcomes_of(_as_reported(answers, results)).digest(), results)
+            digest = outcomes_of(_as_reported(answers, results)).digest()
+            if effort:
+                digest |= {key: [x.get(key) for x in results] for key in SEARCH_FIGURES}
+            folder.add(digest, results)
             bar.update(len(results))
+
+
+def _proved(case: Case, document: Document, answer: Answer, effort: Effort) -> Answer:
+    from ucjax.proof.finish import proved
+
+    return proved(case, document, answer, effort, Watcher())
 
 
 def _as_reported(answers: Answers, results: list[Document]) -> Answers:

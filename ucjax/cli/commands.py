@@ -41,6 +41,11 @@ def _solve(options: argparse.Namespace) -> int:
 
 
 def _roll(options: argparse.Namespace) -> int:
+    if options.prove is not None:
+        raise InputError(
+            "--prove: roll has no proof, since the best schedules of the windows need not make the "
+            "best whole; use ucjax solve --prove"
+        )
     began, case = time.monotonic(), case_of(options)
     plan = plan_windows(case, options.window, options.step)
     check_fits(case | {"time_periods": plan.periods}, options.case)

@@ -19,14 +19,22 @@ from ucjax.formats.vehicles.described import expand_fleets
 from ucjax.model.errors import InputError
 from ucjax.results.json_schemas import json_schema
 
-_OTHER_ENDINGS = (".csv", ".tsv", ".xls", ".ods", ".gz", ".zip", ".nc")
+_MILP_ENDINGS = (".mps", ".lp")
+_OTHER_ENDINGS = (*_MILP_ENDINGS, ".csv", ".tsv", ".xls", ".ods", ".gz", ".zip", ".nc")
 
 
 def convert(options: argparse.Namespace) -> int:
     check_not_input(options.out, options.case)
     case = read_as_written(options.case, read_options(options))
-    expand_fleets(case, options.case)  # refuses vehicles that cannot make their trips
-    return _write(options.out, case)
+    expanded = expand_fleets(case, options.case)  # refuses vehicles that cannot make their trips
+    if options.out.suffix.lower() not in _MILP_ENDINGS:
+        return _write(options.out, case)
+    check_writable(options.out)
+
+    from ucjax.proof.export import write_milp
+
+    show([*write_milp(options.out, expanded), *(f"note: {x}" for x in case.get("notes", []))])
+    return OK
 
 
 def write_template(options: argparse.Namespace) -> int:

@@ -106,6 +106,26 @@ def add_search(command: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show no progress")
 
 
+def add_proof(command: argparse.ArgumentParser, of: str, *, by_default: bool = True) -> None:
+    """`prove` becomes True for the default proof, False for none, or a number of seconds."""
+    add = command.add_mutually_exclusive_group().add_argument
+    usual = "a short proof, if the case is small" if by_default else "no proof"
+    add(
+        "--prove",
+        type=number(float, 0, sys.float_info.max, "0 or more seconds"),
+        default=by_default,
+        metavar="SECONDS",
+        help=f"give HiGHS so long to close the gap of {of} (default: {usual})",
+    )
+    add(
+        "--no-prove",
+        dest="prove",
+        action="store_false",
+        default=by_default,
+        help="report the search alone",
+    )
+
+
 def whole(least: int, most: int) -> Callable[[str], float]:
     return number(int, least, most, f"a whole number from {least} to {most}")
 

@@ -3,9 +3,14 @@
 import contextlib
 import os
 import signal
+import sys
+import threading
 from collections.abc import Callable, Iterator
 
+from ucjax.model.options import HIGHS_THREAD
+
 INTERRUPTED = 130
+LAST_WAIT_SECONDS = 0.5
 
 
 @contextlib.contextmanager
@@ -23,3 +28,15 @@ def leave_at_once() -> None:
     with contextlib.suppress(OSError):
         os.write(2, b"\nucjax: interrupted\n")
     os._exit(INTERRUPTED)
+
+
+def leave_highs_behind(code: int) -> int:
+    """All is written. A normal exit would wait for a proof that was cut short inside a long LP."""
+    for thread in threading.enumerate():
+        if thread.name.startswith(HIGHS_THREAD):
+            thread.join(LAST_WAIT_SECONDS)
+            if thread.is_alive():
+                with contextlib.suppress(OSError):
+                    sys.stdout.flush()
+                os._exit(code)
+    return code

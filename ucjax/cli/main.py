@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from ucjax.cli.arguments import parser
-from ucjax.cli.interrupts import INTERRUPTED
+from ucjax.cli.interrupts import INTERRUPTED, leave_highs_behind
 from ucjax.cli.terminal import BAD_INPUT, printable
 from ucjax.model.errors import InputError
 from ucjax.runtime.garbage import without_collection
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None, *, default_case: str | None = N
         with without_collection():
             from ucjax.cli.commands import COMMANDS
 
-        return COMMANDS[options.command](options)
+        return leave_highs_behind(COMMANDS[options.command](options))
     except InputError as error:
         for line in str(error).split("\n"):
             print(f"ucjax: {printable(line)}", file=sys.stderr)

@@ -7,6 +7,8 @@ from typing import Self
 
 from tqdm import tqdm
 
+from ucjax.results.gaps import gap_between
+
 LOG_SECONDS = 10  # between updates of a bar, where it cannot be redrawn
 
 
@@ -19,7 +21,8 @@ class Progress:
     def __init__(self, began: float, *, quiet: bool) -> None:
         self._began, self._quiet = began, quiet
         self._redraws = sys.stderr.isatty()
-        self._last_cost = math.nan
+        self._last_cost = self._proof_cost = math.nan
+        self._proof_shown = began
 
     def __enter__(self) -> Self:
         return self
@@ -40,6 +43,15 @@ class Progress:
             self.say(f"round {rounds}  cost {cost:,.2f}  bound {bound:,.2f}  gap {gap:.3%}")
         else:
             self.say(f"round {rounds}  no valid schedule yet")
+
+    def show_proof(self, nodes: int, cost: float, bound: float) -> None:
+        """A log gets a line when the cost changes, and now and then."""
+        now = time.monotonic()
+        if self._redraws or cost != self._proof_cost or now >= self._proof_shown + LOG_SECONDS:
+            self._proof_cost, self._proof_shown = cost, now
+            figures = f"cost {cost:,.2f}  bound {bound:,.2f}  gap {gap_between(cost, bound):.3%}"
+            standing = figures if math.isfinite(cost) else "no valid schedule yet"
+            self.say(f"proving with HiGHS  node {nodes:,}  {standing}")
 
     def _write(self, line: str) -> None:
         if not self._quiet:

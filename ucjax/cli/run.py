@@ -12,10 +12,17 @@ from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
+from ucjax.model.status import ProofEnd
+from ucjax.proof import effort
 from ucjax.results.document import result_document
 from ucjax.runtime import host_loop
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Options
+from ucjax.studies.proving import after_search
+
+# Of the time until the search ended. A proof stops so much before the time limit, since what it
+# found must still be dispatched, and that program may have to be compiled.
+SHARE_AFTER_PROOF = 0.2
 
 
 def set_up_jax() -> None:
@@ -39,12 +46,16 @@ def run(document: Document, flags: argparse.Namespace, began: float) -> Document
     with jax.default_device(device), Progress(began, quiet=flags.quiet) as progress:
         watcher = _Watcher(progress, deadline=began + flags.time_limit)
         with on_interrupt(watcher.interrupt):
-            solution = host_loop.solve(build_case(document), options, watcher=watcher)
+            case = build_case(document)
+            solution = host_loop.solve(case, options, watcher=watcher)
+            if watcher.stopped_by == "search":
+                watcher.leave_room(SHARE_AFTER_PROOF * (time.monotonic() - began))
+                solution = after_search(case, document, solution, options, flags.prove, watcher)
         used = options.used | {"device": device.platform, "stopped_by": watcher.stopped_by}
         return result_document(document, solution, used)
 
 
-class _Watcher(host_loop.Watcher):
+class _Watcher(host_loop.Watcher, effort.Watcher):
     def __init__(self, progress: Progress, deadline: float) -> None:
         self.stopped_by = "search"
         self._progress, self._deadline = progress, deadline
@@ -87,3 +98,16 @@ class _Watcher(host_loop.Watcher):
         if not self._is_interrupted:
             self._progress.say("looking for a proof that there is no schedule")
         return not self._is_interrupted
+
+    def leave_room(self, seconds: float) -> None:
+        self._deadline -= seconds
+
+    def proving(self, nodes: int, cost: float, bound: float) -> ProofEnd | None:
+        if self._is_interrupted:
+            self.stopped_by = "interrupt"
+            return ProofEnd.INTERRUPT
+        if math.isfinite(cost) and time.monotonic() >= self._deadline:
+            self.stopped_by = "time_limit"
+            return ProofEnd.TIME_LIMIT
+        self._progress.show_proof(nodes, cost, bound)
+        return None

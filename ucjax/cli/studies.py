@@ -27,7 +27,7 @@ def run_roll(
 
 def run_ev(case: Document, options: argparse.Namespace) -> Document:
     with _running(options, len(STRATEGIES), "strategies") as progress:
-        return compare(case, options_of(options), progress)
+        return compare(case, options_of(options), options.prove, progress)
 
 
 @contextlib.contextmanager

@@ -32,6 +32,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
     if "description" in case:
         lines.append(f"        {case['description']}")
     lines += remarks("note", result.get("notes", ()))
+    proof = [f"{label:<8}{text}" for label, text in wording.proof_lines(result).items()]
     if not has_schedule(result):
         reasons = [reason["text"] for reason in result.get("reasons", ())]
         verdict = result["message"].removesuffix(" ".join(["", *reasons]))
@@ -39,6 +40,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
             *lines,
             *remarks("status", [f"{result['status']}: {verdict}"]),
             *remarks("reason", reasons),
+            *proof,
         ]
     alarm = [f"!!! SHORTFALL  {line}" for line in wording.shortfall_lines(result)]
     windows = result.get("windows")
@@ -52,7 +54,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         gaps = [window["gap"] for window in windows]
         lines.append(f"gap     of the windows: median {np.median(gaps):.3%}, worst {max(gaps):.3%}")
     else:
-        lines += [f"bound   {result['lower_bound']:,.2f}", f"gap     {result['gap']:.3%}"]
+        lines += [f"bound   {result['lower_bound']:,.2f}", f"gap     {result['gap']:.3%}", *proof]
     device = f" on {run['device']}" if "device" in run else ""
     lines += [
         f"time    {seconds:.1f} s ({run['method']}{device}{_STOPS.get(run.get('stopped_by'), '')})",

@@ -11,6 +11,7 @@ METHODS = {
 DEFAULT_GAP = 1e-4  # as MILP solvers have it
 MOST_ROUNDS = 2_000  # of the schedule search; `history.costs` has room for so many
 LONGEST_SOLVE = 2_000  # periods; the work grows with their square
+HIGHS_THREAD = "ucjax-highs"  # the name of the thread in which a proof runs
 # In hours. A day ahead of the periods kept covers nearly all minimum times.
 DEFAULT_WINDOW, DEFAULT_STEP = 48.0, 24.0
 # The ways to charge that a study compares, and their names in a text.

@@ -73,6 +73,17 @@ class History:
 
 
 @jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Proof:
+    """What `ucjax.prove` did. All are whole numbers."""
+
+    ended: Any  # a `ProofEnd`
+    nodes: Any  # of the branching
+    discarded: Any  # bounds and claims of infeasibility that the evidence refuted
+    rejected: Any  # schedules that failed our dispatch or the validator
+
+
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Solution(Schedule[Array]):
     """Without a valid schedule, `cost` and `gap` are infinite and the arrays hold the nearest miss.
@@ -87,8 +98,12 @@ class Solution(Schedule[Array]):
     violation: Array  # [T] MW and MWh by which rules are broken; 0 in a valid schedule
     prices: SystemPrices
     history: History
-    multipliers: Multipliers = Multipliers()  # that give the bound
+    multipliers: Multipliers = Multipliers()  # that give `dual_bound`
     budgets: BudgetUse | None = None  # None in a case without budgets
+    # Until a proof has run, the next two are `lower_bound` and `cost`. None stands for that too.
+    dual_bound: Array | None = None  # [] the Lagrangian bound, at the convex-hull prices
+    search_cost: Array | None = None  # [] that the search reached alone
+    proof: Proof | None = None
 
 
 @jax.tree_util.register_dataclass

@@ -11,3 +11,14 @@ class Status(enum.IntEnum):
     INFEASIBLE = 2  # proven to have no schedule
     NO_SCHEDULE = 3  # none found, and nothing proven
     SHORTFALL = 4  # only in a batch at a given commitment: it misses the load or the reserve
+
+
+class ProofEnd(enum.IntEnum):
+    """The values of `Solution.proof.ended`."""
+
+    GAP_MET = 1
+    INFEASIBLE = 2
+    WORK_LIMIT = 3
+    TIME_LIMIT = 4
+    INTERRUPT = 5
+    STALLED = 6  # more runs of HiGHS would repeat the last

@@ -103,7 +103,7 @@ def convergence_section(result: Document, time: Timeline) -> Iterator[str]:
         dual, costs = (np.array(history[key], float) for key in ("dual_values", "costs"))
         rising, falling = (
             (result["cost"] - np.fmax.accumulate(dual)) / size,
-            (costs - result["lower_bound"]) / size,
+            (costs - result.get("dual_bound", result["lower_bound"])) / size,
         )
         charts = [
             chart(
@@ -122,7 +122,9 @@ def convergence_section(result: Document, time: Timeline) -> Iterator[str]:
             )
             for name, axis, series in (
                 ("bound, under the final cost", "step of the price search", rising),
-                ("cost, over the final bound", "round of the schedule search", falling),
+                ("cost, over the dual bound", "round of the schedule search", falling),
             )
         ]
-        yield section("Convergence", "How the bound rose, and how the cost then fell.", *charts)
+        caption = "How the bound rose, and how the cost then fell."
+        caption += " This is the search alone, before the proof." * ("proof" in result)
+        yield section("Convergence", caption, *charts)

@@ -34,6 +34,7 @@ MOST_NAMED = 12  # assets that a chart tells apart
 MOST_LABELLED_ROWS = 45
 MOST_CELLS = 2_000_000  # of the commitment grid
 _MORE_COLOURS = ("#6699CC", "#EE8866", "#661100", "#888888")
+_PROOF_LABELS = {"dual": "Dual bound", "search": "Search", "proof": "Proof"}
 _BANDS = {
     "always on": 1,
     "on 50% or more": 0.5,
@@ -50,9 +51,12 @@ def schedule_parts(result: Document) -> Iterator[str]:
         if k in result
     }
     facts |= {"gap": f"{result['gap']:.3%}"} if "gap" in result else {}
+    proof = paragraphs(
+        [f"{_PROOF_LABELS[key]}: {text}." for key, text in wording.proof_lines(result).items()]
+    )
     yield paragraphs([result.get("description", ""), *result.get("notes", ())])
     if not has_schedule(result):
-        yield tiles(facts) + paragraphs([result.get("message", "")], "alert")
+        yield tiles(facts) + paragraphs([result.get("message", "")], "alert") + proof
         rows = [
             [
                 f"{x['rule']} {x['budget']}" if "budget" in x else x["rule"],
@@ -71,7 +75,7 @@ def schedule_parts(result: Document) -> Iterator[str]:
         facts
         | {"units": f"{len(units):,}", "periods": f"{time.periods:,} x {60 * time.hours:g} min"}
     )
-    yield paragraphs(wording.shortfall_lines(result), "alert")
+    yield paragraphs(wording.shortfall_lines(result), "alert") + proof
     for draw in (
         _dispatch,
         _commitment,

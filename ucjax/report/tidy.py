@@ -19,6 +19,7 @@ def tidy_tables(document: Document) -> dict[str, Columns]:
     facts = [
         *({"format_version": FORMAT_VERSION} | scalars | document.get("statistics", {})).items()
     ]
+    facts += [(f"proof_{key}", x) for key, x in document.get("proof", {}).items()]
     facts += [("note", note) for note in document.get("notes", ())]
     tables = {"about": _records({"key": key, "value": x} for key, x in facts)} | tables
     return {name: columns for name, columns in tables.items() if any(columns.values())}

@@ -1,10 +1,13 @@
 """Sentences and cells that the terminal and the page share."""
 
+import math
+
 import numpy as np
 
 from ucjax.formats.json_file import Document
 from ucjax.model.options import STRATEGIES
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
+from ucjax.results.proof_record import doubts
 
 Rows = list[list[str]]  # the first is the header
 
@@ -29,6 +32,12 @@ _SHORTFALLS = {
     "surplus": "Surplus power",
     "reserve": "Missing reserve",
 }
+_PROOF_ENDS = {
+    "work_limit": ", stopped by its work limit; --prove SECONDS goes on longer",
+    "time_limit": ", stopped by the time limit",
+    "interrupt": ", stopped by Ctrl-C",
+    "stalled": ", could get no further",
+}
 MOST_PERIODS_NAMED = 8
 
 
@@ -52,6 +61,36 @@ def shortfall_lines(result: Document) -> list[str]:
                 f"{label}: {hours_of(result) * power.sum():,.6g} MWh, up to {power.max():,.6g} MW, "
                 f"in period{'s' * (len(periods) > 1)} {listed}{f' and {more:,} more' * (more > 0)}"
             )
+    return lines
+
+
+def proof_lines(result: Document) -> dict[str, str]:
+    """What the prices bound, what the search found alone and what a proof added, by label."""
+    lines, proof = {}, result.get("proof")
+    if "duality_gap" in result:
+        lines["dual"] = (
+            f"{number(result['dual_bound'])} from prices alone, "
+            f"a duality gap of {result['duality_gap']:.3%}"
+        )
+    if proof is None:
+        return lines
+    found = result.get("search_cost")
+    lines["search"] = "found no schedule alone" if found is None else f"{number(found)} alone"
+    gains = []
+    if "cost" in result and found is None:
+        gains.append("found the schedule")
+    elif "cost" in result and result["cost"] < found:
+        gains.append(f"lowered the cost by {budget_number(found - result['cost'])}")
+    if result.get("lower_bound", 0) > result.get("dual_bound", math.inf):
+        rise = result["lower_bound"] - result["dual_bound"]
+        gains.append(f"raised the bound by {budget_number(rise)}")
+    if proof["ended"] == "infeasible":
+        gains.append("showed that there is no schedule")
+    work = f"HiGHS, {proof['nodes']:,} node{'s' * (proof['nodes'] != 1)}"
+    work += _PROOF_ENDS.get(proof["ended"], "")
+    lines["proof"] = "; ".join(
+        [f"{' and '.join(gains) or 'added nothing'} ({work})", *doubts(proof)]
+    )
     return lines
 
 
@@ -115,8 +154,14 @@ def study_remarks(study: Document) -> list[str]:
         for k, x in study["strategies"].items()
         if "cost" not in x
     ]
+    proofs = [
+        f"{STRATEGIES[k]}: the proof {lines['proof']}."
+        for k, x in study["strategies"].items()
+        if "proof" in (lines := proof_lines(x.get("result", {})))
+    ]
     return [
         *failed,
+        *proofs,
         f"Savings are over {study['hours']:g} hours. The saving between the true optima lies in "
         "the proven range; where that includes 0, the difference may be the search's noise.",
     ]

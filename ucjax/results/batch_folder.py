@@ -20,14 +20,22 @@ from ucjax.results.progress_folder import claimed
 from ucjax.results.tally import FIGURES, Digest, Tally
 
 ROWS, STATISTICS, UNITS = "summary.csv", "statistics.csv", "units.csv"
+SEARCH_FIGURES = ("dual_bound", "search_cost")  # columns that a batch with proofs adds
 
 
 class BatchFolder:
     def __init__(
-        self, path: Path, case: Document, names: Sequence[str], *, schedules: bool
+        self,
+        path: Path,
+        case: Document,
+        names: Sequence[str],
+        *,
+        schedules: bool,
+        proves: bool = False,
     ) -> None:
         self.path, self._names, self._units = path, names, list(case["thermal_generators"])
         self._files = json_file_names(names) if schedules else []
+        self._figures = (*FIGURES, *SEARCH_FIGURES * proves)
         self._state = path / "progress"
         self._journal = self._state / "journal.jsonl"
         self.tally = Tally(len(self._units), int(case["time_periods"]))
@@ -72,7 +80,7 @@ class BatchFolder:
                 raise InputError(f"{self.path / name}: would be overwritten; choose another --out")
 
     def _replay(self) -> Iterator[str]:
-        yield csv_text([["scenario", "status", *FIGURES, *["file"] * bool(self._files)]])
+        yield csv_text([["scenario", "status", *self._figures, *["file"] * bool(self._files)]])
         self._journal.touch()
         with self._journal.open("r+b") as journal:
             for number, line in enumerate(iter(journal.readline, b""), 1):
@@ -93,6 +101,6 @@ class BatchFolder:
     def _count_in(self, digest: Digest) -> str:
         """Add to the tally, and return the rows."""
         rows = slice(self.tally.count, self.tally.count + len(digest["status"]))
-        columns = [self._names[rows], *(digest[key] for key in ("status", *FIGURES))]
+        columns = [self._names[rows], *(digest[key] for key in ("status", *self._figures))]
         self.tally.add(digest)
         return csv_text(zip(*columns, *[self._files[rows]] * bool(self._files), strict=True))

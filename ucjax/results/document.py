@@ -12,6 +12,8 @@ from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
+from ucjax.results.gaps import gap_between
+from ucjax.results.proof_record import proof_record
 from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.settlement import BUDGET_PRICES, settlement
@@ -27,12 +29,7 @@ SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "re
 
 def result_document(case: Document, solution: "Solution", run: Document) -> Document:
     """`run` holds the options that were used. A schedule that fails the audit is not reported."""
-    budgets = solution.budgets
-    answer = vars(solution) | {
-        "prices": vars(solution.prices),
-        "budgets": None if budgets is None else vars(budgets),
-    }
-    result = search_document(case, answer, run)
+    result = search_document(case, answer_of(solution), run)
     if has_schedule(result):
         costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
         series = {"dual_values": solution.history.dual_values, "costs": costs}
@@ -40,22 +37,47 @@ def result_document(case: Document, solution: "Solution", run: Document) -> Docu
     return result
 
 
+def answer_of(solution: "Solution") -> Answer:
+    budgets = solution.budgets
+    return vars(solution) | {
+        "prices": vars(solution.prices),
+        "budgets": None if budgets is None else vars(budgets),
+    }
+
+
+def search_figures(answer: Answer) -> tuple[float, float]:
+    """The dual bound and the search's own cost. Only a proof parts them from the final ones."""
+    dual_bound, cost = (answer.get(key) for key in ("dual_bound", "search_cost"))
+    return (
+        float(answer["lower_bound"] if dual_bound is None else dual_bound),
+        float(answer.get("cost", np.inf) if cost is None else cost),
+    )
+
+
 def search_document(
     case: Document, answer: Answer, run: Document, *, brief: bool = False
 ) -> Document:
     """A `brief` one is only audited. An answer may lack a cost, and its bound may be NaN."""
     status, bound = Status(int(answer["status"])), float(answer["lower_bound"])
+    dual_bound, search_cost = search_figures(answer)
+    proof = {"proof": proof_record(answer["proof"])} if answer.get("proof") else {}
     if status in (Status.INFEASIBLE, Status.NO_SCHEDULE):
         reasons = (
             proven_reasons(case) or stuck_units(case) or nearest_miss(case, _schedule(case, answer))
         )
-        return refusal(case, reasons, run, is_proven=status == Status.INFEASIBLE, bound=bound)
-    result: Document = {"status": status.name.lower()}
+        result = refusal(case, reasons, run, is_proven=status == Status.INFEASIBLE, bound=bound)
+        return result | ({"dual_bound": dual_bound} if "lower_bound" in result else {}) | proof
+    result = {"status": status.name.lower()}
     if "cost" in answer:
         result["cost"] = float(answer["cost"])
     if np.isfinite(bound):
         result |= {"lower_bound": bound, "gap": float(answer["gap"])}
-    result |= _header(case, run)
+        result |= {
+            "dual_bound": dual_bound,
+            "duality_gap": gap_between(result["cost"], dual_bound),
+            "search_cost": search_cost if np.isfinite(search_cost) else None,
+        }
+    result |= proof | _header(case, run)
     if case.get("shortfall_prices"):
         result["shortfalls"] = _shortfalls(answer)
     if not brief:
@@ -97,15 +119,23 @@ def refusal(
     verdict = (
         "It is proven that no schedule meets every rule."
         if is_proven
-        else "No valid schedule was found, and nothing is proven. Another seed may find one."
+        else "No valid schedule was found, and nothing is proven. Another seed may find one, and "
+        "a longer proof (ucjax solve --prove SECONDS) may settle it."
     )
     return {
         "status": "infeasible" if is_proven else "no_schedule",
         "message": " ".join([verdict, *(reason["text"] for reason in reasons)]),
         "reasons": reasons,
         **({"lower_bound": bound} if np.isfinite(bound) and not is_proven else {}),
+        "search_cost": None,
         **_header(case, run),
     }
+
+
+def schedule_document(case: Document, answer: Answer) -> Document:
+    """As much of a result as the audit needs."""
+    shortfalls = {"shortfalls": _shortfalls(answer)} if case.get("shortfall_prices") else {}
+    return shortfalls | _schedule(case, answer)
 
 
 def _header(case: Document, run: Document) -> Document:

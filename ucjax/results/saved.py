@@ -73,8 +73,19 @@ class _History(BaseModel):
     costs: list[Finite | None]
 
 
+class _Proof(BaseModel):
+    ended: Literal["gap_met", "infeasible", "work_limit", "time_limit", "interrupt", "stalled"]
+    nodes: int
+    discarded: int
+    rejected: int
+
+
 class ResultFile(CheckedResult):
     gap: Finite = ABSENT
+    dual_bound: Finite = ABSENT
+    duality_gap: Finite = ABSENT
+    search_cost: Finite | None = ABSENT
+    proof: _Proof = ABSENT
     message: str = ABSENT
     description: str = ABSENT
     notes: list[str] = ABSENT
@@ -98,6 +109,9 @@ class _Solved(BaseModel):
     cost: Finite
     lower_bound: Finite
     gap: Finite
+    dual_bound: Finite = ABSENT
+    duality_gap: Finite = ABSENT
+    search_cost: Finite | None = ABSENT
     peak: Finite
     starts: int
     curtailment: Finite

@@ -29,7 +29,7 @@ VARIABLE = "UCJAX_CACHE_DIR"
 MOST_BYTES = 512 * 2**20  # beyond which the programs used longest ago are removed
 _ENDING = ".ucjax-program"
 # No program is traced from these packages, so a change to them keeps the cache.
-_NEVER_TRACED = {"audit", "cli", "data", "formats", "report", "results"}
+_NEVER_TRACED = {"audit", "cli", "data", "formats", "proof", "report", "results"}
 # Settings of JAX that change no program. The devices are in the key by themselves.
 _HARMLESS = ("jax_default_device", "jax_traceback_in_locations_limit", "jax_log_compiles")
 

@@ -6,27 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
-from ucjax.certify.exact_prices import with_exact_prices
-from ucjax.dual import polish
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.session_log import read_sessions
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
-from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import Solution
 from ucjax.report.result import Result
 from ucjax.results.document import refusal, result_document
 from ucjax.results.reasons.proven import proven_reasons
-from ucjax.runtime.job import Options, checked
-from ucjax.runtime.library import call
-from ucjax.runtime.padding import padded
+from ucjax.runtime.job import Options
 from ucjax.studies.charging.comparison import compare
 from ucjax.studies.charging.fleets import with_sessions, with_vehicles
 from ucjax.studies.charging.strategies import check_has_vehicles
+from ucjax.studies.proving import sharpened
 from ucjax.studies.rolling.plan import plan_windows
 from ucjax.studies.rolling.stitching import roll
 
@@ -42,18 +37,7 @@ def analyse(case: Case, solution: Solution) -> Result:
         )
     if solution.on.shape != (shape := (len(case.thermal.on_t0), len(case.demand))):
         raise InputError(f"the solution has the shape {solution.on.shape}; the case has {shape}")
-    return Result(result_document(case_document(case), _sharpened(case, solution), {}))
-
-
-def _sharpened(case: Case, solution: Solution) -> Solution:
-    numbers, shape = checked(case)
-    solution = jax.tree.map(np.asarray, solution)
-    if not (steps := polish.steps_for(shape)):
-        return solution
-    numbers = padded(numbers)
-    arguments = (numbers, resized(solution, sizes_of(numbers)), np.int32(steps))
-    solution = jax.device_get(call(with_exact_prices, arguments, like=case.demand))
-    return resized(solution, shape.sizes)
+    return Result(result_document(case_document(case), sharpened(case, solution), {}))
 
 
 def solve_rolling(
@@ -90,11 +74,20 @@ def compare_charging(
     gap: float = DEFAULT_GAP,
     seed: int = 0,
     rounds: int | None = None,
+    prove: bool | float = True,
 ) -> Result:
-    """Solve with no EVs, with charging on arrival, with smart charging and with V2G."""
+    """Solve with no EVs, with charging on arrival, with smart charging and with V2G.
+
+    Args:
+        method, gap, seed, rounds: as for `solve`, in each strategy.
+        prove: True for a short proof of each, if the case is small; False for none; or the seconds
+            that each proof may take.
+    """
+    if not (isinstance(prove, int | float) and prove >= 0):
+        raise InputError(f"prove is {prove!r}; expected True, False or a number of seconds")
     check_has_vehicles(document := case_document(case), "case")
     with jax.enable_x64(True):
-        return Result(compare(document, Options(method, gap, rounds, seed), lambda _: None))
+        return Result(compare(document, Options(method, gap, rounds, seed), prove, lambda _: None))
 
 
 def add_fleet(

@@ -16,11 +16,14 @@ from ucjax.results.document import result_document
 from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
 from ucjax.studies.charging.strategies import variants, vehicle_fleets
+from ucjax.studies.proving import after_search
 
 PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("on_arrival", "v2g"))
 
 
-def compare(case: Document, options: Options, progress: Callable[[int], object]) -> Document:
+def compare(
+    case: Document, options: Options, prove: bool | float, progress: Callable[[int], object]
+) -> Document:
     """Each strategy tries the commitment of the one before, so that they differ less by chance."""
     fleets, (cases, at_once) = vehicle_fleets(case), variants(case)
     units, periods = list(case["thermal_generators"].values()), int(case["time_periods"])
@@ -31,11 +34,13 @@ def compare(case: Document, options: Options, progress: Callable[[int], object])
         if name == "v2g" and not allows_v2g:
             strategies[name] = strategies["smart"]
         else:
-            solution = host_loop.solve(build_case(variant), options, WarmStart(on=on))
-            result = result_document(variant, solution, options.used)
+            built = build_case(variant)
+            solution = host_loop.solve(built, options, WarmStart(on=on))
+            proven = after_search(built, variant, solution, options, prove)
+            result = result_document(variant, proven, options.used)
             fixed = at_once * (name == "on_arrival")
             strategies[name] = _figures(variant, result, fleets, fixed) | {"result": result}
-            on = solution.on
+            on = solution.on  # not the proof's, so that `search_cost` is the search's alone
         progress(len(strategies))
 
     is_counted = all("vehicles" in fleet for fleet in fleets.values())
@@ -73,6 +78,7 @@ def _figures(case: Document, result: Document, fleets: Document, fixed: Table) -
     used = rows("renewable_generators", "power", case.get("renewable_generators", {})).sum()
     return {
         **{key: result[key] for key in ("status", "cost", "lower_bound", "gap")},
+        **{key: result[key] for key in ("dual_bound", "duality_gap", "search_cost")},
         "peak": float((system["load"] + charging).max()),
         "starts": int((np.diff(rows("thermal_generators", "on", units), prepend=before) > 0).sum()),
         "curtailment": round(

@@ -1,0 +1,34 @@
+"""How far a proof may go, and who is told. Light, so that asking costs a large case nothing."""
+
+from typing import NamedTuple
+
+from ucjax.formats.series import Entry
+from ucjax.model.status import ProofEnd
+
+# In units and fleets, times periods. Beyond it the first node alone takes longer than the search.
+LARGEST_BY_DEFAULT = 500
+# Nodes, times the entries of the matrix: a node of a larger MILP is that much more work.
+MOST_WORK = 3e7
+
+
+class Effort(NamedTuple):
+    gap: float  # the target
+    seconds: float | None = None  # None for the limit on work, which does not read the clock
+
+
+class Watcher:
+    """Is told how a proof goes. This one shows nothing, and never cuts it short."""
+
+    def proving(self, nodes: int, cost: float, bound: float) -> ProofEnd | None:
+        """Returns a reason to stop, if it has one."""
+        return None
+
+
+def effort_for(case: Entry, method: str, gap: float, prove: bool | float) -> Effort | None:
+    """`prove` is False for no proof, True for the default one, or else a number of seconds."""
+    if not isinstance(prove, bool):
+        return Effort(gap, prove)
+    assets = len(case["thermal_generators"]) + len(case.get("ev_fleets", ()))
+    is_small = assets * case["time_periods"] <= LARGEST_BY_DEFAULT
+    # The paper's engines are named in order to be compared, and a proof would level them.
+    return Effort(gap) if prove and is_small and method == "hybrid" else None

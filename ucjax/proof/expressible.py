@@ -1,0 +1,78 @@
+"""What the MILP can express. It refuses anything else by name, since its bound would be false."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ucjax.formats.series import Entry
+from ucjax.model.errors import InputError
+
+CONVEXITY_SLACK = 1e-5  # of the steepest slope: a float32 case is no more exact
+
+# A key belongs here once `formulation.py` obeys it, or if it is no part of the problem.
+KNOWN_KEYS = {
+    "case": {
+        *("format_version", "description", "notes", "start_time"),
+        *("time_periods", "period_minutes", "demand", "reserves", "loss_fraction"),
+        *("shortfall_prices", "thermal_generators", "renewable_generators", "ev_fleets", "budgets"),
+    },
+    "shortfall_prices": {"unserved", "surplus", "reserve"},
+    "thermal_generators": {
+        *("name", "power_output_minimum", "power_output_maximum", "must_run", "fixed_on"),
+        *("piecewise_production", "quadratic_production", "startup", "shutdown_cost"),
+        *("time_up_minimum", "time_down_minimum"),
+        *("unit_on_t0", "time_up_t0", "time_down_t0", "power_output_t0"),
+        *("ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_limit"),
+        "ramps_while_running_only",
+    },
+    "piecewise_production": {"mw", "cost"},
+    "quadratic_production": {"quadratic", "linear", "constant"},
+    "startup": {"lag", "cost"},
+    "renewable_generators": {"name", "power_output_minimum", "power_output_maximum", "cost"},
+    "ev_fleets": {
+        *("name", "vehicles", "charge_on_arrival"),
+        *("charge_minimum", "charge_maximum", "discharge_minimum", "discharge_maximum"),
+        *("energy_minimum", "energy_maximum", "energy_t0", "energy_final_minimum"),
+        *("driving_energy", "charge_efficiency", "discharge_efficiency", "discharge_cost"),
+    },
+    "budgets": {"per_mwh", "minimum", "maximum"},
+}
+_BY_NAME = ("thermal_generators", "renewable_generators", "ev_fleets", "budgets")
+
+
+def check_expressible(case: Entry) -> None:
+    """A checked case file always passes. A `Case` that was changed with `replace` may not."""
+    for fault in _faults(case):
+        raise InputError(f"the MILP cannot express this case: {fault}")
+
+
+def _faults(case: Entry) -> Iterator[str]:
+    yield from _unknown_keys("case", case, "")
+    for row, price in case.get("shortfall_prices", {}).items():
+        if np.min(price) < 0:
+            yield f"shortfall_prices > {row}: is negative"
+    for name, unit in case["thermal_generators"].items():
+        if not _is_convex(unit):
+            yield f"thermal_generators > {name}: its cost curve is not convex"
+
+
+def _unknown_keys(kind: str, entry: Entry, place: str) -> Iterator[str]:
+    for key, value in entry.items():
+        if key not in KNOWN_KEYS[kind]:
+            yield f"{place}{key}: is unknown to it"
+        elif key in _BY_NAME:
+            for name, inner in value.items():
+                yield from _unknown_keys(key, inner, f"{key} > {name} > ")
+        elif key in KNOWN_KEYS:
+            for inner in value if isinstance(value, list) else [value]:
+                yield from _unknown_keys(key, inner, f"{place}{key} > ")
+
+
+def _is_convex(unit: Entry) -> bool:
+    if curve := unit.get("quadratic_production"):
+        return not np.min(curve["quadratic"]) < 0
+    points = unit["piecewise_production"]
+    costs: Any = np.array(np.broadcast_arrays(*(np.atleast_1d(x["cost"]) for x in points)), float)
+    slopes = np.diff(costs, axis=0) / np.diff([x["mw"] for x in points])[:, None]
+    return not (np.diff(slopes, axis=0) < -CONVEXITY_SLACK * np.abs(slopes).max(initial=0)).any()

@@ -1,0 +1,67 @@
+"""From the search's answer to the proven one."""
+
+import math
+
+import numpy as np
+
+from ucjax.formats.series import Entry
+from ucjax.model.case import Case
+from ucjax.model.solution import BudgetUse, Proof, Solution, SystemPrices
+from ucjax.model.status import Status
+from ucjax.proof.dispatcher import Dispatcher, is_valid
+from ucjax.proof.effort import Effort, Watcher
+from ucjax.proof.expressible import check_expressible
+from ucjax.proof.refinement import Findings, refine
+from ucjax.results.document import Answer, answer_of, search_figures
+from ucjax.results.gaps import gap_between
+
+
+def proved_solution(
+    case: Case, document: Entry, solution: Solution, effort: Effort, watcher: Watcher
+) -> Solution:
+    """All is in float64 and on the host."""
+    return solution_of(proved(case, document, answer_of(solution), effort, watcher))
+
+
+def proved(case: Case, document: Entry, answer: Answer, effort: Effort, watcher: Watcher) -> Answer:
+    check_expressible(document)
+    best = answer if is_valid(document, answer) else None
+    if best is None:
+        answer = answer | {"cost": np.float64(math.inf), "search_cost": np.float64(math.inf)}
+    dispatcher = Dispatcher(case, document)
+    findings = refine(document, best, float(answer["lower_bound"]), dispatcher, effort, watcher)
+    return with_findings(answer, findings, effort.gap, is_new=findings.best is not best)
+
+
+def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: bool) -> Answer:
+    """The convex-hull prices and their bound stay. The marginal prices follow a new schedule."""
+    dual_bound, search_cost = search_figures(answer)
+    if is_new and (new := findings.best) is not None:
+        budgets = answer.get("budgets")
+        answer = answer | new | {"prices": answer["prices"] | new["prices"]}
+        answer["budgets"] = budgets and budgets | new["budgets"]
+    cost = float(answer["cost"])
+    bound = min(findings.bound, cost)  # they differ by rounding at most, if this matters
+    achieved = gap_between(cost, bound)
+    if math.isfinite(cost):
+        status = Status.OPTIMAL if achieved <= gap else Status.FEASIBLE
+    else:
+        status = Status.INFEASIBLE if bound == math.inf else Status.NO_SCHEDULE
+    counts = (findings.ended, findings.nodes, findings.discarded, findings.rejected)
+    return answer | {
+        "status": np.int32(status),
+        "lower_bound": np.float64(bound),
+        "gap": np.float64(achieved),
+        "dual_bound": np.float64(min(dual_bound, bound)),
+        "search_cost": np.float64(search_cost),
+        "proof": Proof(*map(np.int32, counts)),
+    }
+
+
+def solution_of(answer: Answer) -> Solution:
+    budgets = answer["budgets"]
+    parts = {
+        "prices": SystemPrices(**answer["prices"]),
+        "budgets": budgets and BudgetUse(**budgets),
+    }
+    return Solution(**answer | parts)

@@ -1,0 +1,161 @@
+"""A case document as a tight MILP. It is exact, but for tangents under quadratic costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.model.errors import InputError
+from ucjax.proof.fleets import FLOWS, Fleet, add_fleet
+from ucjax.proof.reach import load_of, most_needed, most_useful_output
+from ucjax.proof.sparse import Arrays, SparseModel, Terms, times
+from ucjax.proof.switching import Switching
+from ucjax.proof.tangents import Tangents
+from ucjax.proof.thermal import add_unit
+
+SCALED_PEAK = 1000  # the power that HiGHS sees at the peak, whatever the case's unit
+
+
+class Choices(NamedTuple):
+    """All that is whole in a schedule."""
+
+    on: Table  # [N, T] bool
+    modes: Table  # [F, 2, T] bool: whether a fleet may charge, and whether it may discharge
+
+
+class Milp:
+    """The case must have passed `check_expressible`."""
+
+    def __init__(self, case: Entry, tangents: Tangents) -> None:
+        self._case, self._hours = case, period_hours(case)
+        self.model = SparseModel(int(case["time_periods"]))
+        self._supply, self._reserve = ([Terms() for _ in load_of(case)] for _ in range(2))
+        self._units: list[Switching] = []
+        self._fleets: list[Fleet] = []
+        # By group, name and key of a result file, and then by period.
+        self.outputs: dict[tuple[str, str, str], list[Terms]] = {}
+
+        self._add_units(tangents)
+        self._add_plants()
+        self._add_fleets()
+        self._add_shortfalls()
+        self.budget_rows = [
+            self.model.add_row(
+                ("budget", name, None),
+                self.use_of(budget),
+                budget.get("minimum", -math.inf),
+                budget.get("maximum", math.inf),
+            )
+            for name, budget in case.get("budgets", {}).items()
+        ]
+        self.system_rows = [  # by period, the balance and the reserve
+            (
+                self.model.add_row(("balance", "", t), self._supply[t], load, load),
+                self.model.add_row(("spinning", "", t), self._reserve[t], lower=required),
+            )
+            for t, (load, required) in enumerate(
+                zip(load_of(case), self._series(case, "reserves"), strict=True)
+            )
+        ]
+
+    def scaled_arrays(self, total_cost: float) -> Arrays:
+        """`total_cost` is a guess at the optimum."""
+        arrays = self.model.scaled_arrays((most_needed(self._case) or 1) / SCALED_PEAK, total_cost)
+        limits = np.concatenate([arrays.lower, arrays.upper, arrays.row_lower, arrays.row_upper])
+        if np.isnan(limits).any() or not np.isfinite(np.append(arrays.cost, arrays.weights)).all():
+            raise InputError("the MILP cannot express this case: a number in it is not finite")
+        return arrays
+
+    def use_of(self, budget: Entry) -> Terms:
+        return [
+            term
+            for (_, name, key), series in self.outputs.items()
+            if key in ("power", "discharge") and name in budget["per_mwh"]
+            for terms in series
+            for term in times(self._hours * budget["per_mwh"][name], terms)
+        ]
+
+    def schedule(self, values: Table) -> Entry:
+        """The columns' values, laid out as in a result file."""
+        x, result = values.tolist(), Entry()
+        for (group, name, key), series in self.outputs.items():
+            totals = [sum(x[column] * weight for column, weight in terms) for terms in series]
+            totals = list(map(round, totals)) if key == "on" else totals
+            result.setdefault(group, {}).setdefault(name, {})[key] = totals
+        return result
+
+    def choices(self, values: Table) -> Choices:
+        on, modes = self._choice_columns()
+        return Choices(values[on] > 0.5, values[modes] > 0.5)
+
+    def whole_values(self, on: Table, charge: Table, discharge: Table) -> Table:
+        """Of a schedule's whole columns. The other columns are left at 0."""
+        values = np.zeros(len(self.model.column_names))
+        units = self._case["thermal_generators"].values()
+        for columns, unit, own in zip(self._units, units, on.astype(int), strict=True):
+            change = np.diff(own, prepend=int(unit["unit_on_t0"]))
+            values[[columns.on, columns.start, columns.stop]] = own, change > 0, change < 0
+        for fleet, flows in zip(self._fleets, np.stack([charge, discharge], 1), strict=True):
+            # Of a fleet that idles, the mode that has no minimum.
+            fits = flows >= np.where(fleet.minima > 0, fleet.minima / 2, -math.inf)
+            charges = fits[0] & (~fits[1] | (flows[0] >= flows[1]))
+            values[fleet.modes] = charges, fits[1] & ~charges
+        return values
+
+    def _choice_columns(self) -> tuple[Table, Table]:
+        periods = self.model.periods
+        on = np.array([unit.on for unit in self._units], int).reshape(-1, periods)
+        return on, np.array([fleet.modes for fleet in self._fleets], int).reshape(-1, 2, periods)
+
+    def _series(self, entry: Entry, key: str) -> Table:
+        values: Table = series_of([entry], key, self.model.periods)[0]
+        return values
+
+    def _add_units(self, tangents: Tangents) -> None:
+        group, most_useful = "thermal_generators", most_useful_output(self._case)
+        for (name, entry), touches in zip(self._case[group].items(), tangents.shares, strict=True):
+            unit = add_unit(self.model, name, entry, self._hours, most_useful, touches)
+            for t, (power, reserve) in enumerate(zip(unit.power, unit.reserve, strict=True)):
+                self._supply[t] += power
+                self._reserve[t] += reserve
+            self._units.append(unit.switching)
+            self.outputs[group, name, "on"] = _alone(unit.switching.on)
+            self.outputs[group, name, "power"] = unit.power
+
+    def _add_plants(self) -> None:
+        for name, plant in self._case.get("renewable_generators", {}).items():
+            low, high = (self._series(plant, f"power_output_{x}") for x in ("minimum", "maximum"))
+            cost = self._hours * self._series(plant, "cost")
+            power = self.model.add_series("plant", name, low, high, cost, is_power=True)
+            _join(self._supply, power, 1)
+            self.outputs["renewable_generators", name, "power"] = _alone(power)
+
+    def _add_fleets(self) -> None:
+        for name, entry in self._case.get("ev_fleets", {}).items():
+            self._fleets.append(fleet := add_fleet(self.model, name, entry, self._hours))
+            for flow, columns, sign in zip(FLOWS, fleet.flows, (-1, 1), strict=True):
+                _join(self._supply, columns, sign)
+                self.outputs["ev_fleets", name, flow] = _alone(columns)
+
+    def _add_shortfalls(self) -> None:
+        prices = self._case.get("shortfall_prices", {})
+        kinds = {
+            "unserved": (self._supply, 1, load_of(self._case).clip(min=0)),
+            "surplus": (self._supply, -1, math.inf),
+            "reserve": (self._reserve, 1, self._series(self._case, "reserves").clip(min=0)),
+        }
+        for kind in prices:
+            (rows, sign, most), cost = kinds[kind], self._hours * self._series(prices, kind)
+            _join(
+                rows, self.model.add_series("shortfall", kind, 0, most, cost, is_power=True), sign
+            )
+
+
+def _alone(columns: list[int]) -> list[Terms]:
+    return [[(column, 1)] for column in columns]
+
+
+def _join(rows: list[Terms], columns: list[int], sign: int) -> None:
+    for terms, column in zip(rows, columns, strict=True):
+        terms.append((column, sign))

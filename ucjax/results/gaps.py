@@ -1,0 +1,11 @@
+"""The relative gap on the host, where `certify.conclusion.relative_gap` would need JAX."""
+
+import math
+
+LEAST_BOUND = 1e-6  # that a gap is measured against
+
+
+def gap_between(cost: float, bound: float) -> float:
+    if not (math.isfinite(cost) and math.isfinite(bound)):
+        return math.inf
+    return max(cost - bound, 0) / max(abs(bound), LEAST_BOUND)

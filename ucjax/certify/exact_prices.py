@@ -22,8 +22,8 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
     cold, price_scale = merit_order(problem)
     prices = polish(problem, adopted(problem, solution.multipliers, cold), price_scale, steps)
     bound, multipliers = problem.hours * proven_bound(problem, prices), published(problem, prices)
-    if solution.dual_bound is None:
-        solution = dataclasses.replace(solution, dual_bound=solution.lower_bound)
+    rough = solution.lower_bound if solution.dual_bound is None else solution.dual_bound
+    solution = dataclasses.replace(solution, dual_bound=rough)
     lower_bound = jnp.maximum(bound, solution.lower_bound)  # a proof's may be higher
     gap, (energy, reserve) = (
         relative_gap(solution.cost, lower_bound),
@@ -44,7 +44,5 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
         multipliers=multipliers,
         budgets=budgets,
     )
-    is_better = (
-        jnp.isfinite(solution.cost) & (solution.dual_bound < bound) & (bound <= solution.cost)
-    )
+    is_better = jnp.isfinite(solution.cost) & (rough < bound) & (bound <= solution.cost)
     return choose(is_better, sharper, solution)

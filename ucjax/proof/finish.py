@@ -60,7 +60,7 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
 
 def solution_of(answer: Answer) -> Solution:
     budgets = answer["budgets"]
-    parts = {
+    parts: Answer = {
         "prices": SystemPrices(**answer["prices"]),
         "budgets": budgets and BudgetUse(**budgets),
     }

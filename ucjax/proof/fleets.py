@@ -1,6 +1,6 @@
 """A fleet's flows and stored energy, with a binary for each of its two modes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,8 @@ def add_fleet(model: SparseModel, label: str, fleet: Entry, hours: float) -> Fle
                 model.add_row((f"least{flow}", label, t), [(power, 1), (mode, -low[t])], lower=0)
 
     least = series("energy_minimum")
-    least[-1] = max(least[-1], fleet.get("energy_final_minimum", fleet["energy_t0"]))
+    final: Any = fleet.get("energy_final_minimum", fleet["energy_t0"])
+    least[-1] = max(least[-1], final)
     stored = model.add_series("stored", label, least, series("energy_maximum"), is_power=True)
     for t, driving in enumerate(series("driving_energy")):
         # A mode without a minimum can stand for idling, which leaves one choice fewer.

@@ -140,7 +140,7 @@ class _Refinement:
         arrays = milp.scaled_arrays(self._size)
         if is_cross_check := math.inf in self._claims:
             arrays = arrays._replace(cost=0 * arrays.cost)
-        start = best and milp.whole_values(best["on"], best["charge"], best["discharge"])
+        start = milp.whole_values(best["on"], best["charge"], best["discharge"]) if best else None
         outcome = highs.run(arrays, self._options(arrays), start, self._goes_on)
         self._nodes += outcome.nodes
         self._work_left -= (outcome.nodes + ROOT_NODES) * len(arrays.weights)

@@ -30,7 +30,7 @@ def measure(name: str, method: str, folder: Path, flags: list[str], cache: str =
     if row_path.exists():
         return read_json(row_path)
     usage = timed_command(
-        "solve", name, "--method", method, "--out", result_path, *flags, cache=cache
+        "solve", name, "--method", method, "--no-prove", "--out", result_path, *flags, cache=cache
     )
     result = read_json(result_path)
     row = {

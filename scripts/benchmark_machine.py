@@ -23,9 +23,9 @@ def start_up() -> None:
             "import jax": [sys.executable, "-c", "import jax"],
             "ucjax --help": [*ucjax, "--help"],
             "refusing a case": [*ucjax, "solve", bad],
-            "the paper's day, cache warm": [*ucjax, "solve", "paper"],
+            "the paper's day, cache warm": [*ucjax, "solve", "paper", "--no-prove"],
         }
-        cold = logged_command("solve", "paper", cache=cache)[0]
+        cold = logged_command("solve", "paper", "--no-prove", cache=cache)[0]
         print(f"the paper's day, cache empty: {cold.seconds:.1f} s")
         runs = [
             [timed_process(x, UCJAX_CACHE_DIR=cache)[0].seconds for x in commands.values()]

@@ -35,7 +35,7 @@ SAME_COST = 1 + 1e-6
 def measure(name: str, peer_python: str, factor: float, flags: list[str]) -> Document:
     path = pglib_path(name)
     with tempfile.TemporaryDirectory() as folder:
-        command = ("solve", path, "--out", f"{folder}/result.json", *flags)
+        command = ("solve", path, "--no-prove", "--out", f"{folder}/result.json", *flags)
         cold, lines = logged_command(*command, cache=folder)
         result = read_json(Path(folder, "result.json"))
         warm = logged_command(*command, cache=folder)[0]

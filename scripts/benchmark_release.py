@@ -69,7 +69,9 @@ class Bench:
         return usage.seconds, lines
 
     def solve(self, side: str, case: object, *flags: object) -> tuple[float, list[str]]:
-        return self.python(side, "-m", "ucjax", "solve", case, *flags)
+        """The search alone. Releases before 0.5 have no proof, and refuse the flag."""
+        alone = ["--no-prove"] * (self._sources[side] / "ucjax" / "proof").is_dir()
+        return self.python(side, "-m", "ucjax", "solve", case, *alone, *flags)
 
     def in_turn(self, *cases: object) -> list[float]:
         """Each side's seconds for all the cases."""

@@ -80,7 +80,7 @@ def main() -> None:
         gap = statistics.median(window["gap"] for window in rolled["windows"])
         line = f"{path.stem}: {usage.seconds:.0f} s, {usage.megabytes:.0f} MB, median gap {gap:.2%}"
         if options.what == "weeks":
-            whole, usage = run("solve", path, [])
+            whole, usage = run("solve", path, ["--no-prove"])
             over = (f"{rolled['cost'] / whole[key] - 1:.3%}" for key in ("cost", "lower_bound"))
             line += "; {} over the whole solve, {} over its bound".format(*over)
             line += f" ({usage.seconds:.0f} s, {usage.megabytes:.0f} MB)"

@@ -114,7 +114,7 @@ def test_a_budget_changes_the_commitment():
 def test_the_command_and_analyse_agree_with_the_manual(tmp_path, capsys):
     path, out = tmp_path / "carbon.json", tmp_path / "result.json"
     path.write_text(json.dumps(carbon()))
-    assert main(["solve", str(path), "--out", str(out)]) == 0
+    assert main(["solve", str(path), "--out", str(out), "--no-prove"]) == 0
     assert "co2" in capsys.readouterr().out
     assert main(["check", str(path), str(out)]) == 0
     case = ucjax.load(path)

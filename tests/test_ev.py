@@ -175,7 +175,9 @@ def test_one_command_compares_the_strategies(tmp_path, capsys):
     best = {name: Model(case).solve().bound for name, case in cases.items()}
     for name, entry in study["strategies"].items():
         assert audit(cases[name], entry["result"]).faults == []
-        assert entry["cost"] == pytest.approx(best[name], rel=1e-3)
+        assert entry["search_cost"] == pytest.approx(best[name], rel=1e-3)
+        assert entry["status"] == "optimal"
+        assert entry["cost"] == pytest.approx(best[name], rel=1e-4)
     assert study["strategies"]["on_arrival"]["peak"] == pytest.approx(
         max(cases["on_arrival"]["demand"])
     )

@@ -57,6 +57,7 @@ def test_a_second_case_of_the_same_shape_compiles_nothing(tmp_path):
             "solve",
             path,
             "--quiet",
+            "--no-prove",
             "--out",
             tmp_path / "r.json",
         ]

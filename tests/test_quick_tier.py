@@ -18,6 +18,7 @@ CHECKED_BY = {
     "formats": "test_session_log.test_every_saved_form_is_the_same_log",
     "model": "test_padding.test_what_is_added_is_inert",
     "numerics": "test_dispatch.test_chains_match_dense_algebra",
+    "proof": "test_proof.test_a_proof_improves_the_schedule_and_its_prices_follow",
     "report": "test_report.test_tables_are_tidy_and_the_same_as_frames",
     "results": "test_prices.test_both_prices_against_their_lp",
     "runtime": "test_program_cache.test_only_the_same_program_is_found",

@@ -18,7 +18,9 @@ def row(name: str, time_limit: float) -> str:
     case = read_case(name)
     reading = time.perf_counter() - began
     with tempfile.TemporaryDirectory() as folder:
-        solving = timed_command("solve", name, "--no-prove", "--out", Path(folder, "result.json")).seconds
+        solving = timed_command(
+            "solve", name, "--no-prove", "--out", Path(folder, "result.json")
+        ).seconds
         cost = read_json(Path(folder, "result.json")).get("cost", float("inf"))
     against = "| not run | |"
     if time_limit:

@@ -132,13 +132,20 @@ class _Dispatch:
         self._hours, self._bounds, self._at_most_zero = case["period_minutes"] / 60, [], []
         self._one, self._cost = np.eye(13 * PERIODS + 1)[[-1] * PERIODS], 0
         self._on = dict(zip(case["thermal_generators"], commitment, strict=True))
-        units = {k: self._unit(x, np.array(self._on[k])) for k, x in case["thermal_generators"].items()}
+        units = {
+            k: self._unit(x, np.array(self._on[k])) for k, x in case["thermal_generators"].items()
+        }
         wind = case["renewable_generators"]["wind"]
         self._power = {name: power for name, (power, _) in units.items()}
-        self._wind = self._new(wind["power_output_minimum"], wind["power_output_maximum"], wind["cost"])
+        self._wind = self._new(
+            wind["power_output_minimum"], wind["power_output_maximum"], wind["cost"]
+        )
         self._charge, self._discharge = self._fleet(case["ev_fleets"]["cars"], np.array(modes))
 
-        load, prices = _series(case, "demand") * (1 + case["loss_fraction"]), case["shortfall_prices"]
+        load, prices = (
+            _series(case, "demand") * (1 + case["loss_fraction"]),
+            case["shortfall_prices"],
+        )
         shed, spilled, missing = (
             self._new(0, most * (row in prices), prices.get(row, 0))
             for row, most in (("unserved", load.clip(0)), ("surplus", 1e4), ("reserve", 1e4))
@@ -215,7 +222,9 @@ class _Dispatch:
 
     def _fleet(self, fleet, modes):
         charge, discharge = (
-            self._new(*(_series(fleet, f"{flow}_{x}") * is_it for x in ("minimum", "maximum")), cost)
+            self._new(
+                *(_series(fleet, f"{flow}_{x}") * is_it for x in ("minimum", "maximum")), cost
+            )
             for flow, is_it, cost in (
                 ("charge", modes < 0, 0),
                 ("discharge", modes > 0, fleet["discharge_cost"]),

@@ -32,7 +32,13 @@ def main_job(tmp_path_factory):
 def test_main_job_shows_and_writes_a_schedule(main_job):
     process, out = main_job
     result = json.loads(out.read_text(), parse_constant=pytest.fail)
-    for text in ("status  optimal", f"{result['cost']:,.2f}", "duality gap", "stand-in 10", "vehicles"):
+    for text in (
+        "status  optimal",
+        f"{result['cost']:,.2f}",
+        "duality gap",
+        "stand-in 10",
+        "vehicles",
+    ):
         assert text in process.stdout
     assert "round" in process.stderr
     assert result["format_version"] == 1

@@ -26,7 +26,11 @@ INFEASIBLE_SEEDS = {0, 7, 8, 11}
 
 
 def alone(entry, demand, **keys):
-    return {"time_periods": len(demand), "demand": demand, "thermal_generators": {"a": entry}} | keys
+    return {
+        "time_periods": len(demand),
+        "demand": demand,
+        "thermal_generators": {"a": entry},
+    } | keys
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -21,7 +21,6 @@ import ucjax
 from ucjax.audit.schedule import audit
 from ucjax.cli.main import main
 from ucjax.formats.build_case import build_case
-from ucjax.formats.case_document import case_document
 from ucjax.formats.case_source import read_case
 from ucjax.formats.series import series_of
 from ucjax.model.status import ProofEnd
@@ -126,7 +125,9 @@ def test_a_float32_solution_is_proven_in_float64():
 
 def test_a_case_that_was_changed_with_replace_is_proven_as_it_is(battery):
     """A file could not hold a start that earns money."""
-    case = with_field(battery[0], "thermal.startup_costs", -300 + 0 * battery[0].thermal.startup_costs)
+    case = with_field(
+        battery[0], "thermal.startup_costs", -300 + 0 * battery[0].thermal.startup_costs
+    )
     case = case.replace(demand=0.9 * case.demand)
     solution = ucjax.solve(case)
     proven = ucjax.prove(case, without_schedule(solution))
@@ -159,7 +160,9 @@ def test_bad_arguments_and_a_solution_of_another_case_are_refused(battery):
         "states a cost of": with_field(case, "thermal.cost_slopes", 2 * slopes),
         # The schedule is valid there too, at the same cost, but its bound is not.
         "its prices give a bound": case.replace(fleets=fleets.replace(energy_final_minimum=0)),
-        "Thermal.cost_slopes is not finite": with_field(case, "thermal.cost_slopes", np.nan * slopes),
+        "Thermal.cost_slopes is not finite": with_field(
+            case, "thermal.cost_slopes", np.nan * slopes
+        ),
         "not convex": with_field(case, "thermal.cost_quadratic", -1.0),
     }
     for message, other in others.items():
@@ -295,7 +298,7 @@ def test_a_bound_at_a_loose_gap_is_still_true():
 
 
 def test_the_work_limit_repeats_exactly(monkeypatch):
-    monkeypatch.setattr(refinement, "MOST_WORK", 1)
+    monkeypatch.setattr(refinement, "most_work", lambda _: 1)
     first, again = (refined(read_case("paper")) for _ in range(2))
     assert (first.ended, first.nodes) == (ProofEnd.WORK_LIMIT, 1)
     assert first[1:] == again[1:]
@@ -322,7 +325,9 @@ def test_only_a_small_case_and_the_default_method_get_the_default_proof():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "optimum"), [("kazarlis10", 563_937.69), ("kazarlis10_fleets", 564_928.21)])
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("kazarlis10", 563_937.69), ("kazarlis10_fleets", 564_928.21)]
+)
 def test_the_command_proves_the_built_in_cases(tmp_path, name, optimum):
     result = command(tmp_path, "solve", name)
     assert result["status"] == "optimal"
@@ -377,7 +382,9 @@ def test_a_search_that_meets_its_gap_imports_no_proof():
 def test_ctrl_c_ends_a_proof_and_keeps_the_schedule(tmp_path):
     flags = ["--rounds=1", "--gap=0", "--prove=600", "--out", out := tmp_path / "result.json"]
     arguments = [sys.executable, "-m", "ucjax", "solve", "kazarlis100", *flags]
-    with subprocess.Popen(arguments, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as job:
+    with subprocess.Popen(
+        arguments, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as job:
         next(line for line in job.stderr if "proving" in line)
         time.sleep(1)
         job.send_signal(signal.SIGINT)
@@ -408,9 +415,11 @@ def test_a_batch_proves_on_request_and_resumes_only_alike(tmp_path, capsys):
     alone, proven = (ucjax.load_result(tmp_path / x)["scenarios"] for x in ("alone", "proven"))
     assert (proven["status"], alone["status"][0]) == (["optimal"] * 2, "feasible")
     assert (proven["search_cost"], proven["dual_bound"]) == (alone["cost"], alone["lower_bound"])
-    assert OPTIMUM == pytest.approx(proven["cost"][0])
+    assert pytest.approx(proven["cost"][0]) == OPTIMUM
     assert main(["check", str(BATTERY), str(tmp_path / "proven" / "usual.json")]) == 0
-    assert not any(ucjax.load_result(tmp_path / "proven" / "B is out.json")["thermal_generators"]["B"]["on"])
+    assert not any(
+        ucjax.load_result(tmp_path / "proven" / "B is out.json")["thermal_generators"]["B"]["on"]
+    )
 
     assert main([*given, str(tmp_path / "proven")]) == 2
     assert main([*given, str(tmp_path / "alone"), "--prove=60"]) == 2

@@ -156,7 +156,9 @@ def from_sweep(context: Context, search: Search, settings: Settings) -> Candidat
 
 def judge(context: Context, search: Search, candidate: Candidate, settings: Settings) -> Search:
     key = _key(context, search, Stream.MODES)
-    return rounds.judge(context.problem, context.price_scale, context.bound, search, candidate, key, settings)
+    return rounds.judge(
+        context.problem, context.price_scale, context.bound, search, candidate, key, settings
+    )
 
 
 def standing(context: Context, search: Search, settings: Settings) -> Standing:

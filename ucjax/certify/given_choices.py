@@ -17,14 +17,19 @@ from ucjax.model.settings import DispatchSettings
 from ucjax.model.solution import History, Multipliers, Schedule, schedule_fields
 
 
-def dispatch_choices(case: Case, on: Array, modes: Array) -> tuple[Schedule[Array], dict[str, Any]]:
+def dispatch_choices(
+    case: Case, on: Array, modes: Array, factors: Array
+) -> tuple[Schedule[Array], dict[str, Any]]:
     """`on` is [N, T] and `modes` [F, T]. Returns the schedule, and the figures that follow it.
 
-    Nothing of the dual is returned, so none of it is compiled.
+    `factors` [2] are on the typical price and on the penalty. Nothing of the dual is returned, so
+    none of it is compiled.
     """
     problem = prepare(case)
     cold, price_scale = merit_order(problem)
-    found = optimise(problem, on.T, modes.T, price_scale, DispatchSettings())
+    found = optimise(
+        problem, on.T, modes.T, factors[0] * price_scale, DispatchSettings(), factors[1]
+    )
     found, nothing = with_least_reserve_price(problem, found), jnp.zeros(())
     history = History(dual_values=nothing, costs=nothing, rounds=nothing)
     solution = conclude(case, problem, found, cold, price_scale, history, nothing, jnp.array(False))

@@ -1,6 +1,8 @@
 """Put a commitment and the fleets' modes through our own dispatch, and then the validator."""
 
 import functools
+import itertools
+from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -21,6 +23,9 @@ from ucjax.runtime.programs import Optimisation, Program, program
 
 # In units x periods. Up to here a few dispatches take less time than optimising their code would.
 UNOPTIMISED_CELLS = 2_000
+# On the typical price and on the penalty, in turn. The choices are known to be feasible, so a broken
+# rule means that the prices are too far apart for the method, or that the penalty is too low.
+FACTORS = ((1, 1), (30, 1), (1e3, 1), (1e3, 30))
 
 
 class Dispatcher:
@@ -40,8 +45,9 @@ class Dispatcher:
         modes = np.select([charges, discharges], [Mode.CHARGE, Mode.DISCHARGE], Mode.IDLE)
         # A fleet that is left free where it can be also bids freely, which gives truer prices.
         freer = np.where(self._has_minimum, modes, Mode.OPEN)
-        for attempt in [modes] if (freer == modes).all() else [freer, modes]:
-            answer = self._dispatched(choices.on, attempt)
+        attempts = [modes] if (freer == modes).all() else [freer, modes]
+        for factors, attempt in itertools.product(FACTORS, attempts):
+            answer = self._dispatched(choices.on, attempt, factors)
             if is_valid(self._document, answer):
                 return answer
         return None
@@ -52,20 +58,22 @@ class Dispatcher:
         blank = np.zeros((0, self._sizes["T"]))
         return program(
             dispatch_choices,
-            self._arguments(blank, blank),
+            self._arguments(blank, blank, FACTORS[0]),
             [default_device()],
             Optimisation.NONE if is_small else Optimisation.PLAIN,
         )
 
-    def _arguments(self, on: Table, modes: Table) -> tuple[Case, Table, Table]:
+    def _arguments(
+        self, on: Table, modes: Table, factors: Sequence[float]
+    ) -> tuple[Case, Table, Table, Table]:
         sizes = sizes_of(self._case)
         on, modes = (
             np.pad(x, ((0, sizes[axis] - len(x)), (0, 0))) for x, axis in ((on, "N"), (modes, "F"))
         )
-        return self._case, on.astype(bool), modes.astype(np.int32)
+        return self._case, on.astype(bool), modes.astype(np.int32), np.array(factors, float)
 
-    def _dispatched(self, on: Table, modes: Table) -> Answer:
-        schedule, figures = jax.device_get(self._program(*self._arguments(on, modes)))
+    def _dispatched(self, on: Table, modes: Table, factors: Sequence[float]) -> Answer:
+        schedule, figures = jax.device_get(self._program(*self._arguments(on, modes, factors)))
         if (budgets := figures["budgets"]) is not None:
             figures["budgets"] = {key: x[: self._sizes["B"]] for key, x in budgets.items()}
         answer: Answer = schedule_fields(resized(schedule, self._sizes)) | figures

@@ -8,7 +8,9 @@ from ucjax.model.status import ProofEnd
 # In units and fleets, times periods. Beyond it the first node alone takes longer than the search.
 LARGEST_BY_DEFAULT = 500
 # Nodes, times the entries of the matrix: a node of a larger MILP is that much more work.
-MOST_WORK = 3e7
+MOST_WORK = 1.5e7
+# A tiny case gets far more. Few need it, and those would otherwise end without an answer.
+LARGEST_TINY, MOST_WORK_IF_TINY = 144, 2e8
 
 
 class Effort(NamedTuple):
@@ -28,7 +30,15 @@ def effort_for(case: Entry, method: str, gap: float, prove: bool | float) -> Eff
     """`prove` is False for no proof, True for the default one, or else a number of seconds."""
     if not isinstance(prove, bool):
         return Effort(gap, prove)
-    assets = len(case["thermal_generators"]) + len(case.get("ev_fleets", ()))
-    is_small = assets * case["time_periods"] <= LARGEST_BY_DEFAULT
+    is_small = _size(case) <= LARGEST_BY_DEFAULT
     # The paper's engines are named in order to be compared, and a proof would level them.
     return Effort(gap) if prove and is_small and method == "hybrid" else None
+
+
+def most_work(case: Entry) -> float:
+    return MOST_WORK_IF_TINY if _size(case) <= LARGEST_TINY else MOST_WORK
+
+
+def _size(case: Entry) -> int:
+    assets = len(case["thermal_generators"]) + len(case.get("ev_fleets", ()))
+    return assets * int(case["time_periods"])

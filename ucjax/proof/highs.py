@@ -15,8 +15,10 @@ from ucjax.proof.sparse import Arrays
 POLL_SECONDS = 0.05
 GRACE_SECONDS = 0.5  # that HiGHS gets to stop in. It does not look up from a long LP
 
-# One thread, so that a run repeats exactly.
-OPTIONS: dict[str, Any] = {"threads": 1}
+OPTIONS: dict[str, Any] = {
+    "threads": 1,  # so that a run repeats exactly
+    "mip_pscost_minreliable": 2,  # more strong branching costs more than the nodes that it saves
+}
 # These look for a first good schedule, and the search has already found one.
 WITH_A_START: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,

@@ -15,7 +15,7 @@ from ucjax.formats.series import Entry, series_of
 from ucjax.model.status import ProofEnd
 from ucjax.model.tolerances import COST_TOLERANCE
 from ucjax.proof import highs
-from ucjax.proof.effort import MOST_WORK, Effort, Watcher
+from ucjax.proof.effort import Effort, Watcher, most_work
 from ucjax.proof.formulation import Choices, Milp
 from ucjax.proof.sparse import Arrays
 from ucjax.proof.tangents import Tangents
@@ -72,7 +72,7 @@ class _Refinement:
         self._best, self._known_bound, self._gap = best, bound, effort.gap
         seconds = math.inf if effort.seconds is None else effort.seconds
         self._deadline = time.monotonic() + seconds
-        self._work_left = MOST_WORK if effort.seconds is None else math.inf
+        self._work_left = most_work(case) if effort.seconds is None else math.inf
         self._claims: list[float] = []  # HiGHS's bounds, as far as they stand
         self._judged: set[bytes] = set()
         self._nodes = self._discarded = self._rejected = 0

@@ -117,8 +117,12 @@ def judge(
     may_stay = search.excursion < settings.search.longest_excursion
     steps = jnp.int32(1)
     if (sweep := settings.sweep) is not None:
+
         def merit(x: Dispatch) -> Array:
-            return true_cost(problem, x.on, x.x) + sweep.miss_price * price_scale * x.violation.sum()
+            return (
+                true_cost(problem, x.on, x.x) + sweep.miss_price * price_scale * x.violation.sum()
+            )
+
         new, old = merit(candidate), merit(reference)
         is_progress = (search.excursion > 0) & (new < old - 1e-4 * jnp.abs(old))
         is_promising = new < best.cost + sweep.promising_share * (best.cost - bound)

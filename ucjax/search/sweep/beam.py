@@ -376,6 +376,8 @@ def _best(
         stratum = computed_once(jnp.broadcast_to(stratum, scores.shape).ravel())
         least = jnp.where(stratum == jnp.arange(strata, dtype=jnp.int32)[:, None], rank, BARRED)
         least = least.min(1)
-        rank -= jnp.minimum(least, least.min() + constants.hard_price * constants.least_miss / 2)[stratum]
+        rank -= jnp.minimum(least, least.min() + constants.hard_price * constants.least_miss / 2)[
+            stratum
+        ]
     option, label = jnp.divmod(lax.top_k(-rank, count)[1], scores.shape[1])
     return scores[option, label], option, label

@@ -134,7 +134,8 @@ def test_a_written_milp_has_the_true_optimum_and_safe_names(tmp_path, capsys, en
     case["thermal_generators"] = dict(zip(names, case["thermal_generators"].values(), strict=True))
     case["budgets"] = {"all gas": {"per_mwh": {names[0]: 1}, "minimum": 1, "maximum": 1e4}}
     (source := tmp_path / "case.json").write_text(json.dumps(case))
-    assert main(["convert", str(source), "--out", str(out := tmp_path / f"model.{ending}")]) == 0
+    out = tmp_path / f"model.{ending}"
+    assert main(["convert", str(source), "--out", str(out)]) == 0
     assert "tangents" not in capsys.readouterr().out
     assert set(tmp_path.iterdir()) == {source, out}
 
@@ -147,7 +148,8 @@ def test_a_written_milp_has_the_true_optimum_and_safe_names(tmp_path, capsys, en
 
 
 def test_a_written_milp_says_how_far_its_tangents_may_be_off(tmp_path, capsys):
-    assert main(["convert", "kazarlis10", "--out", str(out := tmp_path / "model.mps")]) == 0
+    out = tmp_path / "model.mps"
+    assert main(["convert", "kazarlis10", "--out", str(out)]) == 0
     most = float(re.search(r"tangents.* at most ([\d.]+) under", capsys.readouterr().out)[1])
     assert 563_937.69 - most <= read_back(out).getObjectiveValue() <= 563_937.69
     assert most < 5
@@ -157,12 +159,14 @@ def test_a_written_milp_says_how_far_its_tangents_may_be_off(tmp_path, capsys):
 def test_rules_that_contradict_each_other_are_written_as_an_infeasible_milp(tmp_path, ending):
     case = alone(unit(must_run=1, time_down_minimum=12, **OFF), [50, 50])
     (source := tmp_path / "case.json").write_text(json.dumps(case))
-    assert main(["convert", str(source), "--out", str(out := tmp_path / f"model.{ending}")]) == 0
+    out = tmp_path / f"model.{ending}"
+    assert main(["convert", str(source), "--out", str(out)]) == 0
     assert read_back(out).getModelStatus() == highspy.HighsModelStatus.kInfeasible
 
 
 def test_a_milp_is_not_written_where_it_cannot_be(tmp_path, capsys):
-    assert main(["convert", "paper", "--out", str(out := tmp_path / "missing" / "model.lp")]) == 2
+    out = tmp_path / "missing" / "model.lp"
+    assert main(["convert", "paper", "--out", str(out)]) == 2
     assert capsys.readouterr().err.startswith(f"ucjax: {out}: cannot be written")
     assert main(["template", "--out", str(tmp_path / "model.mps")]) == 2
     assert list(tmp_path.iterdir()) == []

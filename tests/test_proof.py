@@ -45,7 +45,9 @@ def battery():
     assert OPTIMUM * 1.02 < running.cost < np.inf
     schedule = {key: x for key, x in vars(running).items() if key != "is_possible"}
     gap = running.cost / solution.lower_bound - 1
-    return case, dataclasses.replace(solution, **schedule, search_cost=running.cost, gap=gap)
+    prices = dataclasses.replace(solution.prices, marginal=np.zeros(6))
+    figures = {"search_cost": running.cost, "gap": gap, "prices": prices}
+    return case, dataclasses.replace(solution, **schedule, **figures)
 
 
 def without_schedule(solution):
@@ -60,7 +62,8 @@ def between_the_units():
 
 
 def command(tmp_path, *arguments, status=0):
-    assert main([*map(str, arguments), "--out", str(out := tmp_path / "result.json")]) == status
+    out = tmp_path / "result.json"
+    assert main([*map(str, arguments), "--out", str(out)]) == status
     return json.loads(out.read_text(), parse_constant=pytest.fail)
 
 
@@ -72,7 +75,8 @@ def test_a_proof_improves_the_schedule_and_its_prices_follow(battery):
     assert OPTIMUM * (1 - 1e-4) <= proven.lower_bound <= proven.cost
     assert (proven.search_cost, proven.dual_bound) == (dear.cost, dear.lower_bound)
     np.testing.assert_array_equal(proven.prices.convex_hull, dear.prices.convex_hull)
-    assert not np.allclose(proven.prices.marginal, dear.prices.marginal, rtol=1e-3)
+    # Unit B sets the price while it runs.
+    assert proven.prices.marginal[2] == approx(case.thermal.cost_slopes[1, 0], rel=1e-6)
     jax.tree.map(np.testing.assert_array_equal, ucjax.prove(case, dear), proven)
     jax.tree.map(np.testing.assert_array_equal, ucjax.prove(case, proven), proven)
 
@@ -233,6 +237,18 @@ def test_a_schedule_that_the_validator_refuses_is_not_used(battery, monkeypatch)
     assert kept.lower_bound == approx(OPTIMUM, rel=1e-4)
 
 
+def test_a_schedule_that_is_valid_only_within_the_tolerance_can_be_optimal():
+    """No exact schedule can do without the dear unit, so an exact bound would be far too high."""
+    start = {"startup": [{"lag": 0, "cost": 1000}], **OFF}
+    units = {"cheap": unit(0.01, 0.1), "dear": unit(0.01, 0.1, **start)}
+    document = {"time_periods": 1, "demand": [0.10002], "thermal_generators": units}
+    best = {"cost": 1.0, "on": np.array([[True], [False]]), "power": np.array([[0.1], [0]])}
+    best |= dict.fromkeys(("renewable_power", "charge", "discharge", "energy"), np.zeros((0, 1)))
+    best |= dict.fromkeys(("unserved", "surplus", "reserve_shortfall"), np.zeros(1))
+    found = refinement.refine(document, best, 0, ByHighs(document), Effort(1e-4), Watcher())
+    assert (found.ended, found.discarded, found.bound) == (ProofEnd.GAP_MET, 0, approx(1))
+
+
 class ByHighs:
     """In the place of our dispatch, so that many shapes of case need no compiling."""
 
@@ -299,10 +315,11 @@ def test_a_bound_at_a_loose_gap_is_still_true():
 
 def test_the_work_limit_repeats_exactly(monkeypatch):
     monkeypatch.setattr(refinement, "most_work", lambda _: 1)
-    first, again = (refined(read_case("paper")) for _ in range(2))
+    name = "fleet_minimum_powers.json"
+    first, again = (refined(read_case(CASES / "hard" / name)) for _ in range(2))
     assert (first.ended, first.nodes) == (ProofEnd.WORK_LIMIT, 1)
     assert first[1:] == again[1:]
-    assert 90_000 < first.bound < 90_784.83
+    assert 0.9 < first.bound / float(HARD[name]["best_cost"]) < 1
 
 
 def test_a_run_that_does_not_look_up_is_left_behind(monkeypatch):
@@ -396,9 +413,11 @@ def test_ctrl_c_ends_a_proof_and_keeps_the_schedule(tmp_path):
 
 @pytest.mark.slow
 def test_the_time_limit_ends_a_longer_proof(tmp_path):
-    flags, began = ["--rounds=1", "--gap=0", "--prove=600", "--time-limit=3"], time.monotonic()
-    result = command(tmp_path, "solve", "kazarlis100", *flags)
-    assert result["solver"]["stopped_by"] == "time_limit"
+    given = ["solve", "kazarlis100", "--rounds=1", "--gap=0"]
+    alone, began = command(tmp_path, *given), time.monotonic()
+    result = command(tmp_path, *given, "--prove=600", "--time-limit=3")
+    assert (result["solver"]["stopped_by"], result["proof"]["ended"]) == ("time_limit",) * 2
+    assert ("proof" in alone, result["search_cost"]) == (False, alone["cost"])
     assert time.monotonic() - began < 60
 
 
@@ -426,12 +445,17 @@ def test_a_batch_proves_on_request_and_resumes_only_alike(tmp_path, capsys):
     assert capsys.readouterr().err.count("differs in its prove") == 2
 
 
-def test_flags_that_make_no_sense_are_refused(tmp_path, capsys):
+def test_flags_that_make_no_sense_are_refused(tmp_path, capsys, monkeypatch):
     assert main(["roll", "kazarlis10", "--prove", "5"]) == 2
     assert "roll has no proof" in capsys.readouterr().err
     flags = ["--sample=2", "--commitment=plan.json", "--prove=5", "--out", str(tmp_path)]
     assert main(["batch", "kazarlis10", *flags]) == 2
     assert "nothing to prove" in capsys.readouterr().err
+    for arguments in (["solve", "--prove=5"], ["convert", "--out", str(tmp_path / "model.lp")]):
+        with monkeypatch.context() as patch:
+            patch.setattr("ucjax.proof.effort.LARGEST", 239)
+            assert main([*arguments, "kazarlis10"]) == 2
+        assert "kazarlis10: has 240 units and fleets x periods" in capsys.readouterr().err
     for flags in (["--prove=-1"], ["--prove=nan"], ["--prove=5", "--no-prove"]):
         with pytest.raises(SystemExit, match="2"):
             main(["solve", "paper", *flags])

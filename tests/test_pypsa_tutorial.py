@@ -53,7 +53,8 @@ def test_the_search_finds_pypsa_s_cost_and_the_proof_shows_it_optimal(name, tmp_
     network.export_to_csv_folder(folder := tmp_path / "network")
 
     def solved(*flags):
-        assert main(["solve", str(folder), "--out", str(out := tmp_path / "out.json"), *flags]) == 0
+        out = tmp_path / "out.json"
+        assert main(["solve", str(folder), "--out", str(out), *flags]) == 0
         return json.loads(out.read_text())
 
     cost, alone, proven = optimum(network), solved("--no-prove"), solved()

@@ -8,6 +8,7 @@ from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import ReadOptions
 from ucjax.model.errors import InputError
+from ucjax.proof.effort import check_size
 
 
 def read_options(options: argparse.Namespace) -> ReadOptions:
@@ -19,7 +20,11 @@ def case_of(options: argparse.Namespace) -> Document:
     case = read_case(options.case, read_options(options))
     if prices := _given(options, {row: f"{row}_price" for row in SHORTFALL_FLAGS}):
         case = case | {"shortfall_prices": case.get("shortfall_prices", {}) | prices}
-    return _with_fleet(case, options) if "sessions" in options else case
+    if "sessions" in options:
+        case = _with_fleet(case, options)
+    if isinstance(getattr(options, "prove", None), float):
+        check_size(case, f"--prove: {options.case}")
+    return case
 
 
 def _given(options: argparse.Namespace, flags: dict[str, str]) -> Document:

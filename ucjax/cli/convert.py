@@ -17,6 +17,7 @@ from ucjax.formats.tables.writer import write_tables
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.formats.vehicles.described import expand_fleets
 from ucjax.model.errors import InputError
+from ucjax.proof.effort import check_size
 from ucjax.results.json_schemas import json_schema
 
 _MILP_ENDINGS = (".mps", ".lp")
@@ -29,6 +30,7 @@ def convert(options: argparse.Namespace) -> int:
     expanded = expand_fleets(case, options.case)  # refuses vehicles that cannot make their trips
     if options.out.suffix.lower() not in _MILP_ENDINGS:
         return _write(options.out, case)
+    check_size(expanded, options.case)
     check_writable(options.out)
 
     from ucjax.proof.export import write_milp

@@ -55,6 +55,8 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         lines.append(f"gap     of the windows: median {np.median(gaps):.3%}, worst {max(gaps):.3%}")
     else:
         lines += [f"bound   {result['lower_bound']:,.2f}", f"gap     {result['gap']:.3%}", *proof]
+        if result["status"] == "feasible" and "proof" not in result:
+            lines.append("proof   none was run; --prove SECONDS works on the gap")
     device = f" on {run['device']}" if "device" in run else ""
     lines += [
         f"time    {seconds:.1f} s ({run['method']}{device}{_STOPS.get(run.get('stopped_by'), '')})",

@@ -23,8 +23,8 @@ from ucjax.runtime.programs import Optimisation, Program, program
 
 # In units x periods. Up to here a few dispatches take less time than optimising their code would.
 UNOPTIMISED_CELLS = 2_000
-# On the typical price and on the penalty, in turn. The choices are known to be feasible, so a broken
-# rule means that the prices are too far apart for the method, or that the penalty is too low.
+# On the typical price and on the penalty, in turn. The choices are known to be feasible, so where
+# a rule is broken, the prices lie too far apart for the method or the penalty is too low.
 FACTORS = ((1, 1), (30, 1), (1e3, 1), (1e3, 30))
 
 

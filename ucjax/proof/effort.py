@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 from ucjax.formats.series import Entry
+from ucjax.model.errors import InputError
 from ucjax.model.status import ProofEnd
 
 # In units and fleets, times periods. Beyond it the first node alone takes longer than the search.
 LARGEST_BY_DEFAULT = 500
+LARGEST = 250_000  # on request; building the MILP takes gigabytes beyond it
 # Nodes, times the entries of the matrix: a node of a larger MILP is that much more work.
 MOST_WORK = 1.5e7
 # A tiny case gets far more. Few need it, and those would otherwise end without an answer.
@@ -33,6 +35,14 @@ def effort_for(case: Entry, method: str, gap: float, prove: bool | float) -> Eff
     is_small = _size(case) <= LARGEST_BY_DEFAULT
     # The paper's engines are named in order to be compared, and a proof would level them.
     return Effort(gap) if prove and is_small and method == "hybrid" else None
+
+
+def check_size(case: Entry, source: object) -> None:
+    if _size(case) > LARGEST:
+        raise InputError(
+            f"{source}: has {_size(case):,} units and fleets x periods, and the MILP takes "
+            f"{LARGEST:,} at most"
+        )
 
 
 def most_work(case: Entry) -> float:

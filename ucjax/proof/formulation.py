@@ -25,9 +25,12 @@ class Choices(NamedTuple):
 
 
 class Milp:
-    """The case must have passed `check_expressible`."""
+    """The case must have passed `check_expressible`.
 
-    def __init__(self, case: Entry, tangents: Tangents) -> None:
+    `leeway` [2, T] is by how many MW the balance and the reserve may be missed for nothing.
+    """
+
+    def __init__(self, case: Entry, tangents: Tangents, leeway: Table | float = 0) -> None:
         self._case, self._hours = case, period_hours(case)
         self.model = SparseModel(int(case["time_periods"]))
         self._supply, self._reserve = ([Terms() for _ in load_of(case)] for _ in range(2))
@@ -49,14 +52,15 @@ class Milp:
             )
             for name, budget in case.get("budgets", {}).items()
         ]
+        load, required = load_of(case), self._series(case, "reserves")
+        off_balance, off_reserve = np.broadcast_to(leeway, (2, len(load)))
+        least, most, held = load - off_balance, load + off_balance, required - off_reserve
         self.system_rows = [  # by period, the balance and the reserve
             (
-                self.model.add_row(("balance", "", t), self._supply[t], load, load),
-                self.model.add_row(("spinning", "", t), self._reserve[t], lower=required),
+                self.model.add_row(("balance", "", t), self._supply[t], least[t], most[t]),
+                self.model.add_row(("spinning", "", t), self._reserve[t], lower=held[t]),
             )
-            for t, (load, required) in enumerate(
-                zip(load_of(case), self._series(case, "reserves"), strict=True)
-            )
+            for t in range(len(load))
         ]
 
     def scaled_arrays(self, total_cost: float) -> Arrays:

@@ -28,7 +28,8 @@ WITH_A_START: dict[str, Any] = {
     "mip_allow_restart": False,
 }
 # For a second opinion, which shares as little as it can with the first.
-CAREFUL: dict[str, Any] = {"presolve": "off", "mip_feasibility_tolerance": 1e-8}
+WITHOUT_PRESOLVE: dict[str, Any] = {"presolve": "off"}
+STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}
 
 
 class Outcome(NamedTuple):

@@ -18,10 +18,10 @@ from ucjax.model.fields import declared_values
 from ucjax.model.options import DEFAULT_GAP
 from ucjax.model.shapes import in_full, resized, sizes_of
 from ucjax.model.solution import Solution
-from ucjax.model.status import Status
+from ucjax.model.status import ProofEnd, Status
 from ucjax.model.tolerances import COST_TOLERANCE
 from ucjax.proof.dispatcher import Dispatcher, is_valid
-from ucjax.proof.effort import Effort, Watcher
+from ucjax.proof.effort import Effort, Watcher, check_size
 from ucjax.proof.expressible import check_expressible
 from ucjax.proof.finish import solution_of, with_findings
 from ucjax.proof.formulation import Choices
@@ -72,6 +72,7 @@ def prove(
 def _proved(case: Case, solution: Solution, effort: Effort, is_double: bool) -> Answer:
     _check_finite(case)
     document, answer = case_document(case), answer_of(solution)
+    check_size(document, "case")
     check_expressible(document)
     slack = COST_TOLERANCE if is_double else FLOAT32_SLACK
     cost, bound = float(solution.cost), float(solution.lower_bound)
@@ -95,7 +96,10 @@ def _proved(case: Case, solution: Solution, effort: Effort, is_double: bool) -> 
         raise _of_another_case(f"a schedule costs {findings.best['cost']:.9g}, under its bound")
     if findings.best is None and (bound == math.inf or math.isfinite(cost)):
         # Neither a proof by the search nor a schedule that is valid in float32 is overturned.
+        is_refuted = findings.ended == ProofEnd.INFEASIBLE and math.isfinite(cost)
         findings = findings._replace(bound=bound)
+        if is_refuted:
+            findings = findings._replace(ended=ProofEnd.STALLED, discarded=findings.discarded + 1)
     return with_findings(answer, findings, effort.gap, is_new=findings.best is not answer)
 
 

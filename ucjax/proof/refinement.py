@@ -11,20 +11,22 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ucjax.audit.schedule import audit
-from ucjax.formats.series import Entry, series_of
+from ucjax.formats.series import Entry, Table, series_of
 from ucjax.model.status import ProofEnd
 from ucjax.model.tolerances import COST_TOLERANCE
 from ucjax.proof import highs
 from ucjax.proof.effort import Effort, Watcher, most_work
 from ucjax.proof.formulation import Choices, Milp
+from ucjax.proof.reach import most_needed
 from ucjax.proof.sparse import Arrays
 from ucjax.proof.tangents import Tangents
-from ucjax.results.document import Answer
+from ucjax.results.document import Answer, schedule_document
 from ucjax.results.gaps import gap_between
 
 MOST_RUNS = 12
 ROOT_NODES = 50  # what the first node of a run counts for, with its presolve and its cuts
 HAIR = 1e-7  # relative: neither our dispatch nor HiGHS resolves a cost more finely
+LEAST_MISS = 1e-8  # of the peak; less is rounding
 # Shares of the gap target: for HiGHS's own gap without and with tangents, and for those.
 EXACT_SHARE, CURVED_SHARE, TANGENT_SHARE = 0.9, 0.5, 0.4
 
@@ -78,20 +80,16 @@ class _Refinement:
         self._nodes = self._discarded = self._rejected = 0
         self._is_careful = False
         self._stopped: ProofEnd | None = None
-        # About one unit in a period runs between its limits, where the tangents miss.
         self._tangents = Tangents(case).spread_within(self._tangent_error())
         if best is not None:
             self._tangents.add(best["power"], 0)
+        self._leeway = 0.0 if best is None else _leeway_for(case, best)
 
     def findings(self) -> Findings:
-        ended = None
         for _ in range(MOST_RUNS):
-            if (ended := self._reason_to_end()) is not None:
+            if self._reason_to_end() or not self._run_again():
                 break
-            if not self._run_again():
-                break
-        if ended is None:
-            ended = self._reason_to_end() or ProofEnd.STALLED
+        ended = self._reason_to_end() or ProofEnd.STALLED
         bound = math.inf if ended == ProofEnd.INFEASIBLE else self._bound
         return Findings(self._best, bound, ended, self._nodes, self._discarded, self._rejected)
 
@@ -112,7 +110,7 @@ class _Refinement:
         return self._cost if is_level else bound
 
     def _tangent_error(self) -> float:
-        """That is allowed in one period."""
+        """That is allowed in a period, where about one unit runs between its limits."""
         return TANGENT_SHARE * max(self._gap, HAIR) * self._size / int(self._case["time_periods"])
 
     def _reason_to_end(self) -> ProofEnd | None:
@@ -136,7 +134,7 @@ class _Refinement:
 
     def _run_again(self) -> bool:
         """Returns whether one more run could tell anything new."""
-        milp, best = Milp(self._case, self._tangents), self._best
+        milp, best = Milp(self._case, self._tangents, self._leeway), self._best
         arrays = milp.scaled_arrays(self._size)
         if is_cross_check := math.inf in self._claims:
             arrays = arrays._replace(cost=0 * arrays.cost)
@@ -151,12 +149,11 @@ class _Refinement:
         is_refined = outcome.values is not None and self._judge(milp, outcome)
         self._discard_refuted(has_solution=outcome.values is not None)
         is_sound = faults == self._discarded + self._rejected
-        if is_cross_check and outcome.values is not None:
-            return True
-        if is_refined and is_sound:
+        if (is_refined and is_sound) or (is_cross_check and self._best is not None):
             return True
         was_careful, self._is_careful = self._is_careful, True
-        return not was_careful or (outcome.bound == math.inf and self._claims.count(math.inf) == 1)
+        awaits_cross_check = not is_cross_check and math.inf in self._claims
+        return not was_careful or awaits_cross_check
 
     def _options(self, arrays: Arrays) -> dict[str, Any]:
         share = CURVED_SHARE if self._tangents.are_needed else EXACT_SHARE
@@ -165,7 +162,11 @@ class _Refinement:
             options["mip_max_nodes"] = math.ceil(self._work_left / max(len(arrays.weights), 1))
         if math.isfinite(self._deadline):
             options["time_limit"] = max(self._deadline - time.monotonic(), 0.0)
-        return options | (highs.CAREFUL if self._is_careful else {})
+        if self._is_careful:
+            options |= highs.WITHOUT_PRESOLVE
+            # A strict tolerance makes "infeasible" likelier, so it is no way to test that claim.
+            options |= highs.STRICT if self._rejected or math.inf not in self._claims else {}
+        return options
 
     def _judge(self, milp: Milp, outcome: highs.Outcome) -> bool:
         """Keep its schedule if that is valid and cheaper. Returns whether tangents were added."""
@@ -197,6 +198,19 @@ class _Refinement:
         ]
         self._discarded += len(self._claims) - len(standing)
         self._claims = standing
+
+
+def _leeway_for(case: Entry, best: Answer) -> Table:
+    """[2, T] by how much a valid schedule misses the balance and the reserve, beyond rounding.
+
+    The tolerances allow that, and it may make the schedule cheaper than any exact one. A bound is
+    of use only if it holds for this schedule too.
+    """
+    verdict = audit(case, schedule_document(case, best))
+    off_balance = verdict.supply + best["unserved"] - best["surplus"] - verdict.load
+    off_reserve = case.get("reserves", 0) - verdict.reserve - best["reserve_shortfall"]
+    misses = np.array([np.abs(off_balance), off_reserve])
+    return np.where(misses > LEAST_MISS * most_needed(case), misses, 0)
 
 
 def _share(share: float, cost: float) -> float:

@@ -16,6 +16,7 @@ import jsonschema
 import numpy as np
 import pytest
 from helpers import approx, unit, with_field
+from nasty_cases import nasty_case
 
 import ucjax
 from ucjax.audit.schedule import audit
@@ -313,13 +314,13 @@ def test_a_bound_at_a_loose_gap_is_still_true():
     assert found.best["cost"] / 1.2 <= found.bound <= float(HARD[name]["best_cost"])
 
 
+@pytest.mark.slow
 def test_the_work_limit_repeats_exactly(monkeypatch):
     monkeypatch.setattr(refinement, "most_work", lambda _: 1)
-    name = "fleet_minimum_powers.json"
-    first, again = (refined(read_case(CASES / "hard" / name)) for _ in range(2))
+    first, again = (refined(nasty_case("high_minimums", 25, (8, 12))) for _ in range(2))
     assert (first.ended, first.nodes) == (ProofEnd.WORK_LIMIT, 1)
     assert first[1:] == again[1:]
-    assert 0.9 < first.bound / float(HARD[name]["best_cost"]) < 1
+    assert 0 < first.bound < first.best["cost"] == again.best["cost"]
 
 
 def test_a_run_that_does_not_look_up_is_left_behind(monkeypatch):

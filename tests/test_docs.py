@@ -26,6 +26,7 @@ PRINTED = {
     "ev.md": ["commuters (V2G)"],
     "library.md": ["FEASIBLE 563937."],
     "prices.md": ["make_whole"],
+    "proofs.md": ["OPTIMAL 563937."],
     "tours.md": ["Spinning reserve is short"],
 }
 # The example of other_tools.md needs a network, and runs in test_pypsa.

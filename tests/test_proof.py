@@ -339,6 +339,8 @@ def test_only_a_small_case_and_the_default_method_get_the_default_proof():
     assert effort_for(small, "hybrid", 0.1, False) is None
     assert effort_for(small, "csa", 0.1, True) is None
     assert effort_for(large, "hybrid", 0.1, True) is None
+    plants = {"renewable_generators": dict.fromkeys(range(1000))}
+    assert effort_for(small | plants, "hybrid", 0.1, True) is None
     assert effort_for(large, "csa", 0.1, 1.0) == Effort(0.1, 1.0)
 
 
@@ -454,9 +456,9 @@ def test_flags_that_make_no_sense_are_refused(tmp_path, capsys, monkeypatch):
     assert "nothing to prove" in capsys.readouterr().err
     for arguments in (["solve", "--prove=5"], ["convert", "--out", str(tmp_path / "model.lp")]):
         with monkeypatch.context() as patch:
-            patch.setattr("ucjax.proof.effort.LARGEST", 239)
+            patch.setattr("ucjax.proof.effort.MOST_COLUMNS", 1000)
             assert main([*arguments, "kazarlis10"]) == 2
-        assert "kazarlis10: has 240 units and fleets x periods" in capsys.readouterr().err
+        assert "kazarlis10: its MILP would have about 1,200 columns" in capsys.readouterr().err
     for flags in (["--prove=-1"], ["--prove=nan"], ["--prove=5", "--no-prove"]):
         with pytest.raises(SystemExit, match="2"):
             main(["solve", "paper", *flags])

@@ -8,7 +8,8 @@ from ucjax.model.status import ProofEnd
 
 # In units and fleets, times periods. Beyond it the first node alone takes longer than the search.
 LARGEST_BY_DEFAULT = 500
-LARGEST = 250_000  # on request; building the MILP takes gigabytes beyond it
+# Many plants or cost segments make a large MILP of a small case. A million columns need 5 GB.
+MOST_COLUMNS_BY_DEFAULT, MOST_COLUMNS = 12_000, 2_000_000
 # Nodes, times the entries of the matrix: a node of a larger MILP is that much more work.
 MOST_WORK = 1.5e7
 # A tiny case gets far more. Few need it, and those would otherwise end without an answer.
@@ -32,16 +33,16 @@ def effort_for(case: Entry, method: str, gap: float, prove: bool | float) -> Eff
     """`prove` is False for no proof, True for the default one, or else a number of seconds."""
     if not isinstance(prove, bool):
         return Effort(gap, prove)
-    is_small = _size(case) <= LARGEST_BY_DEFAULT
+    is_small = _size(case) <= LARGEST_BY_DEFAULT and _columns(case) <= MOST_COLUMNS_BY_DEFAULT
     # The paper's engines are named in order to be compared, and a proof would level them.
     return Effort(gap) if prove and is_small and method == "hybrid" else None
 
 
 def check_size(case: Entry, source: object) -> None:
-    if _size(case) > LARGEST:
+    if (columns := _columns(case)) > MOST_COLUMNS:
         raise InputError(
-            f"{source}: has {_size(case):,} units and fleets x periods, and the MILP takes "
-            f"{LARGEST:,} at most"
+            f"{source}: its MILP would have about {columns:,} columns, which is over the limit of "
+            f"{MOST_COLUMNS:,}"
         )
 
 
@@ -52,3 +53,13 @@ def most_work(case: Entry) -> float:
 def _size(case: Entry) -> int:
     assets = len(case["thermal_generators"]) + len(case.get("ev_fleets", ()))
     return assets * int(case["time_periods"])
+
+
+def _columns(case: Entry) -> int:
+    """Roughly, without building the MILP."""
+    of_units = sum(
+        3 + len(unit.get("piecewise_production", ())) + len(unit.get("startup", ()))
+        for unit in case["thermal_generators"].values()
+    )
+    others = len(case.get("renewable_generators", ())) + 5 * len(case.get("ev_fleets", ()))
+    return (of_units + others) * int(case["time_periods"])

@@ -40,8 +40,7 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
         budgets = answer.get("budgets")
         answer = answer | new | {"prices": answer["prices"] | new["prices"]}
         answer["budgets"] = budgets and budgets | new["budgets"]
-    cost = float(answer["cost"])
-    bound = min(findings.bound, cost)  # they differ by rounding at most, if this matters
+    cost, bound = float(answer["cost"]), findings.bound
     achieved = gap_between(cost, bound)
     if math.isfinite(cost):
         status = Status.OPTIMAL if achieved <= gap else Status.FEASIBLE
@@ -52,7 +51,7 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
         "status": np.int32(status),
         "lower_bound": np.float64(bound),
         "gap": np.float64(achieved),
-        "dual_bound": np.float64(min(dual_bound, bound)),
+        "dual_bound": np.float64(min(dual_bound, bound)),  # a new cost can be a hair under it
         "search_cost": np.float64(search_cost),
         "proof": Proof(*map(np.int32, counts)),
     }

@@ -106,7 +106,8 @@ class _Refinement:
     @property
     def _bound(self) -> float:
         bound = max([self._known_bound, *filter(math.isfinite, self._claims)])
-        is_level = self._best is not None and bound >= self._cost - _share(HAIR, self._cost)
+        under, over = (_share(x, self._cost) for x in (HAIR, COST_TOLERANCE))
+        is_level = self._best is not None and -under <= bound - self._cost <= over
         return self._cost if is_level else bound
 
     def _tangent_error(self) -> float:

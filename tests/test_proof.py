@@ -352,7 +352,8 @@ def test_the_command_proves_the_built_in_cases(tmp_path, name, optimum):
     result = command(tmp_path, "solve", name)
     assert result["status"] == "optimal"
     assert result["dual_bound"] < result["lower_bound"] <= optimum + 0.01
-    assert optimum - 0.01 <= result["cost"] <= result["search_cost"]
+    assert result["cost"] == pytest.approx(optimum, rel=1e-5)
+    assert result["cost"] <= result["search_cost"]
 
 
 def test_the_command_shows_what_the_proof_added(tmp_path, capsys):

@@ -46,8 +46,12 @@ def check_size(case: Entry, source: object) -> None:
         )
 
 
+def is_tiny(case: Entry) -> bool:
+    return _size(case) <= LARGEST_TINY
+
+
 def most_work(case: Entry) -> float:
-    return MOST_WORK_IF_TINY if _size(case) <= LARGEST_TINY else MOST_WORK
+    return MOST_WORK_IF_TINY if is_tiny(case) else MOST_WORK
 
 
 def _size(case: Entry) -> int:

@@ -27,6 +27,8 @@ WITH_A_START: dict[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
 }
+# Cuts below the first node repay their cost in a larger tree, and not in a tiny case's.
+IF_TINY: dict[str, Any] = {"mip_allow_cut_separation_at_nodes": False}
 # For a second opinion, which shares as little as it can with the first.
 WITHOUT_PRESOLVE: dict[str, Any] = {"presolve": "off"}
 STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}

@@ -15,7 +15,7 @@ from ucjax.formats.series import Entry, Table, series_of
 from ucjax.model.status import ProofEnd
 from ucjax.model.tolerances import COST_TOLERANCE
 from ucjax.proof import highs
-from ucjax.proof.effort import Effort, Watcher, most_work
+from ucjax.proof.effort import Effort, Watcher, is_tiny, most_work
 from ucjax.proof.formulation import Choices, Milp
 from ucjax.proof.reach import most_needed
 from ucjax.proof.sparse import Arrays
@@ -29,6 +29,8 @@ HAIR = 1e-7  # relative: neither our dispatch nor HiGHS resolves a cost more fin
 LEAST_MISS = 1e-8  # of the peak; less is rounding
 # Shares of the gap target: for HiGHS's own gap without and with tangents, and for those.
 EXACT_SHARE, CURVED_SHARE, TANGENT_SHARE = 0.9, 0.5, 0.4
+# On a small case the last of the gap takes few nodes, and often holds the very optimum.
+SHARE_IN_LIMITED_WORK = 0.1
 
 
 class Dispatcher(Protocol):
@@ -158,7 +160,10 @@ class _Refinement:
 
     def _options(self, arrays: Arrays) -> dict[str, Any]:
         share = CURVED_SHARE if self._tangents.are_needed else EXACT_SHARE
+        if math.isfinite(self._work_left):
+            share = SHARE_IN_LIMITED_WORK
         options = {"mip_rel_gap": share * self._gap / (1 + self._gap), "mip_abs_gap": 0.0}
+        options |= highs.IF_TINY if is_tiny(self._case) else {}
         if math.isfinite(self._work_left):
             options["mip_max_nodes"] = math.ceil(self._work_left / max(len(arrays.weights), 1))
         if math.isfinite(self._deadline):

@@ -38,12 +38,12 @@ def best_path(periods: Period, on_t0: Array, constants: Constants) -> tuple[Arra
     last, traces = lax.scan(lambda x, period: _advance(x, period, constants), first, periods)
     costs = jnp.where(last.is_tried, jnp.inf, last.cost)
 
-    def back(label: Array, trace: _Trace) -> tuple[Array, tuple[Array, Array]]:
-        return trace.parent[label], (trace.on[:, label], trace.modes[:, label])
+    def back(label: Array, trace: _Trace) -> tuple[Array, _Trace]:
+        own = _Trace(*(x[..., label] for x in trace))
+        return own.parent, own
 
-    winner: Array = lax.argmin(costs, 0, jnp.int32)
-    _, (on, modes) = lax.scan(back, winner, traces, reverse=True)
-    return on, modes, costs.min()
+    _, path = lax.scan(back, lax.argmin(costs, 0, jnp.int32), traces, reverse=True)
+    return path.on, path.modes, costs.min()
 
 
 def _advance(labels: Labels, period: Period, constants: Constants) -> tuple[Labels, _Trace]:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import milp_bracket, solved, unit
+from milp import Model, commitment_of
 from nasty_cases import FAMILIES, SIZES, WITH_FLEETS, nasty_case
 
 import ucjax
@@ -124,6 +125,15 @@ def test_a_price_over_the_penalty_is_paid_in_full(dear_price):
 def test_a_dispatch_that_stalls_is_not_taken_for_cheaper_than_it_is():
     document = nasty_case("negative_costs", 17, (8, 12))
     assert excess(solved(document, rounds=30)["cost"], -43297.13760756) >= -ROUNDING
+
+
+@pytest.mark.slow
+def test_a_dispatch_that_stalls_is_not_taken_for_short():
+    document = nasty_case("mixed_scales", 14, (8, 12))
+    on = [*commitment_of(Model(document).solve().result).values()]
+    found = ucjax.redispatch(build_case(document), np.array(on))
+    assert found.is_possible
+    assert (found.unserved + found.surplus + found.reserve_shortfall).max() == 0
 
 
 def test_a_microgrid_does_not_miss_its_load_by_a_few_dozen_watts():

@@ -57,7 +57,9 @@ def beyond_doubt(
         cost = true_cost(problem, on, result.x)
         penalties = RESERVE_PENALTY * result.penalty * result.violation.sum()
         is_rough = error > precision * (jnp.abs(cost) + price_scale * problem.unit_size)
-        is_in_doubt = jnp.where(result.is_valid, is_rough, doubts_shortfalls)
+        paid_for = jnp.maximum(result.x.violation.max(), result.x.energy_slack.max(initial=0))
+        has_stalled = paid_for <= problem.tolerance  # if it is invalid all the same
+        is_in_doubt = jnp.where(result.is_valid, is_rough, doubts_shortfalls | has_stalled)
         is_in_doubt &= cost + penalties < to_beat
         again = helps & is_in_doubt & (last.done < settings.most_retries)
         return _Tries(choose(helps, result, last.best), error, last.done + 1, again)

@@ -2,7 +2,7 @@
 
 import sys
 
-from ucjax.cli.main import main
+from ucjax.cli.main import as_process
 
 if __name__ == "__main__":
-    sys.exit(main(["solve", *sys.argv[1:]], default_case="paper"))
+    sys.exit(as_process(["solve", *sys.argv[1:]], default_case="paper"))

@@ -5,7 +5,7 @@ from pathlib import Path
 import jax
 import pytest
 from hypothesis import settings
-from quick_compile import QUICK_FLAGS
+from quick_compile import QUICK_FLAGS, optimising
 
 # Compiled programs outlive a run, apart from the user's. Tests that need an empty cache make one.
 CACHE = Path(__file__).parents[1] / ".test_cache"
@@ -31,6 +31,5 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def optimised():
-    jax.config.update("jax_disable_most_optimizations", False)
-    yield
-    jax.config.update("jax_disable_most_optimizations", True)
+    with optimising():
+        yield

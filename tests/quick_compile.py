@@ -1,5 +1,7 @@
 """Most of the suite's time is compilation. Real systems are solved with the defaults."""
 
+import contextlib
+
 import jax
 
 QUICK_FLAGS = "--xla_backend_optimization_level=1"
@@ -8,3 +10,13 @@ if jax.__version_info__ < (0, 11):
 
 # For a process whose cases are so small that it need not run fast.
 UNOPTIMISED = {"XLA_FLAGS": QUICK_FLAGS, "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+
+
+@contextlib.contextmanager
+def optimising():
+    """For programs that run for longer than they compile, as a whole search with fleets does."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", True)

@@ -5,6 +5,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import FULL, approx, milp_bracket, unit
+from quick_compile import optimising
 from random_cases import random_case
 
 import ucjax
@@ -37,7 +38,8 @@ def scenarios(case):
 
 @pytest.fixture(scope="module")
 def outcomes(case, scenarios):
-    return ucjax.solve_batch(case, scenarios, chunk_size=3)
+    with optimising():
+        return ucjax.solve_batch(case, scenarios, chunk_size=3)
 
 
 def row_of(tree, row):
@@ -68,6 +70,7 @@ def test_every_kind_of_variation_reaches_the_optimum(case, scenarios, outcomes):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_an_answer_does_not_depend_on_its_neighbours(case, scenarios, outcomes):
     order, counts = np.array([6, 0, 3, 3]), []
     again = ucjax.solve_batch(case, row_of(scenarios, order), chunk_size=3, progress=counts.append)

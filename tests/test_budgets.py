@@ -183,6 +183,7 @@ def test_limits_that_no_file_could_hold_leave_no_schedule(limits):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_random_budgets_are_near_the_milp(seed):
     """Three budgets pad to four, so all of these share a program."""
     document = budget_case(seed, **FULL, budgets=3 + seed % 2)
@@ -192,6 +193,8 @@ def test_random_budgets_are_near_the_milp(seed):
     assert result["lower_bound"] <= bracket[1]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_a_price_is_minus_the_slope_of_the_cost_in_the_limit():
     document = budget_case(0, **FULL, budgets=3)
     # With minimum flows, the fleet's modes could differ between the solves.

@@ -29,6 +29,7 @@ def mixed(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(10), 19, 28, INFEASIBLE_SEED])
+@pytest.mark.usefixtures("optimised")
 def test_mixed_cases_are_near_the_milp(seed):
     document = mixed(seed)
     result, bracket = solved(document), milp_bracket(document, tangents=24)
@@ -42,6 +43,7 @@ def test_mixed_cases_are_near_the_milp(seed):
     assert result["history"]["costs"][-1] == pytest.approx(result["cost"])
 
 
+@pytest.mark.usefixtures("optimised")  # for the program above
 def test_a_priced_shortfall_is_listed_and_sets_the_price():
     document = mixed(0)
     document["demand"][4] += 5000

@@ -1,5 +1,6 @@
 """The search alone, with no proof, on small cases that are hard for it."""
 
+import contextlib
 import csv
 import functools
 import json
@@ -11,6 +12,7 @@ import pytest
 from helpers import milp_bracket, solved, unit
 from milp import Model, commitment_of
 from nasty_cases import FAMILIES, SIZES, WITH_FLEETS, nasty_case
+from quick_compile import optimising
 
 import ucjax
 from ucjax.formats.build_case import build_case
@@ -28,12 +30,12 @@ def excess(cost, best):
 
 @functools.cache
 def hard_result(name):
-    return solved(json.loads((CASES / "hard" / name).read_text()))
+    with optimising() if name.startswith("fleet") else contextlib.nullcontext():
+        return solved(json.loads((CASES / "hard" / name).read_text()))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
-@pytest.mark.usefixtures("optimised")
 def test_a_hard_case_is_within_a_hundredth_and_never_under_its_bound(name):
     result, (best, bound) = hard_result(name), map(float, list(HARD[name].values())[1:])
     assert excess(result["cost"], best) <= 1e-2
@@ -42,7 +44,6 @@ def test_a_hard_case_is_within_a_hundredth_and_never_under_its_bound(name):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("optimised")
 def test_all_but_two_hard_cases_are_within_a_thousandth():
     costs = {name: (hard_result(name)["cost"], float(HARD[name]["best_cost"])) for name in HARD}
     assert sum(excess(*pair) > 1e-3 for pair in costs.values()) <= 2
@@ -59,7 +60,7 @@ def test_nasty_cases_are_well_formed_and_follow_their_seed(family):
 
 
 def slice_of(family):
-    """The first two cases of the shape that the hard cases have compiled."""
+    """The first two cases of the shape that the hard cases with fleets have."""
     documents = (nasty_case(family, seed, (6, 12)) for seed in range(2000, 2100))
     has_shape = (
         document

@@ -1,5 +1,5 @@
 import sys
 
-from ucjax.cli.main import main
+from ucjax.cli.main import as_process
 
-sys.exit(main())
+sys.exit(as_process())

@@ -11,6 +11,11 @@ from ucjax.model.errors import InputError
 from ucjax.runtime.garbage import without_collection
 
 
+def as_process(arguments: Sequence[str] | None = None, *, default_case: str | None = None) -> int:
+    """`main` for a process that is ours, and so may be ended at once."""
+    return leave_highs_behind(main(arguments, default_case=default_case))
+
+
 def main(arguments: Sequence[str] | None = None, *, default_case: str | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -20,7 +25,7 @@ def main(arguments: Sequence[str] | None = None, *, default_case: str | None = N
         with without_collection():
             from ucjax.cli.commands import COMMANDS
 
-        return leave_highs_behind(COMMANDS[options.command](options))
+        return COMMANDS[options.command](options)
     except InputError as error:
         for line in str(error).split("\n"):
             print(f"ucjax: {printable(line)}", file=sys.stderr)

@@ -29,6 +29,7 @@ from ucjax.proof import highs, refinement
 from ucjax.proof.dispatcher import Dispatcher
 from ucjax.proof.effort import Effort, Watcher, effort_for
 from ucjax.proof.formulation import Milp
+from ucjax.proof.refinement import Refinement
 from ucjax.proof.tangents import Tangents
 from ucjax.results.json_schemas import json_schema
 
@@ -246,7 +247,7 @@ def test_a_schedule_that_is_valid_only_within_the_tolerance_can_be_optimal():
     best = {"cost": 1.0, "on": np.array([[True], [False]]), "power": np.array([[0.1], [0]])}
     best |= dict.fromkeys(("renewable_power", "charge", "discharge", "energy"), np.zeros((0, 1)))
     best |= dict.fromkeys(("unserved", "surplus", "reserve_shortfall"), np.zeros(1))
-    found = refinement.refine(document, best, 0, ByHighs(document), Effort(1e-4), Watcher())
+    found = Refinement(document, best, 0, ByHighs(document), Effort(1e-4), Watcher()).run()
     assert (found.ended, found.discarded, found.bound) == (ProofEnd.GAP_MET, 0, approx(1))
 
 
@@ -276,7 +277,7 @@ class ByHighs:
 
 
 def refined(case, gap=1e-4):
-    return refinement.refine(case, None, -math.inf, ByHighs(case), Effort(gap), Watcher())
+    return Refinement(case, None, -math.inf, ByHighs(case), Effort(gap), Watcher()).run()
 
 
 @pytest.mark.slow

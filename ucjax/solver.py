@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from ucjax.certify.conclusion import conclude, relative_gap
 from ucjax.certify.infeasibility import has_unbounded_dual, is_plainly_infeasible
+from ucjax.dispatch.answer import Mode
 from ucjax.dual.ascent import Ascent, ascend
 from ucjax.dual.engines import rule_of
 from ucjax.dual.merit_order import merit_order
@@ -122,7 +123,7 @@ def step(context: Context, search: Search, settings: Settings) -> Search:
     candidate = lax.cond(
         source == Source.NESTS,
         lambda: from_nests(context, search, settings),
-        lambda: opening(search),
+        lambda: _opening(search),
     )
     if settings.sweep is not None:
         candidate = where_needed(
@@ -131,9 +132,9 @@ def step(context: Context, search: Search, settings: Settings) -> Search:
     return judge(context, search, candidate, settings)
 
 
-def opening(search: Search) -> Candidate:
+def _opening(search: Search) -> Candidate:
     on = lax.dynamic_index_in_dim(search.openings, search.rounds, keepdims=False)
-    return rounds.with_open_modes(search, on)
+    return Candidate(on, jnp.full_like(search.best.modes, Mode.OPEN))
 
 
 def from_nests(context: Context, search: Search, settings: Settings) -> Candidate:

@@ -15,9 +15,9 @@ from ucjax.model.coupling.budgets import budgets_of
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import BudgetUse, History, Solution, SystemPrices, schedule_fields
 from ucjax.model.status import Status
+from ucjax.model.tolerances import LEAST_BOUND
 from ucjax.numerics.arrays import cast
 
-LEAST_BOUND = 1e-6  # that a gap is measured against: rounding about a cost of 0 is no gap
 # Where there is no gap, the dispatch's own tolerance can leave its cost under the bound, by this
 # power of the float type's precision.
 COST_PRECISION = 0.45
@@ -63,11 +63,12 @@ def conclude(
         budgets = BudgetUse(
             used=used, price=in_dispatch.budgets, convex_hull_price=multipliers.budgets
         )
+    cost, bound = jnp.where(best.is_valid, cost, jnp.inf), jnp.where(infeasible, jnp.inf, bound)
     return Solution(
         **schedule_fields(schedule_of(case, problem, best.on, x, x.slack)),
         status=status.astype(jnp.int32),
-        cost=jnp.where(best.is_valid, cost, jnp.inf),
-        lower_bound=jnp.where(infeasible, jnp.inf, bound),
+        cost=cost,
+        lower_bound=bound,
         gap=jnp.where(best.is_valid, achieved, jnp.inf),
         violation=best.violation,
         prices=SystemPrices(
@@ -79,8 +80,8 @@ def conclude(
         history=history,
         multipliers=multipliers,
         budgets=budgets,
-        dual_bound=jnp.where(infeasible, jnp.inf, bound),
-        search_cost=jnp.where(best.is_valid, cost, jnp.inf),
+        dual_bound=bound,
+        search_cost=cost,
     )
 
 

@@ -19,3 +19,10 @@ def series_of(entries: list[Entry], key: str, periods: int, default: Any = 0) ->
     for row, entry in zip(table, entries, strict=True):
         row[:] = np.array(entry.get(key, default), float)
     return table
+
+
+def load_of(case: Entry) -> Table:
+    """[T] the demand, with losses."""
+    demand = series_of([case], "demand", int(case["time_periods"]))[0]
+    load: Table = demand * (1 + case.get("loss_fraction", 0))
+    return load

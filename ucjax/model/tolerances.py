@@ -12,3 +12,5 @@ SOLVER_TOLERANCE = ASSET_TOLERANCE / 2
 RELATIVE_TOLERANCE = 2e-6  # of the peak load, if that is less: 50 W matter to a microgrid
 SOLVER_SUM_TOLERANCE = SYSTEM_TOLERANCE / 2  # on the rounding in a sum over all assets
 RAMP_TOLERANCE = 1e-6  # MW by which a chain of ramps may miss a limit that varies in time
+
+LEAST_BOUND = 1e-6  # that a gap is measured against: rounding about a cost of 0 is no gap

@@ -11,7 +11,7 @@ from ucjax.model.status import Status
 from ucjax.proof.dispatcher import Dispatcher, is_valid
 from ucjax.proof.effort import Effort, Watcher
 from ucjax.proof.expressible import check_expressible
-from ucjax.proof.refinement import Findings, refine
+from ucjax.proof.refinement import Findings, Refinement
 from ucjax.results.document import Answer, answer_of, search_figures
 from ucjax.results.gaps import gap_between
 
@@ -28,8 +28,8 @@ def proved(case: Case, document: Entry, answer: Answer, effort: Effort, watcher:
     best = answer if is_valid(document, answer) else None
     if best is None:
         answer = answer | {"cost": np.float64(math.inf), "search_cost": np.float64(math.inf)}
-    dispatcher = Dispatcher(case, document)
-    findings = refine(document, best, float(answer["lower_bound"]), dispatcher, effort, watcher)
+    bound, dispatcher = float(answer["lower_bound"]), Dispatcher(case, document)
+    findings = Refinement(document, best, bound, dispatcher, effort, watcher).run()
     return with_findings(answer, findings, effort.gap, is_new=findings.best is not best)
 
 

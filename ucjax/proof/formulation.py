@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, Table, load_of, period_hours, series_of
 from ucjax.model.errors import InputError
 from ucjax.proof.fleets import FLOWS, Fleet, add_fleet
-from ucjax.proof.reach import load_of, most_needed, most_useful_output
+from ucjax.proof.reach import most_needed, most_useful_output
 from ucjax.proof.sparse import Arrays, SparseModel, Terms, times
 from ucjax.proof.switching import Switching
 from ucjax.proof.tangents import Tangents

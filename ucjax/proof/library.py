@@ -25,7 +25,7 @@ from ucjax.proof.effort import Effort, Watcher, check_size
 from ucjax.proof.expressible import check_expressible
 from ucjax.proof.finish import solution_of, with_findings
 from ucjax.proof.formulation import Choices
-from ucjax.proof.refinement import refine
+from ucjax.proof.refinement import Refinement
 from ucjax.results.document import Answer, answer_of, schedule_document, search_figures
 from ucjax.results.gaps import gap_between
 from ucjax.results.proof_record import doubts, proof_record
@@ -91,7 +91,7 @@ def _proved(case: Case, solution: Solution, effort: Effort, is_double: bool) -> 
         best = dispatcher.valid_schedule(Choices(answer["on"], modes))
     # A claim of infeasibility is tested like any other, since it may be another case's.
     known = dual_bound if bound == math.inf else bound
-    findings = refine(document, best, known, dispatcher, effort, Watcher())
+    findings = Refinement(document, best, known, dispatcher, effort, Watcher()).run()
     if findings.best is not None and findings.best["cost"] < bound - slack * max(abs(known), 1):
         raise _of_another_case(f"a schedule costs {findings.best['cost']:.9g}, under its bound")
     if findings.best is None and (bound == math.inf or math.isfinite(cost)):

@@ -4,17 +4,10 @@ import math
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, load_of, period_hours, series_of
 from ucjax.proof.fleets import most_flows
 
 SPARE = 4  # times the most that is of use, so that only a unit of no real size is cut down
-
-
-def load_of(case: Entry) -> Table:
-    """With losses."""
-    demand = series_of([case], "demand", int(case["time_periods"]))[0]
-    load: Table = demand * (1 + case.get("loss_fraction", 0))
-    return load
 
 
 def most_needed(case: Entry) -> float:

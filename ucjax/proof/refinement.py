@@ -50,19 +50,9 @@ class Findings(NamedTuple):
     rejected: int  # schedules of HiGHS that could not be made valid
 
 
-def refine(
-    case: Entry,
-    best: Answer | None,
-    bound: float,
-    dispatcher: Dispatcher,
-    effort: Effort,
-    watcher: Watcher,
-) -> Findings:
+class Refinement:
     """`best` is a valid schedule, and `bound` a true one."""
-    return _Refinement(case, best, bound, dispatcher, effort, watcher).findings()
 
-
-class _Refinement:
     def __init__(
         self,
         case: Entry,
@@ -87,7 +77,7 @@ class _Refinement:
             self._tangents.add(best["power"], 0)
         self._leeway = 0.0 if best is None else _leeway_for(case, best)
 
-    def findings(self) -> Findings:
+    def run(self) -> Findings:
         for _ in range(MOST_RUNS):
             if self._reason_to_end() or not self._run_again():
                 break

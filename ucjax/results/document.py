@@ -9,7 +9,7 @@ from ucjax.audit.scenario import eased_case
 from ucjax.audit.schedule import audit
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
-from ucjax.formats.series import series_of
+from ucjax.formats.series import load_of, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
 from ucjax.results.gaps import gap_between
@@ -201,11 +201,11 @@ def _audited(
     if brief:
         return result
     periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
-    demand, reserves = (series_of([case], key, periods)[0] for key in ("demand", "reserves"))
+    reserves = series_of([case], "reserves", periods)[0]
     result["system"] = {
         "period_minutes": case.get("period_minutes", 60),
         **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},
-        "load": _numbers(demand * (1 + case.get("loss_fraction", 0))),
+        "load": _numbers(load_of(case)),
         "reserve_required": _numbers(reserves),
         "reserve_held": _numbers(verdict.reserve),
         "renewable_available": _numbers(series_of(plants, "power_output_maximum", periods).sum(0)),

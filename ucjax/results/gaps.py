@@ -2,7 +2,7 @@
 
 import math
 
-LEAST_BOUND = 1e-6  # that a gap is measured against
+from ucjax.model.tolerances import LEAST_BOUND
 
 
 def gap_between(cost: float, bound: float) -> float:

@@ -90,6 +90,7 @@ class Run:
 
     def __init__(self, job: Job, options: Options, device: jax.Device, watcher: Watcher) -> None:
         self._job, self._device, self._watcher = job, device, watcher
+        self._is_tiny = _cells(job) <= TINY_CASE
         self._polish_steps = np.int32(polish.steps_for(job.shape) if options.polishes else 0)
         of_prices, self._optimisation = _optimisations(job, options)
         stage = partial(
@@ -106,11 +107,10 @@ class Run:
         in_search = partial(stage, arguments=(context, search), settings=in_rounds)
         self._nests = cache(partial(in_search, solver.from_nests))
         # A sweep is too much work to run without optimised code.
-        of_sweep = self._optimisation if _cells(job) <= TINY_CASE else Optimisation.PLAIN
+        of_sweep = self._optimisation if self._is_tiny else Optimisation.PLAIN
         self._sweep = cache(partial(in_search, solver.from_sweep, optimisation=of_sweep))
         self._polish = cache(partial(stage, polish.polish, to_polish))
-        # A tiny case is often settled by its first round, and then needs neither of those two.
-        self._is_tiny = _cells(job) <= TINY_CASE
+        # A tiny case is often settled by its first round, and then needs none of those three.
         if not self._is_tiny:
             self._nests()
         self._judge = stage(_judge, (context, search, candidate), settings=in_rounds)

@@ -70,10 +70,6 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
     )
 
 
-def with_open_modes(search: Search, on: Array) -> Candidate:
-    return Candidate(on, jnp.full_like(search.best.modes, Mode.OPEN))
-
-
 def next_source(search: Search, gap: Array, settings: Settings) -> Array:
     """Sweeps take turns with the nests, once those have stalled at a wide gap."""
     source = jnp.where(search.rounds < search.opening_rounds, Source.OPENING, Source.NESTS)

@@ -16,7 +16,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dispatch.answer import Dispatch
-from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Plants, Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.arrays import BARRED, cast, larger
@@ -197,9 +196,7 @@ def _with_cheap_slack(
 
 
 def _shortfall_prices(problem: Problem, energy_price: Array) -> Array:
-    rows = problem.coupling.rows
-    prices = jnp.where(rows.is_unlimited | (rows.slack_limit > 0), rows.slack_price, BARRED)
-    balance, reserve = (problem.coupling.part(name, prices) for name in ("balance", "reserve"))
-    unserved, surplus = balance[SHORTFALL] - energy_price, balance[SURPLUS] + energy_price
-    no_reserve = jnp.minimum(reserve[SHORTFALL], unserved)  # shedding load also makes room for it
+    unserved, surplus, no_reserve = problem.coupling.shortfall_prices(if_hard=BARRED)
+    unserved, surplus = unserved - energy_price, surplus + energy_price
+    no_reserve = jnp.minimum(no_reserve, unserved)  # shedding load also makes room for it
     return jnp.stack([unserved, surplus, no_reserve]).clip(0)[..., None]

@@ -132,6 +132,13 @@ class Coupling:
         """[..., 2, T] the entries of balance and reserve."""
         return values[..., : 2 * self.periods].reshape(*values.shape[:-1], 2, self.periods)
 
+    def shortfall_prices(self, if_hard: Array | float) -> tuple[Array, Array, Array]:
+        """Each [T]: of unserved load, of surplus and of missing reserve."""
+        rows = self.rows
+        prices = jnp.where(rows.is_unlimited | (rows.slack_limit > 0), rows.slack_price, if_hard)
+        balance, reserve = (self.part(name, prices) for name in ("balance", "reserve"))
+        return balance[SHORTFALL], balance[SURPLUS], reserve[SHORTFALL]
+
     def others(self, values: Array) -> Array:
         return values[..., 2 * self.periods :]
 

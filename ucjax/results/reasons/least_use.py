@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, Table, load_of, period_hours, series_of
 from ucjax.results.fleet_limits import fleet_limits
 from ucjax.results.reasons.reach import UnitReach
 
@@ -45,7 +45,7 @@ class UseBounds:
         self.fed_in_all = _capped(fed.over_the_horizon(), caps[:, :1])
         self.discharge_in_all = _capped(self.discharge.over_the_horizon(), caps[:, 1:])
 
-        load = hours * series_of([case], "demand", periods)[0] * (1 + case.get("loss_fraction", 0))
+        load = hours * load_of(case)
         soft = case.get("shortfall_prices", {})
         self.supply = _Range(
             load - load.clip(min=0) * ("unserved" in soft),

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dispatch.answer import Dispatch, Mode
-from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.problem import Plants, Prices, Problem
 from ucjax.model.settings import SweepSettings
 from ucjax.model.units import Units
@@ -96,7 +95,7 @@ def sweep(
         prices=prices,
         bids=jnp.stack([plan.buy_under, plan.sell_over], axis=1)[:, :, None] * spread,
         energy_price=jnp.clip(coupling.system(guide.rows)[0], prices[:, 0], prices[:, -1]),
-        shortfall_prices=_shortfall_prices(problem, hard_price),
+        shortfall_prices=jnp.stack(coupling.shortfall_prices(if_hard=hard_price), axis=1),
         units=_by_period(units, periods),
         ramp_adder=ramp_adder[..., None],
         outlook=outlook_of(units.rules, costs, forbidden, tells_stops_apart=has_ramps),
@@ -106,17 +105,17 @@ def sweep(
         blamed=memory.blamed[:, counts_modes].T * (draws.blames < settings.blaming_share),
     )
     least_off = (units.rules.restart_cost >= BARRED).sum(0, dtype=jnp.int32)
-    leeway = (draws.hopes < settings.hopeful_share) * _within(settings.leeway, draws.leeway)
+    leeway = (draws.hopes < settings.hopeful_share) * _drawn_from(settings.leeway, draws.leeway)
     constants = Constants(
         periods=periods,
         settings=settings,
         codes=codes,
         counts_modes=counts_modes,
         lock=jnp.stack([least_off, jnp.maximum(units.rules.up_minimum, 1 + has_ramps)]),
-        energy_levels=_within(settings.energy_levels, for_levels),
-        reshuffle_price=scale * _within(settings.reshuffle_price, draws.reshuffle_price),
+        energy_levels=_drawn_from(settings.energy_levels, for_levels),
+        reshuffle_price=scale * _drawn_from(settings.reshuffle_price, draws.reshuffle_price),
         leeway=(has_ramps or fleet_count > 0) * leeway * problem.unit_size,
-        leeway_price=scale * _within(settings.leeway_price, draws.leeway_price),
+        leeway_price=scale * _drawn_from(settings.leeway_price, draws.leeway_price),
         hard_price=hard_price,
         least_miss=settings.least_miss * problem.unit_size,
         rounding=8 * jnp.finfo(jnp.float32).eps * (units.size.sum() + jnp.abs(problem.load).max()),
@@ -125,7 +124,7 @@ def sweep(
     return jnp.where(cost < jnp.inf, on, reference.on), jnp.where(cost < jnp.inf, modes, Mode.OPEN)
 
 
-def _within(ends: tuple[float, float], uniform: Array) -> Array:
+def _drawn_from(ends: tuple[float, float], uniform: Array) -> Array:
     drawn: Array = ends[0] * (ends[1] / ends[0]) ** uniform
     return drawn
 
@@ -198,13 +197,6 @@ def _trial_prices(
     place = (rank[:, None] < jnp.round(wanted)[..., None]).sum(2)
     prices = jnp.take_along_axis(offers, place, axis=1)
     return prices.at[:, -1].add(PRICE_MARGIN * price_scale)
-
-
-def _shortfall_prices(problem: Problem, hard_price: Array) -> Array:
-    rows = problem.coupling.rows
-    prices = jnp.where(rows.is_unlimited | (rows.slack_limit > 0), rows.slack_price, hard_price)
-    balance, reserve = (problem.coupling.part(name, prices) for name in ("balance", "reserve"))
-    return jnp.stack([balance[SHORTFALL], balance[SURPLUS], reserve[SHORTFALL]], axis=1)
 
 
 def _by_period(units: Units, periods: int) -> Units:

@@ -56,10 +56,11 @@ class Bundle(NamedTuple):
     reshuffle: Reshuffle
     at_bids: Array  # [bids, ...] output at the prices that the fleets bid
 
-    def packed(self, axis: int) -> Array:
+    def packed(self) -> Array:
+        """[N, rows, ...]"""
         profit, least, *others = self.offer
-        single = jnp.stack(jnp.broadcast_arrays(-least, *others, *self.reshuffle), axis)
-        return jnp.concatenate([profit, single, self.at_bids], axis)
+        single = jnp.stack(jnp.broadcast_arrays(-least, *others, *self.reshuffle), axis=1)
+        return jnp.concatenate([profit, single, self.at_bids], axis=1)
 
     @classmethod
     def unpacked(cls, rows: Array, prices: int) -> "Bundle":
@@ -124,7 +125,7 @@ def bundles(
         Offer(profit, minimum + floor, minimum + cap, minimum + window.ceiling),
         _reshuffle(units, states, window, is_on),
         minimum[:, None] + _within(at_bids, low, high),
-    ).packed(axis=1)
+    ).packed()
 
 
 def _reshuffle(units: Units, states: UnitStates, window: Window, is_on: Array) -> Reshuffle:

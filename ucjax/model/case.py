@@ -12,7 +12,8 @@ from typing import Any, Self
 import jax
 from jax import Array
 
-from ucjax.model.fields import FLAG, declare
+from ucjax.model.fields import FLAG, Replaceable, declare
+from ucjax.model.grid import Buses, Interfaces, Lines, Links, ShiftFactors, Topology
 
 NEVER = 1e9  # hours; a unit that must stay off for so long cannot start within any horizon
 
@@ -22,10 +23,9 @@ _SIZE = ("fleet_size",)
 _PLUGGED_IN = ("fleet_size", "fleet_availability")
 
 
-class _Replaceable:
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with the given fields changed."""
-        return type(self)(**vars(self) | changes)
+def _bus(axis: str) -> Any:
+    meaning = "The number of its bus, from 0."
+    return declare(axis, default=None, meaning=meaning, made_from=("bus",))
 
 
 def _ramp_limit(key: str, unit: str, meaning: str) -> Any:
@@ -34,7 +34,7 @@ def _ramp_limit(key: str, unit: str, meaning: str) -> Any:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Ramps(_Replaceable):
+class Ramps(Replaceable):
     """Ramp limits; infinity where a unit has none."""
 
     up: Array = _ramp_limit(
@@ -71,7 +71,7 @@ class Ramps(_Replaceable):
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Thermal(_Replaceable):
+class Thermal(Replaceable):
     """Thermal units.
 
     The hourly cost at output p is `cost_constant + cost_quadratic * p**2` plus the integral from
@@ -184,11 +184,12 @@ class Thermal(_Replaceable):
         made_from=("fixed_on",),
         if_absent=0,
     )
+    bus: Array | None = _bus("N")
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Renewables(_Replaceable):
+class Renewables(Replaceable):
     """Plants that run between two limits."""
 
     minimum: Array = declare(
@@ -200,11 +201,12 @@ class Renewables(_Replaceable):
     cost: Array | None = declare(
         "RT", default=None, unit="cost/MWh", meaning="The cost of output.", if_absent=0
     )
+    bus: Array | None = _bus("R")
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Fleets(_Replaceable):
+class Fleets(Replaceable):
     """EV fleets and batteries. Power is measured at the grid."""
 
     charge_minimum: Array = declare(
@@ -276,11 +278,12 @@ class Fleets(_Replaceable):
         scales_with=_SIZE,
         is_for_studies=True,
     )
+    bus: Array | None = _bus("F")
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ShortfallPrices(_Replaceable):
+class ShortfallPrices(Replaceable):
     """A row that has a price may be missed."""
 
     unserved: Array | None = declare(
@@ -292,11 +295,14 @@ class ShortfallPrices(_Replaceable):
     reserve: Array | None = declare(
         "T", default=None, unit="cost/MWh", meaning="The price of missing reserve."
     )
+    overload: Array | None = declare(
+        "T", default=None, unit="cost/MWh", meaning="The price of a line's worst excess flow."
+    )
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Budgets(_Replaceable):
+class Budgets(Replaceable):
     """Limits over the whole horizon, such as a carbon cap, a fuel contract or a reservoir.
 
     A budget's use is the sum, over assets and periods, of weight x MW x the hours in a period.
@@ -341,12 +347,16 @@ class Budgets(_Replaceable):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Names:
-    """The name of each row of the arrays of assets and budgets."""
+    """The name of each row of the arrays of assets, budgets and the network."""
 
     thermal: tuple[str, ...] = ()
     renewables: tuple[str, ...] = ()
     fleets: tuple[str, ...] = ()
     budgets: tuple[str, ...] = ()
+    buses: tuple[str, ...] = ()
+    lines: tuple[str, ...] = ()
+    links: tuple[str, ...] = ()
+    interfaces: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -360,7 +370,7 @@ class About:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Case(_Replaceable):
+class Case(Replaceable):
     """One problem. Get it from `ucjax.load`, and vary it with `replace`."""
 
     demand: Array = declare("T", unit="MW", meaning="The load, without losses.")
@@ -379,8 +389,32 @@ class Case(_Replaceable):
     )
     shortfall_prices: ShortfallPrices = ShortfallPrices()
     budgets: Budgets | None = None
+    # A case with a network has the next five, even if it has no line, link or interface.
+    buses: Buses | None = None
+    lines: Lines | None = None
+    links: Links | None = None
+    interfaces: Interfaces | None = None
+    topology: Topology | None = dataclasses.field(default=None, metadata={"static": True})
+    # Times the usual number of limits that a solve can monitor. An untraced one raises it unasked.
+    monitoring_room: int = dataclasses.field(default=1, metadata={"static": True})
+    shift_factors: ShiftFactors | None = None  # inside a solve, in the place of `topology`
     names: Names = dataclasses.field(default=Names(), metadata={"static": True})
     about: About = dataclasses.field(default=About(), metadata={"static": True})
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with the given fields changed.
+
+        `demand` stays the sum of the buses' demands: if only one of them is changed, the other
+        follows.
+        """
+        old, new = self.buses, changes.get("buses", self.buses)
+        if old is not None and new is not None:
+            if "demand" in changes and "buses" not in changes:
+                changes["buses"] = old.scaled_to(changes["demand"])
+            elif "demand" not in changes and new.demand is not old.demand:
+                changes["buses"] = new = new.summed(periods=len(self.demand))
+                changes["demand"] = new.demand_total
+        return super().replace(**changes)
 
     @property
     def period_hours(self) -> Array | float:

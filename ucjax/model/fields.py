@@ -7,7 +7,7 @@ This module is free of JAX, so that what refuses a bad file can read them too.
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 Tree = TypeVar("Tree")
 
@@ -19,6 +19,11 @@ AXES = {
     "S": "cost segments",
     "K": "start tiers",
     "B": "budgets",
+    "Z": "buses",
+    "L": "lines",
+    "X": "links",
+    "I": "interfaces",
+    "G": "monitored limits",
 }
 # The key of a case file that holds an entry for each row along an axis.
 GROUP_KEYS = {
@@ -26,9 +31,19 @@ GROUP_KEYS = {
     "R": "renewable_generators",
     "F": "ev_fleets",
     "B": "budgets",
+    "Z": "buses",
+    "L": "lines",
+    "X": "links",
+    "I": "interfaces",
 }
 TIME_IF_IT_VARIES = "(T)"
 FLAG = "0 or 1"  # in the place of a unit
+
+
+class Replaceable:
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with the given fields changed."""
+        return type(self)(**vars(self) | changes)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,11 @@ class Schedule(Generic[Numbers]):
     unserved: Numbers = declare("T", default=None)
     surplus: Numbers = declare("T", default=None)
     reserve_shortfall: Numbers = declare("T", default=None)
+    # None in a case without a network. Flows are positive from `from_bus`.
+    line_flow: Numbers | None = declare("LT", default=None)
+    link_flow: Numbers | None = declare("XT", default=None)
+    bus_unserved: Numbers | None = declare("ZT", default=None)  # sums to `unserved`
+    bus_surplus: Numbers | None = declare("ZT", default=None)  # sums to `surplus`
 
 
 def schedule_fields(schedule: Schedule[Any]) -> dict[str, Any]:
@@ -53,6 +58,22 @@ class BudgetUse:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class NetworkPrices:
+    """A price at every bus, and on the limits that were monitored. Numbers count from 0."""
+
+    marginal: Array = declare("ZT")  # in the final dispatch
+    convex_hull: Array = declare("ZT")  # that give the bound
+    # Each limit is that of a line or of an interface; the other number is -1. In a spare row both
+    # are. A line may have several rows: one for each direction and each lost line.
+    line: Array  # [limits]
+    interface: Array  # [limits]
+    outage: Array  # [limits] the line that is lost, or -1
+    limit_price: Array  # [limits, T] what one more MW of the limit saves per hour; 0 or more
+    is_crowded: Array  # [] whether the search lacked room to monitor all that it should
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Multipliers:
     """The prices of the relaxed rows. In a warm start, those left out begin cold."""
 
@@ -62,6 +83,9 @@ class Multipliers:
     ramp_down: Array | None = declare("NT", default=None)  # likewise
     stored: Array | None = declare("FT", default=None)  # the value of a MWh in the batteries
     budgets: Array | None = declare("B", default=None)  # None in a case without budgets
+    # None in a case without a network. The second tells the solver which limit each row prices.
+    limits: Array | None = declare("GT", default=None)
+    limit_codes: Array | None = None  # [G, 4]
 
 
 @jax.tree_util.register_dataclass
@@ -100,6 +124,7 @@ class Solution(Schedule[Array]):
     history: History
     multipliers: Multipliers = Multipliers()  # that give `dual_bound`
     budgets: BudgetUse | None = None  # None in a case without budgets
+    network: NetworkPrices | None = None  # None in a case without one
     # Until a proof has run, the next two are `lower_bound` and `cost`. None stands for that too.
     dual_bound: Array | None = None  # [] the Lagrangian bound, at the convex-hull prices
     search_cost: Array | None = None  # [] that the search reached alone

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Entry = dict[str, Any]
 Table = NDArray[Any]
 
+UNLIMITED = 1e9  # MW. A file says so that a line with a limit has no emergency limit
+
 
 def period_hours(case: Entry) -> float:
     return float(case.get("period_minutes", 60) / 60)
@@ -21,8 +23,24 @@ def series_of(entries: list[Entry], key: str, periods: int, default: Any = 0) ->
     return table
 
 
+def bus_demands(case: Entry) -> Table:
+    """[Z, T] without losses. A case without buses has one row."""
+    periods = int(case["time_periods"])
+    total = series_of([case], "demand", periods)
+    if "buses" not in case:
+        return total
+    buses = list(case["buses"].values())
+    demands: Table = series_of(buses, "demand", periods)
+    return demands + series_of(buses, "demand_share", periods) * total
+
+
 def load_of(case: Entry) -> Table:
     """[T] the demand, with losses."""
-    demand = series_of([case], "demand", int(case["time_periods"]))[0]
-    load: Table = demand * (1 + case.get("loss_fraction", 0))
+    load: Table = bus_demands(case).sum(0) * (1 + case.get("loss_fraction", 0))
     return load
+
+
+def contingencies_of(case: Entry) -> list[str]:
+    """The lines that may be lost."""
+    named = case.get("contingencies", [])
+    return list(case.get("lines", {}) if named == "all" else named)

@@ -1,0 +1,183 @@
+"""A case's network, with time first; and its flows."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.model.case import Case
+from ucjax.model.coupling.rows import Supply
+from ucjax.model.grid import ShiftFactors
+from ucjax.numerics.arrays import product
+
+NO_LIMIT = 1e8  # MW, from which a limit counts as none
+INTACT, AFTER_LOSS = 0, 1  # the first axis of `Network.limits`
+SIGNS = (1, -1)  # along the second
+
+
+class Relief(NamedTuple):
+    """Unserved load, or surplus, at every bus."""
+
+    price: Array  # [T]
+    most: Array  # [T, Z]
+
+
+class Fold(NamedTuple):
+    """For each unit, the radial line whose limit is part of its cost curve."""
+
+    line: Array  # [N] -1 for none
+    sign: Array  # [N] of the flow that the unit drives; 0 for none
+    cut: Array  # [T, N] the p' at which the line is full; infinity where it cannot be
+    marginal: Array  # [T, N] the unit's marginal cost just under that
+
+
+class Network(NamedTuple):
+    """A problem's plants are, in this order: the renewable ones, the links, the `reliefs` at every
+    bus, and an overload for each monitored limit if those have a price."""
+
+    factors: ShiftFactors
+    load: Array  # [T, Z] with losses
+    centre: Array  # [Z] the buses' shares of all load, which take any imbalance
+    shifted: tuple[Array, Array] | None  # what phase shifts add: [T, Z] injections, [T, E] flows
+    limits: Array  # [2, 2, T, E] on sign x flow; infinity for none
+    unit_bus: Array  # [N]
+    plant_bus: Array  # [R]
+    fleet_bus: Array  # [F]
+    link_ends: Array  # [2, X]
+    link_efficiency: Array  # [X]
+    unserved: Relief | None
+    surplus: Relief | None
+    overload_price: Array | None  # [T]
+    most_power: Array  # [] MW, more than all assets and loads together
+    fold: Fold | None
+
+    @property
+    def lines(self) -> int:
+        return len(self.factors.is_radial)
+
+    @property
+    def first_island(self) -> int:
+        """Among the elements."""
+        return self.lines + len(self.factors.interface_weights)
+
+    @property
+    def links(self) -> slice:
+        """Among the plants."""
+        return slice(len(self.plant_bus), len(self.plant_bus) + len(self.link_efficiency))
+
+    @property
+    def reliefs(self) -> list[tuple[int, Relief]]:
+        """Those that the case prices, each with the sign of its injection."""
+        given = zip(SIGNS, (self.unserved, self.surplus), strict=True)
+        return [(sign, relief) for sign, relief in given if relief is not None]
+
+    @property
+    def first_overload(self) -> int:
+        """Among the plants."""
+        return self.links.stop + len(self.reliefs) * len(self.centre)
+
+    def relief_in(self, plants: Array) -> tuple[Array, Array]:
+        """Unserved load and surplus, each [T, Z], among the plants' output."""
+        buses, none = len(self.centre), jnp.zeros_like(self.load)
+        used = plants[:, self.links.stop : self.first_overload]
+        return (
+            none if self.unserved is None else used[:, :buses],
+            none if self.surplus is None else used[:, -buses:],
+        )
+
+    def of_plants(self, by_bus: Array) -> Array:
+        """Weights [..., Z] on injections, as weights on the plants before the overloads."""
+        sending, receiving = (by_bus[..., end] for end in self.link_ends)
+        parts = [by_bus[..., self.plant_bus], self.link_efficiency * receiving - sending]
+        return jnp.concatenate(parts + [sign * by_bus for sign, _ in self.reliefs], axis=-1)
+
+    def flows(self, supply: Supply) -> Array:
+        """[T, E] with the network intact."""
+        sent, (unserved, surplus) = supply.plants[:, self.links], self.relief_in(supply.plants)
+        buses = [self.unit_bus, self.plant_bus, self.fleet_bus, *self.link_ends]
+        powers = [
+            supply.power,
+            supply.plants[:, : self.links.start],
+            supply.discharge - supply.charge,
+            -sent,
+            self.link_efficiency * sent,
+        ]
+        net = unserved - surplus - self.load
+        net = net.at[:, jnp.concatenate(buses)].add(jnp.concatenate(powers, axis=1))
+        net -= net.sum(1, keepdims=True) * self.centre
+        if self.shifted is None:
+            return product(net, self.factors.matrix)
+        return product(net + self.shifted[0], self.factors.matrix) + self.shifted[1]
+
+
+def arrange_network(case: Case, most: Supply) -> Network:
+    """`most` is the size of each asset."""
+    factors, buses, links, prices = (
+        case.shift_factors,
+        case.buses,
+        case.links,
+        case.shortfall_prices,
+    )
+    assert factors is not None
+    assert buses is not None
+    assert links is not None
+    load = buses.demand_at(case.demand).T * (1 + case.loss_fraction)
+    size = lax.stop_gradient(jnp.abs(load).sum(0))
+    size = jnp.where(size.any(), size, jnp.arange(len(size)) == 0)
+    most_power = lax.stop_gradient(1 + sum(jnp.abs(x).max(0).sum() for x in (*most, load)))
+    everywhere = jnp.full_like(load, most_power)
+    return Network(
+        factors=factors,
+        load=load,
+        centre=size / size.sum(),
+        shifted=_shifted(case, factors),
+        limits=_limits(case, factors),
+        unit_bus=_numbers(case.thermal.bus),
+        plant_bus=_numbers(case.renewables.bus),
+        fleet_bus=_numbers(case.fleets.bus),
+        link_ends=_numbers(jnp.stack([links.from_bus, links.to_bus])),
+        link_efficiency=links.efficiency,
+        unserved=None if prices.unserved is None else Relief(prices.unserved, sheddable(load)),
+        surplus=None if prices.surplus is None else Relief(prices.surplus, everywhere),
+        overload_price=prices.overload,
+        most_power=most_power,
+        fold=None,
+    )
+
+
+def sheddable(load: Array) -> Array:
+    return jnp.where(load > 0, load, 0)
+
+
+def _numbers(bus: Array | None) -> Array:
+    assert bus is not None
+    return lax.stop_gradient(bus).astype(jnp.int32)
+
+
+def _limits(case: Case, factors: ShiftFactors) -> Array:
+    lines, interfaces = case.lines, case.interfaces
+    assert lines is not None
+    assert interfaces is not None
+    has_buses = factors.matrix[:, len(lines.limit) + len(interfaces.maximum) :].any(0)
+    islands = jnp.where(has_buses[:, None], jnp.zeros_like(case.demand), jnp.inf)
+    others = [(interfaces.maximum, islands), (-interfaces.minimum, islands + jnp.inf)]
+    intact = jnp.stack([jnp.concatenate([lines.limit, *x]).T for x in others])
+    emergency = jnp.where((factors.outages >= 0).any(), lines.emergency_limit.T, jnp.inf)
+    spare = ((0, 0), (0, intact.shape[-1] - len(lines.limit)))
+    after_loss = jnp.broadcast_to(jnp.pad(emergency, spare, constant_values=jnp.inf), intact.shape)
+    limits = jnp.stack([intact, after_loss])
+    # A limit of NaN can never be met, and so leaves no schedule valid.
+    return jnp.where(limits >= NO_LIMIT, jnp.inf, jnp.nan_to_num(limits, nan=-NO_LIMIT))
+
+
+def _shifted(case: Case, factors: ShiftFactors) -> tuple[Array, Array] | None:
+    """A shift acts as a transfer between the line's ends, which its own flow then lacks."""
+    assert case.lines is not None
+    if case.lines.phase_shift is None:
+        return None
+    transfer, (buses, elements) = case.lines.phase_shift.T * factors.mw_per_degree, factors.matrix.shape
+    injections = jnp.zeros((len(transfer), buses), transfer.dtype)
+    injections = injections.at[:, factors.ends[0]].add(transfer)
+    injections = injections.at[:, factors.ends[1]].add(-transfer)
+    flows = -jnp.concatenate([transfer, product(transfer, factors.interface_weights.T)], axis=1)
+    return injections, jnp.pad(flows, ((0, 0), (0, elements - flows.shape[1])))

@@ -1,0 +1,101 @@
+"""Fold a radial line that one unit alone can overload into that unit's cost curve (N4).
+
+Priced as a row, such a line lets the relaxation run a fraction of the unit at full output. That
+weakens the bound, and misleads the search.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.model.coupling.rows import Supply
+from ucjax.model.network.arranged import SIGNS, Fold, Network
+from ucjax.model.units import Units
+from ucjax.numerics.arrays import product
+
+
+def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units]:
+    """The network without those limits, and the units with them. `most` is each asset's size."""
+    if network.surplus is not None or not network.lines:  # any bus could take the unit's excess
+        return network, units
+    line, sign = _own_lines(*lax.stop_gradient((network, units, most)))
+    way = (sign < 0).astype(jnp.int32)
+    intact, after_loss = network.limits[:, way, :, line].transpose(1, 2, 0)
+    limit = jnp.where(after_loss < intact, after_loss, intact)
+    # No load lies behind the line, but the slope in such a load is the price there.
+    cut = limit + product(network.load, behind(network, line, sign)) - units.minimum
+    if network.overload_price is None:
+        sign *= (cut >= units.floor).all(0)  # otherwise the line decides whether the unit can run
+    cut = jnp.where((sign != 0) & (cut < units.span), cut, jnp.inf)
+
+    is_folded = jnp.zeros(network.limits.shape[1::2], bool).at[way, line].max(sign != 0)
+    is_under = units.begin < cut
+    into = jnp.clip(cut - units.begin, 0, units.width)
+    rising = units.marginal + 2 * units.quadratic * into
+    marginal = jnp.where(is_under, rising, units.marginal[:1]).max(0)
+    network = network._replace(
+        limits=jnp.where(is_folded[:, None], jnp.inf, network.limits),
+        fold=Fold(jnp.where(sign != 0, line, -1), sign, cut, marginal),
+    )
+    return network, _split_at(units, cut, network.overload_price)
+
+
+def behind(network: Network, line: Array, sign: Array) -> Array:
+    """[Z, N] 1 at the buses that each unit's folded line cuts off, and otherwise 0."""
+    return network.factors.matrix[:, jnp.maximum(line, 0)] * sign
+
+
+def fold_prices(network: Network, on: Array, above: Array, earned: Array, give: Array) -> Array:
+    """[T, N] of the folded lines, if one more MW of each unit would earn so much past its line."""
+    fold, price = network.fold, network.overload_price
+    assert fold is not None
+    rent = jnp.maximum(earned - fold.marginal, 0)
+    if price is not None:
+        price = price[:, None]
+        rent = jnp.where(above > fold.cut + give, price, jnp.minimum(rent, price))
+    return jnp.where(on & (above >= fold.cut - give), rent, 0)
+
+
+def _own_lines(network: Network, units: Units, most: Supply) -> tuple[Array, Array]:
+    """[N] the tightest line with nothing but this unit behind it, and the sign of its flow."""
+    count, lines, dtype = len(units.span), network.lines, network.load.dtype
+    sizes = [x.any(0) for x in (most.plants, most.charge + most.discharge)]
+    is_used = jnp.concatenate([sizes[0], sizes[0][network.links], sizes[1]])
+    buses = jnp.concatenate([network.plant_bus, *network.link_ends, network.fleet_bus])
+    others = network.load.any(0).at[buses].max(is_used)
+    # A radial line's factors are 0 or its sign, so its flow counts and names what lies behind it.
+    marks = units.rules.can_run * jnp.stack([jnp.ones(count, dtype), jnp.arange(count, dtype=dtype)])
+    marks = jnp.stack([2 * others, 0 * others]).astype(dtype).at[:, network.unit_bus].add(marks)
+    assets, unit = product(marks, network.factors.matrix)[:, :lines]
+    sign = jnp.where(network.factors.is_radial & (jnp.abs(assets) == 1), assets, 0)
+    unit = (sign * unit).astype(jnp.int32)
+
+    tightest = network.limits[..., :lines].min((0, 2))
+    tightest = jnp.select([sign == x for x in SIGNS], list(tightest), jnp.inf)
+    least = jnp.full(count, jnp.inf, dtype).at[unit].min(tightest)
+    is_chosen = (tightest == least[unit]) & (tightest < units.size[unit])
+    number = jnp.where(is_chosen, jnp.arange(lines, dtype=jnp.int32), -1)
+    line = jnp.full(count, -1, jnp.int32).at[unit].max(number)
+    return jnp.maximum(line, 0), jnp.where(line >= 0, sign[line], 0)
+
+
+def _split_at(units: Units, cut: Array, overload_price: Array | None) -> Units:
+    """One more segment. Those over the cut pay for the overload, or are empty if it is barred."""
+    end = units.begin + units.width
+    is_under = units.begin < cut
+    edge = jnp.where(is_under, jnp.where(end <= cut, end, cut), units.begin)
+    under = (units.marginal, units.begin, jnp.where(end <= cut, units.width, edge - units.begin))
+    marginal = units.marginal + 2 * units.quadratic * (edge - units.begin)
+    over, base_cost = (marginal, edge, jnp.zeros_like(edge)), units.base_cost
+    if overload_price is not None:
+        price = jnp.where(jnp.isfinite(cut), overload_price[:, None], 0)
+        over = (marginal + price, edge, end - edge)
+        base_cost = base_cost - price * jnp.where(cut < 0, cut, 0)
+
+    # Place s holds segment s if that begins under the cut, and else the rest of segment s - 1.
+    def merged(under: Array, over: Array, first: Array) -> Array:
+        moved = jnp.concatenate([first, over[:-1]])
+        return jnp.concatenate([jnp.where(is_under, under, moved), over[-1:]])
+
+    firsts = (over[0][:1], edge[:1], jnp.zeros_like(edge[:1]))
+    marginal, begin, width = map(merged, under, over, firsts)
+    return units._replace(base_cost=base_cost, marginal=marginal, begin=begin, width=width)

@@ -1,0 +1,148 @@
+"""Which limits are monitored, and which of their rows a dispatch enforces (N3).
+
+Both lists have a fixed length, so that nothing recompiles. Each screen of some flows refills them.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.model.network.arranged import AFTER_LOSS, INTACT, Network
+from ucjax.model.network.limit_rows import NONE, Monitored, limits_of, signed_flows
+from ucjax.model.network.screen import after_losses, worst_outage
+from ucjax.model.settings import NetworkSettings
+
+# A row's heat is its excess as a share of its limit, if it is within that. One that binds is the
+# last to leave, so that each pass of a dispatch costs more than the one before.
+BINDING, BROKEN = 2.0, 1.0
+TOUCHING = 1e-3  # the share of its limit within which a row binds
+LEAST_LIMIT = 0.01  # in typical units, against which an excess is measured
+NEWCOMER_SHARE = 3  # one screen fills the places over this, at most
+
+
+class Watch(NamedTuple):
+    monitored: Monitored
+    heat: Array  # [T, G] in float32; minus infinity where there is no row
+    enforced: Array  # [M] the hottest places in [T, G]
+
+
+class Screened(NamedTuple):
+    watch: Watch  # the next one
+    missed: Array  # [T] MW by which limits are passed, beyond the excess on the rows that were held
+    has_news: Array  # [] whether the next watch enforces a row that these flows break
+    pressure: Array  # [] the places that are wanted, over those that there are
+
+
+def first_watch(network: Network, room: int, settings: NetworkSettings) -> Watch:
+    """The islands alone."""
+    periods, elements = network.limits.shape[2:]
+    places, rows = settings.capacity(periods, network.lines, elements - network.first_island, room)
+    element = network.first_island + jnp.arange(places, dtype=jnp.int32)
+    is_island = (element < elements) & jnp.isfinite(network.limits[INTACT, 0, 0, element])
+    none = jnp.full_like(element, NONE)
+    monitored = Monitored(jnp.where(is_island, element, none), none, jnp.zeros_like(element))
+    heat = jnp.where(is_island, jnp.full((periods, 1), BINDING, jnp.float32), -jnp.inf)
+    return with_heat(Watch(monitored, heat, jnp.zeros(rows, jnp.int32)), heat)
+
+
+def with_heat(watch: Watch, heat: Array) -> Watch:
+    return Watch(watch.monitored, heat, lax.top_k(heat.ravel(), len(watch.enforced))[1])
+
+
+def screened(
+    network: Network,
+    watch: Watch,
+    flows: Array,
+    is_held: Array,
+    scales: tuple[Array, Array],
+    settings: NetworkSettings,
+) -> Screened:
+    """`flows` [T, E] came about while the rows `is_held` [T, G] were enforced, or had a price.
+
+    `scales` are the tolerance and the size of a typical unit.
+    """
+    (tolerance, unit_size), monitored = scales, watch.monitored
+
+    def share_of(excess: Array, limit: Array) -> Array:
+        share = excess / jnp.maximum(jnp.abs(limit), LEAST_LIMIT * unit_size)
+        return jnp.where(jnp.isfinite(limit), share, -jnp.inf)
+
+    is_island = jnp.arange(flows.shape[1]) >= network.first_island
+    intact = jnp.stack([jnp.where(is_island, jnp.abs(flows), flows), -flows])
+    by_state = jnp.stack([intact, after_losses(network, flows, settings.near)]) - network.limits
+    is_after_loss = by_state[AFTER_LOSS] > by_state[INTACT]
+    excess = jnp.where(is_after_loss, by_state[AFTER_LOSS], by_state[INTACT])  # [2, T, E]
+    share = share_of(excess, jnp.where(is_after_loss, *network.limits[::-1]))
+
+    known, _ = _excess_of(network, monitored, flows)
+    paid = _by_element(monitored, jnp.where(is_held, known, 0), excess).max(0).clip(0)
+    is_broken = ~(excess <= paid + tolerance)
+    missed = jnp.where(is_broken, jnp.nan_to_num(excess - paid, nan=network.most_power), 0)
+
+    # A newcomer is the worst limit of an element's direction, where no monitored one is as bad.
+    is_unknown = excess > _by_element(monitored, known, excess) + tolerance
+    urgency = jnp.where(is_broken, BROKEN + share, jnp.minimum(share, 0))
+    urgency = jnp.where(is_unknown & (share > -settings.near), urgency, -jnp.inf)
+
+    def heat_of(monitored: Monitored, is_held: Array, before: Array) -> Array:
+        excess, limit = _excess_of(network, monitored, flows)
+        share = share_of(excess, limit).astype(jnp.float32)
+        is_island = monitored.element >= network.first_island
+        binds = (is_held & (share > -TOUCHING)) | (is_island & jnp.isfinite(limit))
+        breaks = excess > paid[:, monitored.element] + tolerance
+        cooling = jnp.maximum(jnp.minimum(share, 0), jnp.minimum(before, 0) - settings.cooling)
+        return jnp.where(binds, BINDING, jnp.where(breaks, BROKEN + share / (1 + share), cooling))
+
+    heat = heat_of(monitored, is_held, watch.heat)
+    renewed = _with_newcomers(network, monitored, heat.max(0), urgency, is_after_loss, flows)
+    stays = renewed.is_same_as(monitored)
+    wanted_places = (heat.max(0) >= BROKEN).sum() + (urgency.max(1) >= BROKEN).sum()
+    heat = heat_of(renewed, is_held & stays, jnp.where(stays, watch.heat, -jnp.inf))
+    watch = with_heat(watch._replace(monitored=renewed), heat)
+    is_news = (heat >= BROKEN) & ~(is_held & stays)
+    pressure = jnp.maximum(wanted_places / len(stays), (heat >= BROKEN).sum() / len(watch.enforced))
+    return Screened(
+        watch, missed.sum((0, 2)), is_news.ravel()[watch.enforced].any(), pressure.astype(heat.dtype)
+    )
+
+
+def _excess_of(network: Network, monitored: Monitored, flows: Array) -> tuple[Array, Array]:
+    """[T, G] and the limits."""
+    flow, limit = signed_flows(network, monitored, flows), limits_of(network, monitored)
+    return jnp.where(monitored.element >= network.first_island, jnp.abs(flow), flow) - limit, limit
+
+
+def _by_element(monitored: Monitored, values: Array, like: Array) -> Array:
+    """[2, T, E] the greatest of the values [T, G] for each direction of each element."""
+    return jnp.full_like(like, -jnp.inf).at[monitored.way, :, monitored.element].max(values.T)
+
+
+def _with_newcomers(
+    network: Network,
+    monitored: Monitored,
+    heat: Array,
+    urgency: Array,
+    is_after_loss: Array,
+    flows: Array,
+) -> Monitored:
+    """The most urgent [2, T, E] take the coldest places [G]. Only a broken limit takes another's."""
+    elements = urgency.shape[-1]
+    count = min(len(heat) // NEWCOMER_SHARE, 2 * elements)
+    most_urgent, chosen = lax.top_k(urgency.max(1).ravel().astype(jnp.float32), count)
+    way, element = jnp.divmod(chosen, jnp.int32(elements))
+    period = lax.argmax(urgency[way, :, element], 1, jnp.int32)
+    outage = jnp.full_like(element, NONE)
+    if len(network.factors.outages):
+        worst = worst_outage(network.factors, flows, element, period, way)
+        outage = jnp.where(is_after_loss[way, period, element], worst, outage)
+
+    cold, places = lax.top_k(-heat, count)
+    is_spare = monitored.element[places] == NONE
+    enters = jnp.where(is_spare, most_urgent > -jnp.inf, (most_urgent >= BROKEN) & (-cold < BROKEN))
+    return Monitored(
+        *(
+            old.at[places].set(jnp.where(enters, new, old[places]))
+            for old, new in zip(monitored, (element, outage, way), strict=True)
+        )
+    )

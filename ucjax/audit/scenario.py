@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-Entry = dict[str, Any]
+from ucjax.audit.books import Books, Entry, Series, bus_demands
 
 
 def scenario_case(case: Entry, scenario: Entry) -> Entry:
     """`scenario` holds one row of each field that varies."""
     varied = case | {key: scenario[key] for key in ("demand", "reserves") if key in scenario}
+    if "buses" in case and "demand" in scenario:
+        varied = _with_bus_demands(varied, _in_proportion(bus_demands(case), scenario["demand"]))
     for field, (group, change) in _CHANGES.items():
         if field in scenario:
             assets = zip(varied.get(group, {}).items(), scenario[field], strict=True)
@@ -17,15 +19,39 @@ def scenario_case(case: Entry, scenario: Entry) -> Entry:
     return varied
 
 
-def eased_case(case: Entry, shortfalls: Entry) -> Entry:
-    """The case that a schedule meets, if the shortfalls that it states are true."""
+def eased_case(case: Entry, shortfalls: Entry, buses: Entry | None = None) -> Entry:
+    """The case that a schedule meets, if the shortfalls that it and its `buses` state are true."""
     priced = case.get("shortfall_prices", {})  # those need no easing
-    shortfalls = {row: np.multiply(x, row not in priced) for row, x in shortfalls.items()}
-    missed = shortfalls["unserved"] - shortfalls["surplus"]
-    return case | {
-        "demand": case["demand"] - missed / (1 + case.get("loss_fraction", 0)),
-        "reserves": np.subtract(case.get("reserves", 0), shortfalls["reserve"]),
+    books = Books(int(case["time_periods"]), 1)
+    places = [(buses or {}).get(x, {}) for x in case["buses"]] if "buses" in case else [shortfalls]
+    unserved, surplus = (
+        books.table(places, x) * (x not in priced) for x in ("unserved", "surplus")
+    )
+    missed = (unserved - surplus) / (1 + case.get("loss_fraction", 0))
+    no_reserve = books.series(shortfalls, "reserve") * ("reserve" not in priced)
+    eased = case | {"reserves": case.get("reserves", 0) - no_reserve}
+    if "buses" in case:
+        return _with_bus_demands(eased, bus_demands(case) - missed)
+    return eased | {"demand": case["demand"] - missed[0]}
+
+
+def _in_proportion(demands: Series, total: Series) -> Series:
+    """In a period whose total was 0, the change is shared by the buses' sizes over the horizon."""
+    before, sizes = demands.sum(0), np.abs(demands).sum(1, keepdims=True)
+    usual = sizes / sizes.sum() if sizes.any() else 1 / len(demands)
+    scaled = demands * (total / np.where(before == 0, 1, before))
+    return np.where(before == 0, demands + usual * total, scaled)
+
+
+def _with_bus_demands(case: Entry, demands: Series) -> Entry:
+    def without(entry: Entry, unwanted: str) -> Entry:
+        return {key: value for key, value in entry.items() if key != unwanted}
+
+    buses = {
+        name: without(bus, "demand_share") | {"demand": demand}
+        for (name, bus), demand in zip(case["buses"].items(), demands, strict=True)
     }
+    return without(case, "demand") | {"buses": buses}
 
 
 def _with_output(plant: Entry, most: np.ndarray) -> Entry:

@@ -1,12 +1,13 @@
 """Check a result document against its case document, and work out what it really costs."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
+from ucjax.audit.books import Books, Entry, Flags, Series
+from ucjax.audit.network import NetworkState, check_network
 from ucjax.model.tolerances import (
     ASSET_TOLERANCE,
     BUDGET_TOLERANCE,
@@ -14,12 +15,6 @@ from ucjax.model.tolerances import (
     SYSTEM_TOLERANCE,
     TIME_TOLERANCE,
 )
-
-Entry = dict[str, Any]
-Series = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-
-SHORTFALLS = ("unserved", "surplus", "reserve")
 
 
 class Account(NamedTuple):
@@ -37,14 +32,15 @@ class Verdict:
     faults: list[str]
     accounts: dict[str, dict[str, Account]]  # by group and name
     load: Series  # with losses
-    supply: Series
+    supply: Series  # less what links lose
     reserve: Series
     used: dict[str, float]  # by budget
+    network: NetworkState | None
 
 
 def audit(case: Entry, result: Entry) -> Verdict:
     """Every broken rule, including a misstated cost and a bound above the cost."""
-    books = _Books(int(case["time_periods"]), _period_hours(case))
+    books = _Checks(int(case["time_periods"]), _period_hours(case))
     checks = {
         "thermal_generators": books.check_unit,
         "renewable_generators": books.check_plant,
@@ -58,8 +54,18 @@ def audit(case: Entry, result: Entry) -> Verdict:
     }
     everyone = [account for group in accounts.values() for account in group.values()]
     supply, reserve, cost, _ = (sum(rest, first) for first, *rest in zip(*everyone, strict=True))
-    load = books.series(case, "demand") * (1 + case.get("loss_fraction", 0))
-    cost += books.check_system(case, result, load, supply, reserve)
+    if "buses" in case:
+        supplied = (
+            (case[g][name]["bus"], x.power) for g in accounts for name, x in accounts[g].items()
+        )
+        network, network_cost = check_network(books, case, result, supplied)
+        load, supply = network.load.sum(0), supply + network.link_injection.sum(0)
+        cost += network_cost + books.check_reserve(case, result, reserve)
+    else:
+        network, load = None, books.series(case, "demand") * (1 + case.get("loss_fraction", 0))
+        cost += books.check_balance(case, result, load, supply) + books.check_reserve(
+            case, result, reserve
+        )
     generated = {name: x.generated for group in accounts.values() for name, x in group.items()}
     stated = result.get("budgets", {})
     used = {
@@ -72,12 +78,12 @@ def audit(case: Entry, result: Entry) -> Verdict:
         faults.append(f"result: the lower bound {result['lower_bound']} is above the cost {cost}")
     if not abs(result.get("cost", cost) - cost) <= allowed:
         faults.append(f"result: states a cost of {result.get('cost')}, but it costs {cost}")
-    return Verdict(float(cost), faults, accounts, load, supply, reserve, used)
+    return Verdict(float(cost), faults, accounts, load, supply, reserve, used, network)
 
 
 def commitment_faults(case: Entry, result: Entry) -> list[str]:
     """The rules that the on/off series break by themselves, whatever the dispatch."""
-    books = _Books(int(case["time_periods"]), _period_hours(case))
+    books = _Checks(int(case["time_periods"]), _period_hours(case))
     for name, unit in case["thermal_generators"].items():
         books.check_commitment(name, unit, result["thermal_generators"][name])
     return books.faults
@@ -93,28 +99,7 @@ def _period_hours(case: Entry) -> float:
     return float(case.get("period_minutes", 60) / 60)
 
 
-@dataclass
-class _Books:
-    periods: int
-    hours: float  # in a period
-    faults: list[str] = field(default_factory=list)
-
-    def series(self, entry: Entry, key: str, default: Any = 0) -> Series:
-        return np.full(self.periods, entry.get(key, default), dtype=float)
-
-    def energy(self, power: Series) -> float:
-        return self.hours * float(power.sum())
-
-    def forbid(self, name: str, rule: str, broken: ArrayLike) -> None:
-        if periods := [str(t + 1) for t in np.flatnonzero(broken)]:
-            listed = ", ".join(periods[:8]) + (", ..." if len(periods) > 8 else "")
-            self.faults.append(f"{name}: {rule} in period{'s' * (len(periods) > 1)} {listed}")
-
-    def limit(self, name: str, rule: str, excess: Series, allowed: float = ASSET_TOLERANCE) -> None:
-        """Written so that NaN breaks the rule."""
-        if not (worst := excess.max()) <= allowed:
-            self.forbid(name, f"{rule} by up to {worst:.6g}", ~(excess <= allowed))
-
+class _Checks(Books):
     def check_commitment(self, name: str, unit: Entry, schedule: Entry) -> tuple[Flags, float]:
         """Also returns the cost of the starts and stops."""
         flags, fixed = self.series(schedule, "on"), self.series(unit, "fixed_on", np.nan)
@@ -235,24 +220,30 @@ class _Books:
             )
         return used
 
-    def check_system(
-        self, case: Entry, result: Entry, load: Series, supply: Series, reserve: Series
-    ) -> float:
-        """Returns the cost of the shortfalls. Only those that the case prices are allowed."""
-        prices, missing = case.get("shortfall_prices", {}), self.series(case, "reserves") - reserve
-        found = dict(
-            zip(SHORTFALLS, np.maximum([load - supply, supply - load, missing], 0), strict=True)
-        )
-        stated = found | result.get("shortfalls", {})
-        short = {row: self.series(stated, row) * (row in prices) for row in SHORTFALLS}
-        self.limit("system", "states a negative shortfall", -np.min(list(short.values()), axis=0))
-        self.limit("system", "sheds more than the load", short["unserved"] - load.clip(min=0))
-        error = np.abs(supply + short["unserved"] - short["surplus"] - load)
+    def check_balance(self, case: Entry, result: Entry, load: Series, supply: Series) -> float:
+        """Of a case without buses. Returns the cost of the shortfalls."""
+        unserved, cost = self._shortfall(case, result, "unserved", load - supply)
+        surplus, more = self._shortfall(case, result, "surplus", supply - load)
+        self.limit("system", "sheds more than the load", unserved - load.clip(min=0))
+        error = np.abs(supply + unserved - surplus - load)
         self.limit("system", "supply misses the load", error, SYSTEM_TOLERANCE)
-        self.limit(
-            "system", "spinning reserve is short", missing - short["reserve"], SYSTEM_TOLERANCE
-        )
-        return self.hours * sum(float(self.series(prices, row) @ short[row]) for row in prices)
+        return cost + more
+
+    def check_reserve(self, case: Entry, result: Entry, reserve: Series) -> float:
+        """Returns the cost of the shortfall."""
+        missing = self.series(case, "reserves") - reserve
+        short, cost = self._shortfall(case, result, "reserve", missing)
+        self.limit("system", "spinning reserve is short", missing - short, SYSTEM_TOLERANCE)
+        return cost
+
+    def _shortfall(
+        self, case: Entry, result: Entry, row: str, found: Series
+    ) -> tuple[Series, float]:
+        """As stated, or else as `found`; and its cost. Only what the case prices is allowed."""
+        prices = case.get("shortfall_prices", {})
+        short = self.series(result.get("shortfalls", {}), row, found.clip(min=0)) * (row in prices)
+        self.limit("system", "states a negative shortfall", -short)
+        return short, self.hours * float(self.series(prices, row) @ short)
 
 
 def hourly_cost(unit: Entry, power: Series) -> Series:

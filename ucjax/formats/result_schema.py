@@ -29,6 +29,20 @@ class _Shortfalls(BaseModel):
     unserved: PerPeriod = ABSENT
     surplus: PerPeriod = ABSENT
     reserve: PerPeriod = ABSENT
+    overload: PerPeriod = ABSENT
+
+
+class BusShortfalls(BaseModel):
+    unserved: PerPeriod = ABSENT
+    surplus: PerPeriod = ABSENT
+
+
+class StatedFlow(BaseModel):
+    flow: PerPeriod = ABSENT
+
+
+class LinkFlow(BaseModel):
+    flow: PerPeriod
 
 
 class BudgetUse(BaseModel):
@@ -45,6 +59,10 @@ class CheckedResult(BaseModel):
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _Fleet] = {}
     budgets: Mapping[str, BudgetUse] = {}
+    buses: Mapping[str, BusShortfalls] = {}
+    lines: Mapping[str, StatedFlow] = {}
+    links: Mapping[str, LinkFlow] = {}
+    interfaces: Mapping[str, StatedFlow] = {}
 
 
 def has_schedule(result: Document) -> bool:
@@ -56,17 +74,16 @@ def read_result(path: Path, case: Document) -> Document:
     result = read_json(path)
     validate(CheckedResult, result, path, int(case["time_periods"]))
     if has_schedule(result):
+        # A case without buses takes the schedule of one that has them, and ignores its network.
+        required = ["thermal_generators", "renewable_generators", "ev_fleets"]
+        optional = ["budgets"]
+        if "buses" in case:
+            required, optional = [*required, "links"], [*optional, "buses", "lines", "interfaces"]
         problems = []
-        for group in ("thermal_generators", "renewable_generators", "ev_fleets"):
+        for group in required + optional:
             wanted, given = case.get(group, {}), result.get(group, {})
-            problems += [f"{group} > {name}: is missing" for name in wanted if name not in given]
-            problems += [
-                f"{group} > {name}: is not in the case" for name in given if name not in wanted
-            ]
-        problems += [
-            f"budgets > {name}: is not in the case"
-            for name in result.get("budgets", ())
-            if name not in case.get("budgets", ())
-        ]
+            if group in required:
+                problems += [f"{group} > {x}: is missing" for x in wanted if x not in given]
+            problems += [f"{group} > {x}: is not in the case" for x in given if x not in wanted]
         refuse(path, problems)
     return result

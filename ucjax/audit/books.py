@@ -1,0 +1,56 @@
+"""The series of a document as arrays, and the list of the rules that they break."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ucjax.model.tolerances import ASSET_TOLERANCE
+
+Entry = dict[str, Any]
+Series = NDArray[np.float64]  # the last axis is time
+Flags = NDArray[np.bool_]
+
+
+@dataclass
+class Books:
+    periods: int
+    hours: float  # in a period
+    faults: list[str] = field(default_factory=list)
+
+    def series(self, entry: Entry, key: str, default: Any = 0) -> Series:
+        return np.full(self.periods, entry.get(key, default), dtype=float)
+
+    def table(self, entries: Collection[Entry], key: str, default: float = 0) -> Series:
+        """A row for each entry."""
+        return np.reshape([self.series(x, key, default) for x in entries], (-1, self.periods))
+
+    def energy(self, power: Series) -> float:
+        return self.hours * float(power.sum())
+
+    def forbid(self, name: str, rule: str, broken: ArrayLike) -> None:
+        if periods := [str(t + 1) for t in np.flatnonzero(broken)]:
+            listed = ", ".join(periods[:8]) + (", ..." if len(periods) > 8 else "")
+            self.faults.append(f"{name}: {rule} in period{'s' * (len(periods) > 1)} {listed}")
+
+    def limit(self, name: str, rule: str, excess: Series, allowed: float = ASSET_TOLERANCE) -> None:
+        """Written so that NaN breaks the rule."""
+        if not (worst := excess.max()) <= allowed:
+            self.forbid(name, f"{rule} by up to {worst:.6g}", ~(excess <= allowed))
+
+    def limit_each(
+        self, kind: str, names: Iterable[str], rule: str, excess: Series, allowed: float
+    ) -> None:
+        """`excess` has a row for each name."""
+        names = list(names)
+        for i in np.flatnonzero(~(excess <= allowed).all(1)):
+            self.limit(f"{kind} {names[i]}", rule, excess[i], allowed)
+
+
+def bus_demands(case: Entry) -> Series:
+    """[Z, T] without losses."""
+    books, buses = Books(int(case["time_periods"]), 1), case["buses"].values()
+    shares = books.table(buses, "demand_share")
+    return books.table(buses, "demand") + shares * books.series(case, "demand")

@@ -3,14 +3,15 @@
 Plain fields follow from their declarations. Only the others are converted here by name.
 """
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from ucjax.formats.series import Entry
+from ucjax.formats.series import UNLIMITED, Entry, bus_demands, contingencies_of, series_of
 from ucjax.model.case import (
     About,
     Budgets,
@@ -23,6 +24,7 @@ from ucjax.model.case import (
     Thermal,
 )
 from ucjax.model.fields import FLAG, GROUP_KEYS, Declaration, declarations
+from ucjax.model.grid import Buses, Interfaces, Lines, Links, Topology
 
 
 def build_case(document: Entry) -> Case:
@@ -32,8 +34,9 @@ def build_case(document: Entry) -> Case:
         thermal=tuple(units), renewables=tuple(plants), fleets=tuple(fleets), budgets=tuple(budgets)
     )
     prices = document.get("shortfall_prices", {})
+    total = {"demand": bus_demands(document).sum(0)}
     case = Case(
-        **_plain_fields(Case, [document], periods),
+        **_plain_fields(Case, [document | total], periods),
         thermal=_thermal(list(units.values()), periods),
         renewables=Renewables(**_plain_fields(Renewables, list(plants.values()), periods)),
         fleets=Fleets(**_plain_fields(Fleets, list(fleets.values()), periods)),
@@ -46,6 +49,8 @@ def build_case(document: Entry) -> Case:
             start_time=document.get("start_time"),
         ),
     )
+    if "buses" in document:
+        case = _with_network(case, document, periods)
     return case.replace(period_minutes=None) if document.get("period_minutes") == 60 else case
 
 
@@ -70,7 +75,7 @@ def _plain_field(field: Declaration, entries: Sequence[Entry], periods: int) -> 
         values = [entry.get(key, if_absent) for entry in entries]
 
     if field.axes.endswith("T"):
-        table = np.reshape([np.broadcast_to(x, periods) for x in values], (len(values), periods))
+        table = series_of([{key: x} for x in values], key, periods)
     else:
         table = _by_period_if_any_is(values)
     if field.is_optional and field.unit == FLAG and not table.any():
@@ -163,4 +168,69 @@ def _budgets(budgets: Sequence[Entry], names: Names, periods: int) -> Budgets:
         thermal=weights(names.thermal),
         renewables=weights(names.renewables),
         fleets=weights(names.fleets),
+    )
+
+
+def _with_network(case: Case, document: Entry, periods: int) -> Case:
+    parts = {GROUP_KEYS[axis]: document.get(GROUP_KEYS[axis], {}) for axis in "ZLXI"}
+    buses, lines, links, interfaces = (list(part.values()) for part in parts.values())
+    number = {name: z for z, name in enumerate(document["buses"])}
+
+    def numbers(entries: Iterable[Entry], key: str) -> tuple[int, ...]:
+        return tuple(number[entry[key]] for entry in entries)
+
+    def placed(assets: Any, axis: str) -> Any:
+        entries = document.get(GROUP_KEYS[axis], {}).values()
+        return assets.replace(bus=_array(numbers(entries, "bus")))
+
+    return case.replace(
+        thermal=placed(case.thermal, "N"),
+        renewables=placed(case.renewables, "R"),
+        fleets=placed(case.fleets, "F"),
+        buses=Buses(
+            **_plain_fields(Buses, buses, periods),
+            demand=_array(bus_demands(document)),
+            demand_total=case.demand,
+        ),
+        lines=_lines(lines, periods),
+        links=Links(
+            **_plain_fields(Links, links, periods),
+            from_bus=_array(numbers(links, "from_bus")),
+            to_bus=_array(numbers(links, "to_bus")),
+        ),
+        interfaces=Interfaces(
+            **{key: _limit(x) for key, x in _plain_fields(Interfaces, interfaces, periods).items()}
+        ),
+        topology=_topology(document, numbers(lines, "from_bus"), numbers(lines, "to_bus")),
+        names=dataclasses.replace(case.names, **{key: tuple(x) for key, x in parts.items()}),
+    )
+
+
+def _limit(values: Any) -> Array:
+    values = np.asarray(values)
+    return _array(np.where(abs(values) < UNLIMITED, values, np.copysign(np.inf, values)))
+
+
+def _lines(lines: Sequence[Entry], periods: int) -> Lines:
+    plain = _plain_fields(Lines, lines, periods)
+    after_a_loss = [{"limit": x.get("emergency_limit", x.get("limit", np.inf))} for x in lines]
+    return Lines(
+        **plain | {"limit": _limit(plain["limit"])},
+        emergency_limit=_limit(series_of(after_a_loss, "limit", periods)),
+    )
+
+
+def _topology(document: Entry, from_bus: tuple[int, ...], to_bus: tuple[int, ...]) -> Topology:
+    lines = document.get("lines", {})
+    number = {name: i for i, name in enumerate(lines)}
+    return Topology(
+        from_bus=from_bus,
+        to_bus=to_bus,
+        reactance=tuple(float(line["reactance"]) for line in lines.values()),
+        contingencies=tuple(number[name] for name in contingencies_of(document)),
+        interface_weights=tuple(
+            tuple((number[name], float(weight)) for name, weight in interface["lines"].items())
+            for interface in document.get("interfaces", {}).values()
+        ),
+        base_mva=float(document.get("base_mva", Topology().base_mva)),
     )

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document
+from ucjax.formats.series import UNLIMITED
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.case import Budgets, Case, Names, Thermal
 from ucjax.model.errors import InputError
-from ucjax.model.fields import FLAG, declarations
+from ucjax.model.fields import FLAG, GROUP_KEYS, declarations
+from ucjax.model.grid import Interfaces, Lines, Links, Topology
 from ucjax.model.shapes import in_full, sizes_of
 
 # A rolling solve knows its stored windows by a digest of the document, which depends on the order
@@ -52,6 +54,8 @@ def case_document(case: Case) -> Document:
         "ev_fleets": {name: _plain_keys(case.fleets, i) for i, name in enumerate(names.fleets)},
         "budgets": None if case.budgets is None else _budgets(case.budgets, names),
     }
+    if case.buses is not None:
+        _add_network(document, case, names)
     return {key: value for key, value in document.items() if value is not None}
 
 
@@ -62,6 +66,10 @@ def _names(case: Case) -> Names:
         renewables=_labels(names.renewables, "plant", sizes["R"]),
         fleets=_labels(names.fleets, "fleet", sizes["F"]),
         budgets=_labels(names.budgets, "budget", sizes["B"]),
+        buses=_labels(names.buses, "bus", sizes["Z"]),
+        lines=_labels(names.lines, "line", sizes["L"]),
+        links=_labels(names.links, "link", sizes["X"]),
+        interfaces=_labels(names.interfaces, "interface", sizes["I"]),
     )
 
 
@@ -143,4 +151,82 @@ def _budgets(budgets: Budgets, names: Names) -> Document:
         if ambiguous := shared & per_mwh.keys():
             raise InputError(f"budget {name!r}: more than one asset is named {min(ambiguous)!r}")
         entries[name] = {"per_mwh": per_mwh, **_plain_keys(budgets, i)}
+    return entries
+
+
+def _add_network(document: Document, case: Case, names: Names) -> None:
+    buses, lines, links, interfaces = case.buses, case.lines, case.links, case.interfaces
+    if not (buses and lines and links and interfaces and (topology := case.topology)):
+        raise InputError("a case with buses needs lines, links, interfaces and a topology too")
+    for axis, assets in zip("NRF", (case.thermal, case.renewables, case.fleets), strict=True):
+        entries = document[GROUP_KEYS[axis]]
+        at = _bus_names(assets.bus, names, f"{type(assets).__name__}.bus") if entries else []
+        for entry, bus in zip(entries.values(), at, strict=True):
+            entry["bus"] = bus
+    demands, lost = buses.demand_at(case.demand), [names.lines[i] for i in topology.contingencies]
+    document |= {
+        "demand": None,
+        "buses": {
+            name: {"demand": _series(demands[z]), **_plain_keys(buses, z)}
+            for z, name in enumerate(names.buses)
+        },
+        "lines": _lines(lines, topology, names),
+        "links": _links(links, names) or None,
+        "interfaces": _interfaces(interfaces, topology, names) or None,
+        "contingencies": "all" if lost and tuple(lost) == names.lines else lost or None,
+        "base_mva": None if topology.base_mva == Topology().base_mva else topology.base_mva,
+    }
+
+
+def _bus_names(numbers: Any, names: Names, field: str) -> list[str]:
+    if numbers is None or not np.isin(numbers, np.arange(len(names.buses))).all():
+        raise InputError(f"{field}: expected whole numbers from 0 to {len(names.buses) - 1}")
+    return [names.buses[int(z)] for z in numbers]
+
+
+def _limit(values: Any) -> Any:
+    return _series(np.clip(values, -UNLIMITED, UNLIMITED))
+
+
+def _lines(lines: Lines, topology: Topology, names: Names) -> Document:
+    entries = {}
+    for i, name in enumerate(names.lines):
+        entry = entries[name] = {
+            "from_bus": names.buses[topology.from_bus[i]],
+            "to_bus": names.buses[topology.to_bus[i]],
+            "reactance": topology.reactance[i],
+        }
+        limit, emergency = _limit(lines.limit[i]), _limit(lines.emergency_limit[i])
+        if limit != UNLIMITED:
+            entry["limit"] = limit
+        if emergency != limit:
+            entry["emergency_limit"] = emergency
+        if lines.phase_shift is not None and lines.phase_shift[i].any():
+            entry["phase_shift"] = _series(lines.phase_shift[i])
+    return entries
+
+
+def _links(links: Links, names: Names) -> Document:
+    ends = {x: _bus_names(getattr(links, x), names, f"Links.{x}") for x in ("from_bus", "to_bus")}
+    return {
+        name: {
+            **{key: buses[i] for key, buses in ends.items()},
+            **_plain_keys(links, i),
+            "minimum": _limit(links.minimum[i]),
+            "maximum": _limit(links.maximum[i]),
+        }
+        for i, name in enumerate(names.links)
+    }
+
+
+def _interfaces(interfaces: Interfaces, topology: Topology, names: Names) -> Document:
+    entries = {}
+    for i, name in enumerate(names.interfaces):
+        low, high = _limit(interfaces.minimum[i]), _limit(interfaces.maximum[i])
+        weights = {names.lines[line]: weight for line, weight in topology.interface_weights[i]}
+        entry = entries[name] = {"lines": weights}
+        if low != -UNLIMITED:
+            entry["minimum"] = low
+        if high != UNLIMITED or low == -UNLIMITED:  # a file needs one of the two
+            entry["maximum"] = high
     return entries

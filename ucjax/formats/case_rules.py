@@ -36,25 +36,29 @@ def broken_rules(case: Document, known: list[Problem]) -> list[Problem]:
     ]
 
 
-def _limits(asset: Document, quantity: str = "power_output") -> tuple[NDArray[np.float64], ...]:
-    ends = (np.array(asset[f"{quantity}_{end}"], float, ndmin=1) for end in ("minimum", "maximum"))
+def _limits(asset: Document, prefix: str = "power_output_") -> tuple[NDArray[np.float64], ...]:
+    ends = (np.array(asset[prefix + end], float, ndmin=1) for end in ("minimum", "maximum"))
     return tuple(np.broadcast_arrays(*ends))
 
 
-def _order(quantity: str, asset: Document) -> Iterator[str]:
-    if f"{quantity}_minimum" in asset and f"{quantity}_maximum" in asset:
-        low, high = _limits(asset, quantity)
+def _order(prefix: str, asset: Document) -> Iterator[str]:
+    if f"{prefix}minimum" in asset and f"{prefix}maximum" in asset:
+        low, high = _limits(asset, prefix)
         for t in (wrong := np.flatnonzero(low > high))[:1]:
             place = f" in period {t + 1}" if len(low) > 1 else ""
             place += f", and in {len(wrong) - 1} more" if len(wrong) > 1 else ""
-            yield f"{quantity}_minimum {low[t]:g} is above {quantity}_maximum {high[t]:g}{place}"
+            yield f"{prefix}minimum {low[t]:g} is above {prefix}maximum {high[t]:g}{place}"
+
+
+def _link_order(link: Document) -> Iterator[str]:
+    return _order("", {"minimum": 0} | link)
 
 
 def _unit_order(unit: Document) -> Iterator[str]:
     """Outages are ordinary, but limits that are the wrong way round throughout are a slip."""
     low, high = _limits(unit)
     if (high < low).all() and (len(high) == 1 or high.any()):
-        yield from _order("power_output", unit)
+        yield from _order("power_output_", unit)
 
 
 def _one_curve(unit: Document) -> Iterator[str]:
@@ -130,6 +134,8 @@ _RULES: dict[str, list[tuple[Rule, tuple[str, ...]]]] = {
         (_initial_power, (*_OUTPUT, "unit_on_t0", "power_output_t0")),
         (_fixed_periods, (*_OUTPUT, "fixed_on", "must_run")),
     ],
-    "renewable_generators": [(partial(_order, "power_output"), _OUTPUT)],
-    "ev_fleets": [(partial(_order, "energy"), ("energy_minimum", "energy_maximum"))],
+    "renewable_generators": [(partial(_order, "power_output_"), _OUTPUT)],
+    "ev_fleets": [(partial(_order, "energy_"), ("energy_minimum", "energy_maximum"))],
+    "links": [(_link_order, ("minimum", "maximum"))],
+    "interfaces": [(partial(_order, ""), ("minimum", "maximum"))],
 }

@@ -17,6 +17,7 @@ from pydantic import (
 from ucjax.formats.budget_rules import MOST_BUDGETS, budget_problems
 from ucjax.formats.case_rules import GROUPS, broken_rules
 from ucjax.formats.json_file import Document
+from ucjax.formats.network_rules import MOST, network_counts, network_problems, network_size_fault
 from ucjax.formats.validation import (
     Amount,
     AmountSeries,
@@ -35,6 +36,7 @@ MOST_PERIODS = 110_000  # a year of five minutes, to be solved in rolling window
 MOST_ASSETS = 100_000
 MOST_ASSET_PERIODS = 10_000_000
 MOST_CURVE_POINTS = 100  # and as many start-up tiers
+LEAST_REACTANCE = 1e-12
 
 
 def _zero_or_one(value: Any) -> int:
@@ -66,6 +68,27 @@ def _some_weights(weights: dict[str, float]) -> dict[str, float]:
     return weights
 
 
+def _some_lines(weights: dict[str, float]) -> dict[str, float]:
+    if not weights:
+        raise ValueError("is empty; give the weight of at least one line")
+    return weights
+
+
+def _reactance(value: float) -> float:
+    if abs(value) < LEAST_REACTANCE:
+        raise ValueError(
+            f"must not be 0, or under {LEAST_REACTANCE:g} in size; give a small one, or join the "
+            "two buses into one"
+        )
+    return value
+
+
+def _or_all(value: Any, check: Any) -> Any:
+    if value != "all" and not isinstance(value, list):
+        raise ValueError('expected a list of lines, or "all"')
+    return value if value == "all" else check(value)
+
+
 def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
     if isinstance(value, dict) and value.keys() & (
         _Vehicles.model_fields.keys() - _Fleet.model_fields
@@ -91,6 +114,7 @@ class _Strict(BaseModel):
 
 class _Asset(_Strict):
     name: str = ABSENT
+    bus: str = ABSENT
 
 
 class _CurvePoint(_Strict):
@@ -178,6 +202,7 @@ class _ShortfallPrices(_Strict):
     unserved: AmountSeries = ABSENT
     surplus: AmountSeries = ABSENT
     reserve: AmountSeries = ABSENT
+    overload: AmountSeries = ABSENT
 
 
 class _Budget(_Strict):
@@ -188,14 +213,55 @@ class _Budget(_Strict):
     maximum: Number = ABSENT
 
 
+class _Bus(_Strict):
+    demand: Series = ABSENT
+    demand_share: Number = ABSENT
+    x: Number = ABSENT
+    y: Number = ABSENT
+
+
+class _Line(_Strict):
+    from_bus: str
+    to_bus: str
+    reactance: Annotated[Number, AfterValidator(_reactance)]
+    limit: AmountSeries = ABSENT
+    emergency_limit: AmountSeries = ABSENT
+    phase_shift: Series = ABSENT
+
+
+class _Link(_Strict):
+    from_bus: str
+    to_bus: str
+    maximum: Series
+    minimum: Series = ABSENT
+    efficiency: Positive = ABSENT
+    cost: Series = ABSENT
+
+
+class _Interface(_Strict):
+    lines: Annotated[dict[str, Number], AfterValidator(_some_lines)] = Field(
+        json_schema_extra={"minProperties": 1}
+    )
+    minimum: Series = ABSENT
+    maximum: Series = ABSENT
+
+
+def _at_most(key: str) -> Any:
+    return Field({}, json_schema_extra={"maxProperties": MOST[key]})
+
+
 class CaseFile(_Strict):
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [{"required": ["demand"]}, {"required": ["buses"]}]}
+    )
+
     format_version: Version = ABSENT
     description: str = ABSENT
     notes: list[str] = ABSENT
     start_time: Annotated[str, AfterValidator(iso_time)] = ABSENT
     period_minutes: Annotated[Finite, Field(ge=5, le=1440)] = ABSENT
     time_periods: Annotated[Finite, Field(ge=1, le=MOST_PERIODS, multiple_of=1)]
-    demand: Series
+    demand: Series = ABSENT
     reserves: AmountSeries = ABSENT
     loss_fraction: Amount = ABSENT
     shortfall_prices: _ShortfallPrices = ABSENT
@@ -203,6 +269,14 @@ class CaseFile(_Strict):
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _EitherFleet] = {}
     budgets: dict[str, _Budget] = Field({}, json_schema_extra={"maxProperties": MOST_BUDGETS})
+    buses: Annotated[dict[str, _Bus], Field(min_length=1)] = _at_most("buses")
+    lines: dict[str, _Line] = _at_most("lines")
+    links: dict[str, _Link] = _at_most("links")
+    interfaces: dict[str, _Interface] = _at_most("interfaces")
+    contingencies: Annotated[
+        list[str], WrapValidator(_or_all, json_schema_input_type=list[str] | Literal["all"])
+    ] = ABSENT
+    base_mva: Positive = ABSENT
 
 
 _KNOWN_KEYS = {
@@ -222,11 +296,15 @@ def case_problems(document: Document) -> list[Problem]:
     periods = int(stated) if stated in range(1, MOST_PERIODS + 1) else None
     # Before the assets are looked at, which would be slow for so many.
     assets = sum(len(x) for key in GROUPS if isinstance(x := document.get(key), dict))
-    if fault := size_fault(assets, periods or 1):
+    fault = size_fault(assets, periods or 1)
+    if fault := fault or network_size_fault(network_counts(document), periods or 1):
         return [Problem((), fault)]
     _, problems = parsed(CaseFile, document, periods, _KNOWN_KEYS)
+    if not document.keys() & {"demand", "buses"}:
+        problems.insert(0, Problem(("demand",), "is required"))
     of_assets = broken_rules(document, problems) if periods else []
-    return problems + of_assets + budget_problems(document, problems)
+    of_network = network_problems(document, problems)
+    return problems + of_assets + budget_problems(document, problems) + of_network
 
 
 def size_fault(assets: int, periods: int) -> str | None:

@@ -24,6 +24,7 @@ from ucjax.formats.scenario_columns import (
     header_columns,
     is_header,
 )
+from ucjax.formats.series import bus_demands
 from ucjax.formats.sheets import numbers
 from ucjax.formats.sheets.reading import is_workbook, sheets_in
 from ucjax.formats.sheets.sheet import Row, Value, text_of
@@ -43,7 +44,7 @@ class ScenarioFile:
         self, path: Path, case: Document, spool: IO[bytes], options: ReadOptions = DEFAULTS
     ) -> None:
         self._case, self._spool, self.notes = case, spool, list[str]()
-        self._peak = float(np.abs(case["demand"]).max())
+        self._peak = float(np.abs(bus_demands(case).sum(0)).max())
         self._mark, rows = _mark_and_rows(path, options, self.notes)
         rows = self._after_header(path, rows)
 

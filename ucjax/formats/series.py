@@ -43,4 +43,4 @@ def load_of(case: Entry) -> Table:
 def contingencies_of(case: Entry) -> list[str]:
     """The lines that may be lost."""
     named = case.get("contingencies", [])
-    return list(case.get("lines", {}) if named == "all" else named)
+    return list(case.get("lines", {}) if named == "all" else dict.fromkeys(named))

@@ -68,6 +68,7 @@ def as_fleet(day: Day, group: Entry, case: Entry, share: float) -> Entry:
         "charge_on_arrival": total(intake) / group["efficiency"] * 60 / minutes,
     }
     return {
+        **({"bus": group["bus"]} if "bus" in group else {}),
         "vehicles": vehicles,
         **{key: (x * vehicles / 1000).tolist() for key, x in limits.items()},
         "charge_efficiency": group["efficiency"],

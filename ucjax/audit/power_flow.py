@@ -76,6 +76,10 @@ class PowerFlow:
         np.add.at(sums, self.island, values)
         return sums
 
+    def splits(self, line: int) -> bool:
+        """Whether its loss would split its island, and so is skipped."""
+        return bool(abs(self._transfers(np.array([line]))[1][0]) <= LEAST_DETOUR)
+
     def after_outages(self, flow: Series, limit: Series) -> AfterOutages:
         """`limit` [L, T] is the emergency limit."""
         lines = np.flatnonzero((limit < NO_LIMIT).any(1))
@@ -105,13 +109,17 @@ class PowerFlow:
         branch = self._branch[lines]
         for first in range(0, len(self._outages), CHUNK):
             lost = self._outages[first : first + CHUNK]
-            angles = np.ascontiguousarray(self._solve(self._reduced[lost].toarray().T))
-            detour = 1 - (self._branch[lost] @ angles).diagonal()
+            angles, detour = self._transfers(lost)
             stays_whole = np.abs(detour) > LEAST_DETOUR
             if len(lost := lost[stays_whole]):
                 factors = branch @ (angles[:, stays_whole] / detour[stays_whole])
                 factors[lines[:, None] == lost] = -1
                 yield lost, factors
+
+    def _transfers(self, lines: Places) -> tuple[Series, Series]:
+        """The angles at 1 MW between each line's ends, and the share that goes round the line."""
+        angles = np.ascontiguousarray(self._solve(self._reduced[lines].toarray().T))
+        return angles, 1 - (self._branch[lines] @ angles).diagonal()
 
 
 class _WorstFlows:

@@ -13,16 +13,24 @@ from ucjax.formats.series import load_of, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
 from ucjax.results.gaps import gap_between
+from ucjax.results.network_document import (
+    BUS_SHORTFALLS,
+    CROWDED,
+    described_network,
+    network_schedule,
+    with_network_prices,
+)
 from ucjax.results.proof_record import proof_record
 from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.proven import proven_reasons
+from ucjax.results.rounding import rounded
 from ucjax.results.settlement import BUDGET_PRICES, settlement
 
 if TYPE_CHECKING:
     from ucjax.model.solution import Solution
 
-# The fields of a `Solution`, as far as a document needs them; `prices` and `budgets` are
-# dictionaries.
+# The fields of a `Solution`, as far as a document needs them; `prices`, `budgets` and `network`
+# are dictionaries.
 Answer = dict[str, Any]
 SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
 
@@ -38,11 +46,8 @@ def result_document(case: Document, solution: "Solution", run: Document) -> Docu
 
 
 def answer_of(solution: "Solution") -> Answer:
-    budgets = solution.budgets
-    return vars(solution) | {
-        "prices": vars(solution.prices),
-        "budgets": None if budgets is None else vars(budgets),
-    }
+    parts = {key: getattr(solution, key) for key in ("prices", "budgets", "network")}
+    return vars(solution) | {key: None if x is None else vars(x) for key, x in parts.items()}
 
 
 def search_figures(answer: Answer) -> tuple[float, float]:
@@ -61,6 +66,8 @@ def search_document(
     status, bound = Status(int(answer["status"])), float(answer["lower_bound"])
     dual_bound, search_cost = search_figures(answer)
     proof = {"proof": proof_record(answer["proof"])} if answer.get("proof") else {}
+    if status != Status.INFEASIBLE and (answer.get("network") or {}).get("is_crowded"):
+        case, run = case | {"notes": [*case.get("notes", ()), CROWDED]}, run | {"is_crowded": True}
     if status in (Status.INFEASIBLE, Status.NO_SCHEDULE):
         reasons = (
             proven_reasons(case) or stuck_units(case) or nearest_miss(case, _schedule(case, answer))
@@ -81,10 +88,12 @@ def search_document(
     if case.get("shortfall_prices"):
         result["shortfalls"] = _shortfalls(answer)
     if not brief:
-        result["prices"] = {key: _numbers(values) for key, values in answer["prices"].items()}
+        result["prices"] = {key: rounded(values) for key, values in answer["prices"].items()}
     result |= _schedule(case, answer)
     if not brief and case.get("budgets") and answer.get("budgets") is not None:
         result["budgets"] = _budget_prices(case, answer["budgets"])
+    if not brief and "buses" in case:
+        result = with_network_prices(case, result, answer["network"])
     return _audited(case, case, result, run, brief=brief)
 
 
@@ -101,9 +110,10 @@ def dispatch_document(
         "cost": float(answer["cost"]),
         **_header(case, run),
         "shortfalls": _shortfalls(answer),
-        **_schedule(case, answer),
+        **_schedule(case, answer, may_fall_short=True),
     }
-    return _audited(case, eased_case(case, result["shortfalls"]), result, run, brief=brief)
+    eased = eased_case(case, result["shortfalls"], result.get("buses"))
+    return _audited(case, eased, result, run, brief=brief)
 
 
 def refusal(
@@ -147,7 +157,7 @@ def _header(case: Document, run: Document) -> Document:
 
 
 def _shortfalls(answer: Answer) -> Document:
-    return {key: _numbers(answer[field]) for key, field in SHORTFALL_FIELDS.items()}
+    return {key: rounded(answer[field]) for key, field in SHORTFALL_FIELDS.items()}
 
 
 def _budget_prices(case: Document, budgets: Answer) -> Document:
@@ -170,21 +180,26 @@ def _budgets(case: Document, used: dict[str, float], prices: Document) -> Docume
     }
 
 
-def _schedule(case: Document, answer: Answer) -> Document:
+def _schedule(case: Document, answer: Answer, *, may_fall_short: bool = False) -> Document:
+    """Buses state the shortfalls that the case prices, or all if the schedule `may_fall_short`."""
     fields = {
         "thermal_generators": {"on": answer["on"], "power": answer["power"]},
         "renewable_generators": {"power": answer["renewable_power"]},
         "ev_fleets": {key: answer[key] for key in ("charge", "discharge", "energy")},
     }
-    return {
+    assets = {
         group: {
-            name: {key: _numbers(rows[i]) for key, rows in series.items()}
+            name: {key: rounded(rows[i]) for key, rows in series.items()}
             for i, name in enumerate(case.get(group, ()))
         }
         for group, series in (
             (g, {k: np.asarray(x) for k, x in s.items()}) for g, s in fields.items()
         )
     }
+    if "buses" not in case:
+        return assets
+    shortfalls = BUS_SHORTFALLS if may_fall_short else case.get("shortfall_prices", {})
+    return assets | network_schedule(case, answer, shortfalls)
 
 
 def _audited(
@@ -200,31 +215,23 @@ def _audited(
         result["budgets"] = _budgets(case, verdict.used, result.get("budgets", {}))
     if brief:
         return result
+    if verdict.network is not None:
+        result |= described_network(case, result, verdict.network.flows)
+        if "overload" in case.get("shortfall_prices", {}):
+            result["shortfalls"]["overload"] = rounded(verdict.network.flows.overload)
     periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
     reserves = series_of([case], "reserves", periods)[0]
     result["system"] = {
         "period_minutes": case.get("period_minutes", 60),
         **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},
-        "load": _numbers(load_of(case)),
-        "reserve_required": _numbers(reserves),
-        "reserve_held": _numbers(verdict.reserve),
-        "renewable_available": _numbers(series_of(plants, "power_output_maximum", periods).sum(0)),
+        "load": rounded(load_of(case)),
+        "reserve_required": rounded(reserves),
+        "reserve_held": rounded(verdict.reserve),
+        "renewable_available": rounded(series_of(plants, "power_output_maximum", periods).sum(0)),
     }
     if "prices" in result:
-        result["settlement"] = settlement(
-            case, result["prices"], result.get("budgets", {}), verdict
-        )
+        result["settlement"] = settlement(case, result, verdict)
     return result
-
-
-def _numbers(values: Any) -> Any:
-    """Eight decimals are far inside every tolerance. Adding 0 turns -0.0 into 0.0."""
-    array = np.asarray(values)
-    return (
-        array.astype(int).tolist()
-        if array.dtype == bool
-        else (array.astype(float).round(8) + 0).tolist()
-    )
 
 
 def _significant(value: float) -> float:
@@ -233,4 +240,4 @@ def _significant(value: float) -> float:
 
 
 def _finite_or_null(values: Any) -> list[float | None]:
-    return [x if np.isfinite(x) else None for x in _numbers(values)]
+    return [x if np.isfinite(x) else None for x in rounded(values)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.audit.schedule import hourly_cost
-from ucjax.formats.series import Table, series_of
+from ucjax.formats.series import Table, bus_demands, series_of
 from ucjax.formats.vehicles.clock import DAY, first_minute
 from ucjax.formats.vehicles.daily import Entry, as_fleet
 from ucjax.formats.vehicles.sessions import Sessions, pooled_day
@@ -54,7 +54,7 @@ def daily_prices(case: Entry) -> Table:
         [hourly_cost(x, mw).sum() / max(mw.sum(), 1e-9) for x, mw in zip(units, sizes, strict=True)]
     )
     order, plants = np.argsort(costs), list(case.get("renewable_generators", {}).values())
-    net_load = case["demand"] - series_of(plants, "power_output_maximum", periods).sum(0)
+    net_load = bus_demands(case).sum(0) - series_of(plants, "power_output_maximum", periods).sum(0)
     price = np.interp(net_load, sizes.mean(1)[order].cumsum(), costs[order])
     middles = first_minute(case) + case.get("period_minutes", 60) * (np.arange(periods) + 0.5)
     hour = (middles % DAY // 60).astype(int)

@@ -9,7 +9,14 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from ucjax.formats.case_schema import ABSENT, iso_time
 from ucjax.formats.json_file import Document, read_json
-from ucjax.formats.result_schema import BudgetUse, CheckedResult, has_schedule
+from ucjax.formats.result_schema import (
+    BudgetUse,
+    BusShortfalls,
+    CheckedResult,
+    LinkFlow,
+    StatedFlow,
+    has_schedule,
+)
 from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
 from ucjax.model.errors import InputError
 from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS
@@ -36,11 +43,21 @@ class _Account(BaseModel):
     lost_opportunity: Finite = ABSENT
 
 
+class _NetworkAccount(BaseModel):
+    load_payment: Finite
+    surplus_payment: Finite
+    reserve_payment: Finite
+    congestion_rent: Finite
+    link_rent: Finite
+    link_cost: Finite
+
+
 class _Settlement(BaseModel):
     total: _Account
     thermal_generators: dict[str, _Account]
     renewable_generators: dict[str, _Account]
     ev_fleets: dict[str, _Account]
+    network: _NetworkAccount = ABSENT
 
 
 class _Budget(BudgetUse):
@@ -50,6 +67,64 @@ class _Budget(BudgetUse):
     convex_hull_price: Finite = ABSENT
 
 
+class _Bus(BusShortfalls):
+    price: PerPeriod = ABSENT
+    convex_hull_price: PerPeriod = ABSENT
+    x: Finite = ABSENT
+    y: Finite = ABSENT
+
+
+class _Line(StatedFlow):
+    overload: PerPeriod = ABSENT
+    outage_loading: Finite = ABSENT
+    worst_outage: str = ABSENT
+    from_bus: str = ABSENT
+    to_bus: str = ABSENT
+    limit: Series = ABSENT
+    emergency_limit: Series = ABSENT
+
+
+class _Link(LinkFlow):
+    from_bus: str = ABSENT
+    to_bus: str = ABSENT
+    minimum: Series = ABSENT
+    maximum: Series = ABSENT
+
+
+class _Interface(StatedFlow):
+    overload: PerPeriod = ABSENT
+    minimum: Series = ABSENT
+    maximum: Series = ABSENT
+
+
+class _Limit(BaseModel):
+    line: str = ABSENT
+    interface: str = ABSENT
+    outage: str | None = ABSENT
+    period: Annotated[int, Field(strict=True, ge=1)]
+
+
+class _Congestion(_Limit):
+    price: Finite
+
+
+class _Overload(_Limit):
+    excess: Finite
+    loading: Finite = ABSENT
+    periods_overloaded: int
+
+
+class _Imbalance(BaseModel):
+    bus: str
+    period: int
+    imbalance: Finite
+
+
+class _IgnoredNetwork(BaseModel):
+    overloads: list[_Overload]
+    islands: list[_Imbalance]
+
+
 class _Reason(BaseModel):
     rule: str
     period: int
@@ -57,6 +132,11 @@ class _Reason(BaseModel):
     measure: Literal["MW", "MWh", "units of use"]
     budget: str = ABSENT
     assets: list[str]
+    buses: list[str] = ABSENT
+    lines: list[str] = ABSENT
+    links: list[str] = ABSENT
+    interface: str = ABSENT
+    outage: str = ABSENT
     proven: bool
     text: str
 
@@ -66,6 +146,7 @@ class _Window(BaseModel):
     periods_kept: int
     gap: Finite
     rounds: int
+    is_crowded: bool = ABSENT
 
 
 class _History(BaseModel):
@@ -93,6 +174,12 @@ class ResultFile(CheckedResult):
     reasons: list[_Reason] = ABSENT
     prices: dict[str, PerPeriod] = ABSENT
     budgets: dict[str, _Budget] = ABSENT
+    buses: dict[str, _Bus] = ABSENT
+    lines: dict[str, _Line] = ABSENT
+    links: dict[str, _Link] = ABSENT
+    interfaces: dict[str, _Interface] = ABSENT
+    congestion: list[_Congestion] = ABSENT
+    ignored_network: _IgnoredNetwork = ABSENT
     system: _System = ABSENT
     settlement: dict[Literal["marginal", "convex_hull"], _Settlement] = ABSENT
     history: _History = ABSENT

@@ -31,12 +31,16 @@ class _Runs(NamedTuple):
 
 def best_profits(case: Entry, energy: Table, reserve: Table, known: Table) -> tuple[Table, Table]:
     """Each unit's best profit, or its `known` one if that is no less; and how many periods it can
-    get through at all, which has meaning where `known` is minus infinity."""
+    get through at all, which has meaning where `known` is minus infinity.
+
+    `energy` is [T], or [N, T] where each unit has its own prices.
+    """
     units = list(case["thermal_generators"].values())
     order = np.argsort([len(unit.get("piecewise_production", range(CHORDS))) for unit in units])
+    energy = np.broadcast_to(energy, (len(units), len(reserve)))
     profits, lasts = np.empty(len(units)), np.empty(len(units), int)
     for rows in np.array_split(order, -(-len(units) // GROUP)):
-        search = _Search(case, [units[i] for i in rows], energy, reserve)
+        search = _Search(case, [units[i] for i in rows], energy[rows], reserve)
         profits[rows], lasts[rows] = search.run(known[rows])
     return profits, lasts
 
@@ -132,11 +136,11 @@ def _joined(old: _Runs, new: _Runs) -> _Runs:
     return _Runs(np.append(old.unit, new.unit), np.append(old.may_end_in, new.may_end_in), profit)
 
 
-def _earnings(units: list[Entry], table: UnitTable, price: Table) -> tuple[Table, Table]:
+def _earnings(units: list[Entry], table: UnitTable, prices: Table) -> tuple[Table, Table]:
     """Outputs [N, T, K] between which the hourly profit is straight, and the profit at each."""
     count = max(2, *(len(unit.get("piecewise_production", range(CHORDS + 2))) for unit in units))
-    knots, earned = np.empty((2, len(units), count, len(price)))
-    for i, unit in enumerate(units):
+    knots, earned = np.empty((2, len(units), count, prices.shape[1]))
+    for i, (unit, price) in enumerate(zip(units, prices, strict=True)):
         low, high = table.low[i], np.maximum(table.low[i], table.high[i])
         if curve := unit.get("quadratic_production"):
             best = (price - curve["linear"]) / np.maximum(np.multiply(2, curve["quadratic"]), 1e-30)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, load_of, period_hours, series_of
+from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.results.fleet_limits import fleet_limits
+from ucjax.results.reasons.needs import system_needs
 from ucjax.results.reasons.reach import UnitReach
 
 
@@ -45,12 +46,7 @@ class UseBounds:
         self.fed_in_all = _capped(fed.over_the_horizon(), caps[:, :1])
         self.discharge_in_all = _capped(self.discharge.over_the_horizon(), caps[:, 1:])
 
-        load = hours * load_of(case)
-        soft = case.get("shortfall_prices", {})
-        self.supply = _Range(
-            load - load.clip(min=0) * ("unserved" in soft),
-            load + (np.inf if "surplus" in soft else 0),
-        )
+        self.supply = _Range(*hours * system_needs(case))
 
     def least_alone(self, weights: Table) -> float:
         """With each asset at whichever end of its range uses less."""

@@ -11,6 +11,7 @@ import numpy as np
 from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.results.fleet_limits import energy_reach, fleet_limits
 from ucjax.results.reasons.budgets import unreachable_budgets
+from ucjax.results.reasons.pockets import pocket_reasons
 from ucjax.results.reasons.reach import SLACK, UnitReach, unit_reach
 from ucjax.results.reasons.reason import MOST_ASSETS, reason
 from ucjax.results.reasons.system import SystemCheck
@@ -21,19 +22,21 @@ def proven_reasons(case: Entry) -> list[Entry]:
     names, periods = list(case["thermal_generators"]), int(case["time_periods"])
     table = unit_table(case, list(case["thermal_generators"].values()))
     reach, plants = unit_reach(table), list(case.get("renewable_generators", {}).values())
-    others = np.array(
-        [series_of(plants, f"power_output_{x}", periods).sum(0) for x in ("minimum", "maximum")]
+    of_plants = np.array(
+        [series_of(plants, f"power_output_{x}", periods) for x in ("minimum", "maximum")]
     )
     reasons = list(_of_units(names, table, reach))
     fleet_powers = []
     for name, fleet in case.get("ev_fleets", {}).items():
         own, power = _of_fleet(name, fleet, periods, period_hours(case))
-        reasons, others = reasons + own, others + power
+        reasons += own
         fleet_powers.append(power)
+    others = np.concatenate([of_plants, *(x[:, None] for x in fleet_powers)], axis=1)
     # An asset without any schedule would only muddle the sums, and so would a period without one.
     return (
         reasons
-        or SystemCheck(case, table, reach, others).reasons()
+        or SystemCheck(case, table, reach, others.sum(1)).reasons()
+        or pocket_reasons(case, np.concatenate([[reach.floor, reach.cap], others], axis=1))
         or unreachable_budgets(case, reach, fleet_powers)
     )
 

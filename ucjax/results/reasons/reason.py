@@ -17,15 +17,13 @@ MOST_NAMED = 4  # in the text
 def reason(
     rule: str, t: int, size: float, assets: Sequence[str], text: str, **more: object
 ) -> Entry:
-    """`text` may hold {size}, {period}, {assets} and, if `more` names one, {budget}."""
+    """`text` may hold {size}, {period}, {assets} and any key of `more` that holds names."""
     measure = more.pop("measure", "MW")
-    names = ", ".join(reprlib.repr(name) for name in assets[:MOST_NAMED])
-    names += f" and {len(assets) - MOST_NAMED} more" * (len(assets) > MOST_NAMED)
     words = {
         "size": f"{size:,.6g} {measure}",
         "period": f"period {t + 1}",
-        "assets": names or "none",
-        "budget": reprlib.repr(more.get("budget")),
+        "assets": _listed(assets),
+        **{key: _listed(x) if isinstance(x, list) else reprlib.repr(x) for key, x in more.items()},
     }
     return {
         "rule": rule,
@@ -35,8 +33,13 @@ def reason(
         "assets": list(assets[:MOST_ASSETS]),
         "proven": True,
         "text": text.format(**words),
-        **more,
+        **{key: x[:MOST_ASSETS] if isinstance(x, list) else x for key, x in more.items()},
     }
+
+
+def _listed(names: Sequence[str]) -> str:
+    text = ", ".join(reprlib.repr(name) for name in names[:MOST_NAMED])
+    return text + f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED) or "none"
 
 
 def largest(sizes: Table, allowed: float = SYSTEM_TOLERANCE) -> list[int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ucjax.formats.series import Entry, Table, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
+from ucjax.results.reasons.needs import system_needs
 from ucjax.results.reasons.reach import UnitReach
 from ucjax.results.reasons.reason import largest, named, reason
 from ucjax.results.unit_table import UnitTable
@@ -17,14 +18,9 @@ class SystemCheck:
     def __init__(self, case: Entry, table: UnitTable, reach: UnitReach, others: Table) -> None:
         self.case, self.table, self.reach = case, table, reach
         self.names, soft = list(case["thermal_generators"]), case.get("shortfall_prices", {})
-        load, reserves = (series_of([case], x, len(others[0]))[0] for x in ("demand", "reserves"))
-        load, self.reserves = (
-            load * (1 + case.get("loss_fraction", 0)),
-            reserves * ("reserve" not in soft),
-        )
+        self.reserves = series_of([case], "reserves", len(others[0]))[0] * ("reserve" not in soft)
         # The range in which the thermal units' output must lie.
-        self.least = load - others[1] - load.clip(0) * ("unserved" in soft)
-        self.most = load - others[0] + (np.inf if "surplus" in soft else 0)
+        self.least, self.most = system_needs(case) - others[::-1]
 
     def reasons(self) -> list[Entry]:
         reach, floor = self.reach, self.reach.floor.sum(0)

@@ -2,29 +2,71 @@
 
 import argparse
 import dataclasses
+import os
+import stat
 
-from ucjax.cli.flags import FLEET_FLAGS, SESSION_ROLES, SHORTFALL_FLAGS
+from ucjax.cli.flags import FLEET_FLAGS, PRICE_FLAGS, SESSION_ROLES
 from ucjax.formats.case_source import read_case
+from ucjax.formats.findings import NETWORK_IGNORED
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.validation import suggestion
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
 
 
 def read_options(options: argparse.Namespace) -> ReadOptions:
     names = (field.name for field in dataclasses.fields(ReadOptions))
-    return ReadOptions(**{name: getattr(options, name) for name in names})
+    given = vars(options) | {"may_shed": getattr(options, "unserved_price", None) is not None}
+    return ReadOptions(**{name: given[name] for name in names})
 
 
 def case_of(options: argparse.Namespace) -> Document:
-    case = read_case(options.case, read_options(options))
-    if prices := _given(options, {row: f"{row}_price" for row in SHORTFALL_FLAGS}):
-        case = case | {"shortfall_prices": case.get("shortfall_prices", {}) | prices}
-    if "sessions" in options:
-        case = _with_fleet(case, options)
+    case = _with_flags(read_case(options.case, read_options(options)), options)
     if isinstance(getattr(options, "prove", None), float):
         check_size(case, f"--prove: {options.case}")
     return case
+
+
+def ignored_network(options: argparse.Namespace, pooled: Document) -> Document | None:
+    """The case as it is without `--ignore-network`; None if that flag took nothing from it.
+
+    Raises `InputError` if its network cannot be read.
+    """
+    notes = pooled.get("notes", [])
+    if not options.ignore_network or not any(x.startswith(NETWORK_IGNORED) for x in notes):
+        return None
+    if os.path.exists(options.case) and stat.S_ISFIFO(os.stat(options.case).st_mode):
+        raise InputError(f"{options.case}: is a pipe, which cannot be read a second time")
+    how = dataclasses.replace(read_options(options), ignore_network=False, may_shed=True)
+    case = read_case(options.case, how)
+    return _with_flags(case, options) if "buses" in case else None
+
+
+def _with_flags(case: Document, options: argparse.Namespace) -> Document:
+    prices = _given(options, {row: f"{row}_price" for row in PRICE_FLAGS})
+    for key, flag in (("overload_price", PRICE_FLAGS["overload"]), ("bus", "--bus")):
+        is_given = getattr(options, key, None) is not None
+        if is_given and "buses" not in case and not options.ignore_network:
+            raise InputError(f"{options.case}: {flag} needs a network, and the case has none")
+    if "buses" not in case:
+        prices.pop("overload", None)
+    if prices:
+        case = case | {"shortfall_prices": case.get("shortfall_prices", {}) | prices}
+    return _at_its_bus(_with_fleet(case, options), options) if "sessions" in options else case
+
+
+def _at_its_bus(case: Document, options: argparse.Namespace) -> Document:
+    """Places the fleets that the flags have added."""
+    fleets = case.get("ev_fleets", {})
+    added = [name for name, fleet in fleets.items() if "bus" not in fleet and "buses" in case]
+    if added and options.bus is None:
+        raise InputError(f"fleet {options.name!r}: needs --bus, since the case has a network")
+    if added and options.bus not in case["buses"]:
+        hint = suggestion(options.bus, case["buses"])
+        raise InputError(f"--bus: {options.case} has no bus {options.bus!r}{hint}")
+    placed = {name: fleets[name] | {"bus": options.bus} for name in added}
+    return case | {"ev_fleets": fleets | placed} if placed else case
 
 
 def _given(options: argparse.Namespace, flags: dict[str, str]) -> Document:

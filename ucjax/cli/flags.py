@@ -19,6 +19,7 @@ SHORTFALL_FLAGS = {
     "surplus": "--surplus-price",
     "reserve": "--reserve-shortfall-price",
 }
+PRICE_FLAGS = SHORTFALL_FLAGS | {"overload": "--overload-price"}
 FLEET_FLAGS = {
     "vehicles": "how many",
     "battery_kwh": "of each",
@@ -42,6 +43,7 @@ def add_views(command: argparse.ArgumentParser) -> None:
 def add_fleet(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("a fleet to add").add_argument
     add("--name", default="vehicles", help="default: %(default)s")
+    add("--bus", metavar="NAME", help="where it charges, in a case with a network")
     for key, meaning in FLEET_FLAGS.items():
         default = f" (default: {FLEET_DEFAULTS[key]:g})" if key in FLEET_DEFAULTS else ""
         kind: Any = str if key == "plugged_in" else float
@@ -56,7 +58,7 @@ def add_fleet(command: argparse.ArgumentParser) -> None:
 
 def add_case_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("prices per MWh that let a row be missed").add_argument
-    for row, flag in SHORTFALL_FLAGS.items():
+    for row, flag in PRICE_FLAGS.items():
         add(
             flag,
             dest=f"{row}_price",
@@ -69,6 +71,12 @@ def add_case_flags(command: argparse.ArgumentParser) -> None:
 def add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading files").add_argument
     add("--ignore-network", action="store_true", help="pool all buses into one")
+    add("--network", type=Path, metavar="FILE.m", help="take buses and lines from a MATPOWER file")
+    add(
+        "--contingencies",
+        choices=CHOICES["contingencies"],
+        help="the lines whose loss must be safe (default: those that the case lists)",
+    )
     add(
         "--quadratic",
         choices=CHOICES["quadratic"],

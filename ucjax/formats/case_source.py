@@ -11,6 +11,7 @@ from ucjax.formats import pypsa, tables, unitcommitment_jl
 from ucjax.formats.findings import Findings
 from ucjax.formats.input_file import table_files
 from ucjax.formats.json_file import Document
+from ucjax.formats.network_options import checked_case
 from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.sheets.sheet import table_name
 from ucjax.formats.source import Source
@@ -38,9 +39,9 @@ def read_case(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -
 def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
     """Checked, but with fleets still as they are described. A file wins over a built-in case."""
     name = os.fspath(source)
-    findings = Findings(name, ignore_network=options.ignore_network)
+    findings = Findings(name, options)
     if name in BUILT_IN and not _holds_a_case(name):
-        return findings.checked(BUILT_IN[name].make())
+        return checked_case(BUILT_IN[name].make(), findings)
     if name.startswith(PGLIB_PREFIX) and not os.path.isfile(name):
         path = pglib_path(name)
     elif os.path.lexists(name):
@@ -49,7 +50,7 @@ def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAU
         raise InputError(f"{name}: no such file or built-in case (`ucjax cases` lists those)")
     opened = Source(path, options, findings)
     reader = next((reader for reader in READERS if reader.recognises(opened)), None)
-    return findings.checked(reader.read(opened) if reader else opened.json or {})
+    return checked_case(reader.read(opened) if reader else opened.json or {}, findings)
 
 
 def _holds_a_case(name: str) -> bool:

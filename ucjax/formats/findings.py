@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from ucjax.formats.case_schema import case_problems
 from ucjax.formats.json_file import Document
+from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.validation import Location, Problem, refuse_with
 
 # Stands in a case for what has been reported already, so that the rest can still be checked.
 UNREADABLE: Any = object()
+NETWORK_IGNORED = "The network was ignored"
 _NAMES_SHOWN = 3
 
 
@@ -22,9 +24,6 @@ class Feature(NamedTuple):
     way_round: str
 
 
-NETWORK = Feature("a network", "--ignore-network (ignore_network=True) pools all buses into one")
-
-
 class Place(NamedTuple):
     """Where a part of the case stands in the user's files."""
 
@@ -33,8 +32,8 @@ class Place(NamedTuple):
 
 
 class Findings:
-    def __init__(self, source: object, *, ignore_network: bool = False) -> None:
-        self.source, self._ignore_network = source, ignore_network
+    def __init__(self, source: object, options: ReadOptions = DEFAULTS) -> None:
+        self.source, self.options = source, options
         self.places: dict[Location, Place] = {}
         self._problems, self._notes = list[str](), list[str]()
         self._unmodelled: dict[Feature, dict[str, None]] = {}
@@ -49,11 +48,15 @@ class Findings:
     def note(self, *texts: str) -> None:
         self._notes += texts
 
-    def network(self, parts: list[str]) -> None:
-        if parts and self._ignore_network:
-            self.note(f"The network was ignored ({', '.join(parts)}): all assets share one bus.")
-        elif parts:
-            self.unmodelled(NETWORK, ", ".join(parts))
+    def network_is_ignored(self, parts: list[str]) -> None:
+        if parts:
+            self.note(f"{NETWORK_IGNORED} ({', '.join(parts)}): all assets share one bus.")
+
+    def report(self, problems: list[Problem]) -> None:
+        """Those of a case, each at its place in the user's files."""
+        for problem in problems:
+            if problem.value is not UNREADABLE:
+                self.problem(*self._located(problem))
 
     def stop_if_any(self) -> None:
         features = [
@@ -65,9 +68,7 @@ class Findings:
 
     def checked(self, case: Document) -> Document:
         """The case with the notes added, or an `InputError` that lists everything."""
-        for problem in case_problems(case):
-            if problem.value is not UNREADABLE:
-                self.problem(*self._located(problem))
+        self.report(case_problems(case))
         self.stop_if_any()
         if self._notes:
             case["notes"] = list(dict.fromkeys([*case.get("notes", []), *self._notes]))

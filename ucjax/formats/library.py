@@ -6,6 +6,7 @@ from typing import Any, Literal
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 from ucjax.formats.findings import Findings
+from ucjax.formats.network_options import checked_case
 from ucjax.formats.pypsa.convert import case_of
 from ucjax.formats.pypsa.network import is_network, read_network, write_network
 from ucjax.formats.read_options import ReadOptions
@@ -18,6 +19,8 @@ def load(
     source: str | os.PathLike[str] | Any,
     *,
     ignore_network: bool = False,
+    network: str | os.PathLike[str] | None = None,
+    contingencies: Literal["all", "none"] | None = None,
     quadratic: Literal["a", "c"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
     dates: Literal["day-first", "month-first"] | None = None,
@@ -25,14 +28,18 @@ def load(
 ) -> Case:
     """Read a case from a file, a folder or a `pypsa.Network`, or take a built-in one by name.
 
-    A file is our JSON, UnitCommitment.jl's, or a workbook; a folder holds our tables or PyPSA's.
-    `ignore_network` pools all buses. The other options settle what a file leaves ambiguous;
-    `quadratic` says which of the columns a, b, c multiplies the output squared.
+    A file is our JSON, UnitCommitment.jl's, a workbook or PyPSA's netCDF; a folder holds our
+    tables or PyPSA's. `ignore_network` pools all buses, `network` takes the buses and lines from
+    a MATPOWER file, and `contingencies` overrides the case's own. The other options settle what a
+    file leaves ambiguous; `quadratic` says which of the columns a, b, c multiplies the output
+    squared.
 
     The arrays are float64 if JAX has that enabled, else float32. Raises `InputError`.
     """
     options = ReadOptions(
         ignore_network=ignore_network,
+        network=network,
+        contingencies=contingencies,
         quadratic=quadratic,
         decimal=decimal,
         dates=dates,
@@ -42,8 +49,8 @@ def load(
         return build_case(read_case(source, options))
     if not is_network(source):
         raise InputError(f"expected a path, a name or a pypsa.Network, got {type(source).__name__}")
-    findings = Findings("network", ignore_network=ignore_network)
-    return build_case(findings.checked(case_of(read_network(source, findings), findings)))
+    findings = Findings("network", options)
+    return build_case(checked_case(case_of(read_network(source, findings), findings), findings))
 
 
 def write_to_pypsa(network: Any, case: Case, solution: Solution) -> None:

@@ -1,6 +1,7 @@
 """What a user may say about how to read a file, where the file itself cannot."""
 
 import io
+import os
 from dataclasses import dataclass
 
 from ucjax.model.errors import InputError
@@ -9,12 +10,16 @@ CHOICES = {
     "decimal": ("point", "comma"),
     "dates": ("day-first", "month-first"),
     "quadratic": ("a", "c"),
+    "contingencies": ("all", "none"),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     ignore_network: bool = False
+    network: str | os.PathLike[str] | None = None  # a MATPOWER file
+    contingencies: str | None = None
+    may_shed: bool = False  # a flag prices unserved load, whatever the file says
     encoding: str | None = None  # of text without a byte-order mark
     decimal: str | None = None
     dates: str | None = None
@@ -24,6 +29,9 @@ class ReadOptions:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"{name}: expected {' or '.join(choices)}, got {value!r}")
+        if not isinstance(self.network, str | os.PathLike | None):
+            kind = type(self.network).__name__
+            raise InputError(f"network: expected the path of a MATPOWER file, got {kind}")
         try:
             io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
         except (LookupError, TypeError, ValueError):

@@ -1,5 +1,4 @@
 """The parts of a `Case` that describe its network."""
-# ruff: noqa: RUF009
 
 import dataclasses
 import math

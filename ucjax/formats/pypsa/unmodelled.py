@@ -80,7 +80,7 @@ def _report_network(model: Model, findings: Findings) -> None:
     branches = {kind: len(model.active(kind)) for kind in ("lines", "transformers", "links")}
     if len(used) > 1 or any(branches.values()):
         counts = {"buses": len(carriers), **branches}
-        findings.network([f"{count} {kind}" for kind, count in counts.items() if count])
+        findings.network_is_ignored([f"{count} {kind}" for kind, count in counts.items() if count])
     if len({carriers[bus] for bus in used}) > 1:
         for bus in (bus for bus in used if carriers[bus] not in _ELECTRIC):
             findings.unmodelled(_COUPLING, f"bus {bus}")

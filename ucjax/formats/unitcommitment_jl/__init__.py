@@ -5,20 +5,20 @@ import numpy as np
 from ucjax.formats.case_schema import size_fault
 from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place, compact
 from ucjax.formats.json_file import Document
+from ucjax.formats.network_rules import network_size_fault
 from ucjax.formats.source import Source
 from ucjax.formats.unitcommitment_jl import system
-from ucjax.formats.unitcommitment_jl.assets import Converter
+from ucjax.formats.unitcommitment_jl.assets import EXPANSION, Converter
 from ucjax.formats.unitcommitment_jl.keys import (
     ASSET_SECTIONS,
     FILE_KEYS,
+    LINE_SECTIONS,
     NETWORK_SECTIONS,
     TIME_KEYS,
     entry_of,
 )
+from ucjax.formats.unitcommitment_jl.network import Network
 
-_EXPANSION = Feature(
-    "capacity expansion", "remove the candidates, or set their investment cost to 0"
-)
 _CONGESTION_BIDS = Feature("virtual transactions between two buses", "remove them")
 # For each section, the kind of entry by its `Type`.
 _KINDS = {
@@ -39,43 +39,78 @@ def read(source: Source) -> Document:
     findings, given = source.findings, source.json or {}
     entry_of("file", given, (), None, findings)
     file = {key: x if isinstance(x := given.get(key), dict) else {} for key in FILE_KEYS}
-    findings.network([f"{len(file[key])} {key.lower()}" for key in NETWORK_SECTIONS if file[key]])
+    has_network = _keeps_network(file, findings)
     time = system.horizon(file["Parameters"], findings)
     others = {key: x for key, x in file["Parameters"].items() if key not in TIME_KEYS}
     parameters = entry_of("parameters", others, ("Parameters",), time and time[0], findings) or {}
-    if time and (
-        fault := size_fault(sum(len(file[x]) for x in ("Buses", *ASSET_SECTIONS)), time[0])
-    ):
+    if time and (fault := _size_fault(file, time[0], has_network)):
         findings.problem(source.path, fault)
         time = None
     if time is None:
         return dict.fromkeys(("time_periods", "demand", "thermal_generators"), UNREADABLE)
 
     periods, minutes = time
-    convert, demand = Converter(periods, minutes, findings), np.zeros(periods)
-    for name, bus in file["Buses"].items():
-        if entry := entry_of("bus", bus, ("Buses", name), periods, findings):
-            demand += entry["Load (MW)"]
+    convert, loads = Converter(periods, minutes, findings), _loads(file, periods, findings)
+    demand = sum(loads.values(), np.zeros(periods))
     case: Document = {"time_periods": periods, "demand": demand.tolist(), "thermal_generators": {}}
     if minutes != 60:
         case["period_minutes"] = minutes
     if isinstance(citation := given.get("SOURCE"), str):
         case["description"] = " ".join(citation.split())
-    units = _add_assets(case, file, convert, findings)
+    units = _add_assets(case, file, convert, findings, has_network)
 
+    balance = parameters.get("Power balance penalty ($/MW)", -1)
+    penalties = {"unserved": balance, "surplus": balance}
     old_penalty = parameters.get("Reserve shortfall penalty ($/MW)", -1)
-    amount, penalty = system.reserve_of(file["Reserves"], old_penalty, units, periods, findings)
+    amount, penalties["reserve"] = system.reserve_of(
+        file["Reserves"], old_penalty, units, periods, findings
+    )
     if np.any(amount):
         case["reserves"] = compact(amount)
         if any(unit["Shutdown limit (MW)"] is not None for unit in units.values()):
             findings.note("A shut-down limit caps output plus reserve here, not output alone.")
-    balance = parameters.get("Power balance penalty ($/MW)", -1)
-    if prices := system.shortfall_prices(balance, penalty, convert, findings):
+    if has_network:
+        # Its model has no surplus, which would be a cheaper way out of an overload.
+        del case["demand"], penalties["surplus"]
+        network = Network(file, periods, findings)
+        case |= network.keys(loads, file["Parameters"].get("Base MVA", 100))
+        penalties["overload"] = network.penalty()
+    if prices := system.shortfall_prices(penalties, convert, findings):
         case["shortfall_prices"] = prices
     return case
 
 
-def _add_assets(case: Document, file: Document, convert: Converter, findings: Findings) -> Document:
+def _keeps_network(file: Document, findings: Findings) -> bool:
+    """Without lines its buses are one copper plate, and no islands."""
+    parts = [f"{len(file[key])} {key.lower()}" for key in NETWORK_SECTIONS if file[key]]
+    if findings.options.ignore_network:
+        findings.network_is_ignored(parts)
+        return False
+    has_lines = findings.options.network is not None or any(file[key] for key in LINE_SECTIONS)
+    if parts and not has_lines:
+        cause = f"has {', '.join(parts)}, but no lines; add them, or give --ignore-network"
+        findings.problem(findings.source, cause)
+    return has_lines
+
+
+def _size_fault(file: Document, periods: int, has_network: bool) -> str | None:
+    counts = {key.lower(): len(file[key]) for key in ("Buses", "Interfaces")}
+    counts["lines"] = sum(len(file[key]) for key in LINE_SECTIONS)
+    fault = size_fault(sum(len(file[key]) for key in ("Buses", *ASSET_SECTIONS)), periods)
+    return fault or (network_size_fault(counts, periods) if has_network else None)
+
+
+def _loads(file: Document, periods: int, findings: Findings) -> Document:
+    return {
+        name: np.array(entry["Load (MW)"] if entry else 0.0)
+        for name, bus in file["Buses"].items()
+        for entry in [entry_of("bus", bus, ("Buses", name), periods, findings)]
+    }
+
+
+def _add_assets(
+    case: Document, file: Document, convert: Converter, findings: Findings, has_network: bool
+) -> Document:
     """Returns the thermal units as the file has them."""
     units = {}
     for section, kinds in _KINDS.items():
@@ -94,14 +129,15 @@ def _add_assets(case: Document, file: Document, convert: Converter, findings: Fi
                 expected = " or ".join(filter(None, kinds)) or "none"
                 findings.problem(place, f"Type: expected {expected}, got {stated!r}")
             elif entry := entry_of(kind, given, (section, name), case["time_periods"], findings):
-                if entry["Bus"] not in file["Buses"]:
+                at = {"bus": entry["Bus"]} if has_network else {}
+                if not at and entry["Bus"] not in file["Buses"]:
                     findings.problem(place, f"Bus: there is no bus {entry['Bus']!r}")
                 if np.any(entry.get("Investment cost ($)")):
-                    findings.unmodelled(_EXPANSION, name)
+                    findings.unmodelled(EXPANSION, name)
                 if kind == "thermal":
                     units[name] = entry
                 try:
-                    case[group][name] = _converted(kind, name, entry, convert)
+                    case[group][name] = _converted(kind, name, entry, convert) | at
                 except ValueError as error:
                     findings.problem(place, error)
     return units

@@ -11,6 +11,9 @@ from ucjax.formats.json_file import Document
 
 _OFF = 1e-3  # MW; UnitCommitment.jl allows a unit that is off this much initial power
 
+EXPANSION = Feature(
+    "capacity expansion", "remove the candidates, or set their investment cost to 0"
+)
 _DAILY_LIMITS = Feature("daily limits on energy or starts", "set them to null")
 _MOVING_POINTS = Feature(
     f"a cost curve with over {MOST_CURVE_POINTS} different breakpoints through time",

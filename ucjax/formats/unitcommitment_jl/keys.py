@@ -20,20 +20,20 @@ from ucjax.formats.validation import (
 
 Flags = Annotated[list[Flag], WrapValidator(or_one_number)]
 _Points = Field(min_length=1, max_length=MOST_CURVE_POINTS)
-_REMARK = (Any, None)  # it changes nothing on a single bus
+_REMARK = (Any, None)  # it changes nothing in a DC model
 _AT_A_BUS = {
     "Bus": (str, ...),
     "Investment cost ($)": (Series, 0),
     "Minimum reactive power (MVAr)": _REMARK,
     "Maximum reactive power (MVAr)": _REMARK,
 }
-NETWORK_SECTIONS = (
-    "Transmission lines",
-    "Branches",
-    "Contingencies",
-    "Interfaces",
-    "Shunt devices",
+_PENALTY = {"Flow limit penalty ($/MW)": (Series, 5000)}
+ANGLE_KEYS = (
+    *(f"{end} angle difference (rad)" for end in ("Minimum", "Maximum")),
+    *(f"Angle difference {end} (rad)" for end in ("min", "max")),
 )
+LINE_SECTIONS = ("Transmission lines", "Branches")
+NETWORK_SECTIONS = (*LINE_SECTIONS, "Contingencies", "Interfaces", "Shunt devices")
 ASSET_SECTIONS = ("Generators", "Storage units", "Price-sensitive loads", "Virtual transactions")
 
 _KEYS: dict[str, dict[str, Any]] = {
@@ -56,6 +56,36 @@ _KEYS: dict[str, dict[str, Any]] = {
         "Load (MW)": (Series, ...),
         **dict.fromkeys(("Load (MVAr)", "Bus type"), _REMARK),
         **dict.fromkeys(("Minimum voltage (p.u.)", "Maximum voltage (p.u.)"), _REMARK),
+    },
+    "line": {
+        **dict.fromkeys(("Source bus", "Target bus"), (str, ...)),
+        **dict.fromkeys(("Susceptance (S)", "Reactance (p.u.)", *ANGLE_KEYS), (Number, None)),
+        **dict.fromkeys(("Resistance (p.u.)", "Phase shift (rad)"), (Number, 0)),
+        "Tap ratio (p.u.)": (Number, 1),
+        **{
+            f"{kind} flow limit ({unit})": (AmountSeries, None)
+            for kind in ("Normal", "Emergency")
+            for unit in ("MW", "MVA")
+        },
+        **_PENALTY,
+        "Investment cost ($)": (Series, 0),
+        **dict.fromkeys(("Maximum parallel circuits", "Max number of parallel circuits"), _REMARK),
+        **dict.fromkeys(("Shunt conductance (p.u.)", "Shunt susceptance (p.u.)"), _REMARK),
+        **dict.fromkeys(("Reactance (ohms)", "Transformer"), _REMARK),
+    },
+    "contingency": {
+        f"Affected {part}": (list[str], []) for part in ("lines", "branches", "generators", "units")
+    },
+    "interface": {
+        "Branches": (dict[str, Number], {}),
+        **{f"Net flow {end} limit (MW)": (Series, None) for end in ("lower", "upper")},
+        **_PENALTY,
+    },
+    "shunt": {
+        "Bus": (str, ...),
+        "Conductance (p.u.)": (Number, 0),
+        "Susceptance (p.u.)": _REMARK,
+        "Status": (Flags, 1),
     },
     "thermal": {
         **_AT_A_BUS,

@@ -17,6 +17,7 @@ _SOME_UNITS = Feature(
 _PARTLY_SOFT = Feature(
     "a penalty that is negative in only some periods", "give a high penalty in those"
 )
+_ROWS = {"reserve": "reserve", "overload": "flow limits"}
 
 
 def horizon(parameters: Document, findings: Findings) -> tuple[int, float] | None:
@@ -69,14 +70,12 @@ def reserve_of(
     return (compact(spinning[0][1]), spinning[0][2]) if spinning else (0, -1)
 
 
-def shortfall_prices(
-    balance: Any, reserve: Any, convert: Converter, findings: Findings
-) -> Document:
+def shortfall_prices(penalties: Document, convert: Converter, findings: Findings) -> Document:
     """A negative penalty makes a rule hard."""
     prices = {}
-    for row, penalty in (("unserved", balance), ("surplus", balance), ("reserve", reserve)):
+    for row, penalty in penalties.items():
         if np.min(penalty) >= 0:
             prices[row] = convert.hourly(penalty)
         elif np.max(penalty) >= 0:
-            findings.unmodelled(_PARTLY_SOFT, "reserve" if row == "reserve" else "power balance")
+            findings.unmodelled(_PARTLY_SOFT, _ROWS.get(row, "power balance"))
     return prices

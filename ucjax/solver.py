@@ -16,7 +16,7 @@ from ucjax.dispatch.answer import Mode
 from ucjax.dual.ascent import Ascent, ascend
 from ucjax.dual.engines import rule_of
 from ucjax.dual.merit_order import merit_order
-from ucjax.dual.multipliers import adopted
+from ucjax.dual.multipliers import adopted, resumed
 from ucjax.model.case import Case
 from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Prices, Problem, prepare
@@ -63,6 +63,7 @@ class Standing(NamedTuple):
     gap: Array
     goes_on: Array
     source: Array  # of the next round's candidate
+    crowding: Array
 
 
 def solve(
@@ -93,6 +94,7 @@ def init(
 
     Also returns the dual value at each step.
     """
+    problem = resumed(problem, warm.multipliers)
     prices, price_scale = merit_order(problem)
     if warm.multipliers is not None:
         prices = adopted(problem, warm.multipliers, prices)
@@ -103,7 +105,7 @@ def init(
         key_of(request.seed, Stream.ASCENT.value),
         warm=warm.multipliers is not None,
     )
-    highest = dual_values.max()
+    problem, highest = problem.monitoring(ascent.monitored), dual_values.max()
     context = Context(
         problem=problem,
         request=request,
@@ -138,11 +140,20 @@ def _opening(search: Search) -> Candidate:
 
 
 def from_nests(context: Context, search: Search, settings: Settings) -> Candidate:
+    problem, ascent, reference = context.problem, context.ascent, search.reference
+    if search.watch and ascent.watch and reference.security:
+        latest = search.watch.monitored
+        problem = problem.monitoring(latest)
+        ascent = ascent._replace(
+            prices=rounds.repriced(problem, ascent.prices, ascent.watch, latest)
+        )
+        prices = rounds.repriced(problem, reference.prices, reference.security.held, latest)
+        reference = reference._replace(prices=prices)
     on, modes = proposal.propose(
-        context.problem,
-        context.ascent,
+        problem,
+        ascent,
         context.price_scale,
-        search.reference,
+        reference,
         search.recent_prices,
         search.tried,
         ~search.best.is_valid & (search.stalled > 0),
@@ -178,7 +189,7 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
     goes_on = ~ends & (search.rounds < MOST_ROUNDS)
     cost, bound = hours * search.best.cost, hours * context.bound
     source = rounds.next_source(search, gap, settings)
-    return Standing(search.rounds, cost, bound, gap, goes_on, source)
+    return Standing(search.rounds, cost, bound, gap, goes_on, source, search.crowding)
 
 
 def finish(
@@ -195,13 +206,14 @@ def finish(
     is_infeasible = context.is_infeasible & ~search.best.is_valid
     return conclude(
         case,
-        problem,
+        problem.monitoring(context.ascent.monitored),
         search.best,
         prices,
         context.price_scale,
         history,
         context.request.gap,
         is_infeasible,
+        search.crowding > 0,
     )
 
 
@@ -216,6 +228,8 @@ def _is_satisfied(context: Context, search: Search, gap: Array, settings: Settin
 
     has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
     paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
+    if (network := context.problem.network) is not None:
+        paid += (context.problem.plants.cost * search.best.x.plants)[:, network.links.stop :].sum()
     avoidable = jnp.minimum(relative_gap(context.bound + paid, context.bound), gap)
     may_shed_less = avoidable > stop.avoidable_shortfall
     has_run_out &= ~may_shed_less | (search.stalled >= stop.shortfall_patience)

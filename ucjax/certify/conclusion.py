@@ -1,9 +1,12 @@
 """From the end of a search to a `Solution`: the certified bound, the status and the gradients."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.certify.network_prices import hull_prices_at_buses, mean_over_buses, network_prices
 from ucjax.dispatch.answer import Dispatch
 from ucjax.dispatch.prices import marginal_price
 from ucjax.dispatch.schedule import schedule_of, supply_of
@@ -12,6 +15,7 @@ from ucjax.dual.lagrangian import admissible, differentiable_bound, solve_subpro
 from ucjax.dual.multipliers import published
 from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budgets_of
+from ucjax.model.network.limit_rows import Monitored
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import BudgetUse, History, Solution, SystemPrices, schedule_fields
 from ucjax.model.status import Status
@@ -37,9 +41,14 @@ def conclude(
     history: History,
     gap: Array,
     infeasible: Array,
+    is_crowded: Array,
 ) -> Solution:
     """`climbed` are the best prices that the dual has reached, and `gap` is the target."""
-    bound, prices = _best_bound(problem, cast(climbed, best.cost.dtype), best.prices)
+    own = best.own(problem)
+    bound, prices, relaxed = _best_bound(
+        problem, cast(climbed, best.cost.dtype), own.monitored, best.prices
+    )
+    problem = own
     cost = differentiable_cost(problem, best)
     hair = jnp.finfo(cost.dtype).eps ** COST_PRECISION * jnp.maximum(jnp.abs(cost), 1)
     bound = jnp.where(best.is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
@@ -52,7 +61,7 @@ def conclude(
     )
 
     x = differentiable_dispatch(problem, best, price_scale)
-    multipliers = published(problem, prices)
+    multipliers = published(relaxed, prices)
     in_dispatch = published(problem, admissible(problem, best.prices))
     hull_energy, hull_reserve = problem.coupling.system(prices.rows)
     budgets = None
@@ -62,6 +71,15 @@ def conclude(
         used = weights.used(supply_of(problem, best.on, x), problem.hours)
         budgets = BudgetUse(
             used=used, price=in_dispatch.budgets, convex_hull_price=multipliers.budgets
+        )
+    marginal, at_buses = marginal_price(problem, best), None
+    if problem.network is not None:
+        fixed, relaxed = lax.stop_gradient((problem, relaxed))
+        assert fixed.network is not None
+        hull = hull_prices_at_buses(relaxed, prices)
+        at_buses = network_prices(fixed, best, marginal, hull, is_crowded)
+        marginal, hull_energy = (
+            mean_over_buses(fixed.network, x) for x in (at_buses.marginal.T, hull)
         )
     cost, bound = jnp.where(best.is_valid, cost, jnp.inf), jnp.where(infeasible, jnp.inf, bound)
     return Solution(
@@ -74,30 +92,42 @@ def conclude(
         prices=SystemPrices(
             convex_hull=hull_energy,
             convex_hull_reserve=hull_reserve,
-            marginal=marginal_price(problem, best),
+            marginal=marginal,
             reserve=jnp.maximum(problem.coupling.part("reserve", best.prices.rows), 0),
         ),
         history=history,
         multipliers=multipliers,
         budgets=budgets,
+        network=at_buses,
         dual_bound=bound,
         search_cost=cost,
     )
 
 
-def _best_bound(problem: Problem, climbed: Prices, marginal: Prices) -> tuple[Array, Prices]:
-    """Try the dispatch's prices too, which are exact where the relaxation has no gap; and 0."""
+def _best_bound(
+    problem: Problem, climbed: Prices, dispatched: Monitored | None, marginal: Prices
+) -> tuple[Array, Prices, Problem]:
+    """Try the dispatch's prices too, which are exact where the relaxation has no gap; and 0.
+
+    Also returns the problem that monitors the winner's limits. The dispatch's are `dispatched`.
+    """
     fixed, climbed, marginal = lax.stop_gradient((problem, climbed, marginal))
 
-    def attempt(prices: Prices) -> tuple[Array, Prices, Array]:
-        prices = admissible(fixed, prices)
-        relaxed = solve_subproblems(fixed, prices)
-        return relaxed.value - relaxed.rounding, prices, relaxed.on
+    def attempt(trial: tuple[Prices, Monitored | None]) -> tuple[Any, ...]:
+        watched = fixed.monitoring(trial[1])
+        prices = admissible(watched, trial[0])
+        relaxed = solve_subproblems(watched, prices)
+        return relaxed.value - relaxed.rounding, prices, relaxed.on, trial[1]
 
-    trials = jax.tree.map(lambda a, b: jnp.stack([a, b, jnp.zeros_like(a)]), climbed, marginal)
+    trials = jax.tree.map(
+        lambda a, b: jnp.stack([a, b, jnp.zeros_like(a)]),
+        (climbed, problem.monitored),
+        (marginal, dispatched),
+    )
     results = lax.map(attempt, trials)
     winner = jnp.where(jnp.isnan(results[0]), -jnp.inf, results[0]).argmax()
-    bound, prices, on = jax.tree.map(
+    bound, prices, on, monitored = jax.tree.map(
         lambda x: lax.dynamic_index_in_dim(x, winner, keepdims=False), results
     )
-    return differentiable_bound(problem, prices, bound, on), prices
+    problem = problem.monitoring(monitored)
+    return differentiable_bound(problem, prices, bound, on), prices, problem

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.certify.conclusion import relative_gap
+from ucjax.certify.network_prices import hull_prices_at_buses, mean_over_buses
 from ucjax.dual.lagrangian import proven_bound
 from ucjax.dual.merit_order import merit_order
-from ucjax.dual.multipliers import adopted, published
+from ucjax.dual.multipliers import adopted, published, resumed
 from ucjax.dual.polish import polish
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
@@ -18,7 +19,7 @@ from ucjax.numerics.arrays import choose
 
 
 def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
-    problem = prepare(case)
+    problem = resumed(prepare(case), solution.multipliers)
     cold, price_scale = merit_order(problem)
     prices = polish(problem, adopted(problem, solution.multipliers, cold), price_scale, steps)
     bound, multipliers = problem.hours * proven_bound(problem, prices), published(problem, prices)
@@ -32,6 +33,11 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
     budgets = solution.budgets
     if budgets is not None and multipliers.budgets is not None:
         budgets = dataclasses.replace(budgets, convex_hull_price=multipliers.budgets)
+    at_buses = solution.network
+    if at_buses is not None and problem.network is not None:
+        hull = hull_prices_at_buses(problem, prices)
+        at_buses = dataclasses.replace(at_buses, convex_hull=hull.T)
+        energy = mean_over_buses(problem.network, hull)
     sharper = dataclasses.replace(
         solution,
         status=jnp.where(gap <= 0, Status.OPTIMAL, solution.status).astype(jnp.int32),
@@ -43,6 +49,7 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
         ),
         multipliers=multipliers,
         budgets=budgets,
+        network=at_buses,
     )
     is_better = jnp.isfinite(solution.cost) & (rough < bound) & (bound <= solution.cost)
     return choose(is_better, sharper, solution)

@@ -1,20 +1,25 @@
 """How a given commitment fares: dispatch only, with what it cannot cover measured."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.dispatch.answer import terms_of, true_cost, violation_of
+from ucjax.dispatch.answer import Dispatch, terms_of, true_cost, violation_of
 from ucjax.dispatch.modes import dispatch
+from ucjax.dispatch.programme import penalty_for
 from ucjax.dispatch.schedule import schedule_of
 from ucjax.dispatch.sensitivity import differentiable_dispatch
 from ucjax.dual.merit_order import merit_order
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
-from ucjax.model.problem import prepare
-from ucjax.model.settings import dispatch_settings_for
+from ucjax.model.coupling.system import RESERVE_PENALTY
+from ucjax.model.network.arranged import Relief, sheddable
+from ucjax.model.network.folding import behind
+from ucjax.model.problem import Problem, prepare
+from ucjax.model.settings import DispatchSettings, dispatch_settings_for
 from ucjax.model.shapes import sizes_of
 from ucjax.model.solution import Redispatch, schedule_fields
-from ucjax.numerics.arrays import BARRED
+from ucjax.numerics.arrays import BARRED, choose
 from ucjax.numerics.draws import key_of
 
 
@@ -24,6 +29,8 @@ def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     fixed, coupling = lax.stop_gradient(problem), problem.coupling
     price_scale = merit_order(fixed)[1]
     settings = dispatch_settings_for(sizes_of(case))
+    if problem.network is not None:
+        return _on_a_network(case, problem, on, price_scale, key_of(seed, 0), settings)
     found, _ = dispatch(fixed, on, price_scale, key_of(seed, 0), None, settings)
     x = differentiable_dispatch(problem, found, price_scale)
 
@@ -40,4 +47,65 @@ def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
         **schedule_fields(schedule_of(case, problem, on, x, slack)),
         is_possible=is_possible,
         cost=jnp.where(is_possible, problem.hours * cost, jnp.inf),
+    )
+
+
+def _on_a_network(
+    case: Case,
+    problem: Problem,
+    on: Array,
+    price_scale: Array,
+    key: Array,
+    settings: DispatchSettings,
+) -> Redispatch:
+    """A shortfall needs a place there. If the commitment falls short, a second try offers every
+    kind that the case does not price, at the penalty."""
+    fixed = lax.stop_gradient(problem)
+    penalty = penalty_for(fixed, on, price_scale, settings)
+
+    def attempt(is_open: Array) -> tuple[Array, Dispatch]:
+        eased = _with_last_resorts(fixed, is_open, is_open * penalty)
+        return is_open, dispatch(eased, on, price_scale, key, None, settings)[0]
+
+    blank = jax.tree.map(
+        lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(attempt, jnp.array(False))
+    )
+    _, (is_open, found) = lax.while_loop(
+        lambda state: (state[0] == 0) | ((state[0] == 1) & ~state[1][1].is_valid),
+        lambda state: (state[0] + 1, attempt(state[0] > 0)),
+        (jnp.int32(0), blank),
+    )
+    eased = found.own(_with_last_resorts(problem, is_open, is_open * penalty))
+    x = differentiable_dispatch(eased, found, price_scale)
+    assert eased.network is not None
+    is_relief = jnp.arange(x.plants.shape[1]) >= eased.network.links.stop
+    is_rounding = is_relief & (x.plants <= fixed.tolerance / len(eased.network.centre))
+    shown = x._replace(plants=jnp.where(is_rounding, 0, x.plants))
+    slack = jnp.where(x.slack > fixed.tolerance, x.slack, 0)
+    cost = true_cost(found.own(_with_last_resorts(problem, is_open, 0 * penalty)), on, x)
+    return Redispatch(
+        **schedule_fields(schedule_of(case, eased, on, shown, slack)),
+        is_possible=found.is_valid,
+        cost=jnp.where(found.is_valid, problem.hours * cost, jnp.inf),
+        is_crowded=found.is_crowded,
+    )
+
+
+def _with_last_resorts(problem: Problem, is_open: Array, price: Array) -> Problem:
+    """With the shortfalls that the case bars, at this price; unless `is_open`, none can be used."""
+    network, coupling, prices = problem.network, problem.coupling, price + 0 * problem.load
+    assert network is not None
+    most = jnp.full_like(network.load, network.most_power)
+    if (fold := network.fold) is not None:  # its cost curve assumes that all output leaves
+        most *= ~behind(network, fold.line, fold.sign).any(1)
+    network = network._replace(
+        unserved=network.unserved or Relief(prices, is_open * sheddable(network.load)),
+        surplus=network.surplus or Relief(prices, is_open * most),
+    )
+    parts = coupling.parts()
+    family, rows = parts["reserve"]
+    soft = rows.allowing(SHORTFALL, rows.target, RESERVE_PENALTY * prices, is_unlimited=True)
+    parts["reserve"] = (family, choose(is_open & ~rows.is_unlimited[SHORTFALL], soft, rows))
+    return problem._replace(network=network, coupling=coupling.of(parts)).monitoring(
+        problem.monitored
     )

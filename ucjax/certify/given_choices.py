@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.certify.conclusion import conclude
-from ucjax.dispatch.continuous import optimise
 from ucjax.dispatch.prices import with_least_reserve_price
+from ucjax.dispatch.security import any_watch, secure
 from ucjax.dual.lagrangian import proven_bound
 from ucjax.dual.merit_order import merit_order
-from ucjax.dual.multipliers import adopted
+from ucjax.dual.multipliers import adopted, resumed
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.settings import DispatchSettings
@@ -27,22 +27,37 @@ def dispatch_choices(
     """
     problem = prepare(case)
     cold, price_scale = merit_order(problem)
-    found = optimise(
-        problem, on.T, modes.T, factors[0] * price_scale, DispatchSettings(), factors[1]
+    choices, unbeaten = (on.T, modes.T, factors[0] * price_scale), jnp.array(jnp.inf)
+    found, _ = secure(
+        problem, *choices, unbeaten, DispatchSettings(), any_watch(problem), factors[1]
     )
     found, nothing = with_least_reserve_price(problem, found), jnp.zeros(())
     history = History(dual_values=nothing, costs=nothing, rounds=nothing)
-    solution = conclude(case, problem, found, cold, price_scale, history, nothing, jnp.array(False))
+    solution = conclude(
+        case,
+        problem,
+        found,
+        cold,
+        price_scale,
+        history,
+        nothing,
+        jnp.array(False),
+        found.is_crowded,
+    )
+    at_buses = solution.network and {
+        key: x for key, x in vars(solution.network).items() if key != "convex_hull"
+    }
     budgets = solution.budgets
     return Schedule(**schedule_fields(solution)), {
         "cost": solution.cost,
         "violation": solution.violation,
         "prices": {"marginal": solution.prices.marginal, "reserve": solution.prices.reserve},
         "budgets": None if budgets is None else {"used": budgets.used, "price": budgets.price},
+        "network": at_buses,
     }
 
 
 def bound_at(case: Case, multipliers: Multipliers) -> Array:
-    problem = prepare(case)
+    problem = resumed(prepare(case), multipliers)
     prices = adopted(problem, multipliers, merit_order(problem)[0])
     return problem.hours * proven_bound(problem, prices)

@@ -26,8 +26,9 @@ def is_plainly_infeasible(problem: Problem) -> Array:
 
     capacity = (may_run * (units.minimum + units.ceiling)).sum(1)
     least = (must_run * (units.minimum + units.floor)).sum(1)
-    others_most = problem.plants.maximum.sum(1) + storage.discharge_maximum.sum(1)
-    others_least = problem.plants.minimum.sum(1) - storage.charge_maximum.sum(1)
+    supplied = [problem.balance.of_plants(x) for x in problem.plants[:2]]
+    others_most = jnp.maximum(*supplied).sum(1) + storage.discharge_maximum.sum(1)
+    others_least = jnp.minimum(*supplied).sum(1) - storage.charge_maximum.sum(1)
     missing = jnp.maximum(least_load - others_most, least) + jnp.maximum(reserves, 0) - capacity
     surplus = least + others_least - most_load
 
@@ -58,11 +59,13 @@ def has_unbounded_dual(problem: Problem) -> Array:
         ),
         storage=problem.storage._replace(discharge_cost=0 * problem.storage.discharge_cost),
         plants=problem.plants._replace(cost=0 * problem.plants.cost),
+        network=problem.network and problem.network.without_costs(),
     )
     single = cast(costless, jnp.float32)
     start = jax.tree.map(jnp.zeros_like, merit_order(single)[0])
     found, _ = ascend(single, start, jnp.float32(1), gradient.RULE, PROOF_ASCENT, key_of(0, 0))
-    prices = cast(found.prices, rows.target.dtype)
+    prices, costless = cast(found.prices, rows.target.dtype), costless.monitoring(found.monitored)
+    rows = costless.coupling.rows
     # A schedule may miss each row by the tolerance, and that must not be what the proof rests on.
     weight = total(jax.tree.map(jnp.abs, prices._replace(rows=prices.rows * rows.scale)))
     return proven_bound(costless, prices) > problem.tolerance * weight

@@ -17,6 +17,8 @@ from ucjax.dispatch.programme import (
     inequalities,
     terms,
 )
+from ucjax.model.coupling.system import RESERVE_PENALTY
+from ucjax.model.network.watch import Watch
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.storage import Storage
 from ucjax.model.tolerances import SOLVER_SUM_TOLERANCE
@@ -37,6 +39,15 @@ class Mode(IntEnum):
     DISCHARGE = 3
 
 
+class Security(NamedTuple):
+    """What a dispatch knows of a network's limits."""
+
+    held: Watch  # the rows that it was solved with
+    next: Watch  # what the screen of its flows made of those
+    # [] as in `Screened`, if it was valid but for limits that found no place; and otherwise 0
+    crowding: Array
+
+
 class Dispatch(NamedTuple):
     on: Array  # [T, N]
     modes: Array  # [T, F]
@@ -46,6 +57,21 @@ class Dispatch(NamedTuple):
     penalty: Array  # [] per MW of a broken balance
     violation: Array  # [T] MW and MWh by which rules are broken; 0 within the tolerance
     cost: Array  # [] infinite unless the schedule is valid
+    security: Security | None = None  # None without a network
+
+    @property
+    def next_watch(self) -> Watch | None:
+        return None if self.security is None else self.security.next
+
+    @property
+    def is_crowded(self) -> Array:
+        return jnp.array(False) if self.security is None else self.security.crowding > 0
+
+    def own(self, problem: Problem) -> Problem:
+        """The problem with the rows that this dispatch holds."""
+        if self.security is None:
+            return problem
+        return problem.monitoring(self.security.held.monitored, self.security.held.enforced)
 
     @property
     def is_valid(self) -> Array:
@@ -72,7 +98,7 @@ class Dispatch(NamedTuple):
         return self.ceiling_price, *self.prices.ramps
 
 
-def unsolved(problem: Problem, on: Array) -> Dispatch:
+def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatch:
     """A placeholder that any dispatched commitment beats."""
     zeros, coupling, has_ramps = jnp.zeros_like, problem.coupling, problem.units.ramps is not None
     units, fleets = zeros(problem.units.ceiling), zeros(problem.storage.inflow)
@@ -96,6 +122,7 @@ def unsolved(problem: Problem, on: Array) -> Dispatch:
         penalty=zeros(problem.hours),
         violation=jnp.full_like(problem.load, jnp.inf),
         cost=jnp.full_like(problem.hours, jnp.inf),
+        security=None if watch is None else Security(watch, watch, jnp.float32(0)),
     )
 
 
@@ -120,7 +147,7 @@ def flow_limits(storage: Storage, modes: Array) -> FlowLimits:
 
 
 def terms_of(problem: Problem, dispatch: Dispatch) -> Terms:
-    """The programme that a dispatch answers."""
+    """The programme that a dispatch answers, in its `own` problem."""
     limits = flow_limits(problem.storage, dispatch.modes)
     return terms(problem, dispatch.on, limits, dispatch.penalty)
 
@@ -134,6 +161,12 @@ def true_cost(problem: Problem, on: Array, x: Variables) -> Array:
         + (problem.plants.cost * x.plants).sum()
         + (problem.coupling.rows.slack_price * x.slack).sum()
     )
+
+
+def penalised_cost(problem: Problem, found: Dispatch) -> Array:
+    """The optimum with the least penalty: a bound on the cost of any valid dispatch."""
+    penalties = RESERVE_PENALTY * found.penalty * found.violation.sum()
+    return true_cost(problem, found.on, found.x) + penalties
 
 
 def violation_of(problem: Problem, data: Terms, x: Variables) -> Array:

@@ -13,6 +13,8 @@ from jax import Array, lax
 
 from ucjax.dispatch.answer import Dispatch, Mode, minimum_flows, unsolved
 from ucjax.dispatch.retries import beyond_doubt
+from ucjax.dispatch.security import any_watch
+from ucjax.model.network.watch import Watch
 from ucjax.model.problem import Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import choose
@@ -34,6 +36,7 @@ class _Passes(NamedTuple):
     height: Array  # of the stack
     best: Dispatch  # of those without an offender; until there is one, where the dive has got to
     is_whole: Array
+    watch: Watch | None  # the latest
 
 
 def dispatch(
@@ -46,20 +49,22 @@ def dispatch(
     *,
     modes: Array | None = None,
     doubts_shortfalls: Array | bool = True,
+    watch: Watch | None = None,
 ) -> tuple[Dispatch, Array]:
-    """Dispatch a commitment, and count the passes. See `beyond_doubt` for the last argument.
+    """Dispatch a commitment, and count the passes. See `beyond_doubt` for `doubts_shortfalls`.
 
     The `modes` [T, F] that are left open are rounded at random, so another key may do better.
     Settling them only adds cost, so a dispatch that already costs more than `to_beat`, or falls
     short, is returned as it is, with modes that may offend. With None they are always settled.
+    The `watch` says which limits of a network to begin with.
     """
-    blank = unsolved(problem, on)
+    watch = any_watch(problem) if watch is None else watch
+    blank = unsolved(problem, on, watch)
     modes = blank.modes if modes is None else modes
     bar = blank.cost if to_beat is None else jnp.asarray(to_beat, blank.cost.dtype)
     if not (fleets := modes.shape[1]):
-        return beyond_doubt(
-            problem, on, modes, price_scale, bar, settings, doubts_shortfalls=doubts_shortfalls
-        )
+        arguments = (problem, on, modes, price_scale, bar, settings)
+        return beyond_doubt(*arguments, doubts_shortfalls=doubts_shortfalls, watch=watch)
 
     usual_passes, most_passes = settings.branching_passes
     for_dive, for_branches = uniform_draws(key, (settings.mode_passes, 2, 1, fleets), modes.shape)
@@ -78,6 +83,7 @@ def dispatch(
             bar,
             settings,
             doubts_shortfalls=is_first & doubts_shortfalls,
+            watch=state.watch,
         )
         is_open, flows = node.modes == Mode.OPEN, result.x.flows
         offends = is_open & _offends(problem, flows)
@@ -105,7 +111,8 @@ def dispatch(
         stack = _written(state.stack, [*children, deeper], height)
         is_live = (stack.bound < cutoff) | (stack.depth != ON_A_BRANCH)
         is_live &= places < height + 2 * branches + dives
-        return _Passes(state.done + passes, stack, (is_live * (places + 1)).max(), best, has_whole)
+        height = (is_live * (places + 1)).max()
+        return _Passes(state.done + passes, stack, height, best, has_whole, result.next_watch)
 
     def goes_on(state: _Passes) -> Array:
         has_any = jnp.isfinite(bar) | (state.is_whole & state.best.is_valid)
@@ -115,7 +122,7 @@ def dispatch(
 
     top = _Node(modes, -blank.cost, jnp.int32(0))
     stack = _Node(*(jnp.broadcast_to(x, (len(places), *x.shape)) for x in top))
-    start = _Passes(jnp.int32(0), stack, jnp.int32(1), blank, jnp.array(False))
+    start = _Passes(jnp.int32(0), stack, jnp.int32(1), blank, jnp.array(False), watch)
     end = lax.while_loop(goes_on, one_pass, start)
     return end.best, end.done
 

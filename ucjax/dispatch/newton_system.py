@@ -3,7 +3,7 @@
     H dx - A' dprice = right-hand side,     A dx + regularisation dprice = residual
 
 Each asset's block of H is a chain in time. Eliminating the chains leaves a dense 2T x 2T Schur
-complement in the system prices, which the other coupling rows border.
+complement in the system prices. A network's enforced rows extend it, and any others border it.
 """
 
 from collections.abc import Callable
@@ -16,10 +16,11 @@ from jax.scipy.linalg import cho_solve
 from jax.tree import map as each
 
 from ucjax.dispatch.interior_point import REGULARISATION
+from ucjax.dispatch.limit_block import Chains, LimitBlock
 from ucjax.dispatch.programme import Limits, Variables, above_minimum, equalities
 from ucjax.model.problem import Prices, Problem
 from ucjax.numerics import chain
-from ucjax.numerics.arrays import following, previous
+from ucjax.numerics.arrays import following, previous, product
 
 FIXED = 1e-30  # the inverse Hessian that stands in for a fixed variable's 0
 # Rounding must not make a Schur complement indefinite, so its diagonal grows by so many units in
@@ -32,6 +33,8 @@ PriceSolver = Callable[[Prices], Prices]  # from the equalities' residuals to st
 class _UnitBlocks(NamedTuple):
     solve: Callable[[Array, Array], tuple[Array, Array]]  # right-hand sides to steps: p', reserve
     schur: Array  # [2T, 2T] the units' part of the Schur complement
+    # What a network's rows need: the inverse Hessian [T, N] of p', or with ramps its chains.
+    response: Array | Chains
 
 
 def factor(
@@ -63,8 +66,8 @@ def factor(
         ]
         return merged
 
-    find_prices = _system_solver(problem, inverse_hessian, units.schur)
-    if problem.coupling.has_others:
+    find_prices = _system_solver(problem, inverse_hessian, units)
+    if len(problem.coupling.rows.target) > problem.coupling.rows_by_period:
         find_prices = _bordered(
             problem, find_prices, lambda prices: equalities(problem, divide(transposed(prices)))
         )
@@ -88,7 +91,9 @@ def _free_units(of_above: Array) -> _UnitBlocks:
     """Without ramps, a MW more of output is a MW less of reserve."""
     total = of_above.sum(1)
     schur = chain.period_blocks(jnp.array([[1, -1], [-1, 1]], total.dtype)[..., None] * total)
-    return _UnitBlocks(lambda on_above, on_reserve: (of_above * on_above, on_reserve), schur)
+    return _UnitBlocks(
+        lambda on_above, on_reserve: (of_above * on_above, on_reserve), schur, of_above
+    )
 
 
 def _ramping_units(of_above: Array, of_reserve: Array, weights: Limits) -> _UnitBlocks:
@@ -119,13 +124,14 @@ def _ramping_units(of_above: Array, of_reserve: Array, weights: Limits) -> _Unit
     here = jnp.stack([jnp.ones_like(total), -ceiling_share - up_share])
     before = jnp.stack([jnp.zeros_like(total), up_share])
     direct = jnp.concatenate([jnp.zeros_like(total[:, 0]), (1 / total).sum(1)])
-    return _UnitBlocks(solve, chain.summed_inverse(chains, here, before) + jnp.diag(direct))
+    schur = chain.summed_inverse(chains, here, before) + jnp.diag(direct)
+    return _UnitBlocks(solve, schur, Chains(chains, here[1], before[1]))
 
 
-def _system_solver(problem: Problem, inverse_hessian: Variables, units: Array) -> PriceSolver:
+def _system_solver(problem: Problem, inverse_hessian: Variables, units: _UnitBlocks) -> PriceSolver:
     """Eliminate each fleet's chain of stored-energy prices, and factor what is left.
 
-    The prices of the other rows are held at 0.
+    The prices of the rows that border it are held at 0.
     """
     coupling, storage, (charge, discharge) = (
         problem.coupling,
@@ -134,9 +140,10 @@ def _system_solver(problem: Problem, inverse_hessian: Variables, units: Array) -
     )
     periods, fleets = charge.shape
     slack = coupling.system((inverse_hessian.slack + inverse_hessian.violation).sum(0))
-    on_balance = inverse_hessian.plants.sum(1) + (charge + discharge).sum(1)
+    of_plants = problem.balance.of_plants
+    on_balance = of_plants(of_plants(inverse_hessian.plants)).sum(1) + (charge + discharge).sum(1)
     own = jnp.concatenate([slack[0] + on_balance, slack[1]])
-    schur = _padded_diagonal(units + jnp.diag(own + REGULARISATION), SCHUR_ULPS)
+    schur = _padded_diagonal(units.schur + jnp.diag(own + REGULARISATION), SCHUR_ULPS)
     if fleets:
         stored, drawn = storage.stored_per_charge, storage.drawn_per_discharge
         diagonal = stored**2 * charge + drawn**2 * discharge
@@ -146,31 +153,53 @@ def _system_solver(problem: Problem, inverse_hessian: Variables, units: Array) -
         link = stored * charge + drawn * discharge  # between a fleet's row and the balance
         relief = chain.summed_inverse(stores, link[None], jnp.zeros_like(link[None]))
         schur -= jnp.pad(relief, (0, periods))
+    limits = None
+    if coupling.has_limits:
+        limits = LimitBlock(problem)
+        across, corner = limits.schur(
+            inverse_hessian, units.response, (stores, link) if fleets else None
+        )
+        corner = _padded_diagonal(
+            corner + REGULARISATION * jnp.eye(len(corner), dtype=corner.dtype), BORDER_ULPS
+        )
+        schur = jnp.block([[schur, across.T], [across, corner]])
     root = jax.lax.linalg.cholesky(schur, symmetrize_input=False)
 
     def find(residual: Prices) -> Prices:
         system, stored_price = coupling.system(residual.rows), residual.stored
+        passed_on = link * chain.solve(stores, residual.stored) if fleets else residual.stored
         if fleets:
-            system = system.at[0].add((link * chain.solve(stores, residual.stored)).sum(1))
-        system = cho_solve((root, True), system.ravel())
+            system = system.at[0].add(passed_on.sum(1))
+        unknowns = system.ravel()
+        if limits is not None:
+            unknowns = jnp.concatenate([unknowns, limits.right_side(residual.rows, passed_on)])
+        unknowns = cho_solve((root, True), unknowns)
+        rows = coupling.joined(
+            unknowns[: 2 * periods], jnp.zeros_like(coupling.others(residual.rows))
+        )
+        at_fleets = unknowns[:periods, None]
+        if limits is not None:
+            of_limits = limits.spread(unknowns[2 * periods :])
+            rows = coupling.with_limits(rows, of_limits)
+            at_fleets += product(of_limits, limits.family.fleets)
         if fleets:
-            stored_price = chain.solve(stores, residual.stored + link * system[:periods, None])
-        rows = coupling.joined(system, jnp.zeros_like(coupling.others(residual.rows)))
+            stored_price = chain.solve(stores, residual.stored + link * at_fleets)
         return Prices(rows, None, stored_price)
 
     return find
 
 
 def _bordered(problem: Problem, inner: PriceSolver, schur_times: PriceSolver) -> PriceSolver:
-    """Add the other rows by block elimination (D4). It needs no knowledge of their families.
+    """Add the last rows by block elimination (D4). It needs no knowledge of their families.
 
     `schur_times` multiplies by the whole Schur complement, which gives each other row's column.
     """
     coupling, target = problem.coupling, problem.coupling.rows.target
-    identity = jnp.eye(len(coupling.others(target)), dtype=target.dtype)
+    first = coupling.rows_by_period
+    identity = jnp.eye(len(target) - first, dtype=target.dtype)
 
     def eliminate(unit_vector: Array) -> tuple[Prices, Prices]:
-        rows = coupling.joined(jnp.zeros_like(coupling.system(target)), unit_vector)
+        rows = jnp.pad(unit_vector, (first, 0))
         own = Prices(rows, None, jnp.zeros_like(problem.storage.inflow))
         column = schur_times(own)
         # How all prices move with this row's, if the inner rows are to stay met.
@@ -182,7 +211,7 @@ def _bordered(problem: Problem, inner: PriceSolver, schur_times: PriceSolver) ->
         on_rows = (directions.rows * vector.rows).sum(1)
         return on_rows + (directions.stored * vector.stored).sum((1, 2))
 
-    rounding = BORDER_ULPS * jnp.finfo(target.dtype).eps * coupling.others(columns.rows)
+    rounding = BORDER_ULPS * jnp.finfo(target.dtype).eps * columns.rows[:, first:]
     corner = jax.vmap(along_directions)(columns) + identity * (rounding + REGULARISATION)
     root = jnp.linalg.cholesky(corner)
 

@@ -21,6 +21,7 @@ def with_least_reserve_price(problem: Problem, dispatch: Dispatch) -> Dispatch:
     differently. Where a row is broken, the result is no longer optimal: it shows the price of
     energy apart from the penalty.
     """
+    problem = dispatch.own(problem)
     coupling, data = problem.coupling, terms_of(problem, dispatch)
     system, reduced = coupling.system(dispatch.prices.rows), reduced_costs(problem, data, dispatch)
     room = jnp.minimum(system[1], _room(problem, data, dispatch.x, reduced, -1, units=False))
@@ -64,8 +65,12 @@ def _room(
         return jnp.where(can_follow, way * sign * getattr(reduced, field), jnp.inf)
 
     slack = jnp.minimum(room("slack", 1)[SHORTFALL], room("slack", -1)[SURPLUS])
+    plants = room("plants", 1)
+    if (supplied := problem.balance.plants) is not None:
+        plants = jnp.where(supplied > 0, plants, room("plants", -1))
+        plants = jnp.where(supplied == 0, jnp.inf, plants / jnp.abs(supplied))
     offers = [
-        room("plants", 1),
+        plants,
         room("flows", 1)[1],
         room("flows", -1)[0],
         problem.coupling.part("balance", slack)[:, None],

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Supply
+from ucjax.model.network.limit_rows import limit_rows_of
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import previous
@@ -67,7 +68,8 @@ def penalty_for(
     )
     in_typical_prices, in_dearest_offers = settings.penalty
     penalty = in_typical_prices * price_scale + in_dearest_offers * dearest
-    return settings.other_rows_penalty * penalty if coupling.has_others else penalty
+    has_border = len(coupling.rows.target) > coupling.rows_by_period
+    return settings.other_rows_penalty * penalty if has_border else penalty
 
 
 def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) -> Terms:
@@ -134,7 +136,7 @@ def _limits(problem: Problem, on: Array, ceiling: Array) -> Limits:
 
 def _big_m(problem: Problem) -> Array:
     """More MW than any slack can need in a period, since the method wants finite bounds."""
-    storage, plants, rows = problem.storage, problem.plants, problem.coupling.rows
+    storage, plants, rows = problem.storage, problem.renewables, problem.coupling.rows
     fleets = (
         jnp.abs(storage.inflow)
         + storage.energy_maximum
@@ -142,7 +144,9 @@ def _big_m(problem: Problem) -> Array:
         + storage.discharge_maximum
     )
     assets = fleets.sum(1) + (jnp.abs(plants.minimum) + jnp.abs(plants.maximum)).sum(1)
-    most = problem.units.size.sum() + assets.max() + jnp.abs(rows.target / rows.scale).max()
+    most = problem.units.size.sum() + assets.max() + jnp.abs(rows.target / rows.scale.clip(1)).max()
+    if problem.network is not None:
+        most += limit_rows_of(problem.coupling).most_excess(problem.network, rows)
     return lax.stop_gradient(2 * most + 1)
 
 

@@ -1,5 +1,7 @@
 """Lay the dispatch's variables out as the schedule that a user sees."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,14 +23,14 @@ def schedule_of(
 ) -> Schedule[Array]:
     """`slack` [2, M] is the shortfall and the surplus to report."""
     plants, supply = case.renewables, supply_of(problem, on, x)
-    renewable_power = supply.plants.T
+    renewable_power = supply.plants[:, : len(plants.maximum)].T
     if pools_plants(case):  # they are all curtailed alike
         room = plants.maximum - plants.minimum
         used = x.plants[:, 0] - plants.minimum.sum(0)
         renewable_power = plants.minimum + room * used / jnp.where(room.sum(0) > 0, room.sum(0), 1)
     # At a price of 0 both sides of a row may be in use, and only their difference means anything.
     unserved, no_reserve = problem.coupling.system(slack[SHORTFALL] - slack[SURPLUS])
-    return Schedule(
+    schedule = Schedule(
         on=on.T,
         power=supply.power.T,
         renewable_power=renewable_power,
@@ -38,4 +40,18 @@ def schedule_of(
         unserved=jnp.where(unserved > 0, unserved, 0),
         surplus=jnp.where(unserved < 0, -unserved, 0),
         reserve_shortfall=jnp.where(no_reserve > 0, no_reserve, 0),
+    )
+    if (network := problem.network) is None:
+        return schedule
+    # As with the slack, only the difference means anything.
+    lacking = jnp.subtract(*network.relief_in(x.plants)).T
+    bus_unserved, bus_surplus = (jnp.where(x > 0, x, 0) for x in (lacking, -lacking))
+    return dataclasses.replace(
+        schedule,
+        unserved=bus_unserved.sum(0),
+        surplus=bus_surplus.sum(0),
+        line_flow=network.flows(supply)[:, : network.lines].T,
+        link_flow=x.plants[:, network.links].T,
+        bus_unserved=bus_unserved,
+        bus_surplus=bus_surplus,
     )

@@ -4,8 +4,13 @@ An engine moves the system prices, and Adam moves the rest. In the dive a proxim
 weight grows, draws each unit toward the running mean of its own schedules (docs/formulation.md,
 L4). Units lock one by one, and the prices make the rest make up for them. The dive is the tail of
 the same loop, so that its step is compiled once.
+
+On a network the steps come in blocks. After each, the mean injections are screened, and the limits
+that they come near are monitored from then on.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +21,9 @@ from jax import Array, lax
 
 from ucjax.dual.engines.rule import PriceRule, Turn, with_system
 from ucjax.dual.lagrangian import admissible, solve_subproblems
+from ucjax.model.coupling.rows import Supply
+from ucjax.model.network.limit_rows import Monitored
+from ucjax.model.network.watch import Watch, first_watch, screened
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import AscentSettings
 from ucjax.numerics.arrays import choose
@@ -26,6 +34,12 @@ class Ascent(NamedTuple):
     prices: Prices  # the best found
     on_share: Array  # [T, N] the mean of the late commitments, near the relaxation's optimum
     commitment: Array  # [T, N] where the dive ended
+    watch: Watch | None = None  # of the limits that the prices are for; None without a network
+    pressure: Array | None = None  # [] as in `Screened`
+
+    @property
+    def monitored(self) -> Monitored | None:
+        return None if self.watch is None else self.watch.monitored
 
 
 class _State(NamedTuple):
@@ -66,10 +80,10 @@ def ascend(
     )
     adam = optax.scale_by_adam(*settings.adam_decays)
 
-    def step(state: _State, now: _Step) -> tuple[_State, Array]:
+    def step(problem: Problem, state: _State, now: _Step) -> tuple[_State, tuple[Array, Supply]]:
         is_diving, size = now.number >= steps, price_scale * now.size
         bias = price_scale * now.proximal_weight * unit_scale * (0.5 - state.running_mean)
-        tightened = problem.with_target(coupling.rows.target + is_diving * margin)
+        tightened = problem.with_target(problem.coupling.rows.target + is_diving * margin)
         relaxed = solve_subproblems(tightened, state.prices, bias)
         direction, adam_state = adam.update(relaxed.subgradient, state.adam)
         direction = _in_proportion(problem, direction, state.prices, price_scale)
@@ -95,7 +109,7 @@ def ascend(
             on=relaxed.on,
             running_mean=state.running_mean + mean_step,
             on_share=state.on_share + now.share * relaxed.on,
-        ), relaxed.value
+        ), (relaxed.value, relaxed.supply)
 
     engine = None
     if rule.init is not None:
@@ -109,8 +123,51 @@ def ascend(
         running_mean=jnp.zeros_like(units.ceiling),
         on_share=jnp.zeros_like(units.ceiling),
     )
-    state, values = lax.scan(step, state, plan)
-    return Ascent(state.best[1], state.on_share, state.on), values[:steps]
+    if problem.network is None:
+        state, (values, _) = lax.scan(partial(step, problem), state, plan)
+        return Ascent(state.best[1], state.on_share, state.on), values[:steps]
+    state, watch, pressure, values = _in_blocks(problem, step, state, plan, settings)
+    return Ascent(state.best[1], state.on_share, state.on, watch, pressure), values[:steps]
+
+
+def _in_blocks(
+    problem: Problem,
+    step: Callable[[Problem, _State, _Step], tuple[_State, tuple[Array, Supply]]],
+    state: _State,
+    plan: _Step,
+    settings: AscentSettings,
+) -> tuple[_State, Watch, Array, Array]:
+    """The last state and watch, the least pressure on a late one, and the value at each step."""
+    network, monitored, coupling = problem.network, problem.monitored, problem.coupling
+    assert network is not None
+    assert monitored is not None
+    length, scales = settings.network.steps_per_screen, (problem.tolerance, problem.unit_size)
+    spare = -len(plan.number) % length  # the first step is repeated so often
+    blocks = _Step(*(np.pad(x, (spare, 0), mode="edge").reshape(-1, length) for x in plan))
+
+    def block(carry: tuple[_State, Watch], plan: _Step) -> tuple[Any, tuple[Array, Array]]:
+        state, watch = carry
+        watched = problem.monitoring(watch.monitored)
+
+        def summing(carry: tuple[_State, Supply], now: _Step) -> tuple[Any, Array]:
+            state, (value, supply) = step(watched, carry[0], now)
+            return (state, optax.tree.add_scale(carry[1], 1 / length, supply)), value
+
+        nothing = optax.tree.zeros_like(problem.like_a_supply)
+        (state, mean), values = lax.scan(summing, (state, nothing), plan)
+        has_price = coupling.limits(jnp.abs(state.prices.rows) + jnp.abs(state.best[1].rows)) > 0
+        found = screened(network, watch, network.flows(mean), has_price, scales, settings.network)
+        stays = found.watch.monitored.is_same_as(watch.monitored)
+        prices, best = (
+            x._replace(rows=coupling.with_limits(x.rows, stays * coupling.limits(x.rows)))
+            for x in (state.prices, state.best[1])
+        )
+        state = state._replace(prices=prices, best=(state.best[0], best))
+        return (state, found.watch), (values, found.pressure)
+
+    start = (state, first_watch(network, monitored))
+    (state, watch), (values, pressures) = lax.scan(block, start, blocks)
+    return state, watch, pressures[len(pressures) // 2 :].min(), values.ravel()[spare:]
 
 
 def _plan(settings: AscentSettings, dtype: Any, *, warm: bool) -> tuple[int, _Step]:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Supply
+from ucjax.model.network.limit_rows import within_overload_price
 from ucjax.model.problem import Prices, Problem
 from ucjax.numerics.arrays import by_envelope, rounding_error
 from ucjax.subproblems import plants, storage, thermal, unit_dp
@@ -21,6 +22,7 @@ class Relaxed(NamedTuple):
     rounding: Array  # [] what rounding may have added to it
     on: Array  # [T, N]
     subgradient: Prices  # what each priced row lacks (L3)
+    supply: Supply
 
 
 class _Rest(NamedTuple):
@@ -39,7 +41,13 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
         # The first period's ramp limits are plain bounds, and need no price.
         up, down = (jnp.maximum(price, 0).at[0].set(0) for price in ramps)
         ramps = (up, down)
-    return Prices(jnp.clip(prices.rows, *problem.coupling.rows.price_box()), ramps, prices.stored)
+    coupling, network, monitored = problem.coupling, problem.network, problem.monitored
+    rows = jnp.clip(prices.rows, *coupling.rows.price_box())
+    if network is not None and monitored is not None:
+        rows = coupling.with_limits(
+            rows, within_overload_price(network, monitored, coupling.limits(rows))
+        )
+    return Prices(rows, ramps, prices.stored)
 
 
 def solve_subproblems(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> Relaxed:
@@ -62,7 +70,7 @@ def solve_subproblems(problem: Problem, prices: Prices, bias: Array | float = 0.
     )
     value = unit_costs.sum() + rest.terms.sum()
     size = jnp.abs(unit_costs).sum() + jnp.abs(rest.terms).sum()
-    return Relaxed(value, rounding_error(size), on, subgradient)
+    return Relaxed(value, rounding_error(size), on, subgradient, supply)
 
 
 def proven_bound(problem: Problem, prices: Prices) -> Array:

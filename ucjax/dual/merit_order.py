@@ -26,7 +26,7 @@ def merit_order(problem: Problem) -> tuple[Prices, Array]:
         last = (jnp.cumsum(amounts, 1)[:, :-1] < needed[:, None]).sum(1, keepdims=True)
         return jnp.take_along_axis(average_cost, last, axis=1)[:, 0]
 
-    net_load = problem.load - problem.plants.maximum.sum(1)
+    net_load = problem.load - problem.renewables.maximum.sum(1)
     energy = cost_where_filled(size, net_load + problem.reserves)
 
     # Where the marginal unit is free, the scale has to come from the rest of the system.

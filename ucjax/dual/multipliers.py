@@ -6,12 +6,14 @@ from jax import Array
 
 from ucjax.dual.lagrangian import admissible
 from ucjax.model.coupling.budgets import budgets_of
+from ucjax.model.network.limit_rows import checked_codes
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import Multipliers
 
 
 def published(problem: Problem, prices: Prices) -> Multipliers:
     coupling, weights = problem.coupling, budgets_of(problem.coupling)
+    monitored = problem.monitored
     up, down = jax.tree.map(jnp.transpose, prices.ramps or (None, None))
     return Multipliers(
         energy=coupling.part("balance", prices.rows),
@@ -20,11 +22,25 @@ def published(problem: Problem, prices: Prices) -> Multipliers:
         ramp_down=down,
         stored=prices.stored.T,
         budgets=None if weights is None else weights.charge(coupling.part("budgets", prices.rows)),
+        limits=None if monitored is None else coupling.limits(prices.rows).T,
+        limit_codes=None
+        if monitored is None
+        else jnp.stack(monitored, 1).astype(prices.rows.dtype),
     )
 
 
+def resumed(problem: Problem, given: Multipliers | None) -> Problem:
+    """Monitoring the limits that the multipliers price."""
+    if problem.network is None or given is None or given.limit_codes is None:
+        return problem
+    return problem.monitoring(checked_codes(problem.network, given.limit_codes))
+
+
 def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
-    """The nearest admissible prices. What is left out, or not finite, comes from `otherwise`."""
+    """The nearest admissible prices. What is left out, or not finite, comes from `otherwise`.
+
+    The problem must have been `resumed`.
+    """
     defaults = published(problem, otherwise)
 
     def pick(name: str) -> Array:
@@ -33,6 +49,8 @@ def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
         return jnp.where(jnp.isfinite(value), value, default).T
 
     rows = [pick("energy"), pick("reserve")]
+    if problem.network is not None:
+        rows.append(pick("limits").ravel())
     if (weights := budgets_of(problem.coupling)) is not None:
         rows.append(weights.row_price(pick("budgets")))
     ramps = None if otherwise.ramps is None else (pick("ramp_up"), pick("ramp_down"))

@@ -12,7 +12,11 @@ from jax import Array, lax
 from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budget_rows
 from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
-from ucjax.model.coupling.system import balance_rows, reserve_rows
+from ucjax.model.coupling.system import Balance, balance_rows, reserve_rows
+from ucjax.model.network.arranged import Network, arrange_network
+from ucjax.model.network.folding import folded
+from ucjax.model.network.limit_rows import Monitored, limit_rows, limit_rows_of
+from ucjax.model.network.watch import first_monitored
 from ucjax.model.storage import Storage, arrange_storage
 from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
@@ -43,6 +47,23 @@ class Problem(NamedTuple):
     hours: Array  # [] in a period
     tolerance: Array  # [] MW by which a valid schedule may miss a row
     unit_size: Array  # [] MW of a typical unit
+    network: Network | None = None
+
+    @property
+    def balance(self) -> Balance:
+        (balance,) = (x for x in self.coupling.families if isinstance(x, Balance))
+        return balance
+
+    @property
+    def renewables(self) -> Plants:
+        """The plants that are not the network's."""
+        if self.network is None:
+            return self.plants
+        return Plants(*(x[:, : self.network.links.start] for x in self.plants))
+
+    @property
+    def monitored(self) -> Monitored | None:
+        return None if self.network is None else limit_rows_of(self.coupling).monitored
 
     @property
     def load(self) -> Array:
@@ -53,14 +74,47 @@ class Problem(NamedTuple):
     def reserves(self) -> Array:
         return self.coupling.part("reserve", self.coupling.rows.target)
 
+    @property
+    def like_a_supply(self) -> Supply:
+        """For its shapes."""
+        units, fleets = self.units.ceiling, self.storage.inflow
+        return Supply(units, units, self.plants.cost, fleets, fleets)
+
     def local_prices(self, price: Array) -> Supply:
         """What each asset earns per MW at the coupling rows' prices [M]."""
-        units, fleets = self.units.ceiling, self.storage.inflow
-        like = Supply(units, units, self.plants.cost, fleets, fleets)
-        return self.coupling.local_prices(price, like)
+        return self.coupling.local_prices(price, self.like_a_supply)
 
     def with_target(self, target: Array) -> "Problem":
         return self._replace(coupling=self.coupling.with_rows(target=target))
+
+    def monitoring(self, monitored: Monitored | None, enforced: Array | None = None) -> "Problem":
+        """With rows for these limits of the network: all of them, or for a dispatch only some."""
+        if (network := self.network) is None or monitored is None:
+            return self
+        parts, kinds = (
+            self.coupling.parts(),
+            [Plants(*(x[:, : network.links.stop] for x in self.plants))],
+        )
+        for _, (price, most) in network.reliefs:
+            kinds.append(
+                Plants(jnp.zeros_like(most), most, jnp.broadcast_to(price[:, None], most.shape))
+            )
+        on_balance = network.of_plants(jnp.ones_like(network.centre))
+        family, rows = limit_rows(network, monitored, enforced)
+        if network.overload_price is not None:
+            # In the dual no overload pays, since `admissible` keeps the limits' prices under its own.
+            none = jnp.zeros(family.is_active.shape, on_balance.dtype)
+            most = (enforced is not None) * family.most_excess(network, rows)
+            kinds.append(Plants(none, none + most, none + network.overload_price[:, None]))
+            on_balance = jnp.concatenate([on_balance, none[0]])
+        first = {
+            "balance": (Balance(on_balance), parts["balance"][1]),
+            "reserve": parts["reserve"],
+            "limits": (family, rows),
+        }
+        rest = {name: part for name, part in parts.items() if name not in first}
+        plants = Plants(*(jnp.concatenate(x, axis=1) for x in zip(*kinds, strict=True)))
+        return self._replace(coupling=Coupling.of(first | rest), plants=plants)
 
 
 def prepare(case: Case) -> Problem:
@@ -80,14 +134,24 @@ def prepare(case: Case) -> Problem:
     if case.budgets is not None:
         families["budgets"] = budget_rows(case.budgets, least, most, hours)
 
+    network = None
+    if (links := case.links) is not None:
+        of_links = Plants(links.minimum.T, links.maximum.T, links.cost.T)
+        plants = Plants(*(jnp.concatenate(x, axis=1) for x in zip(plants, of_links, strict=True)))
+        most = most._replace(plants=jnp.maximum(jnp.abs(plants.minimum), jnp.abs(plants.maximum)))
+        network, units = folded(arrange_network(case, most), units, most)
+        # Unserved load and surplus then have a place, which makes them plants.
+        families["balance"] = (Balance(), Rows.hard(network.load.sum(1)))
+
     load = families["balance"][1].target
     scales = lax.stop_gradient((_tolerance(load, storage, hours), _mean_size(units)))
-    return Problem(Coupling.of(families), units, plants, storage, hours, *scales)
+    problem = Problem(Coupling.of(families), units, plants, storage, hours, *scales, network)
+    return problem.monitoring(network and first_monitored(network, case.monitoring_room))
 
 
 def pools_plants(case: Case) -> bool:
     """Free plants that no row tells apart act as one."""
-    return case.renewables.cost is None and case.budgets is None
+    return case.renewables.cost is None and case.budgets is None and case.buses is None
 
 
 def _plants(case: Case) -> Plants:

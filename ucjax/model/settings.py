@@ -12,7 +12,16 @@ from ucjax.model.options import METHODS, MOST_ROUNDS
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class NetworkSettings:
+    near: float = 0.03  # the share of a limit within which it takes a spare place
+    cooling: float = 0.02  # by which a row's heat may fall at each screen
+    steps_per_screen: int = 150  # of the ascent, whose mean injections are screened
+    most_passes: int = 12  # of a dispatch, each with the rows that the last one broke
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class AscentSettings:
+    network: NetworkSettings = NetworkSettings()
     engine: str = "gradient"
     steps: int = 300
     step_size: tuple[float, float] = (0.1, 0.0005)
@@ -34,10 +43,11 @@ class AscentSettings:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DispatchSettings:
+    network: NetworkSettings = NetworkSettings()
     # The penalty on a broken row, in typical prices and in the dearest offer. It is a last resort,
     # and no dearer: a wide range of prices slows the method.
     penalty: tuple[float, float] = (100.0, 10.0)
-    # Times so much with other rows. Where two units differ little in a budget's weights, its price
+    # Times so much with budgets. Where two units differ little in a budget's weights, its price
     # and that of energy are many times their difference in cost.
     other_rows_penalty: float = 30.0
     # A chain of ramps or of stored energy can still make a MW dearer than that. A dispatch in doubt
@@ -100,7 +110,11 @@ class SearchSettings:
     cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)
     most_cut_price: float = 100.0  # beyond which float32 would lose the costs
     least_cut_price: float = 1e-3  # under which a row counts as slack
+    # Cuts on a network's limits are taken period by period. A dispatch's prices replace those that
+    # are kept, if they differ from them by less than this share.
+    least_cut_change: float = 0.1
 
+    memory: int = 0  # candidates that a sweep or the neighbours will not propose again
     neighbours: int = 0  # that are rated in a round whose nests find nothing new
     # Of the rounds whose reference has settled modes: those that change only modes, and those that
     # keep some.
@@ -117,7 +131,6 @@ class SweepSettings:
     strata: int = 8  # of stored energy, which share those places
     energy_levels: tuple[float, float] = (6, 40)  # of a fleet, at which labels are told apart
     trial_prices: int = 24
-    memory: int = 64  # candidates that a sweep will not propose again
 
     # A sweep is every so many rounds, once the nests have stalled for so many at this gap.
     interval: int = 3
@@ -187,7 +200,11 @@ class Shape(NamedTuple):
     @property
     def is_linked_in_time(self) -> bool:
         """Then there are more prices to find, and the surrogate cost is only an estimate."""
-        return self.has_ramps or self.sizes["F"] > 0 or self.sizes["B"] > 0
+        return self.has_ramps or self.sizes["F"] > 0 or self.sizes["B"] > 0 or self.has_network
+
+    @property
+    def has_network(self) -> bool:
+        return self.sizes["Z"] > 0
 
     @property
     def is_large(self) -> bool:
@@ -217,10 +234,18 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "generations": 10,  # with several cuts, a nest may take only one stretch in each
     "short_flight_share": 0.5,
 }
+WITH_NETWORK: dict[str, Any] = {"recent_cuts": 4, "cut_spreads": (0.7,), "trial_prices": 14}
+WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "generations": 4}
+# Limits that are monitored at a time: one for each line, within this range, and one for each island.
+MONITORED_PLACES, MOST_ISLAND_PLACES = (16, 48), 16
+PLACES_PER_ROW = 6  # a dispatch enforces the places over this, in the mean period
+MOST_ENFORCED_ROWS = 8_192  # whose matrix takes 0.5 GB
+MOST_MONITORING_ROOM = 32
+SPARE_ROOM = 1.25  # times the places that were wanted, since each enlargement compiles anew
 # Up to these sizes a dispatch is cheap, and a beam holds most of the states that matter.
 SMALL_CASE = {"N": 16, "T": 48, "F": 4}
 SMALL_DISPATCH = DispatchSettings(branching_passes=(24, 100))
-NEIGHBOURS = 64
+NEIGHBOURS = MEMORY = 64
 UNLINKED_SWEEP = SweepSettings(interval=4, least_gap=0.02)  # the nests seldom miss anything there
 SMALL_LINKED_STOP = StopSettings(wide_gap_patience=(10, 100), most_work_factor=2)
 SMALL_FLEETS_STOP = StopSettings(wide_gap_patience=(120, 200), most_work_factor=10)
@@ -253,17 +278,33 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     )
     if shape.sizes["B"]:
         search = dataclasses.replace(search, **WITH_OTHER_ROWS)
+    elif shape.has_network:
+        changes = WITH_NETWORK | (WITH_LARGE_NETWORK if shape.is_large else {})
+        search = dataclasses.replace(search, **changes)
     settings = Settings(ascent=ascent, dispatch=dispatch_settings_for(shape.sizes), search=search)
     if not (search.explore and is_small(shape.sizes)):
         return settings
+    search = dataclasses.replace(search, memory=MEMORY)
     if not shape.is_linked_in_time:
-        return dataclasses.replace(settings, sweep=UNLINKED_SWEEP)
+        return dataclasses.replace(settings, search=search, sweep=UNLINKED_SWEEP)
     return dataclasses.replace(
         settings,
         search=dataclasses.replace(search, neighbours=NEIGHBOURS),
-        sweep=SweepSettings(),
+        sweep=None if shape.has_network else SweepSettings(),  # it clears one bus
         stop=SMALL_FLEETS_STOP if shape.sizes["F"] else SMALL_LINKED_STOP,
     )
+
+
+def monitored_places(lines: int, islands: int, room: int) -> int:
+    least, most = MONITORED_PLACES
+    return room * (min(max(lines, least), most) + min(islands, MOST_ISLAND_PLACES))
+
+
+def enforced_rows(periods: int, places: int, islands: int) -> int:
+    """An island's row always binds. A short horizon has all its rows enforced."""
+    islands = min(islands, places // 2)
+    rows = periods * (islands + max((places - islands) // PLACES_PER_ROW, 4))
+    return min(max(rows, 2 * places), periods * places, MOST_ENFORCED_ROWS)
 
 
 def is_small(sizes: Mapping[str, int]) -> bool:

@@ -21,7 +21,7 @@ REPEATED_AXES = "SK"
 
 
 def sizes_of(case: Case) -> dict[str, int]:
-    """The length of every axis, by its letter; 0 if no field has it."""
+    """The length of every axis, by its letter; 0 if no field has it. The solver chooses G."""
     sizes: dict[str, int] = {}
     for value, field in declared_values(case):
         shape = _shape(value)
@@ -30,7 +30,7 @@ def sizes_of(case: Case) -> dict[str, int]:
             for axis, length in zip(axes, shape, strict=True):
                 if sizes.get(axis, 1) == 1:  # a length of 1 may be there to be broadcast
                     sizes[axis] = length
-    return dict.fromkeys(AXES, 0) | sizes
+    return {axis: sizes.get(axis, 0) for axis in AXES if axis != "G"}
 
 
 def resized(tree: Tree, sizes: Mapping[str, int]) -> Tree:

@@ -85,7 +85,7 @@ class Multipliers:
     budgets: Array | None = declare("B", default=None)  # None in a case without budgets
     # None in a case without a network. The second tells the solver which limit each row prices.
     limits: Array | None = declare("GT", default=None)
-    limit_codes: Array | None = None  # [G, 4]
+    limit_codes: Array | None = None  # [G, 3]
 
 
 @jax.tree_util.register_dataclass
@@ -138,6 +138,7 @@ class Redispatch(Schedule[Array]):
 
     is_possible: Array  # [] whether every unit, fleet and budget keeps its own rules
     cost: Array  # [] with only the shortfalls that the case prices. Infinite if not possible
+    is_crowded: Array | None = None  # [] as in `NetworkPrices`; None without a network
 
 
 @jax.tree_util.register_dataclass

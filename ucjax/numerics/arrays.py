@@ -41,6 +41,27 @@ def smaller(a: Array, b: Array) -> Array:
     return lax.select(a < b, a, b)
 
 
+def largest_by_halves(rows: Array) -> Array:
+    return _by_halves(larger, rows)
+
+
+def smallest_by_halves(rows: Array) -> Array:
+    return _by_halves(smaller, rows)
+
+
+def _by_halves(choice: Callable[[Array, Array], Array], rows: Array) -> Array:
+    """Along the first axis. It vectorises at any optimisation level, and suits a `tight_scan`."""
+    while len(rows) > 1:
+        half = (len(rows) + 1) // 2
+        rows = choice(rows[:half], rows[-half:])
+    return rows[0]
+
+
+def product(a: Array, b: Array) -> Array:
+    """Of matrices, in full precision: a GPU would otherwise round float32 to ten bits."""
+    return jnp.matmul(a, b, precision="highest")
+
+
 def previous(series: Array, first: Array | float | bool) -> Array:
     """Each period's predecessor along the first axis."""
     head = jnp.broadcast_to(jnp.asarray(first, series.dtype), (1, *series.shape[1:]))

@@ -6,11 +6,14 @@ multiplies positive numbers, so weights that span many orders of magnitude lose 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.numerics.arrays import following, previous
+from ucjax.numerics.arrays import following, previous, product
 from ucjax.numerics.loops import tight_scan
+
+TILE = 16  # rows of a Gram matrix that are joined by doubling
 
 
 class Chain(NamedTuple):
@@ -41,11 +44,10 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
     Column (p, t) of M is `here[p, t]` on node t and `before[p, t]` on node t - 1. The inverse of
     a chain is a product of ratios away from its diagonal, so it is never formed.
     """
-    diagonal = _recurrence(1 / chain.pivot, chain.ratio**2, reverse=True)
-    ratio = previous(chain.ratio, 0)
+    diagonal, ratio = _inverse_diagonal(chain), previous(chain.ratio, 0)
     emitted = here + before * ratio
     received = here * diagonal * ratio + before * previous(diagonal, 0)
-    earlier = _between_periods(emitted, ratio, received)
+    earlier = _between_periods(emitted, ratio, received)[-1]
     blocks = (
         emitted[:, None] * emitted * diagonal
         + before[:, None] * before * previous(1 / chain.pivot, 0)
@@ -53,11 +55,45 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
     return earlier + earlier.T + period_blocks(blocks)
 
 
-def _between_periods(emitted: Array, ratio: Array, received: Array) -> Array:
+def gram(chain: Chain, weights: Array, node: Array) -> Array:
+    """The same [M, M], where column m of M is `weights[m]` [N] on the one node `node[m]`.
+
+    Every node must have a column. In the order of their nodes, the columns then form a chain of
+    their own, along which tile after tile is carried past the later ones.
+    """
+    count, order = len(node), jnp.argsort(node)
+    order = jnp.pad(order, (0, -count % TILE), mode="edge")
+    weights, node = weights[order], node[order]
+    ratio = jnp.where((node > previous(node, 0))[:, None], chain.ratio[node - 1], 1)
+    own = weights * _inverse_diagonal(chain)[node]
+    tiles = [x.reshape(-1, 1, TILE, x.shape[-1]) for x in (weights, own * ratio)]
+    emitted, received, across, within = jax.vmap(_between_periods)(
+        tiles[0], ratio.reshape(len(tiles[0]), TILE, -1), tiles[1]
+    )
+
+    def pass_tile(carried: Array, tile: tuple[Array, ...]) -> tuple[Array, Array]:
+        first, emitted, received, across, within = tile
+        column = lax.dynamic_update_slice_in_dim(product(carried, received.T), within, first, 0)
+        return lax.dynamic_update_slice_in_dim(carried * across, emitted, first, 0), column.T
+
+    firsts = jnp.arange(0, len(order), TILE, dtype=jnp.int32)
+    inputs = (firsts, emitted[:, 0], received[:, 0], across[:, 0], within)
+    below = lax.scan(pass_tile, jnp.zeros_like(weights), inputs)[1].reshape(len(order), -1)
+    matrix = below + below.T + jnp.diag((weights * own).sum(1))
+    place = jnp.argsort(order[:count])
+    return matrix[place][:, place]
+
+
+def _inverse_diagonal(chain: Chain) -> Array:
+    return _recurrence(1 / chain.pivot, chain.ratio**2, reverse=True)
+
+
+def _between_periods(emitted: Array, ratio: Array, received: Array) -> tuple[Array, ...]:
     """For s < t: the sum over chains of `emitted[p, s]` x the ratios between x `received[q, t]`.
 
     Blocks of periods double at each step. All pairs that straddle two sibling blocks meet at their
-    common edge, in one matrix product.
+    common edge, in one matrix product. The sums come last, after the three inputs as they are once
+    carried to the ends of the whole.
     """
     kinds, periods, _ = emitted.shape
     period = jnp.arange(periods, dtype=jnp.int32)
@@ -80,7 +116,7 @@ def _between_periods(emitted: Array, ratio: Array, received: Array) -> Array:
     levels = jnp.arange((periods - 1).bit_length(), dtype=jnp.int32)
     nothing = jnp.zeros((kinds * periods, kinds * periods), emitted.dtype)
     start: tuple[Array, ...] = (emitted, received, ratio, nothing)
-    return lax.scan(double, start, levels)[0][-1]
+    return lax.scan(double, start, levels)[0]
 
 
 def period_blocks(blocks: Array) -> Array:

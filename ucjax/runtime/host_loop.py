@@ -22,7 +22,7 @@ from ucjax.model.shapes import resized
 from ucjax.model.solution import Solution
 from ucjax.runtime.devices import device_of
 from ucjax.runtime.job import Job, Options, job_for
-from ucjax.runtime.programs import Optimisation, program
+from ucjax.runtime.programs import LOG, Optimisation, program
 from ucjax.search.rounds import Candidate, Search, Source
 
 # In units x periods. A case that is linked in time counts for more, as its search
@@ -67,9 +67,27 @@ def solve(
     device = device_of(case.demand)
     job = job_for(case, options, warm or WarmStart(), device.platform)
     with jax.default_device(device):
-        run = Run(job, options, device, watcher or Watcher())
-        solution = run.finish(*run.search())
+        run, found = searched(job, options, device, watcher or Watcher())
+        solution = run.finish(*found)
     return resized(jax.tree.map(np.asarray, solution), job.shape.sizes)
+
+
+def searched(
+    job: Job, options: Options, device: jax.Device, watcher: Watcher
+) -> tuple["Run", tuple[solver.Context, Search, Array]]:
+    """A search that lacks room to monitor a network's limits begins again with more."""
+    while True:
+        run = Run(job, options, device, watcher)
+        try:
+            return run, run.search()
+        except _Crowded as crowded:
+            job = crowded.roomier
+            LOG.info("monitoring %d times the usual number of limits", job.case.monitoring_room)
+
+
+class _Crowded(Exception):
+    def __init__(self, roomier: Job) -> None:
+        self.roomier = roomier
 
 
 def is_proven_infeasible(
@@ -123,6 +141,8 @@ class Run:
         job, watcher = self._job, self._watcher
         watcher.pricing()
         context, search, dual_values = self._init(job.case, job.request, job.warm)
+        if context.ascent.pressure is not None and (pressure := float(context.ascent.pressure)) > 1:
+            self._ask_for_room(pressure)
         self._judge.wait()
         if not self._is_tiny:
             self._nests().wait()
@@ -131,7 +151,9 @@ class Run:
         goes_on, source = True, Source.OPENING
         while goes_on:
             search, standing = self._judge(context, search, self._propose(source, context, search))
-            number, cost, bound, gap, goes_on, source = np.asarray(standing).tolist()
+            number, cost, bound, gap, goes_on, source, crowding = np.asarray(standing).tolist()
+            if crowding and not math.isfinite(cost):
+                self._ask_for_room(crowding)
             latest = Round(int(number), cost, bound, gap)
             goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
 
@@ -139,6 +161,10 @@ class Run:
             is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)
             context = context._replace(is_infeasible=np.bool_(is_infeasible))
         return context, search, dual_values
+
+    def _ask_for_room(self, pressure: float) -> None:
+        if (roomier := self._job.with_more_room(pressure)) is not None:
+            raise _Crowded(roomier)
 
     def _propose(self, source: Source, context: solver.Context, search: Search) -> Candidate:
         if source == Source.OPENING:  # it needs no program

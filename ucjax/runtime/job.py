@@ -1,6 +1,7 @@
 """Check what a caller asks for, and put it in the shapes and types of a shared program."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,15 @@ from ucjax.model.errors import InputError
 from ucjax.model.fields import declarations
 from ucjax.model.options import DEFAULT_GAP, LONGEST_SOLVE, METHODS, MOST_ROUNDS
 from ucjax.model.request import Request, WarmStart
-from ucjax.model.settings import Settings, Shape, effort_for, most_patience_for, settings_for
+from ucjax.model.settings import (
+    MOST_MONITORING_ROOM,
+    SPARE_ROOM,
+    Settings,
+    Shape,
+    effort_for,
+    most_patience_for,
+    settings_for,
+)
 from ucjax.model.shapes import numbers_only, resized, sizes_of
 from ucjax.model.solution import Multipliers
 from ucjax.runtime.padding import padded
@@ -43,6 +52,18 @@ class Job(NamedTuple):
     warm: WarmStart  # padded
     settings: Settings
     shape: Shape  # before padding
+
+    def with_more_room(self, pressure: float = 1) -> "Job | None":
+        """To monitor a network's limits, of which there were so many times too many; if there can be."""
+        case = with_more_room(self.case, pressure)
+        return None if case is None else self._replace(case=case)
+
+
+def with_more_room(case: Case, pressure: float = 1) -> Case | None:
+    if case.monitoring_room >= MOST_MONITORING_ROOM:
+        return None
+    factor = 2 ** math.ceil(math.log2(SPARE_ROOM * max(pressure, 1)))
+    return case.replace(monitoring_room=min(factor * case.monitoring_room, MOST_MONITORING_ROOM))
 
 
 def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job:
@@ -81,6 +102,8 @@ def checked(case: Case) -> tuple[Case, Shape]:
             f"the case has {len(case.demand):,} periods, and one solve takes {LONGEST_SOLVE:,} at "
             "most; use ucjax.solve_rolling"
         )
+    if not (isinstance(room := case.monitoring_room, int) and 1 <= room <= MOST_MONITORING_ROOM):
+        raise InputError(f"monitoring_room is {room!r}; expected 1 to {MOST_MONITORING_ROOM}")
     return case, Shape(sizes_of(case), has_ramps=case.thermal.ramps is not None)
 
 
@@ -99,6 +122,8 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
     for name, field in declarations(Multipliers).items():
         if field.axes == "NT" and not shape.has_ramps:
             continue
+        if field.axes == "GT":
+            continue
         if field.axes == "B" and not shape.sizes["B"]:
             continue
         expected, value = tuple(shape.sizes[axis] for axis in field.axes), getattr(given, name)
@@ -107,6 +132,19 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
             raise InputError(
                 f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
             )
+    if shape.has_network and given.limits is not None and given.limit_codes is not None:
+        fields["limits"], fields["limit_codes"] = (
+            typed(x, dtype) for x in (given.limits, given.limit_codes)
+        )
+        places = fields["limit_codes"].shape[:1]
+        for name, expected in (
+            ("limits", (*places, shape.sizes["T"])),
+            ("limit_codes", (*places, 3)),
+        ):
+            if fields[name].shape != expected:
+                raise InputError(
+                    f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
+                )
     return dataclasses.replace(Multipliers(), **fields)
 
 

@@ -19,7 +19,7 @@ from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import Multipliers, Redispatch, Solution
 from ucjax.runtime import host_loop
 from ucjax.runtime.devices import default_device, device_of
-from ucjax.runtime.job import Options, checked, checked_commitment, job_for, seed_of
+from ucjax.runtime.job import Options, checked, checked_commitment, job_for, seed_of, with_more_room
 from ucjax.runtime.padding import padded
 from ucjax.runtime.programs import program
 from ucjax.search.rounds import Search
@@ -69,9 +69,9 @@ def solve(
     else:
         # Only a derivative is being taken. The search is then the very one of a plain call.
         with jax.core.eval_context():
-            found = host_loop.Run(
+            _, found = host_loop.searched(
                 job._replace(**values), options, device, host_loop.Watcher()
-            ).search()
+            )
         solution = _traced_finish(job.case, *found)
     return resized(solution, job.shape.sizes)
 
@@ -100,7 +100,13 @@ def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
     numbers, shape = checked(case)
     numbers = padded(numbers)
     given = resized(WarmStart(on=checked_commitment(on, shape)), sizes_of(numbers))
-    result = call(fixed_commitment.redispatch, (numbers, given.on, seed_of(seed)), like=case.demand)
+    while True:
+        result = call(
+            fixed_commitment.redispatch, (numbers, given.on, seed_of(seed)), like=case.demand
+        )
+        if is_tracing() or not result.is_crowded or (roomier := with_more_room(numbers, 2)) is None:
+            break
+        numbers = roomier
     cropped: Redispatch = _placed(resized(result, shape.sizes), like=case.demand)
     return cropped
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ucjax.model.case import Case
 from ucjax.model.fields import Declaration, map_declared
+from ucjax.model.network.factoring import with_shift_factors
 from ucjax.model.shapes import resized, sizes_of
 
 # Rows whose length is a large power of two compete for the same lines of a CPU's cache: 1,024 units
@@ -48,11 +49,21 @@ POOLED_PLANTS = Ladder((4,), 1)  # the solver sums them at once, so spare ones c
 SEPARATE_PLANTS = UNITS
 FLEETS = Ladder((0, 2, *UNITS.rungs), UNITS.steps_per_doubling)
 BUDGETS = Ladder((0, 1), 1)
+# A large network is not padded: its factors are large, and no other is likely to be its size.
+LARGEST_PADDED_NETWORK = 64
+NETWORK = {
+    "Z": Ladder((8,), 1),
+    "L": Ladder((8,), 1),
+    "X": Ladder((2,), 1),
+    "I": Ladder((2,), 1),
+    "outages": Ladder((8,), 1),
+    "islands": Ladder((0, 1), 1),
+}
 
 
 def padded_sizes(sizes: Mapping[str, int], *, plants_have_costs: bool = False) -> dict[str, int]:
     """The sizes, by axis letter, of the program that serves a case of these."""
-    plants_are_pooled = not plants_have_costs and not sizes.get("B")
+    plants_are_pooled = not plants_have_costs and not sizes.get("B") and not sizes.get("Z")
     ladders = {
         "N": UNITS,
         "S": SEGMENTS,
@@ -61,10 +72,16 @@ def padded_sizes(sizes: Mapping[str, int], *, plants_have_costs: bool = False) -
         "F": FLEETS,
         "B": BUDGETS,
     }
-    return {
-        axis: ladders[axis].rung_for(length) if axis in ladders else length
-        for axis, length in sizes.items()
+    lengths = {
+        axis: ladders[axis].rung_for(x) if axis in ladders else x for axis, x in sizes.items()
     }
+    if sizes.get("Z"):
+        lengths |= {axis: _in_a_network(axis, sizes[axis]) for axis in "ZLXI"}
+    return lengths
+
+
+def _in_a_network(axis: str, length: int) -> int:
+    return length if length > LARGEST_PADDED_NETWORK else NETWORK[axis].rung_for(length)
 
 
 def padded(case: Case) -> Case:
@@ -77,4 +94,5 @@ def padded(case: Case) -> Case:
         shape = [sizes[axis] for axis in field.fixed_axes]
         return np.full(shape, field.if_absent, case.demand.dtype)
 
-    return map_declared(fill_in, resized(case, sizes), even_if_none=True)
+    filled = map_declared(fill_in, resized(case, sizes), even_if_none=True)
+    return with_shift_factors(filled, sizes_of(case)["Z"], _in_a_network)

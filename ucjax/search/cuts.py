@@ -37,8 +37,10 @@ class Cuts(NamedTuple):
         return costs, shortfalls[0]
 
 
-def cuts_at(prices: Array, build: Callable[[Array], tuple[Surrogate, Array]]) -> Cuts:
-    """`prices` [K, rows] are those of the other rows."""
+def cuts_at(
+    prices: Array, build: Callable[[Array], tuple[Surrogate, Array]], *, by_period: bool = False
+) -> Cuts:
+    """`prices` [K, rows] are those of the other rows. Taken `by_period`, the cuts act as one."""
 
     def cut(prices: Array) -> tuple[Offers, Array]:
         surrogate, constant = build(prices)
@@ -47,7 +49,17 @@ def cuts_at(prices: Array, build: Callable[[Array], tuple[Surrogate, Array]]) ->
     if len(prices) == 1:
         return Cuts(cut(prices[0])[0], jnp.zeros(1, jnp.float32))
     offers, constants = jax.vmap(cut)(prices)
-    return Cuts(offers, (constants - constants[0]).astype(jnp.float32))
+    constants -= constants[0]
+    if by_period:
+        offers = offers._replace(levels=constants.astype(jnp.float32))
+        return Cuts(offers, jnp.zeros(1, jnp.float32))
+    return Cuts(offers, constants.sum(1).astype(jnp.float32))
+
+
+def is_by_period(problem: Problem) -> bool:
+    """Whether there are other rows, and each belongs to one period."""
+    coupling = problem.coupling
+    return coupling.has_limits and len(coupling.rows.target) == coupling.rows_by_period
 
 
 def cut_prices(

@@ -58,7 +58,7 @@ def fly(
     settings: SearchSettings,
 ) -> Array:
     """Return a new commitment [T, U]. Perturbations land where `weight` [T, U] is high."""
-    units = offers.surrogate.free.units
+    units = offers.units
     unit_scale = price_scale * units.size
     forced = computed_once(perturbation(on, units.rules.on_t0, weight, draws))
     is_perturbed = (forced != 0).any(0)

@@ -32,7 +32,7 @@ def best_untried(
     settings: SearchSettings,
 ) -> Array:
     """A commitment [T, N] that differs from `start` in a few short stretches; or else `start`."""
-    rules, draws = cuts.one(0).surrogate.free.units.rules, flight_draws(uniform, settings)
+    rules, draws = cuts.one(0).units.rules, flight_draws(uniform, settings)
     # One draw caps the changes of all, or the nearest neighbours would seldom have their turn.
     most = draws.perturbations[0]
     draws = draws._replace(

@@ -81,7 +81,7 @@ def breed(
     `uniform` has the `draws_shape`. Without `explore`, perturbations serve only to cure a
     shortfall, and the rest is plain descent.
     """
-    rules, count = cuts.one(0).surrogate.free.units.rules, settings.nests
+    rules, count = cuts.one(0).units.rules, settings.nests
     judge = Judge(rules, settings.shortfall_price * price_scale, cuts.constants)
 
     rate = partial(rated, cuts, judge)

@@ -29,6 +29,7 @@ class UnitModels(NamedTuple):
     ceiling: Array  # [T, N] with reserve
     above: Array  # [T, N] in the reference, or as guessed where a unit is off
     ramp_adder: Array  # [T, N] what a MW is worth to the next period's ramps
+    most: Array | None = None  # [T, N] without reserve, where a folded line caps that
 
     def at_price(self, price: Array, cap: Array) -> tuple[Array, Array]:
         """Output and profit of units that are on, under the cap of a start or a stop."""
@@ -45,6 +46,8 @@ class UnitModels(NamedTuple):
     def limits(self, cap: Array, ceiling: Array) -> tuple[Array, Array, Array]:
         """Least output, most output, and most output plus reserve."""
         most, ceiling = jnp.minimum(self.ceiling, cap), jnp.minimum(self.ceiling, ceiling)
+        if self.most is not None:
+            most = jnp.minimum(most, self.most)
         minimum = self.units.minimum
         return minimum + jnp.minimum(self.floor, most), minimum + most, minimum + ceiling
 
@@ -79,8 +82,9 @@ def unit_models(
     guess = economic_output(units, earned.power - earned.reserve)
     guess = jnp.clip(guess, units.floor, units.ceiling)
     above = jnp.where(reference.on, above_minimum(reference.x.segments), guess)
+    most = None if problem.network is None else above_minimum(units.width)
     if (ramps := units.ramps) is None or reference.prices.ramps is None:
-        return UnitModels(units, units.floor, units.ceiling, above, jnp.zeros_like(above))
+        return UnitModels(units, units.floor, units.ceiling, above, jnp.zeros_like(above), most)
     was_on, rate = previous(reference.on, True), 1 + jnp.where(reference.is_valid, stretch, 0)
     ceiling = previous(above, units.span) + rate * ramps.up
     ceiling = jnp.where(was_on, ceiling, jnp.maximum(ceiling, ramps.first))
@@ -88,7 +92,7 @@ def unit_models(
     floor = jnp.where(was_on, previous(above, 0) - rate * ramps.down, 0)
     up_price, down_price = reference.prices.ramps
     adder = jnp.clip(following(up_price - down_price, 0), -most_adder, most_adder)
-    return UnitModels(units, jnp.clip(floor, units.floor, ceiling), ceiling, above, adder)
+    return UnitModels(units, jnp.clip(floor, units.floor, ceiling), ceiling, above, adder, most)
 
 
 def fleet_models(problem: Problem, reference: Dispatch, reach: Array, extra: Supply) -> FleetModels:

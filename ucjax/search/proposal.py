@@ -12,7 +12,8 @@ from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import uniform_draws
 from ucjax.search import inheritance, neighbours, nests, surrogate
-from ucjax.search.cuts import cut_prices, cuts_at
+from ucjax.search.cuts import cut_prices, cuts_at, is_by_period
+from ucjax.search.limit_cuts import limit_cut_prices
 from ucjax.search.memory import Memory, is_tried
 
 
@@ -29,7 +30,8 @@ def propose(
 ) -> tuple[Array, Array]:
     """A commitment [T, N] near the reference, and the modes [T, F] that it keeps from there.
 
-    `recent_prices` [..., rows] are the other rows'. `tried` is None on a large case.
+    `recent_prices` [..., rows] are the other rows'. `tried` is None on a large case. All prices
+    must be for the limits that the problem monitors.
     """
     coupling, units = problem.coupling, reference.on.shape[1]
     free = min(units, settings.free_units)
@@ -54,13 +56,14 @@ def propose(
 
     known = jnp.concatenate([coupling.others(reference.prices.rows)[None], recent_prices])
     relaxed = coupling.others(ascent.prices.rows).astype(known.dtype)
-    prices = cut_prices(problem, known, relaxed, price_scale, for_cuts, settings)
+    choose_prices = limit_cut_prices if is_by_period(problem) else cut_prices
+    prices = choose_prices(problem, known, relaxed, price_scale, for_cuts, settings)
     problem = _exaggerated(problem, reference, is_stuck * reach * settings.most_exaggeration)
     build = partial(
         surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
     )
 
-    cuts = cuts_at(prices, build)
+    cuts = cuts_at(prices, build, by_period=is_by_period(problem))
     on = nests.breed(
         cuts,
         reference.on[:, chosen],
@@ -99,7 +102,10 @@ def _could_help(problem: Problem, reference: Dispatch) -> Array:
     """[N] the units that are off in a period in which the reference falls short."""
     rows = problem.coupling.rows
     paid = jnp.where(rows.slack_price > 0, reference.x.slack, 0).sum(0)
-    is_short = reference.violation + problem.coupling.by_period(paid) > problem.tolerance
+    paid = problem.coupling.by_period(paid)
+    if problem.network is not None:
+        paid += reference.x.plants[:, problem.network.links.stop :].sum(1)
+    is_short = reference.violation + paid > problem.tolerance
     return (~reference.on & is_short[:, None]).any(0) & problem.units.rules.can_run
 
 

@@ -10,12 +10,16 @@ from ucjax.dispatch.answer import Dispatch, Mode, true_cost, unsolved
 from ucjax.dispatch.modes import dispatch
 from ucjax.dispatch.prices import with_least_reserve_price
 from ucjax.dual.ascent import Ascent
+from ucjax.model.network.limit_rows import Monitored
+from ucjax.model.network.watch import Watch
 from ucjax.model.options import MOST_ROUNDS
-from ucjax.model.problem import Problem
+from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import Settings
 from ucjax.numerics.arrays import choose
 from ucjax.numerics.loops import computed_once
 from ucjax.search import memory
+from ucjax.search.cuts import is_by_period
+from ucjax.search.limit_cuts import with_newest
 from ucjax.search.memory import Memory
 from ucjax.subproblems.unit_dp import nearest_schedule
 
@@ -39,7 +43,7 @@ class Search(NamedTuple):
     best: Dispatch
     reference: Dispatch  # the next surrogate is built about it
     recent_prices: Array  # [recent, rows] of the other rows in the last dispatches, newest first
-    tried: Memory | None  # None without sweeps
+    tried: Memory | None  # None on a large case
     openings: Array  # [2, T, N] the candidates of the first rounds
     opening_rounds: Array  # [] 1 or 2
     rounds: Array  # []
@@ -47,19 +51,21 @@ class Search(NamedTuple):
     stalled: Array  # [] rounds since the best improved
     excursion: Array  # [] rounds since the reference was the best
     costs: Array  # [MOST_ROUNDS] the best valid cost after each round, or infinity
+    watch: Watch | None  # the latest, whose limits the recent prices are for
+    crowding: Array  # [] the most of any dispatch; see `Security`
 
 
 def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Settings) -> Search:
     """The first candidates wait for their rounds, so that the dispatch is traced only once."""
     dived = ascent.commitment
     first = dived if given is None else nearest_schedule(problem.units.rules, given)
-    blank, zero = unsolved(problem, dived), jnp.int32(0)
+    blank, zero = unsolved(problem, dived, ascent.watch), jnp.int32(0)
     no_prices = problem.coupling.others(blank.prices.rows)
     return Search(
         best=blank,
         reference=blank,
         recent_prices=jnp.tile(no_prices, (settings.search.recent_cuts, 1)),
-        tried=None if settings.sweep is None else memory.empty(settings.sweep.memory, len(dived)),
+        tried=memory.empty(size, len(dived)) if (size := settings.search.memory) else None,
         openings=jnp.stack([first, dived]),
         opening_rounds=jnp.int32(1 if given is None else 2),
         rounds=zero,
@@ -67,7 +73,21 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
         stalled=zero,
         excursion=zero,
         costs=jnp.full(MOST_ROUNDS, jnp.inf, blank.cost.dtype),
+        watch=ascent.watch,
+        crowding=jnp.float32(0),
     )
+
+
+def repriced(problem: Problem, prices: Prices, old: Watch, new: Monitored) -> Prices:
+    """Without the prices of limits that have lost their place."""
+    coupling = problem.coupling
+    others = _for_limits(problem, coupling.others(prices.rows), old.monitored, new)
+    return prices._replace(rows=coupling.joined(coupling.system(prices.rows), others))
+
+
+def _for_limits(problem: Problem, others: Array, old: Monitored, new: Monitored) -> Array:
+    stays = jnp.tile(new.is_same_as(old), problem.coupling.periods)
+    return others.at[..., : len(stays)].multiply(stays)
 
 
 def next_source(search: Search, gap: Array, settings: Settings) -> Array:
@@ -98,7 +118,9 @@ def judge(
 
     def dispatched() -> tuple[Dispatch, Array]:
         arguments = (problem, on, price_scale, key, best.cost, settings.dispatch)
-        result, passes = dispatch(*arguments, modes=modes, doubts_shortfalls=doubts_shortfalls)
+        result, passes = dispatch(
+            *arguments, modes=modes, doubts_shortfalls=doubts_shortfalls, watch=search.watch
+        )
         return with_least_reserve_price(problem, result), passes
 
     is_just_stuck = ~best.is_valid & (search.stalled == 1)
@@ -120,18 +142,37 @@ def judge(
         is_promising = new < best.cost + sweep.promising_share * (best.cost - bound)
         may_stay, steps = (may_stay | is_progress) & is_promising, steps - is_progress
     stays = computed_once(~improved & (moved | ~candidate.is_valid) & may_stay)
-    newest = problem.coupling.others(candidate.prices.rows)[None]
-    recent_prices = jnp.concatenate([newest, search.recent_prices[:-1]])
+    seen = _having_seen(problem, price_scale, search, candidate, settings)
     return search._replace(
+        recent_prices=jnp.where(is_new, seen.recent_prices, search.recent_prices),
+        watch=choose(is_new, seen.watch, search.watch),
+        crowding=seen.crowding,
         best=best,
         reference=choose(stays, candidate, best),
-        recent_prices=jnp.where(is_new, recent_prices, search.recent_prices),
         rounds=search.rounds + 1,
         work=search.work + passes,
         stalled=jnp.where(improved, 0, search.stalled + 1),
         excursion=jnp.where(stays, search.excursion + steps, 0),
         costs=lax.dynamic_update_index_in_dim(search.costs, best.cost, search.rounds, 0),
     )
+
+
+def _having_seen(
+    problem: Problem, price_scale: Array, search: Search, judged: Dispatch, settings: Settings
+) -> Search:
+    """With the prices and the limits of one more dispatch."""
+    recent, newest = search.recent_prices, problem.coupling.others(judged.prices.rows)
+    if search.watch is not None and (security := judged.security) is not None:
+        latest = security.next.monitored
+        recent = _for_limits(problem, recent, search.watch.monitored, latest)
+        newest = _for_limits(problem, newest, security.held.monitored, latest)
+        crowding = jnp.maximum(search.crowding, security.crowding)
+        search = search._replace(watch=security.next, crowding=crowding)
+    if is_by_period(problem):
+        recent = with_newest(problem, recent, newest, price_scale, settings.search)
+    else:
+        recent = jnp.concatenate([newest[None], recent[:-1]])
+    return search._replace(recent_prices=recent)
 
 
 def _cost_with_misses(problem: Problem, judged: Dispatch, price: Array) -> Array:

@@ -20,6 +20,7 @@ from ucjax.model.problem import Plants, Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.arrays import BARRED, cast, larger
 from ucjax.search.clearing import Market, Offer, clear
+from ucjax.search.network_models import network_models
 from ucjax.search.period_models import FleetModels, UnitModels, fleet_models, unit_models
 from ucjax.search.price_grid import Anchors, trial_prices
 from ucjax.subproblems.plants import best_output, best_slack
@@ -60,7 +61,7 @@ def build(
     price_scale: Array,
     settings: SearchSettings,
 ) -> tuple[Surrogate, Array]:
-    """The surrogate in float32, and the constant that its costs leave out.
+    """The surrogate in float32, and the constant [T] that its costs leave out.
 
     `other_prices` are those of the coupling rows beyond balance and reserve.
     """
@@ -81,8 +82,14 @@ def build(
     is_chosen = (jnp.arange(reference.on.shape[1]) == chosen[:, None]).any(0)
     stays_on = reference.on & ~is_chosen
     may_run = stays_on | (is_chosen & problem.units.rules.can_run)
-    anchors = _anchors(units, may_run, fleets, plants, system)
-    plants, plant_output = _with_cheap_slack(problem, reference, plants, anchors)
+    anchors = _anchors(
+        units, may_run, fleets, plants.cost[:, : problem.renewables.cost.shape[1]], system
+    )
+    left_out: Array | float = 0.0
+    if problem.network is None:
+        plants, plant_output = _with_cheap_slack(problem, reference, plants, anchors)
+    else:
+        plants, plant_output, left_out = network_models(problem, reference, plants, anchors)
 
     def curve_at(price: Array) -> tuple[Array, Array, Array, Array]:
         """Supply and profit of all that may run; then the profits that the surrogate keeps."""
@@ -106,7 +113,7 @@ def build(
         profit = profit - grid * output
         level = profit.min(0)
         offer = Offer((profit - level)[..., None], *((x - output)[:, None] for x in limits))
-        return offer, level.sum()
+        return offer, level
 
     settled_output = ((problem.units.minimum + units.above) * stays_on).sum(1)
     settled_limits = ((x * stays_on).sum(1) for x in units.limits(cap, ceiling))
@@ -127,7 +134,8 @@ def build(
         shortfall_prices=_shortfall_prices(problem, anchors.energy),
     )
     on_rows = row_prices * coupling.rows.target + best_slack(coupling.rows, row_prices)[1].sum(0)
-    constant = coupling.others(on_rows).sum() - settled_level - others_level
+    on_others = coupling.joined(jnp.zeros_like(system), coupling.others(on_rows))
+    constant = coupling.by_period(on_others) + left_out - settled_level - others_level
     return cast(surrogate, jnp.float32), constant
 
 
@@ -163,10 +171,10 @@ def _shift_in_energy_price(
 
 
 def _anchors(
-    units: UnitModels, may_run: Array, fleets: FleetModels, plants: Plants, system: Array
+    units: UnitModels, may_run: Array, fleets: FleetModels, plant_costs: Array, system: Array
 ) -> Anchors:
     unit_offers = [jnp.where(may_run, x, 0) for x in units.price_range()]
-    offers = jnp.concatenate([*unit_offers, fleets.buy_under, fleets.sell_over, plants.cost], 1)
+    offers = jnp.concatenate([*unit_offers, fleets.buy_under, fleets.sell_over, plant_costs], 1)
     cheapest, dearest = offers.min(1, initial=0), offers.max(1, initial=0)
     margin = ANCHOR_MARGIN * (dearest - cheapest) + TINY
     lowest, highest = cheapest - margin, dearest + margin
@@ -197,6 +205,11 @@ def _with_cheap_slack(
 
 def _shortfall_prices(problem: Problem, energy_price: Array) -> Array:
     unserved, surplus, no_reserve = problem.coupling.shortfall_prices(if_hard=BARRED)
+    if (network := problem.network) is not None:
+        unserved, surplus = (
+            hard if relief is None else relief.price
+            for hard, relief in ((unserved, network.unserved), (surplus, network.surplus))
+        )
     unserved, surplus = unserved - energy_price, surplus + energy_price
     no_reserve = jnp.minimum(no_reserve, unserved)  # shedding load also makes room for it
     return jnp.stack([unserved, surplus, no_reserve]).clip(0)[..., None]

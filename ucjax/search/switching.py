@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.numerics.arrays import following, previous
+from ucjax.model.units import Units
+from ucjax.numerics.arrays import following, largest_by_halves, previous
 from ucjax.numerics.loops import computed_once
 from ucjax.search.clearing import Offer
 from ucjax.search.surrogate import Surrogate, period_costs
@@ -25,6 +26,15 @@ class Offers(NamedTuple):
     running: Offer  # likewise
     rows: Array  # [T, G + 3, U] the same offer as one array
     by_position: Offer | None  # on a new axis before T: off, then `ByPosition`. None without ramps
+    # [K, T] where each period's cost is the greatest of K cuts: the constants that they leave out.
+    # All the fields above then have that axis first.
+    levels: Array | None = None
+
+    @property
+    def units(self) -> Units:
+        """Their costs are those of the first cut."""
+        units = self.surrogate.free.units
+        return units if self.levels is None else jax.tree.map(lambda x: x[0], units)
 
 
 def offers_of(surrogate: Surrogate) -> Offers:
@@ -43,35 +53,59 @@ def offers_of(surrogate: Surrogate) -> Offers:
 
 def estimate(offers: Offers, on: Array, penalty: Array) -> tuple[Array, Array]:
     """Each period's running cost [T], up to a constant, and its shortfall [T]."""
-    committed, _ = _committed_offers(offers, on)
-    cost, shortfall = period_costs(offers.surrogate, penalty, offers.surrogate.settled, committed)
+
+    def of_one_cut(offers: Offers) -> tuple[Array, Array]:
+        committed, _ = _committed_offers(offers, on)
+        return period_costs(offers.surrogate, penalty, offers.surrogate.settled, committed)
+
+    cost, shortfall = _greatest(of_one_cut, offers)
     return cost[:, 0], shortfall[:, 0]
+
+
+def _greatest(rate: Callable[[Offers], tuple[Array, Array]], offers: Offers) -> tuple[Array, Array]:
+    """`rate` gives costs and shortfalls [..., T, U]. The shortfalls are the first cut's."""
+    if offers.levels is None:
+        return rate(offers)
+
+    def with_level(offers: Offers, level: Array) -> tuple[Array, Array]:
+        cost, shortfall = rate(offers)
+        return cost + level[:, None], shortfall
+
+    costs, shortfalls = jax.vmap(with_level)(offers._replace(levels=None), offers.levels)
+    return largest_by_halves(costs), shortfalls[0]
 
 
 def on_costs(offers: Offers, on: Array, penalty: Array, ramp_memory: int) -> ByPosition:
     """What it costs the system to have each unit on, with a penalty per MW of shortfall."""
-    surrogate, ramps = offers.surrogate, offers.surrogate.free.units.ramps
-    committed, own = _committed_offers(offers, on)
-    everyone = jax.tree.map(jnp.add, surrogate.settled, committed)
+    ramps, sign = offers.units.ramps, jnp.where(on, -1, 1).astype(jnp.float32)
 
-    def rise(after: tuple[Array, Array], before: tuple[Array, Array]) -> Array:
+    def if_switched(offers: Offers) -> tuple[Array, Array]:
+        """With ramps, at each of `Offers.by_position`."""
+        committed, own = _committed_offers(offers, on)
+        everyone = jax.tree.map(jnp.add, offers.surrogate.settled, committed)
+        if ramps is None:
+            return period_costs(offers.surrogate, penalty, everyone, offers.running, sign)
+        rest = jax.tree.map(jnp.subtract, everyone, own)
+        return period_costs(offers.surrogate, penalty, rest, offers.by_position)
+
+    def rise(after: tuple[Array, ...], before: tuple[Array, ...]) -> Array:
         return after[0] - before[0] + penalty * (after[1] - before[1])
 
+    switched = _greatest(if_switched, offers)
     if ramps is None:
-        sign = jnp.where(on, -1, 1).astype(jnp.float32)
-        switched = period_costs(surrogate, penalty, everyone, offers.running, sign)
-        cost = sign * rise(switched, period_costs(surrogate, penalty, surrogate.settled, committed))
+        cost = sign * rise(switched, tuple(x[:, None] for x in estimate(offers, on, penalty)))
         return ByPosition(cost, cost, cost, cost)
 
-    rest = jax.tree.map(jnp.subtract, everyone, own)
-    off, *positions = zip(*period_costs(surrogate, penalty, rest, offers.by_position), strict=True)
+    off, *positions = zip(*switched, strict=True)
     costs = computed_once(ByPosition(*(rise(position, off) for position in positions)))
+    ceiling = offers.surrogate.free.ceiling
+    ceiling = ceiling if offers.levels is None else ceiling[0]
 
     def with_later_losses(
         cost: Array, cap: Array, rate: Array, neighbour: Callable[..., Array]
     ) -> Array:
         """A slow unit is still capped next to its first or last period: scale that one's loss."""
-        loss, held_back = jnp.maximum(cost - costs.middle, 0), surrogate.free.ceiling - cap
+        loss, held_back = jnp.maximum(cost - costs.middle, 0), ceiling - cap
         later = jnp.zeros_like(loss)
         for distance in range(ramp_memory, 0, -1):
             still = jnp.maximum(held_back - distance * rate, 0)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.rules import Rules
-from ucjax.numerics.arrays import BARRED, following, previous, smaller
+from ucjax.numerics.arrays import BARRED, following, previous, smaller, smallest_by_halves
 from ucjax.numerics.loops import tight_scan
 
 NEGLIGIBLE_EXPONENT = 50  # exp(-50) is nothing beside 1
@@ -225,11 +225,7 @@ def _lesser(a: Array, b: Array, temperature: Array | None) -> Array:
 def least_row(rows: Array, temperature: Array | None) -> Array:
     """The minimum over the first axis; with a temperature, the soft minimum."""
     if temperature is None:
-        # By halves: this vectorises at any optimisation level, and may stand in a `tight_scan`.
-        while len(rows) > 1:
-            half = (len(rows) + 1) // 2
-            rows = smaller(rows[:half], rows[-half:])
-        return rows[0]
+        return smallest_by_halves(rows)
     least = lax.stop_gradient(rows.min(0))
     # Dropping what the exponential would round to 0 keeps BARRED out of the derivatives.
     matters = rows - least <= NEGLIGIBLE_EXPONENT * temperature

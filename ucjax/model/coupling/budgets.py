@@ -17,14 +17,14 @@ class BudgetWeights(NamedTuple):
     """Each budget's weights, divided by its largest."""
 
     units: Array  # [B, N]
-    plants: Array  # [B, P]
+    plants: Array  # [B, R] on the first plants, which are the renewable ones
     fleets: Array  # [B, F] on discharge
     largest: Array  # [B]
 
     def activity(self, supply: Supply) -> Array:
         return (
             (self.units * supply.power.sum(0)).sum(1)
-            + (self.plants * supply.plants.sum(0)).sum(1)
+            + (self.plants * supply.plants[:, : self.plants.shape[1]].sum(0)).sum(1)
             + (self.fleets * supply.discharge.sum(0)).sum(1)
         )
 

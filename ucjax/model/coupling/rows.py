@@ -80,7 +80,9 @@ class Coupling:
     """All families of a problem.
 
     Balance and reserve come first. They are the *system* rows: one of each in every period, whose
-    structure the dispatch and the search use for speed. The *other* rows need no code there.
+    structure the dispatch and the search use for speed. A network's limits come next, period by
+    period, and those two know them as well. Any further rows need no code there. All but the system
+    rows are the *other* rows.
     """
 
     rows: Rows
@@ -101,6 +103,22 @@ class Coupling:
     @property
     def has_others(self) -> bool:
         return len(self.families) > 2
+
+    @property
+    def has_limits(self) -> bool:
+        return "limits" in self.names
+
+    @property
+    def rows_by_period(self) -> int:
+        """The count of the first rows, each of which belongs to one period."""
+        return sum(self.sizes[: 2 + self.has_limits])
+
+    def parts(self) -> dict[str, tuple[Family, Rows]]:
+        """The inverse of `of`."""
+        return {
+            name: (family, Rows(*(self.part(name, x) for x in self.rows)))
+            for name, family in zip(self.names, self.families, strict=True)
+        }
 
     def with_rows(self, **changes: Array) -> Self:
         return dataclasses.replace(self, rows=self.rows._replace(**changes))
@@ -132,6 +150,14 @@ class Coupling:
         """[..., 2, T] the entries of balance and reserve."""
         return values[..., : 2 * self.periods].reshape(*values.shape[:-1], 2, self.periods)
 
+    def limits(self, values: Array) -> Array:
+        """[..., T, G] the entries of the network's limits."""
+        return self.part("limits", values).reshape(*values.shape[:-1], self.periods, -1)
+
+    def with_limits(self, values: Array, limits: Array) -> Array:
+        """Values [M], with those entries replaced."""
+        return values.at[2 * self.periods : self.rows_by_period].set(limits.ravel())
+
     def shortfall_prices(self, if_hard: Array | float) -> tuple[Array, Array, Array]:
         """Each [T]: of unserved load, of surplus and of missing reserve."""
         rows = self.rows
@@ -148,4 +174,7 @@ class Coupling:
 
     def by_period(self, values: Array) -> Array:
         """[T] with the same sum. What belongs to no one period is spread over all."""
-        return self.system(values).sum(0) + self.others(values).sum() / self.periods
+        own = self.system(values).sum(0)
+        if self.has_limits:
+            own += self.limits(values).sum(1)
+        return own + values[self.rows_by_period :].sum() / self.periods

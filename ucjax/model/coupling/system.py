@@ -14,9 +14,14 @@ RESERVE_PENALTY = 0.5  # going without reserve is better than shedding load to m
 class Balance(NamedTuple):
     """Supply equals the load, in each period."""
 
+    plants: Array | None = None  # [P] what a MW of each supplies, where that is not always 1
+
+    def of_plants(self, output: Array) -> Array:
+        return output if self.plants is None else self.plants * output
+
     def activity(self, supply: Supply) -> Array:
         fleets = supply.discharge - supply.charge
-        return supply.power.sum(1) + supply.plants.sum(1) + fleets.sum(1)
+        return supply.power.sum(1) + self.of_plants(supply.plants).sum(1) + fleets.sum(1)
 
 
 class Reserve(NamedTuple):

@@ -29,6 +29,7 @@ class Fold(NamedTuple):
     sign: Array  # [N] of the flow that the unit drives; 0 for none
     cut: Array  # [T, N] the p' at which the line is full; infinity where it cannot be
     marginal: Array  # [T, N] the unit's marginal cost just under that
+    is_after_loss: Array  # [N] whether the emergency limit is the tighter, as any loss brings it in
 
 
 class Network(NamedTuple):
@@ -75,6 +76,13 @@ class Network(NamedTuple):
     def first_overload(self) -> int:
         """Among the plants."""
         return self.links.stop + len(self.reliefs) * len(self.centre)
+
+    def without_costs(self) -> "Network":
+        unserved, surplus = (
+            x and x._replace(price=0 * x.price) for x in (self.unserved, self.surplus)
+        )
+        overload = None if self.overload_price is None else 0 * self.overload_price
+        return self._replace(unserved=unserved, surplus=surplus, overload_price=overload)
 
     def relief_in(self, plants: Array) -> tuple[Array, Array]:
         """Unserved load and surplus, each [T, Z], among the plants' output."""
@@ -175,7 +183,10 @@ def _shifted(case: Case, factors: ShiftFactors) -> tuple[Array, Array] | None:
     assert case.lines is not None
     if case.lines.phase_shift is None:
         return None
-    transfer, (buses, elements) = case.lines.phase_shift.T * factors.mw_per_degree, factors.matrix.shape
+    transfer, (buses, elements) = (
+        case.lines.phase_shift.T * factors.mw_per_degree,
+        factors.matrix.shape,
+    )
     injections = jnp.zeros((len(transfer), buses), transfer.dtype)
     injections = injections.at[:, factors.ends[0]].add(transfer)
     injections = injections.at[:, factors.ends[1]].add(-transfer)

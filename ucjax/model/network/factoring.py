@@ -18,21 +18,22 @@ EXACT = 1e-7  # within which a radial line's factors are -1, 0 or 1
 BUSES_AT_ONCE = 256
 
 
-def with_shift_factors(case: Case, rounded_up: Callable[[str, int], int]) -> Case:
-    """`case` may be padded. `rounded_up` pads the count of "outages" and of "islands"."""
+def with_shift_factors(case: Case, buses: int, rounded_up: Callable[[str, int], int]) -> Case:
+    """`case` may be padded beyond its `buses`. `rounded_up` pads its "outages" and "islands"."""
     if case.topology is None:
         return case
     assert case.buses is not None
     assert case.lines is not None
     assert case.interfaces is not None
     sizes = (len(case.buses.demand), len(case.lines.limit), len(case.interfaces.maximum))
-    factors = _shift_factors(case.topology, sizes, rounded_up, case.demand.dtype)
+    factors = _shift_factors(case.topology, buses, sizes, rounded_up, case.demand.dtype)
     return case.replace(topology=None, shift_factors=factors)
 
 
 @functools.lru_cache(maxsize=1)  # windows and training loops solve on one network again and again
 def _shift_factors(
     topology: Topology,
+    true_buses: int,
     sizes: tuple[int, int, int],
     rounded_up: Callable[[str, int], int],
     dtype: Any,
@@ -40,11 +41,11 @@ def _shift_factors(
     (buses, lines, interfaces), count = sizes, len(topology.reactance)
     ends = np.array([topology.from_bus, topology.to_bus], np.int32).reshape(2, count)
     susceptance = 1 / np.array(topology.reactance, float)
-    island = _components(ends, topology.buses)
+    island = _components(ends, true_buses)
     islands = rounded_up("islands", int(island.max()))
 
     matrix = np.zeros((buses, lines + interfaces + islands))
-    of_lines = matrix[: topology.buses, :count]
+    of_lines = matrix[:true_buses, :count]
     _fill_in_flows(of_lines, ends, susceptance, island)
     own_share = np.subtract(*of_lines[ends, np.arange(count)])
     splits = np.abs(1 - own_share) <= SPLITS

@@ -34,7 +34,9 @@ def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units
     marginal = jnp.where(is_under, rising, units.marginal[:1]).max(0)
     network = network._replace(
         limits=jnp.where(is_folded[:, None], jnp.inf, network.limits),
-        fold=Fold(jnp.where(sign != 0, line, -1), sign, cut, marginal),
+        fold=Fold(
+            jnp.where(sign != 0, line, -1), sign, cut, marginal, (after_loss < intact).all(0)
+        ),
     )
     return network, _split_at(units, cut, network.overload_price)
 
@@ -63,7 +65,9 @@ def _own_lines(network: Network, units: Units, most: Supply) -> tuple[Array, Arr
     buses = jnp.concatenate([network.plant_bus, *network.link_ends, network.fleet_bus])
     others = network.load.any(0).at[buses].max(is_used)
     # A radial line's factors are 0 or its sign, so its flow counts and names what lies behind it.
-    marks = units.rules.can_run * jnp.stack([jnp.ones(count, dtype), jnp.arange(count, dtype=dtype)])
+    marks = units.rules.can_run * jnp.stack(
+        [jnp.ones(count, dtype), jnp.arange(count, dtype=dtype)]
+    )
     marks = jnp.stack([2 * others, 0 * others]).astype(dtype).at[:, network.unit_bus].add(marks)
     assets, unit = product(marks, network.factors.matrix)[:, :lines]
     sign = jnp.where(network.factors.is_radial & (jnp.abs(assets) == 1), assets, 0)

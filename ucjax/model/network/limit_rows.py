@@ -44,6 +44,11 @@ class LimitRows(NamedTuple):
         flows += product(supply.discharge - supply.charge, self.fleets.T)
         return jnp.where(self.is_active, flows, 0).ravel()
 
+    def most_excess(self, network: Network, rows: Rows) -> Array:
+        """[] more MW than any of these rows can be missed by, or have to spare."""
+        most = network.most_power * jnp.maximum(jnp.abs(self.buses).max(), 1)
+        return lax.stop_gradient(2 * most + jnp.abs(rows.target).max())
+
     def at_buses(self, row_prices: Array) -> Array:
         """[T, Z] what these rows add to the price of energy."""
         return product(row_prices.reshape(self.is_active.shape), self.buses)

@@ -20,7 +20,11 @@ def after_losses(network: Network, flows: Array, near: float) -> Array:
 
     It is exact for each line that comes within the share `near` of its limit, and else may be 0.
     """
-    factors, lines, worst = network.factors, network.lines, jnp.zeros((2, *flows.shape), flows.dtype)
+    factors, lines, worst = (
+        network.factors,
+        network.lines,
+        jnp.zeros((2, *flows.shape), flows.dtype),
+    )
     if not (lines and len(factors.outages)):
         return worst
     if lines * len(factors.outages) * len(flows) <= ALL_AT_ONCE:
@@ -40,7 +44,9 @@ def after_losses(network: Network, flows: Array, near: float) -> Array:
     return exact
 
 
-def worst_outage(factors: ShiftFactors, flows: Array, line: Array, period: Array, way: Array) -> Array:
+def worst_outage(
+    factors: ShiftFactors, flows: Array, line: Array, period: Array, way: Array
+) -> Array:
     """For some lines, each in one period and direction: the place of the worst loss in the list."""
     at_period = flows[period]
     own = jnp.take_along_axis(at_period, line[:, None], axis=1)[:, 0]
@@ -71,7 +77,9 @@ def _most_change(factors: ShiftFactors, flows: Array) -> Array:
     def take_in(most: Array, outages: tuple[Array, Array]) -> tuple[Array, None]:
         lost, moved = outages
         sending, receiving = (factors.matrix[end] for end in factors.ends[:, lost])
-        change = jnp.where(lost[:, None] == element, 0, jnp.abs(sending - receiving) * moved[:, None])
+        change = jnp.where(
+            lost[:, None] == element, 0, jnp.abs(sending - receiving) * moved[:, None]
+        )
         return larger(most, largest_by_halves(change)), None
 
     spare = -len(moved) % OUTAGES_AT_ONCE

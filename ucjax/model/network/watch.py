@@ -11,7 +11,7 @@ from jax import Array, lax
 from ucjax.model.network.arranged import AFTER_LOSS, INTACT, Network
 from ucjax.model.network.limit_rows import NONE, Monitored, limits_of, signed_flows
 from ucjax.model.network.screen import after_losses, worst_outage
-from ucjax.model.settings import NetworkSettings
+from ucjax.model.settings import NetworkSettings, enforced_rows, monitored_places
 
 # A row's heat is its excess as a share of its limit, if it is within that. One that binds is the
 # last to leave, so that each pass of a dispatch costs more than the one before.
@@ -34,20 +34,27 @@ class Screened(NamedTuple):
     pressure: Array  # [] the places that are wanted, over those that there are
 
 
-def first_watch(network: Network, room: int, settings: NetworkSettings) -> Watch:
+def first_monitored(network: Network, room: int) -> Monitored:
     """The islands alone."""
-    periods, elements = network.limits.shape[2:]
-    places, rows = settings.capacity(periods, network.lines, elements - network.first_island, room)
+    elements = network.limits.shape[-1]
+    places = monitored_places(network.lines, elements - network.first_island, room)
     element = network.first_island + jnp.arange(places, dtype=jnp.int32)
     is_island = (element < elements) & jnp.isfinite(network.limits[INTACT, 0, 0, element])
     none = jnp.full_like(element, NONE)
-    monitored = Monitored(jnp.where(is_island, element, none), none, jnp.zeros_like(element))
-    heat = jnp.where(is_island, jnp.full((periods, 1), BINDING, jnp.float32), -jnp.inf)
-    return with_heat(Watch(monitored, heat, jnp.zeros(rows, jnp.int32)), heat)
+    return Monitored(jnp.where(is_island, element, none), none, jnp.zeros_like(element))
 
 
-def with_heat(watch: Watch, heat: Array) -> Watch:
-    return Watch(watch.monitored, heat, lax.top_k(heat.ravel(), len(watch.enforced))[1])
+def first_watch(network: Network, monitored: Monitored) -> Watch:
+    """Of limits that no flows have been screened against."""
+    periods, places = len(network.load), len(monitored.element)
+    islands = network.limits.shape[-1] - network.first_island
+    heat = jnp.where(monitored.element >= network.first_island, BINDING, -1).astype(jnp.float32)
+    heat = jnp.where(jnp.isfinite(limits_of(network, monitored)), heat, -jnp.inf)
+    return _with_heat(monitored, heat, enforced_rows(periods, places, islands))
+
+
+def _with_heat(monitored: Monitored, heat: Array, rows: int) -> Watch:
+    return Watch(monitored, heat, lax.top_k(heat.ravel(), rows)[1])
 
 
 def screened(
@@ -99,11 +106,14 @@ def screened(
     stays = renewed.is_same_as(monitored)
     wanted_places = (heat.max(0) >= BROKEN).sum() + (urgency.max(1) >= BROKEN).sum()
     heat = heat_of(renewed, is_held & stays, jnp.where(stays, watch.heat, -jnp.inf))
-    watch = with_heat(watch._replace(monitored=renewed), heat)
+    watch = _with_heat(renewed, heat, len(watch.enforced))
     is_news = (heat >= BROKEN) & ~(is_held & stays)
     pressure = jnp.maximum(wanted_places / len(stays), (heat >= BROKEN).sum() / len(watch.enforced))
     return Screened(
-        watch, missed.sum((0, 2)), is_news.ravel()[watch.enforced].any(), pressure.astype(heat.dtype)
+        watch,
+        missed.sum((0, 2)),
+        is_news.ravel()[watch.enforced].any(),
+        pressure.astype(heat.dtype),
     )
 
 

@@ -27,7 +27,7 @@ from ucjax.model.request import Request, WarmStart
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.settings import Settings
 from ucjax.model.shapes import resized, sizes_of
-from ucjax.model.solution import BudgetUse, SystemPrices, schedule_fields
+from ucjax.model.solution import BudgetUse, NetworkPrices, SystemPrices, schedule_fields
 from ucjax.model.status import Status
 from ucjax.runtime.host_loop import is_proven_infeasible, optimisation_for
 from ucjax.runtime.job import Job, Options, job_for
@@ -37,7 +37,7 @@ from ucjax.studies.batch.outcomes import Outcomes
 
 AXIS = "scenarios"
 _SPECS = (Spec(), Spec(None, AXIS), Spec())  # of the arguments of `answer_all`
-# The fields of `Outcomes`; and where a search ran, `prices` and `budgets` as dictionaries.
+# The fields of `Outcomes`; and where a search ran, `prices`, `budgets` and `network` as dictionaries.
 Answers = dict[str, Any]
 
 
@@ -55,6 +55,8 @@ class _Answer:
     outcomes: Outcomes
     prices: SystemPrices | None = None
     budgets: BudgetUse | None = None
+    network: NetworkPrices | None = None
+    is_crowded: Array | None = None  # whether that left it without a schedule
 
 
 def batch_job(case: Case, on: Any, options: Options, platform: str) -> Job:
@@ -99,11 +101,34 @@ class Engine:
             answer = resized(answer, job.shape.sizes)
             if job.warm.on is None:
                 self._prove(answer.outcomes, scenarios)
-            details = {name: vars(x) for name, x in vars(answer).items() if x is not None}
+            parts = vars(answer) | {"is_crowded": None}
+            details = {name: vars(x) for name, x in parts.items() if x is not None}
             answers: Answers = details.pop("outcomes") | details
-            return answers
+            if answer.is_crowded is None or not len(again := np.flatnonzero(answer.is_crowded)):
+                return answers
+            return self._with_more_room(answers, fields, again)
 
         return wait
+
+    def _with_more_room(self, answers: Answers, fields: Fields, rows: Any) -> Answers:
+        """Only the scenarios that lacked room are solved again, so no other's answer changes."""
+        if (job := self._job.with_more_room(2)) is None:
+            return answers
+        engine = Engine(job, self._devices, self._depth * self._width)
+        roomier = engine.begin({name: x[rows] for name, x in fields.items()})()
+
+        def merged(old: Any, new: Any) -> Any:
+            """The lists of limits have grown. A spare place holds -1 for a number, and no price."""
+            growth = [
+                (0, 0),
+                *((0, b - a) for a, b in zip(old.shape[1:], new.shape[1:], strict=True)),
+            ]
+            whole = np.pad(old, growth, constant_values=-1 if old.dtype.kind == "i" else 0)
+            whole[rows] = new
+            return whole
+
+        together: Answers = jax.tree.map(merged, answers, roomier)
+        return together
 
     def _prove(self, outcomes: Outcomes, scenarios: Scenarios) -> None:
         """Apart from the search, so that it is compiled only if a scenario needs it."""
@@ -158,7 +183,9 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
     if question.on is None:
         found = solver.solve(case, question.request, WarmStart(), settings, proves=False)
         figures |= {key: getattr(found, key) for key in ("status", "cost", "lower_bound", "gap")}
-        return _Answer(Outcomes(**schedule_fields(found), **figures), found.prices, found.budgets)
+        outcomes, network = Outcomes(**schedule_fields(found), **figures), found.network
+        is_crowded = None if network is None else network.is_crowded & ~jnp.isfinite(found.cost)
+        return _Answer(outcomes, found.prices, found.budgets, network, is_crowded)
 
     on = question.on
     if scenario.outage is not None:
@@ -171,4 +198,4 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
     unknown = jnp.full_like(result.cost, jnp.nan)
     figures |= {"status": status.astype(jnp.int32), "lower_bound": unknown, "gap": unknown}
     figures["cost"] = result.cost
-    return _Answer(Outcomes(**schedule_fields(result), **figures))
+    return _Answer(Outcomes(**schedule_fields(result), **figures), is_crowded=result.is_crowded)

@@ -1,0 +1,84 @@
+"""The price at every bus, and of every limit that binds."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ucjax.dispatch.answer import Dispatch, terms_of
+from ucjax.dispatch.programme import above_minimum
+from ucjax.dispatch.sensitivity import reduced_costs
+from ucjax.model.network.arranged import Network
+from ucjax.model.network.folding import behind, fold_prices
+from ucjax.model.network.limit_rows import NONE, limit_rows_of
+from ucjax.model.problem import Prices, Problem
+from ucjax.model.solution import NetworkPrices
+from ucjax.numerics.arrays import product
+from ucjax.subproblems.thermal import economic_output, with_ramp_prices
+
+
+def network_prices(
+    problem: Problem, found: Dispatch, marginal: Array, hull: Array, is_crowded: Array
+) -> NetworkPrices:
+    """`problem` is the dispatch's own, `marginal` [T] its price of balance, and `hull` [T, Z]."""
+    network, family = problem.network, limit_rows_of(problem.coupling)
+    assert network is not None
+    element, outage, _ = family.monitored
+    row_prices = problem.coupling.limits(found.prices.rows)
+    at_buses, limit_price = (
+        marginal[:, None] + family.at_buses(row_prices),
+        jnp.maximum(row_prices, 0),
+    )
+    line = jnp.where(element < network.lines, element, NONE)
+    is_interface = (element >= network.lines) & (element < network.first_island)
+    interface = jnp.where(is_interface, element - network.lines, NONE)
+    lost = jnp.append(network.factors.outages, NONE)[outage]
+
+    if (fold := network.fold) is not None:
+        data = terms_of(problem, found)
+        slope = data.cost.segments[0] + data.curvature.segments[0] * found.x.segments[0]
+        earned = slope - reduced_costs(problem, data, found).segments[0]
+        above = above_minimum(found.x.segments)
+        of_folds = fold_prices(network, found.on, above, earned, problem.tolerance)
+        at_buses = _past_folds(network, at_buses, of_folds)
+        limit_price = jnp.concatenate([limit_price, of_folds], axis=1)
+        line, interface = jnp.append(line, fold.line), jnp.append(interface, 0 * fold.line + NONE)
+        lost = jnp.append(
+            lost, jnp.where(fold.is_after_loss, network.factors.outages.max(initial=NONE), NONE)
+        )
+    return NetworkPrices(
+        marginal=at_buses.T,
+        convex_hull=hull.T,
+        line=line,
+        interface=interface,
+        outage=lost,
+        limit_price=jnp.where((line >= 0) | (interface >= 0), limit_price, 0).T,
+        is_crowded=is_crowded,
+    )
+
+
+def hull_prices_at_buses(problem: Problem, prices: Prices) -> Array:
+    """[T, Z]. Behind a folded line, the price is that at which its unit would just fill it."""
+    network, coupling = problem.network, problem.coupling
+    assert network is not None
+    added = limit_rows_of(coupling).at_buses(coupling.limits(prices.rows))
+    at_buses = coupling.part("balance", prices.rows)[:, None] + added
+    if network.fold is None:
+        return at_buses
+    on_above, on_reserve, _ = with_ramp_prices(
+        problem.units, problem.local_prices(prices.rows), prices.ramps
+    )
+    earned = on_above - jnp.maximum(on_reserve, 0)
+    above = economic_output(problem.units, earned)
+    of_folds = fold_prices(network, problem.units.rules.can_run, above, earned, problem.tolerance)
+    return _past_folds(network, at_buses, of_folds)
+
+
+def mean_over_buses(network: Network, prices: Array) -> Array:
+    """[T] of prices [T, Z], weighted by load; or in a period without any, by that of all periods."""
+    load = jnp.maximum(network.load, 0)
+    load = jnp.where(load.any(1, keepdims=True), load, network.centre)
+    return (load * prices).sum(1) / load.sum(1)
+
+
+def _past_folds(network: Network, at_buses: Array, of_folds: Array) -> Array:
+    assert network.fold is not None
+    return at_buses - product(of_folds, behind(network, network.fold.line, network.fold.sign).T)

@@ -1,0 +1,79 @@
+"""Dispatch within every limit of a network, though only a few are rows (N3).
+
+A pass solves with the enforced rows, and screens the flows against all limits. Those that are
+broken are enforced in the next. Each pass is a relaxation, so the last is the true optimum.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucjax.dispatch.answer import Dispatch, Security, penalised_cost, unsolved
+from ucjax.dispatch.continuous import optimise
+from ucjax.dispatch.schedule import supply_of
+from ucjax.model.network.limit_rows import limit_rows_of
+from ucjax.model.network.watch import Watch, first_watch, screened
+from ucjax.model.problem import Problem
+from ucjax.model.settings import DispatchSettings
+from ucjax.numerics.arrays import choose
+
+
+class _Passes(NamedTuple):
+    last: Dispatch
+    done: Array
+    again: Array
+
+
+def any_watch(problem: Problem) -> Watch | None:
+    """For a dispatch that follows no other."""
+    network, monitored = problem.network, problem.monitored
+    return None if network is None or monitored is None else first_watch(network, monitored)
+
+
+def secure(
+    problem: Problem,
+    on: Array,
+    modes: Array,
+    price_scale: Array,
+    to_beat: Array,
+    settings: DispatchSettings,
+    watch: Watch | None,
+    *factors: Array,
+) -> tuple[Dispatch, Array]:
+    """`optimise`, with its `factors`; and the number of passes.
+
+    A dispatch that already costs `to_beat` is returned as it is, with limits that it may break.
+    """
+    if (network := problem.network) is None:
+        return optimise(problem, on, modes, price_scale, settings, *factors), jnp.int32(1)
+    scales = (problem.tolerance, problem.unit_size)
+
+    def one_pass(state: _Passes) -> _Passes:
+        held = state.last.next_watch
+        assert held is not None
+        own = problem.monitoring(held.monitored, held.enforced)
+        result = optimise(own, on, modes, price_scale, settings, *factors)
+        flows, is_held = (
+            network.flows(supply_of(own, on, result.x)),
+            limit_rows_of(own.coupling).is_active,
+        )
+        found = screened(network, held, flows, is_held, scales, settings.network)
+
+        is_hopeless = penalised_cost(own, result) >= to_beat
+        missed = jnp.where(is_hopeless, 0, found.missed)
+        is_secure = ~missed.any()
+        crowding = jnp.where(result.is_valid & ~is_secure, jnp.maximum(found.pressure, 1), 0)
+        result = result._replace(
+            violation=result.violation + missed,
+            cost=jnp.where(is_secure, result.cost, jnp.inf),
+            security=Security(held, choose(jnp.isfinite(flows).all(), found.watch, held), crowding),
+        )
+        done = state.done + 1
+        return _Passes(
+            result, done, ~is_secure & found.has_news & (done < settings.network.most_passes)
+        )
+
+    start = _Passes(unsolved(problem, on, watch), jnp.int32(0), jnp.array(True))
+    end = lax.while_loop(lambda state: state.again, one_pass, start)
+    return end.last, end.done

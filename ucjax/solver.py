@@ -143,7 +143,7 @@ def from_nests(context: Context, search: Search, settings: Settings) -> Candidat
     problem, ascent, reference = context.problem, context.ascent, search.reference
     if search.watch and ascent.watch and reference.security:
         latest = search.watch.monitored
-        problem = problem.monitoring(latest)
+        problem = problem.monitoring(latest, relieved=reference.security.held.relieved)
         ascent = ascent._replace(
             prices=rounds.repriced(problem, ascent.prices, ascent.watch, latest)
         )
@@ -229,7 +229,8 @@ def _is_satisfied(context: Context, search: Search, gap: Array, settings: Settin
     has_run_out = search.rounds >= request.rounds + (gap > stop.brief_gap) * request.spare_rounds
     paid = (context.problem.coupling.rows.slack_price * search.best.x.slack).sum()
     if (network := context.problem.network) is not None:
-        paid += (context.problem.plants.cost * search.best.x.plants)[:, network.links.stop :].sum()
+        plants = search.best.own(context.problem).plants
+        paid += (plants.cost * search.best.x.plants)[:, network.links.stop :].sum()
     avoidable = jnp.minimum(relative_gap(context.bound + paid, context.bound), gap)
     may_shed_less = avoidable > stop.avoidable_shortfall
     has_run_out &= ~may_shed_less | (search.stalled >= stop.shortfall_patience)

@@ -22,11 +22,8 @@ def network_prices(
     network, family = problem.network, limit_rows_of(problem.coupling)
     assert network is not None
     element, outage, _ = family.monitored
-    row_prices = problem.coupling.limits(found.prices.rows)
-    at_buses, limit_price = (
-        marginal[:, None] + family.at_buses(row_prices),
-        jnp.maximum(row_prices, 0),
-    )
+    at_buses = problem.at_buses(found.prices.rows.at[: len(marginal)].set(marginal))
+    limit_price = jnp.maximum(problem.coupling.limits(found.prices.rows), 0)
     line = jnp.where(element < network.lines, element, NONE)
     is_interface = (element >= network.lines) & (element < network.first_island)
     interface = jnp.where(is_interface, element - network.lines, NONE)
@@ -57,10 +54,8 @@ def network_prices(
 
 def hull_prices_at_buses(problem: Problem, prices: Prices) -> Array:
     """[T, Z]. Behind a folded line, the price is that at which its unit would just fill it."""
-    network, coupling = problem.network, problem.coupling
+    network, at_buses = problem.network, problem.at_buses(prices.rows)
     assert network is not None
-    added = limit_rows_of(coupling).at_buses(coupling.limits(prices.rows))
-    at_buses = coupling.part("balance", prices.rows)[:, None] + added
     if network.fold is None:
         return at_buses
     on_above, on_reserve, _ = with_ramp_prices(

@@ -44,7 +44,7 @@ class Security(NamedTuple):
 
     held: Watch  # the rows that it was solved with
     next: Watch  # what the screen of its flows made of those
-    # [] as in `Screened`, if it was valid but for limits that found no place; and otherwise 0
+    # [] as in `Screened`, if it lacked room for limits or relief that it needs; and otherwise 0
     crowding: Array
 
 
@@ -71,7 +71,8 @@ class Dispatch(NamedTuple):
         """The problem with the rows that this dispatch holds."""
         if self.security is None:
             return problem
-        return problem.monitoring(self.security.held.monitored, self.security.held.enforced)
+        held = self.security.held
+        return problem.monitoring(held.monitored, held.enforced, held.relieved)
 
     @property
     def is_valid(self) -> Array:
@@ -100,6 +101,8 @@ class Dispatch(NamedTuple):
 
 def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatch:
     """A placeholder that any dispatched commitment beats."""
+    if watch is not None:
+        problem = problem.monitoring(watch.monitored, relieved=watch.relieved)
     zeros, coupling, has_ramps = jnp.zeros_like, problem.coupling, problem.units.ramps is not None
     units, fleets = zeros(problem.units.ceiling), zeros(problem.storage.inflow)
     flows, slack = jnp.stack([fleets, fleets]), zeros(coupling.rows.slack_price)

@@ -25,6 +25,9 @@ REGULARISATION = 1e-10
 # An equality gives way by at most this much toward its price, which holds a price that is not
 # unique near 0. Were it to grow with the price, a dear row would be missed and the cost too low.
 LEAK = 1e-10
+# A variable with less range is fixed. Rounding leaves such ranges, as where a start-up limit equals
+# the minimum output, and they would cut every step short.
+NO_RANGE = 1e-12
 
 # The stopping rule (docs/formulation.md, D6). An iterate's error is its mean gap plus a share of
 # its largest residual, since rounding stops the residuals that far short of the gap.
@@ -90,7 +93,7 @@ def minimise(
     cost, curvature, lower, upper, limit, target = programme
     dtype = jax.tree.leaves(cost)[0].dtype
     eps = float(jnp.finfo(dtype).eps)
-    free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low), lower, upper)
+    free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low) + NO_RANGE, lower, upper)
     active = Rows(free, free, each(jnp.isfinite, limit))
     rows_in_use = total(active).astype(dtype)
 

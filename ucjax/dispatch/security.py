@@ -1,7 +1,9 @@
 """Dispatch within every limit of a network, though only a few are rows (N3).
 
 A pass solves with the enforced rows, and screens the flows against all limits. Those that are
-broken are enforced in the next. Each pass is a relaxation, so the last is the true optimum.
+broken are enforced in the next. On a large network, unserved load and surplus are likewise offered
+only at the buses where the last pass's prices ask for them. A pass that changes neither list is the
+true optimum.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from ucjax.dispatch.answer import Dispatch, Security, penalised_cost, unsolved
 from ucjax.dispatch.continuous import optimise
 from ucjax.dispatch.schedule import supply_of
 from ucjax.model.network.limit_rows import limit_rows_of
-from ucjax.model.network.watch import Watch, first_watch, screened
+from ucjax.model.network.watch import Watch, first_watch, screened, with_relief
 from ucjax.model.problem import Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import choose
@@ -52,27 +54,35 @@ def secure(
     def one_pass(state: _Passes) -> _Passes:
         held = state.last.next_watch
         assert held is not None
-        own = problem.monitoring(held.monitored, held.enforced)
+        own = problem.monitoring(held.monitored, held.enforced, held.relieved)
         result = optimise(own, on, modes, price_scale, settings, *factors)
-        flows, is_held = (
-            network.flows(supply_of(own, on, result.x)),
-            limit_rows_of(own.coupling).is_active,
-        )
-        found = screened(network, held, flows, is_held, scales, settings.network)
+        assert own.network is not None
+        flows, family = own.network.flows(supply_of(own, on, result.x)), limit_rows_of(own.coupling)
+        found = screened(network, held, flows, family.is_active, scales, settings.network)
+        following, gain, has_new_relief = found.watch, jnp.zeros_like(to_beat), jnp.array(False)
+        if held.relieved is not None:
+            used, at_buses = (
+                own.network.relief_in(result.x.plants),
+                own.at_buses(result.prices.rows),
+            )
+            following, gain, has_new_relief = with_relief(
+                network, following, at_buses, used, problem.tolerance
+            )
 
-        is_hopeless = penalised_cost(own, result) >= to_beat
+        is_hopeless = penalised_cost(own, result) - gain >= to_beat
         missed = jnp.where(is_hopeless, 0, found.missed)
         is_secure = ~missed.any()
-        crowding = jnp.where(result.is_valid & ~is_secure, jnp.maximum(found.pressure, 1), 0)
+        is_unfinished = (result.is_valid & ~is_secure) | ((gain > 0) & ~is_hopeless)
+        crowding = jnp.where(is_unfinished, jnp.maximum(found.pressure, 1), 0)
+        following = choose(jnp.isfinite(flows).all(), following, held)
         result = result._replace(
             violation=result.violation + missed,
             cost=jnp.where(is_secure, result.cost, jnp.inf),
-            security=Security(held, choose(jnp.isfinite(flows).all(), found.watch, held), crowding),
+            security=Security(held, following, crowding),
         )
+        has_news = (~is_secure & found.has_news) | (~is_hopeless & has_new_relief)
         done = state.done + 1
-        return _Passes(
-            result, done, ~is_secure & found.has_news & (done < settings.network.most_passes)
-        )
+        return _Passes(result, done, has_news & (done < settings.network.most_passes))
 
     start = _Passes(unsolved(problem, on, watch), jnp.int32(0), jnp.array(True))
     end = lax.while_loop(lambda state: state.again, one_pass, start)

@@ -23,7 +23,7 @@ from ucjax.dual.engines.rule import PriceRule, Turn, with_system
 from ucjax.dual.lagrangian import admissible, solve_subproblems
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.network.limit_rows import Monitored
-from ucjax.model.network.watch import Watch, first_watch, screened
+from ucjax.model.network.watch import Watch, first_watch, screened, with_relief
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import AscentSettings
 from ucjax.numerics.arrays import choose
@@ -167,6 +167,10 @@ def _in_blocks(
 
     start = (state, first_watch(network, monitored))
     (state, watch), (values, pressures) = lax.scan(block, start, blocks)
+    if watch.relieved is not None:
+        at_buses = problem.monitoring(watch.monitored).at_buses(state.best[1].rows)
+        none = jnp.zeros_like(at_buses)
+        watch = with_relief(network, watch, at_buses, (none, none), problem.tolerance)[0]
     return state, watch, pressures[len(pressures) // 2 :].min(), values.ravel()[spare:]
 
 

@@ -15,12 +15,12 @@ from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
 from ucjax.model.coupling.system import Balance, balance_rows, reserve_rows
 from ucjax.model.network.arranged import Network, arrange_network
 from ucjax.model.network.folding import folded
-from ucjax.model.network.limit_rows import Monitored, limit_rows, limit_rows_of
+from ucjax.model.network.limit_rows import LimitRows, Monitored, limit_rows, limit_rows_of
 from ucjax.model.network.watch import first_monitored
 from ucjax.model.storage import Storage, arrange_storage
 from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
-from ucjax.numerics.arrays import rounding_error
+from ucjax.numerics.arrays import product, rounding_error
 
 
 class Plants(NamedTuple):
@@ -84,37 +84,35 @@ class Problem(NamedTuple):
         """What each asset earns per MW at the coupling rows' prices [M]."""
         return self.coupling.local_prices(price, self.like_a_supply)
 
+    def at_buses(self, price: Array) -> Array:
+        """[T, Z] what an injection earns at the rows' prices [M], short of any folded line."""
+        coupling = self.coupling
+        added = product(coupling.limits(price), limit_rows_of(coupling).buses)
+        return coupling.part("balance", price)[:, None] + added
+
     def with_target(self, target: Array) -> "Problem":
         return self._replace(coupling=self.coupling.with_rows(target=target))
 
-    def monitoring(self, monitored: Monitored | None, enforced: Array | None = None) -> "Problem":
-        """With rows for these limits of the network: all of them, or for a dispatch only some."""
-        if (network := self.network) is None or monitored is None:
+    def monitoring(
+        self,
+        monitored: Monitored | None,
+        enforced: Array | None = None,
+        relieved: Array | None = None,
+    ) -> "Problem":
+        """With rows for these limits of the network. A dispatch holds only the `enforced` rows, and
+        has relief only at the `relieved` buses."""
+        if self.network is None or monitored is None:
             return self
-        parts, kinds = (
-            self.coupling.parts(),
-            [Plants(*(x[:, : network.links.stop] for x in self.plants))],
-        )
-        for _, (price, most) in network.reliefs:
-            kinds.append(
-                Plants(jnp.zeros_like(most), most, jnp.broadcast_to(price[:, None], most.shape))
-            )
-        on_balance = network.of_plants(jnp.ones_like(network.centre))
+        network, parts = self.network._replace(relieved=relieved), self.coupling.parts()
         family, rows = limit_rows(network, monitored, enforced)
-        if network.overload_price is not None:
-            # In the dual no overload pays, since `admissible` keeps the limits' prices under its own.
-            none = jnp.zeros(family.is_active.shape, on_balance.dtype)
-            most = (enforced is not None) * family.most_excess(network, rows)
-            kinds.append(Plants(none, none + most, none + network.overload_price[:, None]))
-            on_balance = jnp.concatenate([on_balance, none[0]])
+        plants, on_balance = _network_plants(network, self.plants, family, rows)
         first = {
             "balance": (Balance(on_balance), parts["balance"][1]),
             "reserve": parts["reserve"],
             "limits": (family, rows),
         }
         rest = {name: part for name, part in parts.items() if name not in first}
-        plants = Plants(*(jnp.concatenate(x, axis=1) for x in zip(*kinds, strict=True)))
-        return self._replace(coupling=Coupling.of(first | rest), plants=plants)
+        return self._replace(coupling=Coupling.of(first | rest), plants=plants, network=network)
 
 
 def prepare(case: Case) -> Problem:
@@ -136,8 +134,7 @@ def prepare(case: Case) -> Problem:
 
     network = None
     if (links := case.links) is not None:
-        of_links = Plants(links.minimum.T, links.maximum.T, links.cost.T)
-        plants = Plants(*(jnp.concatenate(x, axis=1) for x in zip(plants, of_links, strict=True)))
+        plants = _side_by_side([plants, Plants(links.minimum.T, links.maximum.T, links.cost.T)])
         most = most._replace(plants=jnp.maximum(jnp.abs(plants.minimum), jnp.abs(plants.maximum)))
         network, units = folded(arrange_network(case, most), units, most)
         # Unserved load and surplus then have a place, which makes them plants.
@@ -160,6 +157,29 @@ def _plants(case: Case) -> Plants:
     if pools_plants(case):
         least, most = least.sum(1, keepdims=True), most.sum(1, keepdims=True)
     return Plants(least, most, jnp.zeros_like(most) if plants.cost is None else plants.cost.T)
+
+
+def _network_plants(
+    network: Network, plants: Plants, family: LimitRows, rows: Rows
+) -> tuple[Plants, Array]:
+    """In the order that `Network` gives, with what a MW of each supplies."""
+
+    def up_to(most: Array, price: Array) -> Plants:
+        return Plants(jnp.zeros_like(most), most, jnp.broadcast_to(price[:, None], most.shape))
+
+    kinds = [Plants(*(x[:, : network.links.stop] for x in plants))]
+    kinds += [up_to(network.at_relieved(most), price) for _, (price, most) in network.reliefs]
+    on_balance = network.of_plants(jnp.ones_like(network.centre))
+    if network.overload_price is not None:
+        # In the dual no overload pays, since `admissible` keeps the limits' prices under its own.
+        most = (family.enforced is not None) * family.most_excess(network, rows)
+        kinds.append(up_to(jnp.full(family.is_active.shape, most), network.overload_price))
+        on_balance = jnp.pad(on_balance, (0, len(family.buses)))
+    return _side_by_side(kinds), on_balance
+
+
+def _side_by_side(kinds: list[Plants]) -> Plants:
+    return Plants(*(jnp.concatenate(x, axis=1) for x in zip(*kinds, strict=True)))
 
 
 def _tolerance(load: Array, storage: Storage, hours: Array) -> Array:

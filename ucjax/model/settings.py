@@ -239,6 +239,7 @@ WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "gene
 # Limits that are monitored at a time: one for each line, within this range, and one for each island.
 MONITORED_PLACES, MOST_ISLAND_PLACES = (16, 48), 16
 PLACES_PER_ROW = 6  # a dispatch enforces the places over this, in the mean period
+RELIEVED_PER_PLACE = 2  # buses at which a dispatch may shed load or spill a surplus
 MOST_ENFORCED_ROWS = 8_192  # whose matrix takes 0.5 GB
 MOST_MONITORING_ROOM = 32
 SPARE_ROOM = 1.25  # times the places that were wanted, since each enlargement compiles anew

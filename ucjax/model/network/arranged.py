@@ -33,8 +33,8 @@ class Fold(NamedTuple):
 
 
 class Network(NamedTuple):
-    """A problem's plants are, in this order: the renewable ones, the links, the `reliefs` at every
-    bus, and an overload for each monitored limit if those have a price."""
+    """A problem's plants are, in this order: the renewable ones, the links, the `reliefs` at each
+    of the `relieved` buses, and an overload for each monitored limit if those have a price."""
 
     factors: ShiftFactors
     load: Array  # [T, Z] with losses
@@ -51,6 +51,7 @@ class Network(NamedTuple):
     overload_price: Array | None  # [T]
     most_power: Array  # [] MW, more than all assets and loads together
     fold: Fold | None
+    relieved: Array | None = None  # [Q] the only buses with relief; None for all
 
     @property
     def lines(self) -> int:
@@ -75,7 +76,11 @@ class Network(NamedTuple):
     @property
     def first_overload(self) -> int:
         """Among the plants."""
-        return self.links.stop + len(self.reliefs) * len(self.centre)
+        buses = len(self.centre if self.relieved is None else self.relieved)
+        return self.links.stop + len(self.reliefs) * buses
+
+    def at_relieved(self, by_bus: Array) -> Array:
+        return by_bus if self.relieved is None else by_bus[..., self.relieved]
 
     def without_costs(self) -> "Network":
         unserved, surplus = (
@@ -86,18 +91,21 @@ class Network(NamedTuple):
 
     def relief_in(self, plants: Array) -> tuple[Array, Array]:
         """Unserved load and surplus, each [T, Z], among the plants' output."""
-        buses, none = len(self.centre), jnp.zeros_like(self.load)
-        used = plants[:, self.links.stop : self.first_overload]
-        return (
-            none if self.unserved is None else used[:, :buses],
-            none if self.surplus is None else used[:, -buses:],
-        )
+        none, used = jnp.zeros_like(self.load), plants[:, self.links.stop : self.first_overload]
+        kinds = jnp.split(used, len(self.reliefs), axis=1) if self.reliefs else []
+        if self.relieved is not None:
+            kinds = [none.at[:, self.relieved].set(x) for x in kinds]
+        return none if self.unserved is None else kinds[0], none if self.surplus is None else kinds[
+            -1
+        ]
 
     def of_plants(self, by_bus: Array) -> Array:
         """Weights [..., Z] on injections, as weights on the plants before the overloads."""
         sending, receiving = (by_bus[..., end] for end in self.link_ends)
         parts = [by_bus[..., self.plant_bus], self.link_efficiency * receiving - sending]
-        return jnp.concatenate(parts + [sign * by_bus for sign, _ in self.reliefs], axis=-1)
+        return jnp.concatenate(
+            parts + [sign * self.at_relieved(by_bus) for sign, _ in self.reliefs], axis=-1
+        )
 
     def flows(self, supply: Supply) -> Array:
         """[T, E] with the network intact."""

@@ -49,10 +49,6 @@ class LimitRows(NamedTuple):
         most = network.most_power * jnp.maximum(jnp.abs(self.buses).max(), 1)
         return lax.stop_gradient(2 * most + jnp.abs(rows.target).max())
 
-    def at_buses(self, row_prices: Array) -> Array:
-        """[T, Z] what these rows add to the price of energy."""
-        return product(row_prices.reshape(self.is_active.shape), self.buses)
-
 
 def limit_rows(
     network: Network, monitored: Monitored, enforced: Array | None

@@ -1,6 +1,6 @@
 """Which limits are monitored, and which of their rows a dispatch enforces (N3).
 
-Both lists have a fixed length, so that nothing recompiles. Each screen of some flows refills them.
+The lists have a fixed length, so that nothing recompiles. Each screen of some flows refills them.
 """
 
 from typing import NamedTuple
@@ -11,13 +11,19 @@ from jax import Array, lax
 from ucjax.model.network.arranged import AFTER_LOSS, INTACT, Network
 from ucjax.model.network.limit_rows import NONE, Monitored, limits_of, signed_flows
 from ucjax.model.network.screen import after_losses, worst_outage
-from ucjax.model.settings import NetworkSettings, enforced_rows, monitored_places
+from ucjax.model.settings import (
+    RELIEVED_PER_PLACE,
+    NetworkSettings,
+    enforced_rows,
+    monitored_places,
+)
 
 # A row's heat is its excess as a share of its limit, if it is within that. One that binds is the
 # last to leave, so that each pass of a dispatch costs more than the one before.
 BINDING, BROKEN = 2.0, 1.0
 TOUCHING = 1e-3  # the share of its limit within which a row binds
 LEAST_LIMIT = 0.01  # in typical units, against which an excess is measured
+WORTHWHILE = 1e-4  # the share of its price that relief must earn beyond that
 NEWCOMER_SHARE = 3  # one screen fills the places over this, at most
 
 
@@ -25,6 +31,7 @@ class Watch(NamedTuple):
     monitored: Monitored
     heat: Array  # [T, G] in float32; minus infinity where there is no row
     enforced: Array  # [M] the hottest places in [T, G]
+    relieved: Array | None  # [Q] the buses at which a dispatch may use relief; None for all
 
 
 class Screened(NamedTuple):
@@ -50,11 +57,36 @@ def first_watch(network: Network, monitored: Monitored) -> Watch:
     islands = network.limits.shape[-1] - network.first_island
     heat = jnp.where(monitored.element >= network.first_island, BINDING, -1).astype(jnp.float32)
     heat = jnp.where(jnp.isfinite(limits_of(network, monitored)), heat, -jnp.inf)
-    return _with_heat(monitored, heat, enforced_rows(periods, places, islands))
+    enforced = _hottest(heat, enforced_rows(periods, places, islands))
+    relieved, count = None, RELIEVED_PER_PLACE * places
+    if network.reliefs and count < len(network.centre):
+        relieved = lax.top_k(network.centre, count)[1]
+    return Watch(monitored, heat, enforced, relieved)
 
 
-def _with_heat(monitored: Monitored, heat: Array, rows: int) -> Watch:
-    return Watch(monitored, heat, lax.top_k(heat.ravel(), rows)[1])
+def with_relief(
+    network: Network, watch: Watch, at_buses: Array, used: tuple[Array, Array], tolerance: Array
+) -> tuple[Watch, Array, Array]:
+    """Refill the relieved buses, at these prices [T, Z] and this unserved load and surplus.
+
+    Also returns the most that the other buses could save, and whether one of them has come in.
+    """
+    assert watch.relieved is not None
+    gain, margin = 0.0, -jnp.inf
+    for sign, (price, most) in network.reliefs:
+        earned = sign * at_buses - price[:, None]
+        gain += (most * jnp.where(earned > WORTHWHILE * price[:, None], earned, 0)).sum(0)
+        margin = jnp.maximum(margin, jnp.where(most > 0, earned, -jnp.inf).max(0))
+    gain = jnp.asarray(gain).at[watch.relieved].set(0)
+    # Those in use stay, so that each pass costs less than the one before. Margins are ranked last.
+    rank = jnp.where(gain > 0, gain, jnp.minimum(margin, 0) - 1 + network.centre)
+    rank = jnp.where((used[0] + used[1] > tolerance).any(0), jnp.inf, rank)
+    relieved = lax.top_k(rank, len(watch.relieved))[1]
+    return watch._replace(relieved=relieved), gain.sum(), (gain[relieved] > 0).any()
+
+
+def _hottest(heat: Array, rows: int) -> Array:
+    return lax.top_k(heat.ravel(), rows)[1]
 
 
 def screened(
@@ -106,7 +138,7 @@ def screened(
     stays = renewed.is_same_as(monitored)
     wanted_places = (heat.max(0) >= BROKEN).sum() + (urgency.max(1) >= BROKEN).sum()
     heat = heat_of(renewed, is_held & stays, jnp.where(stays, watch.heat, -jnp.inf))
-    watch = _with_heat(renewed, heat, len(watch.enforced))
+    watch = Watch(renewed, heat, _hottest(heat, len(watch.enforced)), watch.relieved)
     is_news = (heat >= BROKEN) & ~(is_held & stays)
     pressure = jnp.maximum(wanted_places / len(stays), (heat >= BROKEN).sum() / len(watch.enforced))
     return Screened(

@@ -8,7 +8,8 @@ from ucjax.formats.case_source import read_case
 from ucjax.formats.findings import Findings
 from ucjax.formats.network_options import checked_case
 from ucjax.formats.pypsa.convert import case_of
-from ucjax.formats.pypsa.network import is_network, read_network, write_network
+from ucjax.formats.pypsa.network import is_network, read_network
+from ucjax.formats.pypsa.write_back import write_network
 from ucjax.formats.read_options import ReadOptions
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError

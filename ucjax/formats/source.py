@@ -19,18 +19,20 @@ _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 
 class Source:
-    """Either `json` is an object, or `tables` holds a loader for each table by its name."""
+    """Unless it is netCDF, `json` is an object or `tables` has a loader for each table by name."""
 
     def __init__(self, path: Path, options: ReadOptions, findings: Findings) -> None:
         self.path, self.options, self.findings = path, options, findings
         self.json: Document | None = None
         self.tables: dict[str, Callable[[], Sheet]] = {}
-        self.is_folder = path.is_dir()
+        self.is_folder, self.is_netcdf = path.is_dir(), False
         if self.is_folder:
             self._list_folder()
         elif is_workbook(content := read_bytes(path)):
             sheets = sheets_in(content, path, None)
             self.tables = {sheet.name: partial(_same, sheet) for sheet in sheets}
+        elif content.startswith(_NETCDF_STARTS):
+            self.is_netcdf = True
         else:
             self._parse(content)
 
@@ -55,11 +57,6 @@ class Source:
         return sheets[0]
 
     def _parse(self, content: bytes) -> None:
-        if content.startswith(_NETCDF_STARTS):
-            raise InputError(
-                f"{self.path}: is a netCDF or HDF5 file; for a PyPSA network, save it with "
-                "export_to_csv_folder, or pass the Network to ucjax.load"
-            )
         decoder = Decoder(self.path, io.BytesIO(content), content[:4], self.options.encoding)
         text = decoder.read()
         if re.match(r"\s*[^\s{\[][^{]*?[,;\t]", text[:2_000]) and "{" not in text[:2_000]:

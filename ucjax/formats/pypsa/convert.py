@@ -8,9 +8,10 @@ import numpy as np
 from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place, is_constant, some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.pypsa import storage
+from ucjax.formats.pypsa.branches import network_of
 from ucjax.formats.pypsa.generators import Generators, is_unit
 from ucjax.formats.pypsa.model import Component, Model
-from ucjax.formats.pypsa.unmodelled import report_unmodelled
+from ucjax.formats.pypsa.unmodelled import has_network, report_unmodelled
 
 _UNEVEN = Feature(
     "storage over snapshots of unequal length, or outside 5 minutes to a day",
@@ -39,12 +40,18 @@ def case_of(model: Model, findings: Findings) -> Document:
     demand = sum((-x["sign"] * x["p_set"] for x in model.active("loads")), np.zeros(periods))
     case: Document = {"time_periods": periods, **_time(model, hours, findings)}
     case |= {"demand": demand.tolist(), "thermal_generators": {}}
+    options = findings.options
+    if not options.ignore_network and (has_network(model) or options.network is not None):
+        del case["demand"]
+        case |= network_of(model, cost_scale, findings)
 
     def add(group: str, component: Component, entry: Document) -> None:
         if component.name in case.setdefault(group, {}):
             findings.problem(component.place, "a storage unit has the same name; rename one")
         # A candidate's size is no real one, and would only bring further complaints.
         is_candidate = any(component.values.get(f"{x}_nom_extendable") for x in "pe")
+        if "buses" in case and entry is not UNREADABLE:
+            entry["bus"] = component["bus"]
         case[group][component.name] = UNREADABLE if is_candidate else entry
         findings.places[(group, component.name)] = Place(component.place)
 

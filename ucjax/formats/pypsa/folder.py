@@ -4,13 +4,13 @@ import contextlib
 import difflib
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ucjax.formats.case_schema import size_fault
-from ucjax.formats.pypsa.model import ATTRIBUTES, Component, Model
+from ucjax.formats.network_rules import network_size_fault
+from ucjax.formats.pypsa.model import Component, Model, attributes_to_read, must_be_finite
 from ucjax.formats.sheets import numbers, times
 from ucjax.formats.sheets.headings import POWER, PRICE, SHARE, Heading, Term, Vocabulary, key_of
 from ucjax.formats.sheets.sheet import Value, text_of
@@ -27,13 +27,8 @@ _SNAPSHOTS = Vocabulary(
     }
 )
 # PyPSA's own attributes that look like those which are read.
-_LOOKALIKES = ("p_nom_", "e_nom_", "mu_", "q_", "bus", "efficiency")
+_LOOKALIKES = ("p_nom_", "e_nom_", "mu_", "q_", "bus", "efficiency", "length_", "delay")
 _LOOKALIKE_ENDINGS = ("_per_period", "_opt", "state_of_charge", "p_dispatch", "p_store")
-
-
-@cache
-def _vocabulary(kind: str) -> Vocabulary:
-    return Vocabulary({x: Term("", _UNITS.get(x)) for x in ("name", *ATTRIBUTES[kind])})
 
 
 def read_folder(source: Source) -> Model:
@@ -43,6 +38,11 @@ def read_folder(source: Source) -> Model:
 class _Folder:
     def __init__(self, source: Source) -> None:
         self._source, self._findings = source, source.findings
+        self._attributes = attributes_to_read(source.options)
+        self._vocabularies = {
+            kind: Vocabulary({x: Term("", _UNITS.get(x)) for x in ("name", *attributes)})
+            for kind, attributes in self._attributes.items()
+        }
         self._files = {name.lower(): name for name in source.tables}
         self._tables = dict(self._read_tables())
         voters = [
@@ -57,8 +57,10 @@ class _Folder:
             kind, _, attribute = name.partition("-")
             if name in ("snapshots", "investment_periods"):
                 recognises: Any = _SNAPSHOTS.match
-            elif kind in ATTRIBUTES and (not attribute or attribute in ATTRIBUTES[kind]):
-                recognises = (lambda _: False) if attribute else _vocabulary(kind).match
+            elif kind in self._attributes and (
+                not attribute or attribute in self._attributes[kind]
+            ):
+                recognises = (lambda _: False) if attribute else self._vocabularies[kind].match
             else:
                 self._note_if_misspelt(attribute, kind, f"{spelt}.csv")
                 continue
@@ -73,13 +75,11 @@ class _Folder:
         self._findings.stop_if_any()  # without one of its files, the rest would mislead
         model = self._snapshots(self._tables.get("snapshots"))
         periods = len(model.objective_weights)
-        kinds = ("generators", "loads", "storage_units", "stores")
-        assets = sum(len(self._tables[x].rows) for x in kinds if x in self._tables)
-        if fault := size_fault(assets, periods) or ("" if periods else "has no snapshots"):
+        if fault := self._size_fault(periods) if periods else "has no snapshots":
             raise InputError(f"{self._source.path}: {fault}")
-        for kind in ATTRIBUTES:
+        for kind in self._attributes:
             components = self._static(kind, self._tables[kind]) if kind in self._tables else {}
-            for attribute in ATTRIBUTES[kind]:
+            for attribute in self._attributes[kind]:
                 if table := self._tables.get(f"{kind}-{attribute}"):
                     self._add_series(kind, attribute, table, components, periods)
             model.components[kind] = list(components.values())
@@ -87,6 +87,15 @@ class _Folder:
             model.has_investment_periods |= bool(table.rows)
         model.piecewise = [name for name in self._files if name.endswith("marginal_cost-pw")]
         return model
+
+    def _size_fault(self, periods: int) -> str | None:
+        def rows(*kinds: str) -> int:
+            return sum(len(self._tables[x].rows) for x in kinds if x in self._tables)
+
+        fault = size_fault(rows("generators", "loads", "storage_units", "stores"), periods)
+        counts = {"lines": rows("lines", "transformers")} | {x: rows(x) for x in ("buses", "links")}
+        is_pooled = self._source.options.ignore_network
+        return fault or (None if is_pooled else network_size_fault(counts, periods))
 
     def _snapshots(self, table: Table | None) -> Model:
         if table is None:
@@ -110,7 +119,7 @@ class _Folder:
     def _static(self, kind: str, table: Table) -> dict[str, Component]:
         columns, header = dict[str, tuple[int, Heading]](), table.place(table.header_line)
         for position, text in enumerate(table.headings):
-            if (heading := _vocabulary(kind).match(text)) is None:
+            if (heading := self._vocabularies[kind].match(text)) is None:
                 if position and not text:
                     self._findings.problem(header, f"column {position + 1} has no heading")
                 self._note_if_misspelt(text, kind, f"The column {text!r} of {kind}.csv")
@@ -118,7 +127,13 @@ class _Folder:
                 self._findings.problem(header, f"has the column {heading.term!r} twice")
         names, components = columns.pop("name", (0, None))[0], dict[str, Component]()
         values = {
-            term: self._column(table, position, heading, ATTRIBUTES[kind][term])
+            term: self._column(
+                table,
+                position,
+                heading,
+                self._attributes[kind][term],
+                is_finite=must_be_finite(kind, term),
+            )
             for term, (position, heading) in columns.items()
         }
         for i, (line, row) in enumerate(table.rows):
@@ -127,14 +142,14 @@ class _Folder:
             if name in components:
                 self._findings.problem(place, "has the same name as an earlier row")
             given = {term: column[i].item() for term, column in values.items()}
-            components[name] = Component(name, place, ATTRIBUTES[kind] | given)
+            components[name] = Component(name, place, self._attributes[kind] | given)
         return components
 
     def _add_series(
         self, kind: str, attribute: str, table: Table, known: dict[str, Component], periods: int
     ) -> None:
         """Rows line up with the snapshots by position."""
-        default, header = ATTRIBUTES[kind][attribute], table.place(table.header_line)
+        default, header = self._attributes[kind][attribute], table.place(table.header_line)
         if not isinstance(default, float):
             self._findings.problem(header, f"{attribute} cannot vary in time")
             return
@@ -152,11 +167,18 @@ class _Folder:
                 self._findings.problem(header, f"has the column {heading.term!r} twice")
             else:
                 may_be_empty = math.isnan(default)
-                series = self._column(table, position, heading, default, may_be_empty)
+                is_finite = must_be_finite(kind, attribute)
+                series = self._column(table, position, heading, default, may_be_empty, is_finite)
                 known[heading.term].values[attribute] = series
 
     def _column(
-        self, table: Table, position: int, heading: Heading, default: Any, may_be_empty: bool = True
+        self,
+        table: Table,
+        position: int,
+        heading: Heading,
+        default: Any,
+        may_be_empty: bool = True,
+        is_finite: bool = True,
     ) -> Any:
         if heading.scale is None:
             cause = f"column {heading.text!r}: its unit is not understood"
@@ -166,7 +188,9 @@ class _Folder:
             try:
                 is_empty = may_be_empty and row[position] == ""
                 values.append(
-                    default if is_empty else _value(row[position], heading, default, mark)
+                    default
+                    if is_empty
+                    else _value(row[position], heading, default, mark, is_finite)
                 )
             except ValueError as error:
                 self._findings.problem(table.place(line), f"{heading.text}: {error}")
@@ -177,16 +201,16 @@ class _Folder:
         """Attributes of one's own are allowed in PyPSA, so this is no error."""
         name = text.lower()
         if not (name.startswith(_LOOKALIKES) or name.endswith((*_LOOKALIKE_ENDINGS, "-pw"))):
-            known = {key_of(x): x for x in ATTRIBUTES.get(kind, ())}
+            known = {key_of(x): x for x in self._attributes.get(kind, ())}
             for near in difflib.get_close_matches(key_of(name), known, 1, 0.88):
                 self._findings.note(f"{what} is ignored, as in PyPSA; was {known[near]!r} meant?")
 
 
-def _value(cell: Value, heading: Heading, default: Any, mark: str | None) -> Any:
+def _value(cell: Value, heading: Heading, default: Any, mark: str | None, is_finite: bool) -> Any:
     if isinstance(default, str):
         return text_of(cell)
     if isinstance(default, bool):
         return bool(numbers.flag(cell))
-    if not math.isfinite(default) and text_of(cell).lower() in ("nan", "inf", "-inf"):
+    if not is_finite and text_of(cell).lower() in ("nan", "inf", "-inf"):
         return float(cell)
     return heading.scaled(numbers.number(cell, mark))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.read_options import ReadOptions
+
 _COMMON = {"bus": "", "active": True, "sign": 1.0}
 _SIZED = {"p_nom": 0.0, "p_nom_extendable": False, "p_min_pu": 0.0, "p_max_pu": 1.0}
 _COSTS = {"marginal_cost": 0.0, "marginal_cost_quadratic": 0.0}
@@ -63,6 +65,51 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "processes": {"active": True},
     "global_constraints": {},
 }
+_PASSIVE = {
+    **dict.fromkeys(("x", "r", "s_nom"), 0.0),
+    **dict.fromkeys(("s_max_pu", "num_parallel"), 1.0),
+    "type": "",
+    "s_nom_extendable": False,
+    "v_ang_max": math.inf,
+}
+# Those that pooling has no use for, and so does not read.
+NETWORK_ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "buses": {"v_nom": 1.0, "x": 0.0, "y": 0.0},
+    "lines": {**_PASSIVE, "length": 0.0},
+    "transformers": {
+        **_PASSIVE,
+        **dict.fromkeys(("phase_shift", "phase_shift_min", "phase_shift_max"), 0.0),
+        "tap_ratio": 1.0,
+        "tap_position": 0.0,
+    },
+    "links": {
+        **_SIZED,
+        **_COSTS,
+        **dict.fromkeys(("bus3", "bus4"), ""),
+        **dict.fromkeys(("p_set", "ramp_limit_up", "ramp_limit_down"), math.nan),
+        "maintainable": False,
+        "delay": 0.0,
+    },
+    "line_types": dict.fromkeys(("x_per_length", "r_per_length"), 0.0),
+    "transformer_types": dict.fromkeys(
+        ("s_nom", "vsc", "vscr", "phase_shift", "tap_neutral", "tap_step"), 0.0
+    ),
+}
+ALL_ATTRIBUTES = {
+    kind: ATTRIBUTES.get(kind, {}) | NETWORK_ATTRIBUTES.get(kind, {})
+    for kind in ATTRIBUTES | NETWORK_ATTRIBUTES
+}
+_SIZES_WITHOUT_LIMIT = {("lines", "s_nom"), ("links", "p_nom")}
+
+
+def attributes_to_read(options: ReadOptions) -> dict[str, dict[str, Any]]:
+    return ATTRIBUTES if options.ignore_network else ALL_ATTRIBUTES
+
+
+def must_be_finite(kind: str, attribute: str) -> bool:
+    default = ALL_ATTRIBUTES[kind][attribute]
+    is_finite = isinstance(default, float) and math.isfinite(default)
+    return is_finite and (kind, attribute) not in _SIZES_WITHOUT_LIMIT
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.formats.findings import Feature, Findings, is_constant
-from ucjax.formats.pypsa.model import ATTRIBUTES, Component, Model
+from ucjax.formats.pypsa.model import ALL_ATTRIBUTES, Component, Model
 
 _EXPANSION = Feature("capacity expansion", "fix the capacities, as with fix_optimal_capacities()")
 _CYCLIC = Feature(
@@ -42,24 +42,52 @@ _FEATURES = {
         "marginal_cost": _STORAGE_COSTS,
     },
 }
+_ANGLES = Feature("limits on angle differences", "unset v_ang_max, and lower s_max_pu instead")
+_PLAIN_LINK = Feature(
+    "a link with more than two ends, commitment, maintenance, ramps, a delay or a quadratic cost",
+    "make it a plain link, or a generator",
+)
+_NETWORK_FEATURES = {
+    **{
+        x: {"s_nom_extendable": _EXPANSION, "v_ang_max": _ANGLES} for x in ("lines", "transformers")
+    },
+    "links": {
+        "p_nom_extendable": _EXPANSION,
+        **dict.fromkeys(("bus2", "bus3", "bus4", "committable", "maintainable"), _PLAIN_LINK),
+        **dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), _PLAIN_LINK),
+        **dict.fromkeys(("delay", "marginal_cost_quadratic"), _PLAIN_LINK),
+    },
+}
+_PROCESS = Feature("processes", "make each a link, if it has only two ends")
 _GLOBAL = Feature("global constraints", "remove them, or put a price on emissions into the costs")
 _INVESTMENT = Feature("investment periods", "keep the snapshots of one period")
 _PIECEWISE = Feature("PyPSA's piecewise costs", "use marginal_cost and marginal_cost_quadratic")
 _COUPLING = Feature(
     "conversion between buses, such as a charger or a heat pump",
-    "pooling would count what is behind it as grid power, so remove it, or make it a storage unit",
+    "pooling would count what is behind it as grid power, so keep the network, or remove it",
 )
 _ELECTRIC = {"", "ac", "dc", "electricity"}
+_BRANCHES = ("lines", "transformers", "links")
 _AT_A_BUS = ("generators", "loads", "storage_units", "stores")
 
 
+def has_network(model: Model) -> bool:
+    used = {component["bus"] for kind in _AT_A_BUS for component in model.active(kind)}
+    return len(used) > 1 or any(map(model.active, _BRANCHES))
+
+
 def report_unmodelled(model: Model, findings: Findings) -> None:
-    _report_network(model, findings)
-    for kind, features in _FEATURES.items():
+    is_pooled = findings.options.ignore_network
+    used = _used_buses(model, findings)
+    if is_pooled:
+        _report_pooling(model, used, findings)
+    for process in model.active("processes"):
+        findings.unmodelled(_PROCESS, process.name)
+    for kind, features in (_FEATURES | ({} if is_pooled else _NETWORK_FEATURES)).items():
         for component in model.active(kind):
             for attribute, feature in features.items():
-                value, default = component[attribute], ATTRIBUTES[kind][attribute]
-                if not np.all((value == default) | (np.isnan(value) & np.isnan(default))):
+                value, default = component[attribute], ALL_ATTRIBUTES[kind][attribute]
+                if not np.all((value == default) | ((value != value) & (default != default))):
                     findings.unmodelled(feature, component.name)
     for constraint in model.active("global_constraints"):
         findings.unmodelled(_GLOBAL, constraint.name)
@@ -69,23 +97,27 @@ def report_unmodelled(model: Model, findings: Findings) -> None:
         findings.unmodelled(_PIECEWISE, name)
 
 
-def _report_network(model: Model, findings: Findings) -> None:
+def _used_buses(model: Model, findings: Findings) -> dict[str, str]:
+    """Each with its carrier."""
     carriers = {bus.name: bus["carrier"].lower() for bus in model.active("buses")}
-    used = dict[str, None]()
+    used = {}
     for component in (x for kind in _AT_A_BUS for x in model.active(kind)):
-        if component["bus"] in carriers:
-            used[component["bus"]] = None
+        if (bus := component["bus"]) in carriers:
+            used[bus] = carriers[bus]
         else:
-            findings.problem(component.place, f"bus: there is no bus {component['bus']!r}")
-    branches = {kind: len(model.active(kind)) for kind in ("lines", "transformers", "links")}
-    if len(used) > 1 or any(branches.values()):
-        counts = {"buses": len(carriers), **branches}
+            findings.problem(component.place, f"bus: there is no bus {bus!r}")
+    return used
+
+
+def _report_pooling(model: Model, used: dict[str, str], findings: Findings) -> None:
+    if has_network(model):
+        counts = {kind: len(model.active(kind)) for kind in ("buses", *_BRANCHES)}
         findings.network_is_ignored([f"{count} {kind}" for kind, count in counts.items() if count])
-    if len({carriers[bus] for bus in used}) > 1:
-        for bus in (bus for bus in used if carriers[bus] not in _ELECTRIC):
+    if len(set(used.values())) > 1:
+        for bus in (bus for bus, carrier in used.items() if carrier not in _ELECTRIC):
             findings.unmodelled(_COUPLING, f"bus {bus}")
-    for component in (*model.active("processes"), *filter(_converts, model.active("links"))):
-        findings.unmodelled(_COUPLING, component.name)
+    for link in filter(_converts, model.active("links")):
+        findings.unmodelled(_COUPLING, link.name)
 
 
 def _converts(link: Component) -> bool:

@@ -65,8 +65,9 @@ def solve_the_rest(
                 varied = scenario_case(document, scenario)
                 if effort and answer["status"] in (Status.FEASIBLE, Status.NO_SCHEDULE):
                     answer = _proved(Scenarios(**scenario).apply(case), varied, answer, effort)
-                    for key in answers.keys() - {"prices", "budgets"}:
-                        answers[key][row] = answer[key]
+                    for key, column in answers.items():
+                        if isinstance(column, np.ndarray):
+                            column[row] = answer[key]
                 results.append(describe(varied, answer, used, brief=not options.schedules))
             digest = outcomes_of(_as_reported(answers, results)).digest()
             if effort:

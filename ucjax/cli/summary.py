@@ -10,9 +10,10 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.model.options import STRATEGIES
 from ucjax.model.tolerances import ASSET_TOLERANCE
-from ucjax.report import wording
+from ucjax.report import network_wording, wording
 
 MOST_ROWS = 20
+MOST_LIMITS = 8
 MOST_COLUMNS = 72
 NAME_WIDTH = 18
 WIDTH = 100
@@ -28,7 +29,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
     periods, run = int(case["time_periods"]), result["solver"]
     size = f"{len(case['thermal_generators']):,} units, {periods:,} periods"
     size += f" of {case['period_minutes']:g} minutes" if "period_minutes" in case else ""
-    lines = [f"case    {name}: {size}"]
+    lines = [f"case    {name}: {', '.join([size, *network_wording.network_size(case)])}"]
     if "description" in case:
         lines.append(f"        {case['description']}")
     lines += remarks("note", result.get("notes", ()))
@@ -42,7 +43,8 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
             *remarks("reason", reasons),
             *proof,
         ]
-    alarm = [f"!!! SHORTFALL  {line}" for line in wording.shortfall_lines(result)]
+    short = [*wording.shortfall_lines(result), *network_wording.shortfall_places(result)]
+    alarm = [f"!!! SHORTFALL  {line}" for line in short]
     windows = result.get("windows")
     status = (
         f"feasible (valid; stitched from {len(windows):,} windows)"
@@ -63,6 +65,8 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         "",
         *_aligned(wording.price_rows(result)),
         "",
+        *_network(result),
+        *_ignored_network(result),
         *_budgets(result),
         *_commitment(case, result, periods),
         *_fleets(result, periods),
@@ -126,6 +130,31 @@ def _budgets(result: Document) -> list[str]:
     if len(rows) > MOST_ROWS:
         lines.append(f"and {len(rows) - MOST_ROWS} more budgets")
     return [*lines, ""]
+
+
+def _network(result: Document) -> list[str]:
+    if "buses" not in result:
+        return []
+    limits = network_wording.congested(result)
+    rows = network_wording.congestion_rows(result, limits[:MOST_LIMITS])
+    lines = _limits(rows, len(limits)) or ["No limit of a line has a price."]
+    return [*_aligned(network_wording.bus_price_rows(result)), "", *lines, ""]
+
+
+def _ignored_network(result: Document) -> list[str]:
+    if not (sentences := network_wording.ignored_network_lines(result)):
+        return []
+    found = result["ignored_network"]["overloads"]
+    return [
+        *sentences,
+        *_limits(network_wording.overload_rows(found[:MOST_LIMITS]), len(found)),
+        "",
+    ]
+
+
+def _limits(rows: wording.Rows, count: int) -> list[str]:
+    lines = _aligned([[_shortened(cell) for cell in row] for row in rows])
+    return lines + [f"and {count - MOST_LIMITS:,} more"] * (count > MOST_LIMITS)
 
 
 def _commitment(case: Document, result: Document, periods: int) -> list[str]:

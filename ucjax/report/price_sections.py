@@ -47,6 +47,7 @@ def prices_section(result: Document, time: Timeline) -> Iterator[str]:
             "Marginal prices hold the commitment fixed. Convex-hull prices come from the "
             "search for the bound, and are approximate where units have ramp limits."
         )
+        caption += " Energy prices are means over the buses, by load." * ("buses" in result)
         yield section("Prices", caption, chart(traces, time.title, "per MWh"))
     if prices and result.get("settlement") and "system" in result:
         caption = "Totals over all assets; then the assets with the most uplift."

@@ -18,6 +18,7 @@ FilePath = str | os.PathLike[str]
 TABLE_NAMES = (
     *("about", "system", "units", "renewables", "fleets", "settlement", "reasons", "windows"),
     *("budgets", "strategies", "differences", "loads", "scenarios"),
+    *("buses", "lines", "links", "interfaces", "congestion", "outages", "payments", "overloads"),
 )
 _FIRST_ROWS = "key,value\nformat_version,"  # of about.csv
 

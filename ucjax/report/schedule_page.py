@@ -8,7 +8,15 @@ import plotly.graph_objects as go
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import Table, series_of
-from ucjax.report import wording
+from ucjax.report import network_wording, wording
+from ucjax.report.network_sections import (
+    bus_prices_section,
+    congestion_section,
+    flows_section,
+    ignored_network_section,
+    map_section,
+    transfers_section,
+)
 from ucjax.report.page import (
     COLOURS,
     GREEN,
@@ -57,35 +65,49 @@ def schedule_parts(result: Document) -> Iterator[str]:
     yield paragraphs([result.get("description", ""), *result.get("notes", ())])
     if not has_schedule(result):
         yield tiles(facts) + paragraphs([result.get("message", "")], "alert") + proof
-        rows = [
-            [
-                f"{x['rule']} {x['budget']}" if "budget" in x else x["rule"],
-                str(x["period"]),
-                f"{x['size']:,.6g} {x['measure']}",
-                ", ".join(x["assets"]),
-                "yes" if x["proven"] else "no",
-            ]
-            for x in result.get("reasons", ())
-        ]
-        yield table([["rule", "period", "size", "assets", "proven"], *rows]) if rows else ""
+        yield table(_reason_rows(result["reasons"])) if result.get("reasons") else ""
         return
     units = result["thermal_generators"]
     time = Timeline(result.get("system", {}), len(next(iter(units.values()))["on"]))
     yield tiles(
         facts
         | {"units": f"{len(units):,}", "periods": f"{time.periods:,} x {60 * time.hours:g} min"}
+        | ({"network": ", ".join(size)} if (size := network_wording.network_size(result)) else {})
     )
-    yield paragraphs(wording.shortfall_lines(result), "alert") + proof
+    alarms = [*wording.shortfall_lines(result), *network_wording.shortfall_places(result)]
+    yield paragraphs(alarms, "alert")
+    ignored = network_wording.ignored_network_lines(result)
+    yield paragraphs(ignored, "alert" * any(result.get("ignored_network", {}).values())) + proof
     for draw in (
         _dispatch,
         _commitment,
         _fleets,
         budgets_section,
+        ignored_network_section,
+        congestion_section,
+        flows_section,
+        transfers_section,
+        bus_prices_section,
+        map_section,
         prices_section,
         reserve_section,
         convergence_section,
     ):
         yield from draw(result, time)
+
+
+def _reason_rows(reasons: list[Document]) -> wording.Rows:
+    named = [key for key in ("assets", "buses", "lines") if any(key in x for x in reasons)]
+    return [["rule", "period", "size", *named, "proven"]] + [
+        [
+            f"{x['rule']} {x['budget']}" if "budget" in x else x["rule"],
+            str(x["period"]),
+            f"{x['size']:,.6g} {x['measure']}",
+            *(", ".join(x.get(key, ())) for key in named),
+            "yes" if x["proven"] else "no",
+        ]
+        for x in reasons
+    ]
 
 
 def _rows(result: Document, group: str, key: str, time: Timeline) -> Table:

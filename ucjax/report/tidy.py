@@ -9,6 +9,12 @@ from ucjax.formats.validation import FORMAT_VERSION
 Columns = dict[str, list[Any]]
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
 _BUDGET_KEYS = ("used", "minimum", "maximum", "price", "convex_hull_price")
+_NETWORK_COLUMNS = {
+    "buses": ("bus", "price", "convex_hull_price", "unserved", "surplus"),
+    "lines": ("line", "from_bus", "to_bus", "flow", "limit", "emergency_limit", "overload"),
+    "links": ("link", "from_bus", "to_bus", "flow", "minimum", "maximum"),
+    "interfaces": ("interface", "flow", "minimum", "maximum", "overload"),
+}
 
 
 def tidy_tables(document: Document) -> dict[str, Columns]:
@@ -65,10 +71,44 @@ def _of_result(result: Document) -> dict[str, Columns]:
             for name, account in groups[group].items()
         ),
         "reasons": _records(
-            x | {"assets": ", ".join(x["assets"])} for x in result.get("reasons", ())
+            {key: ", ".join(x) if isinstance(x, list) else x for key, x in reason.items()}
+            for reason in result.get("reasons", ())
         ),
         "windows": _records(result.get("windows", ())),
+        **_of_network(result, len(next(iter(units.values()), {}).get("on", ()))),
     }
+
+
+def _of_network(result: Document, periods: int) -> dict[str, Columns]:
+    return {
+        **{
+            group: _spread(label, result.get(group, {}), keys, periods)
+            for group, (label, *keys) in _NETWORK_COLUMNS.items()
+        },
+        "congestion": _records(result.get("congestion", ())),
+        "outages": _records(
+            {"line": name} | {key: line.get(key) for key in ("worst_outage", "outage_loading")}
+            for name, line in result.get("lines", {}).items()
+            if "outage_loading" in line
+        ),
+        "payments": _records(
+            {"pricing": pricing, **groups["network"]}
+            for pricing, groups in result.get("settlement", {}).items()
+            if "network" in groups
+        ),
+        "overloads": _records(result.get("ignored_network", {}).get("overloads", ())),
+    }
+
+
+def _spread(label: str, entries: Document, keys: list[str], periods: int) -> Columns:
+    """As `_by_period`, where an entry may lack a key or have one value for all periods."""
+    keys = [key for key in keys if any(key in entry for entry in entries.values())]
+
+    def series(value: Any) -> list[Any]:
+        return value if isinstance(value, list) else [value] * periods
+
+    full = {name: {key: series(x.get(key)) for key in keys} for name, x in entries.items()}
+    return _by_period(label, full, keys) if keys else {}
 
 
 def _of_study(study: Document) -> dict[str, Columns]:

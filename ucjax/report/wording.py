@@ -31,6 +31,7 @@ _SHORTFALLS = {
     "unserved": "Unserved load",
     "surplus": "Surplus power",
     "reserve": "Missing reserve",
+    "overload": "Flow over limits",
 }
 _PROOF_ENDS = {
     "work_limit": ", stopped by its work limit; --prove SECONDS goes on longer",

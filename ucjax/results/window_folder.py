@@ -20,6 +20,7 @@ class Record(NamedTuple):
     kept: dict[str, NDArray[Any]]  # the schedule and the prices of the periods kept
     plan: dict[str, NDArray[Any]]  # the whole window's commitment and multipliers
     figures: dict[str, float]
+    congestion: list[Document]  # of the periods kept, counted as in the whole case
 
 
 class WindowFolder:
@@ -44,7 +45,7 @@ class WindowFolder:
             {key: np.reshape(x["values"], x["shape"]) for key, x in stored[part].items()}
             for part in ("kept", "plan")
         )
-        return Record(kept, plan, stored["figures"])
+        return Record(kept, plan, stored["figures"], stored.get("congestion", []))
 
     def write(self, number: int, record: Record) -> None:
         stored: Document = {"format_version": FORMAT_VERSION, "figures": record.figures}
@@ -52,6 +53,8 @@ class WindowFolder:
             stored[part] = {
                 k: {"shape": x.shape, "values": x.ravel().tolist()} for k, x in arrays.items()
             }
+        if record.congestion:
+            stored["congestion"] = record.congestion
         write_json(self._file(number), stored | {"checksum": fingerprint(stored)})
 
     def remove(self) -> None:

@@ -87,8 +87,12 @@ def _check(case: Entry, name: str, description: Entry) -> None:
         raise InputError(f"fleet {name!r}: the case has a fleet of that name; choose another")
     if "battery_kwh" not in description:
         raise InputError(f"fleet {name!r}: battery_kwh is required")
+    if "bus" in description and "buses" not in case:
+        raise InputError(f"fleet {name!r}: cannot have a bus, since the case has no network")
     unit = dict([next(iter(case["thermal_generators"].items()))])
     bare = {"time_periods": case["time_periods"], "demand": 0, "thermal_generators": unit}
+    if "buses" in case:
+        bare["buses"] = {bus: {"demand": 0} for bus in case["buses"]}
     check_case(bare | {"ev_fleets": {name: description}}, "fleet")
 
 

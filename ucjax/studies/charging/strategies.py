@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, Table, bus_demands, period_hours, series_of
 from ucjax.model.errors import InputError
 from ucjax.model.options import STRATEGIES
+from ucjax.results.buses import bus_numbers
 from ucjax.results.fleet_limits import fleet_limits, future_needs
 
 _ABSENT = {"charge_maximum": 0, "discharge_maximum": 0, "energy_maximum": 0, "energy_t0": 0}
@@ -34,17 +35,34 @@ def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
     Fleets that are left out keep their names, so every variant has the same budgets.
     """
     fleets, periods, hours = vehicle_fleets(case), int(case["time_periods"]), period_hours(case)
-    at_once = np.sum([_on_arrival(fleet, periods, hours) for fleet in fleets.values()], axis=0)
-    without = case | {"ev_fleets": case["ev_fleets"] | dict.fromkeys(fleets, _ABSENT)}
+    at_once = {name: _on_arrival(fleet, periods, hours) for name, fleet in fleets.items()}
+    absent = {
+        name: _ABSENT | ({"bus": x["bus"]} if "bus" in x else {}) for name, x in fleets.items()
+    }
+    without = case | {"ev_fleets": case["ev_fleets"] | absent}
     one_way = {name: fleet | {"discharge_maximum": 0} for name, fleet in fleets.items()}
-    demand = case["demand"] + at_once / (1 + case.get("loss_fraction", 0))  # fleets bear no losses
     cases = (
         without,
-        without | {"demand": demand.tolist()},
+        _with_load(without, at_once),
         case | {"ev_fleets": case["ev_fleets"] | one_way},
         case,
     )
-    return dict(zip(STRATEGIES, cases, strict=True)), at_once
+    return dict(zip(STRATEGIES, cases, strict=True)), np.sum(list(at_once.values()), axis=0)
+
+
+def _with_load(case: Entry, charging: dict[str, Table]) -> Entry:
+    """Each fleet's `charging` joins the demand at its own bus. Fleets bear no losses."""
+    added = np.zeros_like(demands := bus_demands(case))
+    fleets = [case["ev_fleets"][name] for name in charging]
+    np.add.at(added, bus_numbers(case, fleets), list(charging.values()))
+    rows = (demands + added / (1 + case.get("loss_fraction", 0))).tolist()
+    if "buses" not in case:
+        return case | {"demand": rows[0]}
+    buses = {
+        name: {key: x for key, x in bus.items() if key != "demand_share"} | {"demand": row}
+        for (name, bus), row in zip(case["buses"].items(), rows, strict=True)
+    }
+    return {key: x for key, x in case.items() if key != "demand"} | {"buses": buses}
 
 
 def _on_arrival(fleet: Entry, periods: int, hours: float) -> Table:

@@ -17,8 +17,9 @@ from ucjax.model.case import Case
 from ucjax.model.request import WarmStart
 from ucjax.model.solution import Multipliers, Solution, schedule_fields
 from ucjax.model.status import Status
-from ucjax.results.document import refusal, search_document
+from ucjax.results.document import answer_of, refusal, search_document
 from ucjax.results.fleet_limits import FleetLimits, fleet_limits, future_needs
+from ucjax.results.network_document import BUS_PRICES, congestion
 from ucjax.results.window_folder import Record, WindowFolder
 from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
@@ -26,7 +27,8 @@ from ucjax.studies.rolling import windows
 from ucjax.studies.rolling.plan import WindowPlan
 
 # What a record's key begins with, if it holds prices.
-_PRICE, _BUDGET = "price ", "budget "
+_PRICE, _BUDGET, _BUS = "price ", "budget ", "bus price "
+_CODES = "limit_codes"  # the one part of a plan that has no time axis
 
 
 def roll(
@@ -39,6 +41,7 @@ def roll(
     """Windows found in `folder` are not solved again. `progress` gets the number done so far."""
     roller = _Roller(document, plan.periods, options)
     stitched: dict[str, Table] = {}
+    binding: list[Document] = []
     seam, warm, rows = windows.first_seam(roller.case), WarmStart(), []
     settings = {**plan._asdict(), **options.used, "gap": options.gap, "rounds": options.rounds}
     with contextlib.ExitStack() as stack:
@@ -52,7 +55,7 @@ def roll(
                 window, solution = roller.solve(first, seam, warm)
                 if not np.isfinite(solution.cost):
                     return _failure(document, window, solution, first, options)
-                record = _record(solution, end - first)
+                record = _record(document, solution, first, end - first)
                 if store:
                     store.write(number, record)
             for key, values in record.kept.items():
@@ -61,24 +64,32 @@ def roll(
                     stitched[key] = np.zeros(whole, bool if key == "on" else float)
                 stitched[key][..., first:end] = values
             rows.append({"first_period": first + 1, "periods_kept": end - first, **record.figures})
-            ahead: Any = {key: _shifted(x, end - first) for key, x in record.plan.items()}
+            binding += record.congestion
+            ahead: Any = {
+                key: x if key == _CODES else _shifted(x, end - first)
+                for key, x in record.plan.items()
+            }
             seam = windows.next_seam(
                 roller.case, first, seam, record.kept, ahead.pop("on")[:, 0] > 0
             )
             # Not the commitment: with a guessed tail it is valid but dear, and hides the dive's.
             warm = WarmStart(multipliers=Multipliers(**ahead))
             progress(number + 1)
+    result = search_document(document, _answer(stitched, rows), options.used)
+    return result | ({"congestion": binding} if "congestion" in result else {}) | {"windows": rows}
 
+
+def _answer(stitched: dict[str, Table], rows: list[Document]) -> Document:
     def marked(mark: str) -> dict[str, Table]:
         return {key.removeprefix(mark): x for key, x in stitched.items() if key.startswith(mark)}
 
-    answer = stitched | {
+    return stitched | {
         "status": Status.FEASIBLE,
         "lower_bound": np.nan,
         "prices": marked(_PRICE),
         "budgets": {key: series.mean(1) for key, series in marked(_BUDGET).items()} or None,
+        "network": marked(_BUS) | {"is_crowded": any("is_crowded" in row for row in rows)},
     }
-    return search_document(document, answer, options.used) | {"windows": rows}
 
 
 class _Roller:
@@ -109,8 +120,18 @@ class _Roller:
         return case, solution
 
 
-def _record(solution: Solution, periods: int) -> Record:
-    series = schedule_fields(solution)
+def _record(document: Document, solution: Solution, first: int, periods: int) -> Record:
+    # The validator works out the lines' flows from the rest.
+    series = {
+        k: x for k, x in schedule_fields(solution).items() if x is not None and k != "line_flow"
+    }
+    figures = {"gap": float(solution.gap), "rounds": int(solution.history.rounds)}
+    binding = []
+    if (network := solution.network) is not None:
+        series |= {_BUS + key: getattr(network, key) for key in BUS_PRICES}
+        figures |= {"is_crowded": True} if network.is_crowded else {}
+        found = congestion(document, vars(network))
+        binding = [x | {"period": first + x["period"]} for x in found if x["period"] <= periods]
     series |= {_PRICE + key: x for key, x in vars(solution.prices).items()}
     if solution.budgets is not None:  # each window's prices, in every period that it keeps
         prices = {key: x for key, x in vars(solution.budgets).items() if key != "used"}
@@ -120,9 +141,11 @@ def _record(solution: Solution, periods: int) -> Record:
     return Record(
         kept={key: np.asarray(x[..., :periods], float).round(8) for key, x in series.items()},
         plan={
-            key: np.asarray(x, float).round(4) for key, x in (plan | {"on": solution.on}).items()
+            key: np.asarray(x) if key == _CODES else np.asarray(x, float).round(4)
+            for key, x in (plan | {"on": solution.on}).items()
         },
-        figures={"gap": float(solution.gap), "rounds": int(solution.history.rounds)},
+        figures=figures,
+        congestion=binding,
     )
 
 
@@ -135,7 +158,8 @@ def _failure(
     document: Document, window: Case, solution: Solution, first: int, options: Options
 ) -> Document:
     """What is proven of a window is not proven of the case, since earlier windows had a choice."""
-    own = search_document(case_document(window), vars(solution), {})["reasons"]
+    failed = search_document(case_document(window), answer_of(solution), options.used)
+    own = failed["reasons"]
     reasons = [x | {"period": first + x["period"], "proven": False} for x in own]
     for reason, before in zip(reasons, own, strict=True):
         reason["text"] = reason["text"].replace(
@@ -146,4 +170,5 @@ def _failure(
         "windows before them. A longer window or shortfall prices may help."
     )
     message = " ".join([opening, *(reason["text"] for reason in reasons)])
-    return refusal(document, reasons, options.used) | {"message": message}
+    header = {key: failed[key] for key in ("solver", "notes") if key in failed}  # if it was crowded
+    return refusal(document, reasons, options.used) | {"message": message} | header

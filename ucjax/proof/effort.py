@@ -8,7 +8,7 @@ from ucjax.model.status import ProofEnd
 
 # In units and fleets, times periods. Beyond it the first node alone takes longer than the search.
 LARGEST_BY_DEFAULT = 500
-# Many plants or cost segments make a large MILP of a small case. A million columns need 5 GB.
+# Many plants, segments or buses make a large MILP of a small case. A million columns need 5 GB.
 MOST_COLUMNS_BY_DEFAULT, MOST_COLUMNS = 12_000, 2_000_000
 # Nodes, times the entries of the matrix: a node of a larger MILP is that much more work.
 MOST_WORK = 1.5e7
@@ -66,4 +66,13 @@ def _columns(case: Entry) -> int:
         for unit in case["thermal_generators"].values()
     )
     others = len(case.get("renewable_generators", ())) + 5 * len(case.get("ev_fleets", ()))
-    return (of_units + others) * int(case["time_periods"])
+    return (of_units + others + _network_columns(case)) * int(case["time_periods"])
+
+
+def _network_columns(case: Entry) -> int:
+    """In one period."""
+    prices = case.get("shortfall_prices", {})
+    buses, lines, links = (len(case.get(key, ())) for key in ("buses", "lines", "links"))
+    per_bus = 1 + ("unserved" in prices) + ("surplus" in prices)
+    overloads = ("overload" in prices) * (lines + len(case.get("interfaces", ())))
+    return per_bus * buses + lines + links + overloads

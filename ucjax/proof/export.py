@@ -12,16 +12,23 @@ from ucjax.model.errors import InputError
 from ucjax.proof.expressible import check_expressible
 from ucjax.proof.formulation import Milp
 from ucjax.proof.highs import loaded
+from ucjax.proof.monitoring import outage_limits
 from ucjax.proof.sparse import Name
 from ucjax.proof.tangents import Tangents
 
 TANGENTS = 32  # to each quadratic cost; they miss it by 1/3,844 of its bend at most
 LONGEST_LABEL = 40
+MOST_OUTAGE_LIMITS = 1_000_000  # a file must hold them all
 
 
 def write_milp(path: Path, case: Entry) -> list[str]:
     """The ending of `path` is the format. Returns lines that describe the file."""
     check_expressible(case)
+    if (limits := outage_limits(case)) > MOST_OUTAGE_LIMITS:
+        raise InputError(
+            f"{path}: the case's contingencies make about {limits:,} limits on flows, and a file "
+            f"may have {MOST_OUTAGE_LIMITS:,}; list fewer, or pass --contingencies none"
+        )
     tangents = Tangents(case).spread(TANGENTS)
     model = Milp(case, tangents).model
     arrays = model.arrays()

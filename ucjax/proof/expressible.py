@@ -16,29 +16,35 @@ KNOWN_KEYS = {
         *("format_version", "description", "notes", "start_time"),
         *("time_periods", "period_minutes", "demand", "reserves", "loss_fraction"),
         *("shortfall_prices", "thermal_generators", "renewable_generators", "ev_fleets", "budgets"),
+        *("buses", "lines", "links", "interfaces", "contingencies", "base_mva"),
     },
-    "shortfall_prices": {"unserved", "surplus", "reserve"},
+    "shortfall_prices": {"unserved", "surplus", "reserve", "overload"},
     "thermal_generators": {
         *("name", "power_output_minimum", "power_output_maximum", "must_run", "fixed_on"),
         *("piecewise_production", "quadratic_production", "startup", "shutdown_cost"),
         *("time_up_minimum", "time_down_minimum"),
         *("unit_on_t0", "time_up_t0", "time_down_t0", "power_output_t0"),
         *("ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_limit"),
-        "ramps_while_running_only",
+        *("ramps_while_running_only", "bus"),
     },
     "piecewise_production": {"mw", "cost"},
     "quadratic_production": {"quadratic", "linear", "constant"},
     "startup": {"lag", "cost"},
-    "renewable_generators": {"name", "power_output_minimum", "power_output_maximum", "cost"},
+    "renewable_generators": {"name", "power_output_minimum", "power_output_maximum", "cost", "bus"},
     "ev_fleets": {
-        *("name", "vehicles", "charge_on_arrival"),
+        *("name", "vehicles", "charge_on_arrival", "bus"),
         *("charge_minimum", "charge_maximum", "discharge_minimum", "discharge_maximum"),
         *("energy_minimum", "energy_maximum", "energy_t0", "energy_final_minimum"),
         *("driving_energy", "charge_efficiency", "discharge_efficiency", "discharge_cost"),
     },
     "budgets": {"per_mwh", "minimum", "maximum"},
+    "buses": {"demand", "demand_share", "x", "y"},
+    "lines": {"from_bus", "to_bus", "reactance", "limit", "emergency_limit", "phase_shift"},
+    "links": {"from_bus", "to_bus", "minimum", "maximum", "efficiency", "cost"},
+    "interfaces": {"lines", "minimum", "maximum"},
 }
-_BY_NAME = ("thermal_generators", "renewable_generators", "ev_fleets", "budgets")
+_ASSETS = ("thermal_generators", "renewable_generators", "ev_fleets")
+_BY_NAME = (*_ASSETS, "budgets", "buses", "lines", "links", "interfaces")
 
 
 def check_expressible(case: Entry) -> None:
@@ -49,6 +55,14 @@ def check_expressible(case: Entry) -> None:
 
 def _faults(case: Entry) -> Iterator[str]:
     yield from _unknown_keys("case", case, "")
+    if "buses" not in case:
+        yield from (
+            f"{key}: need buses" for key in ("lines", "links", "interfaces") if case.get(key)
+        )
+    for group in _ASSETS:
+        for name, asset in case.get(group, {}).items():
+            if asset.get("bus") not in case.get("buses", [None]):
+                yield f"{group} > {name} > bus: is unknown to it"
     for row, price in case.get("shortfall_prices", {}).items():
         if np.min(price) < 0:
             yield f"shortfall_prices > {row}: is negative"
@@ -61,10 +75,10 @@ def _unknown_keys(kind: str, entry: Entry, place: str) -> Iterator[str]:
     for key, value in entry.items():
         if key not in KNOWN_KEYS[kind]:
             yield f"{place}{key}: is unknown to it"
-        elif key in _BY_NAME:
+        elif kind == "case" and key in _BY_NAME:
             for name, inner in value.items():
                 yield from _unknown_keys(key, inner, f"{key} > {name} > ")
-        elif key in KNOWN_KEYS:
+        elif key in KNOWN_KEYS and key not in _BY_NAME:
             for inner in value if isinstance(value, list) else [value]:
                 yield from _unknown_keys(key, inner, f"{place}{key} > ")
 

@@ -1,5 +1,6 @@
 """A case document as a tight MILP. It is exact, but for tangents under quadratic costs."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,8 +9,12 @@ import numpy as np
 from ucjax.formats.series import Entry, Table, load_of, period_hours, series_of
 from ucjax.model.errors import InputError
 from ucjax.proof.fleets import FLOWS, Fleet, add_fleet
+from ucjax.proof.leeway import EXACT, Leeway
+from ucjax.proof.monitoring import Monitoring
+from ucjax.proof.network import Network
+from ucjax.proof.power_flow import bus_loads
 from ucjax.proof.reach import most_needed, most_useful_output
-from ucjax.proof.sparse import Arrays, SparseModel, Terms, times
+from ucjax.proof.sparse import Arrays, SparseModel, Terms, merged, times
 from ucjax.proof.switching import Switching
 from ucjax.proof.tangents import Tangents
 from ucjax.proof.thermal import add_unit
@@ -27,13 +32,21 @@ class Choices(NamedTuple):
 class Milp:
     """The case must have passed `check_expressible`.
 
-    `leeway` [2, T] is by how many MW the balance and the reserve may be missed for nothing.
+    `monitoring` has the limits after an outage that get rows. By default they all do.
     """
 
-    def __init__(self, case: Entry, tangents: Tangents, leeway: Table | float = 0) -> None:
+    def __init__(
+        self,
+        case: Entry,
+        tangents: Tangents,
+        leeway: Leeway = EXACT,
+        monitoring: Monitoring | None = None,
+    ) -> None:
         self._case, self._hours = case, period_hours(case)
         self.model = SparseModel(int(case["time_periods"]))
-        self._supply, self._reserve = ([Terms() for _ in load_of(case)] for _ in range(2))
+        self._reserve = [Terms() for _ in range(self.model.periods)]
+        # By bus and period. A case without buses has one, whose name is None.
+        self._supply = {bus: [Terms() for _ in self._reserve] for bus in case.get("buses", [None])}
         self._units: list[Switching] = []
         self._fleets: list[Fleet] = []
         # By group, name and key of a result file, and then by period.
@@ -42,6 +55,7 @@ class Milp:
         self._add_units(tangents)
         self._add_plants()
         self._add_fleets()
+        self._add_links()
         self._add_shortfalls()
         self.budget_rows = [
             self.model.add_row(
@@ -52,16 +66,17 @@ class Milp:
             )
             for name, budget in case.get("budgets", {}).items()
         ]
-        load, required = load_of(case), self._series(case, "reserves")
-        off_balance, off_reserve = np.broadcast_to(leeway, (2, len(load)))
-        least, most, held = load - off_balance, load + off_balance, required - off_reserve
+        load, held = load_of(case), self._series(case, "reserves") - leeway.reserve
+        least, most = load - leeway.balance, load + leeway.balance
+        supply = [merged(itertools.chain(*x)) for x in zip(*self._supply.values(), strict=True)]
         self.system_rows = [  # by period, the balance and the reserve
             (
-                self.model.add_row(("balance", "", t), self._supply[t], least[t], most[t]),
+                self.model.add_row(("balance", "", t), supply[t], least[t], most[t]),
                 self.model.add_row(("spinning", "", t), self._reserve[t], lower=held[t]),
             )
             for t in range(len(load))
         ]
+        self.network = self._add_network(leeway, monitoring) if "buses" in case else None
 
     def scaled_arrays(self, total_cost: float) -> Arrays:
         """`total_cost` is a guess at the optimum."""
@@ -121,7 +136,7 @@ class Milp:
         for (name, entry), touches in zip(self._case[group].items(), tangents.shares, strict=True):
             unit = add_unit(self.model, name, entry, self._hours, most_useful, touches)
             for t, (power, reserve) in enumerate(zip(unit.power, unit.reserve, strict=True)):
-                self._supply[t] += power
+                self._supply[entry.get("bus")][t] += power
                 self._reserve[t] += reserve
             self._units.append(unit.switching)
             self.outputs[group, name, "on"] = _alone(unit.switching.on)
@@ -132,34 +147,57 @@ class Milp:
             low, high = (self._series(plant, f"power_output_{x}") for x in ("minimum", "maximum"))
             cost = self._hours * self._series(plant, "cost")
             power = self.model.add_series("plant", name, low, high, cost, is_power=True)
-            _join(self._supply, power, 1)
+            _join(self._supply[plant.get("bus")], power, 1)
             self.outputs["renewable_generators", name, "power"] = _alone(power)
 
     def _add_fleets(self) -> None:
         for name, entry in self._case.get("ev_fleets", {}).items():
             self._fleets.append(fleet := add_fleet(self.model, name, entry, self._hours))
             for flow, columns, sign in zip(FLOWS, fleet.flows, (-1, 1), strict=True):
-                _join(self._supply, columns, sign)
+                _join(self._supply[entry.get("bus")], columns, sign)
                 self.outputs["ev_fleets", name, flow] = _alone(columns)
+
+    def _add_links(self) -> None:
+        for name, link in self._case.get("links", {}).items():
+            low, high, cost = (self._series(link, key) for key in ("minimum", "maximum", "cost"))
+            flow = self.model.add_series("link", name, low, high, self._hours * cost, is_power=True)
+            _join(self._supply[link["from_bus"]], flow, -1)
+            _join(self._supply[link["to_bus"]], flow, link.get("efficiency", 1))
+            self.outputs["links", name, "flow"] = _alone(flow)
 
     def _add_shortfalls(self) -> None:
         prices = self._case.get("shortfall_prices", {})
-        kinds = {
-            "unserved": (self._supply, 1, load_of(self._case).clip(min=0)),
-            "surplus": (self._supply, -1, math.inf),
-            "reserve": (self._reserve, 1, self._series(self._case, "reserves").clip(min=0)),
-        }
         for kind in prices:
-            (rows, sign, most), cost = kinds[kind], self._hours * self._series(prices, kind)
+            cost = self._hours * self._series(prices, kind)
+            if kind == "reserve":
+                most = self._series(self._case, "reserves").clip(min=0)
+                missing = self.model.add_series("shortfall", kind, 0, most, cost, is_power=True)
+                _join(self._reserve, missing, 1)
+            elif kind != "overload":
+                self._add_imbalances(kind, cost)
+
+    def _add_imbalances(self, kind: str, cost: Table) -> None:
+        for (bus, supply), load in zip(self._supply.items(), bus_loads(self._case), strict=True):
+            sign, most = (1, load.clip(min=0)) if kind == "unserved" else (-1, math.inf)
+            name = ("shortfall", kind) if bus is None else (kind, bus)
             _join(
-                rows, self.model.add_series("shortfall", kind, 0, most, cost, is_power=True), sign
+                supply, columns := self.model.add_series(*name, 0, most, cost, is_power=True), sign
             )
+            if bus is not None:
+                self.outputs["buses", bus, kind] = _alone(columns)
+
+    def _add_network(self, leeway: Leeway, monitoring: Monitoring | None) -> Network | None:
+        monitoring = monitoring or Monitoring(self._case).add_all()
+        network = Network(self.model, self._case, monitoring, list(self._supply.values()), leeway)
+        for name, columns in zip(monitoring.grid.lines, network.flows, strict=True):
+            self.outputs["lines", name, "flow"] = _alone(columns)
+        return network
 
 
 def _alone(columns: list[int]) -> list[Terms]:
     return [[(column, 1)] for column in columns]
 
 
-def _join(rows: list[Terms], columns: list[int], sign: int) -> None:
+def _join(rows: list[Terms], columns: list[int], weight: float) -> None:
     for terms, column in zip(rows, columns, strict=True):
-        terms.append((column, sign))
+        terms.append((column, weight))

@@ -4,23 +4,29 @@ import math
 
 import numpy as np
 
-from ucjax.formats.series import Entry, load_of, period_hours, series_of
+from ucjax.formats.series import Entry, period_hours, series_of
 from ucjax.proof.fleets import most_flows
+from ucjax.proof.power_flow import bus_loads
 
 SPARE = 4  # times the most that is of use, so that only a unit of no real size is cut down
 
 
 def most_needed(case: Entry) -> float:
-    """MW of output and reserve that the units together can be asked for."""
+    """MW of output and reserve that the units together can be asked for, but for links' losses."""
     periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
     assets = plants + list(case["thermal_generators"].values())
     taken = (-series_of(assets, "power_output_minimum", periods)).clip(min=0).sum(0)
     for fleet in case.get("ev_fleets", {}).values():
         taken += most_flows(fleet, periods, period_hours(case))[0]
     reserves = series_of([case], "reserves", periods)[0].clip(min=0)
-    return float((np.abs(load_of(case)) + reserves + taken).max())
+    return float((np.abs(bus_loads(case)).sum(0) + reserves + taken).max())
 
 
 def most_useful_output(case: Entry) -> float:
     """A larger maximum changes no schedule, and lets a unit that is all but off supply power."""
-    return math.inf if "surplus" in case.get("shortfall_prices", {}) else SPARE * most_needed(case)
+    if "surplus" in case.get("shortfall_prices", {}):
+        return math.inf
+    periods, links = int(case["time_periods"]), list(case.get("links", {}).values())
+    flows = np.abs([series_of(links, key, periods) for key in ("minimum", "maximum")]).max(0)
+    lost = (np.abs(1 - series_of(links, "efficiency", periods, 1)) * flows).sum(0).max()
+    return SPARE * (most_needed(case) + float(lost))

@@ -1,4 +1,4 @@
-"""Run HiGHS, judge what it returns, add tangents, and repeat until the gap target is met.
+"""Run HiGHS, judge what it returns, add tangents and limits, and repeat until the target is met.
 
 Nothing that HiGHS says is taken against evidence. A schedule counts once our own dispatch and the
 validator have passed it, and a bound only while no valid schedule is cheaper.
@@ -11,22 +11,22 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ucjax.audit.schedule import audit
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, series_of
 from ucjax.model.status import ProofEnd
 from ucjax.model.tolerances import COST_TOLERANCE
 from ucjax.proof import highs
 from ucjax.proof.effort import Effort, Watcher, is_tiny, most_work
 from ucjax.proof.formulation import Choices, Milp
-from ucjax.proof.reach import most_needed
+from ucjax.proof.leeway import EXACT, leeway_for
+from ucjax.proof.monitoring import Monitoring
 from ucjax.proof.sparse import Arrays
 from ucjax.proof.tangents import Tangents
 from ucjax.results.document import Answer, schedule_document
 from ucjax.results.gaps import gap_between
 
-MOST_RUNS = 12
+MOST_RUNS = 12  # besides those whose schedule passes a limit that had no row
 ROOT_NODES = 50  # what the first node of a run counts for, with its presolve and its cuts
 HAIR = 1e-7  # relative: neither our dispatch nor HiGHS resolves a cost more finely
-LEAST_MISS = 1e-8  # of the peak; less is rounding
 # Shares of the gap target: for HiGHS's own gap without and with tangents, and for those.
 EXACT_SHARE, CURVED_SHARE, TANGENT_SHARE = 0.9, 0.5, 0.4
 # On a small case the last of the gap takes few nodes, and often holds the very optimum.
@@ -73,14 +73,16 @@ class Refinement:
         self._is_careful = False
         self._stopped: ProofEnd | None = None
         self._tangents = Tangents(case).spread_within(self._tangent_error())
+        self._monitoring = Monitoring(case) if "buses" in case else None
+        self._leeway, self._runs_left = EXACT, MOST_RUNS
         if best is not None:
             self._tangents.add(best["power"], 0)
-        self._leeway = 0.0 if best is None else _leeway_for(case, best)
+            self._leeway = leeway_for(case, best, self._monitoring and self._monitoring.grid)
+            self._passes_new_limit(schedule_document(case, best))
 
     def run(self) -> Findings:
-        for _ in range(MOST_RUNS):
-            if self._reason_to_end() or not self._run_again():
-                break
+        while self._runs_left and not self._reason_to_end() and self._run_again():
+            self._runs_left -= 1
         ended = self._reason_to_end() or ProofEnd.STALLED
         bound = math.inf if ended == ProofEnd.INFEASIBLE else self._bound
         return Findings(self._best, bound, ended, self._nodes, self._discarded, self._rejected)
@@ -127,7 +129,7 @@ class Refinement:
 
     def _run_again(self) -> bool:
         """Returns whether one more run could tell anything new."""
-        milp, best = Milp(self._case, self._tangents, self._leeway), self._best
+        milp, best = Milp(self._case, self._tangents, self._leeway, self._monitoring), self._best
         arrays = milp.scaled_arrays(self._size)
         if is_cross_check := math.inf in self._claims:
             arrays = arrays._replace(cost=0 * arrays.cost)
@@ -165,9 +167,11 @@ class Refinement:
         return options
 
     def _judge(self, milp: Milp, outcome: highs.Outcome) -> bool:
-        """Keep its schedule if that is valid and cheaper. Returns whether tangents were added."""
+        """Keep its schedule if that is valid and cheaper. Returns whether the MILP has changed."""
         assert outcome.values is not None
         schedule, choices = milp.schedule(outcome.values), milp.choices(outcome.values)
+        is_insecure = self._passes_new_limit(schedule)
+        self._runs_left += is_insecure
         units = list(schedule.get("thermal_generators", {}).values())
         outputs = [series_of(units, "power", milp.model.periods)]
         to_beat = math.inf if self._best is None else self._cost - _share(HAIR, self._cost)
@@ -176,14 +180,19 @@ class Refinement:
         promised = audit(self._case, schedule).cost if is_met else outcome.cost
         key = choices.on.tobytes() + choices.modes.tobytes()
         if promised < to_beat and key not in self._judged:
-            self._judged.add(key)
-            if (found := self._dispatcher.valid_schedule(choices)) is None:
-                self._rejected += 1
-            else:
+            if (found := self._dispatcher.valid_schedule(choices)) is not None:
+                self._judged.add(key)
                 outputs.append(found["power"])
                 self._best = found if found["cost"] < to_beat else self._best
+            elif not is_insecure:  # otherwise these choices were never said to keep every limit
+                self._judged.add(key)
+                self._rejected += 1
         least_error = self._tangent_error() / (4 * max(len(units), 1))
-        return sum(self._tangents.add(np.asarray(x), least_error) for x in outputs) > 0
+        added = sum(self._tangents.add(np.asarray(x), least_error) for x in outputs)
+        return added > 0 or is_insecure
+
+    def _passes_new_limit(self, schedule: Entry) -> bool:
+        return self._monitoring is not None and self._monitoring.screen(schedule)
 
     def _discard_refuted(self, *, has_solution: bool) -> None:
         highest = self._cost + _share(COST_TOLERANCE, self._cost)
@@ -194,19 +203,6 @@ class Refinement:
         ]
         self._discarded += len(self._claims) - len(standing)
         self._claims = standing
-
-
-def _leeway_for(case: Entry, best: Answer) -> Table:
-    """[2, T] by how much a valid schedule misses the balance and the reserve, beyond rounding.
-
-    The tolerances allow that, and it may make the schedule cheaper than any exact one. A bound is
-    of use only if it holds for this schedule too.
-    """
-    verdict = audit(case, schedule_document(case, best))
-    off_balance = verdict.supply + best["unserved"] - best["surplus"] - verdict.load
-    off_reserve = case.get("reserves", 0) - verdict.reserve - best["reserve_shortfall"]
-    misses = np.array([np.abs(off_balance), off_reserve])
-    return np.where(misses > LEAST_MISS * most_needed(case), misses, 0)
 
 
 def _share(share: float, cost: float) -> float:

@@ -121,6 +121,14 @@ def ones(columns: Iterable[int]) -> Terms:
     return [(column, 1) for column in columns]
 
 
+def merged(terms: Iterable[tuple[int, float]]) -> Terms:
+    """With each column once."""
+    weights: dict[int, float] = {}
+    for column, weight in terms:
+        weights[column] = weights.get(column, 0) + weight
+    return list(weights.items())
+
+
 def times(factor: float, terms: Terms) -> Terms:
     return [(column, factor * weight) for column, weight in terms]
 

@@ -23,10 +23,10 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "small": Family((5, 8), (9, 12), (5, 8), 12),
+    "small": Family((5, 8), (11, 13), (5, 8), 24),
     "ramping": Family((9, 16), (19, 26), (5, 8), 12, ramps=True, has_extras=True),
     "priced": Family((9, 16), (19, 26), (9, 12), 12, ramps=True, has_island=True, is_priced=True),
-    "large": Family((17, 30), (36, 48), (9, 12), 24),
+    "large": Family((17, 30), (36, 48), (9, 12), 12),
 }
 
 
@@ -56,7 +56,7 @@ def network_case(family: str, seed: int) -> Entry:
     case["links"] = {
         f"X{i + 1}": _link(rng, case, mesh, rest if kind.has_island else []) for i in range(links)
     }
-    lost = rng.choice(list(case["lines"]), lines // 3, replace=False).tolist()
+    lost = rng.choice(list(case["lines"]), kind.lines[0] - 1, replace=False).tolist()
     case["contingencies"] = "all" if rng.uniform() < 0.6 else lost
     if kind.has_extras:
         case["lines"]["L2"]["phase_shift"] = rng.uniform(-3, 3, kind.periods).round(1).tolist()

@@ -74,6 +74,7 @@ def parser(default_case: str | None) -> argparse.ArgumentParser:
     for writer, outputs in ((convert, f"{MILP_OUTPUTS}, {CASE_OUTPUTS}"), (template, CASE_OUTPUTS)):
         writer.add_argument("--out", type=Path, required=True, metavar="PATH", help=outputs)
     add_reading(convert)
+    template.add_argument("--with-network", action="store_true", help="put it on three buses")
     schema = add("schema", "show the JSON Schema of a case file or a result file")
     schema.add_argument("kind", choices=("case", "result"))
     add("cases", "list the built-in cases and their sources")

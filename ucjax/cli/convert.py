@@ -11,8 +11,9 @@ from ucjax.cli.terminal import OK, show
 from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.case_source import read_as_written
 from ucjax.formats.json_file import Document, readable_json
+from ucjax.formats.network_rules import PARTS
 from ucjax.formats.output_file import check_not_input, check_writable, write_text
-from ucjax.formats.tables.template import template
+from ucjax.formats.tables.template import network_template, template
 from ucjax.formats.tables.writer import write_tables
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.formats.vehicles.described import expand_fleets
@@ -25,7 +26,8 @@ _OTHER_ENDINGS = (*_MILP_ENDINGS, ".csv", ".tsv", ".xls", ".ods", ".gz", ".zip",
 
 
 def convert(options: argparse.Namespace) -> int:
-    check_not_input(options.out, options.case)
+    for path in filter(None, (options.case, options.network)):
+        check_not_input(options.out, path)
     case = read_as_written(options.case, read_options(options))
     expanded = expand_fleets(case, options.case)  # refuses vehicles that cannot make their trips
     if options.out.suffix.lower() not in _MILP_ENDINGS:
@@ -42,7 +44,7 @@ def convert(options: argparse.Namespace) -> int:
 def write_template(options: argparse.Namespace) -> int:
     if os.path.isfile(options.out):  # it may have been filled in
         raise InputError(f"{options.out}: is there already; choose another name")
-    return _write(options.out, template())
+    return _write(options.out, network_template() if options.with_network else template())
 
 
 def schema(options: argparse.Namespace) -> int:
@@ -61,10 +63,11 @@ def _write(path: Path, case: Document) -> int:
     else:
         write_tables(path, case)
     units, plants, fleets = (len(case.get(group, {})) for group in GROUPS)
+    network = "".join(f", {len(case[part]):,} {part}" for part in PARTS if case.get(part))
     show(
         [
             f"wrote {path}: {units:,} unit(s), {plants:,} plant(s), {fleets:,} fleet(s), "
-            f"{case['time_periods']:,.0f} period(s)",
+            f"{case['time_periods']:,.0f} period(s){network}",
             *(f"note: {note}" for note in case.get("notes", [])),
         ]
     )

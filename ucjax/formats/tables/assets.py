@@ -6,13 +6,15 @@ from typing import Any
 
 from ucjax.formats.findings import UNREADABLE, Findings, Place
 from ucjax.formats.json_file import Document
+from ucjax.formats.sheets.headings import Vocabulary
 from ucjax.formats.sheets.numbers import is_total
 from ucjax.formats.sheets.sheet import text_of
 from ucjax.formats.tables.cells import Cells, Column, is_left_out
 from ucjax.formats.tables.columns import FLEET_SERIES, FLEETS, UNIT_SERIES, UNITS
 from ucjax.formats.validation import Location, suggestion
 
-_NOT_VALUES = ("name", "remark", "type", "bus")
+_NOT_VALUES = ("name", "remark", "type", "resistance")
+_MOST_HINTS = 20  # each searches all the names
 
 
 @dataclass
@@ -54,33 +56,36 @@ def _refuse_a_total(assets: dict[str, Asset], findings: Findings) -> None:
             findings.problem(last.place, "adds up the rows above it; remove it")
 
 
-def buses_of(cells: Cells) -> set[str]:
-    column = cells.columns.get("bus")
-    return set(map(text_of, cells.table.column(column.position))) - {""} if column else set()
+def owned_column(position: int, text: str, terms: dict[Vocabulary, set[str]]) -> Column | None:
+    """Of a heading such as `G1: Pmax`, if what follows the colon is one of the terms."""
+    owner, colon, label = text.rpartition(":")
+    for vocabulary, allowed in terms.items():
+        if colon and (heading := vocabulary.match(label.strip())) and heading.term in allowed:
+            return Column(position, heading._replace(text=text), vocabulary, owner)
+    return None
 
 
 def series_column(position: int, text: str) -> Column:
-    """Of a heading such as `G1: Pmax`."""
-    owner, colon, label = text.rpartition(":")
-    for vocabulary, terms in ((UNITS, UNIT_SERIES), (FLEETS, FLEET_SERIES)):
-        if colon and (heading := vocabulary.match(label.strip())) and heading.term in terms:
-            return Column(position, heading._replace(text=text), vocabulary, owner)
+    if column := owned_column(position, text, {UNITS: UNIT_SERIES, FLEETS: FLEET_SERIES}):
+        return column
+    hint = suggestion(text.rpartition(":")[2].strip(), UNIT_SERIES | FLEET_SERIES)
     raise ValueError(
         "expected a unit's or a fleet's name, a colon and a column that may vary, "
-        f"as in 'G1: Pmax'{suggestion(label.strip(), UNIT_SERIES | FLEET_SERIES)}"
+        f"as in 'G1: Pmax'{hint}"
     )
 
 
-def add_series(cells: Cells, units: dict[str, Asset], fleets: dict[str, Asset]) -> None:
-    """An empty cell keeps the value in the asset's own row."""
+def add_series(cells: Cells, owners: dict[Vocabulary, tuple[str, dict[str, Asset]]]) -> None:
+    """`owners` has the name and the rows of each kind. An empty cell keeps the row's own value."""
+    unknown = 0
     for column in cells.others:
-        assets, kind = (units, "unit") if column.vocabulary is UNITS else (fleets, "fleet")
+        kind, assets = owners[column.vocabulary]
         name, term, place = column.owner or "", column.heading.term, cells.place(column)
         if name not in assets:
             alike = [x for x in assets if x.casefold() == name.strip().casefold()]
             if len(alike) != 1:
-                cause = f"there is no {kind} {name!r}{suggestion(name, assets)}"
-                cells.findings.problem(place.text, cause)
+                hint = suggestion(name, assets) if (unknown := unknown + 1) <= _MOST_HINTS else ""
+                cells.findings.problem(place.text, f"there is no {kind} {name!r}{hint}")
                 continue
             name = alike[0]
         default = assets[name].values.get(term, None if term == "fixed_on" else ...)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ucjax.formats.findings import Findings, Place
+from ucjax.formats.series import UNLIMITED
 from ucjax.formats.sheets import numbers
 from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary, unit_of, unit_size
 from ucjax.formats.sheets.sheet import Sheet, Value, text_of
@@ -53,7 +54,7 @@ class Cells:
                 if position == 0 and text in ("", "#") and has_first:
                     continue  # a row index
                 column = self._column(position, text, headings[position], first, other)
-                key = (column.owner, column.heading.term)
+                key = (column.owner, column.vocabulary, column.heading.term)
                 if (earlier := taken.setdefault(key, column)) is not column:
                     raise ValueError(f"holds the same as the column {earlier.heading.text!r}")
             except ValueError as error:
@@ -136,6 +137,8 @@ def read_value(column: Column, cell: Value, mark: str | None) -> Any:
         return text_of(cell)
     if heading.term == "power_output_t0" and text_of(cell).lower() == "unknown":
         return "unknown"
+    if heading.term in ("limit", "emergency_limit") and text_of(cell).lower() in _NO_LIMIT:
+        return UNLIMITED
     is_share = column.vocabulary.terms[heading.term].units == SHARE
     if is_share and (share := numbers.percentage(cell, mark)) is not None:
         return share
@@ -153,5 +156,7 @@ def read_value(column: Column, cell: Value, mark: str | None) -> Any:
 
 
 def is_left_out(column: Column, cell: Value) -> bool:
+    if column.heading.term.endswith("bus"):
+        return cell == ""  # a bus may be called NA
     is_ramp = column.heading.term.startswith("ramp")
     return numbers.is_missing(cell) or (is_ramp and text_of(cell).lower() in _NO_LIMIT)

@@ -18,8 +18,9 @@ _LOOSE += [(FLOW, unit.lower()) for unit in ENERGY]
 
 FLAGS = {"must_run", "unit_on_t0", "ramps_while_running_only", "fixed_on"}
 POINTS = range(1, MOST_CURVE_POINTS + 1)
+REMARK = Term("remarks, comment, comments, note, notes, description")
 _REMARKS = {
-    "remark": Term("remarks, comment, comments, note, notes, description"),
+    "remark": REMARK,
     "type": Term("fuel, fuel type, technology, carrier, unit type"),
     "bus": Term("node, bus no, bus id"),
 }
@@ -122,7 +123,7 @@ _TIME = {
     "period": Term("periods, hour, hours, hr, h, t, step, interval, index, time period"),
     "time": Term("timestamp, date time, snapshot, start, start time"),
     "date": Term("day"),
-    "remark": _REMARKS["remark"],
+    "remark": REMARK,
 }
 TIME = Vocabulary(_TIME)
 DEMAND = Vocabulary(
@@ -133,6 +134,7 @@ DEMAND = Vocabulary(
         "unserved_price": Term("value of lost load, voll", PRICE),
         "surplus_price": Term("", PRICE),
         "reserve_price": Term("reserve shortfall price", PRICE),
+        "overload_price": Term("", PRICE),
     }
 )
 PLANTS = Vocabulary(
@@ -140,6 +142,7 @@ PLANTS = Vocabulary(
         "power_output_maximum": Term("maximum, max, pmax", FLOW),
         "power_output_minimum": Term("minimum, min, pmin", FLOW),
         "cost": Term("marginal cost, price", PRICE),
+        "bus": _REMARKS["bus"],
     }
 )
 # A budget's unit is the user's own, so nothing can be converted, and a heading may state none.
@@ -148,7 +151,7 @@ BUDGETS = Vocabulary(
         "name": Term("budget, budget name, id"),
         "minimum": Term("min", {}),
         "maximum": Term("max, cap", {}),
-        "remark": _REMARKS["remark"],
+        "remark": REMARK,
         "type": Term("unit, units, measure"),
     }
 )
@@ -157,7 +160,7 @@ BUDGET_WEIGHTS = Vocabulary(
         "budget": Term("budget name"),
         "asset": Term("asset name, unit, generator, plant, fleet"),
         "per_mwh": Term("weight, rate, factor", {}),
-        "remark": _REMARKS["remark"],
+        "remark": REMARK,
     }
 )
 SETTINGS = Vocabulary(
@@ -169,6 +172,8 @@ SETTINGS = Vocabulary(
         "start_time": Term(),
         "period_minutes": Term("period length", units({"min": 1, "h": 60})),
         "loss_fraction": Term("losses", SHARE),
+        "contingencies": Term(),
+        "base_mva": Term("", units({"MVA": 1})),
     }
 )
 

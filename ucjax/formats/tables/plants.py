@@ -1,10 +1,12 @@
 """The renewables table: a row per period, and a column per plant."""
 
 import re
+from typing import Any
 
 from ucjax.formats.findings import Place
 from ucjax.formats.json_file import Document
 from ucjax.formats.sheets.headings import SHARE, Heading, split_unit, unit_size
+from ucjax.formats.sheets.sheet import text_of
 from ucjax.formats.tables.cells import Cells, Column
 from ucjax.formats.tables.columns import FLOW, PLANTS
 
@@ -41,8 +43,15 @@ def plants_of(cells: Cells) -> Document:
         if name not in plants:
             cells.findings.problem(place.text, f"there is no column with the maximum of {name!r}")
             continue
-        plants[name][column.heading.term] = cells.series(column)
+        is_bus = column.heading.term == "bus"
+        plants[name][column.heading.term] = _bus(cells, column) if is_bus else cells.series(column)
         location = ("renewable_generators", name)
         cells.findings.places[location] = Place(f"{cells.table.sheet.place}: plant {name!r}")
         cells.findings.places[(*location, column.heading.term)] = place
     return plants
+
+
+def _bus(cells: Cells, column: Column) -> Any:
+    if len(named := set(map(text_of, cells.table.column(column.position))) - {""}) == 1:
+        return named.pop()
+    return cells.findings.problem(cells.place(column).text, "expected one bus, in any of its rows")

@@ -19,9 +19,28 @@ _NAMES = {
     "budgets": "budget",
     "budget_weights": "budget weight",
     "settings": "setting, parameters",
-    "network": "lines, branches, transmission lines, transformers",
+    "lines": "branches, transmission lines",
+    "transformers": "",
 }
-_ROLES = {key_of(x): role for role, names in _NAMES.items() for x in (role, *names.split(","))}
+# These are the case's only if it has a network; beside any other they may hold anything.
+_NETWORK_NAMES = {
+    "buses": "bus, nodes",
+    "bus_demand": "bus demands, bus load, bus loads",
+    "links": "link, dc lines",
+    "interfaces": "interface",
+    "interface_lines": "interface weights",
+    "contingencies": "contingency",
+    "network_series": "",
+}
+LINE_ROLES = ("lines", "transformers")
+NETWORK_ROLES = (*LINE_ROLES, *_NETWORK_NAMES)
+
+
+def _by_key(names: dict[str, str]) -> dict[str, str]:
+    return {key_of(x): role for role in names for x in (role, *names[role].split(",")) if x}
+
+
+_ROLES, _NETWORK_ROLES = _by_key(_NAMES) | {"network": "lines"}, _by_key(_NETWORK_NAMES)
 _SIGNS: dict[str, tuple[Vocabulary, set[str]]] = {
     "units": (UNITS, {"power_output_minimum", "power_output_maximum"}),
     "demand": (DEMAND, {"demand"}),
@@ -33,27 +52,36 @@ def role_of(name: str) -> str | None:
     return _ROLES.get(key_of(name))
 
 
-def sheets_by_role(source: Source) -> dict[str, Sheet]:
+def names_by_role(source: Source) -> dict[str, list[str]]:
     findings, found = source.findings, dict[str, list[str]]()
     for name in source.tables:
         found.setdefault(role_of(name) or "", []).append(name)
-    findings.network([f"the table {name!r}" for name in found.pop("network", [])])
+    others = found.pop("", [])
+    has_lines = not found.keys().isdisjoint(LINE_ROLES)
+    keeps_lines = has_lines and not findings.options.ignore_network
     unread, wanted = [], [role for role in _SIGNS if role not in found]
-    for name in found.pop("", []):
-        if role := _role_by_headings(source, name, wanted):
+    for name in others:
+        of_network = _NETWORK_ROLES.get(key_of(name))
+        role = None if of_network and keeps_lines else _role_by_headings(source, name, wanted)
+        known = _ROLES | (_NETWORK_ROLES if keeps_lines else {})
+        if role := role or of_network:
             found.setdefault(role, []).append(name)
-        elif near := difflib.get_close_matches(key_of(name), _ROLES.keys(), 1, 0.85):
-            cause = f"unknown table {name!r}; did you mean {_ROLES[near[0]]!r}?"
-            findings.problem(source.path, cause)
+        elif near := difflib.get_close_matches(key_of(name), known.keys(), 1, 0.85):
+            findings.problem(
+                source.path, f"unknown table {name!r}; did you mean {known[near[0]]!r}?"
+            )
         else:
             unread.append(name)
     if unread:
         findings.note(
             f"These tables were not read: {some_of(unread)}. A case has only units, demand, "
-            "renewables, fleets, series, budgets, budget_weights and settings."
+            "renewables, fleets, series, budgets, budget_weights, settings and those of a network."
         )
+    return found
 
-    sheets = {}
+
+def sheets_of(source: Source, found: dict[str, list[str]]) -> dict[str, Sheet]:
+    findings, sheets = source.findings, {}
     for role, names in found.items():
         if len(names) > 1:
             findings.problem(source.path, f"{' and '.join(names)} both hold the {role}; keep one")
@@ -62,10 +90,6 @@ def sheets_by_role(source: Source) -> dict[str, Sheet]:
             findings.note(*sheets[role].notes)
         except InputError as error:
             findings.problem(*str(error).split(": ", 1))
-    for role in ("units", "demand"):
-        if role not in found:
-            cause = f"has no table called {role!r}; `ucjax template` writes an example"
-            findings.problem(source.path, cause)
     return sheets
 
 

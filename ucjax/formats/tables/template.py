@@ -1,5 +1,6 @@
 """A small case with one of everything, for a user to type over."""
 
+from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.json_file import Document
 
 _DEMAND = (
@@ -13,6 +14,18 @@ _UNITS = {
     "coal": (150, 450, 0.002, 22, 900, 8, 9000, 24),
     "gas": (60, 250, 0.004, 38, 500, 3, 2500, -6),
     "peaker": (10, 150, 0.01, 70, 200, 1, 300, -12),
+}
+# Each bus's share of the demand, and its assets.
+_BUSES = {
+    "north": (0.1, ["coal"]),
+    "coast": (0.2, ["gas", "solar"]),
+    "city": (0.7, ["peaker", "cars"]),
+}
+# The reactance, and the limits in MW with all lines in service and after the loss of another.
+_LINES = {
+    ("north", "coast"): (0.02, 300, 400),
+    ("north", "city"): (0.03, 250, 400),
+    ("coast", "city"): (0.02, 350, 480),
 }
 
 
@@ -52,4 +65,26 @@ def template() -> Document:
             "solar": {"power_output_minimum": 0, "power_output_maximum": list(_SOLAR)}
         },
         "ev_fleets": {"cars": cars},
+    }
+
+
+def network_template() -> Document:
+    case = template()
+    bus_of = {name: bus for bus, (_, names) in _BUSES.items() for name in names}
+    for group in GROUPS:
+        case[group] = {name: x | {"bus": bus_of[name]} for name, x in case[group].items()}
+    keys = ("from_bus", "to_bus", "reactance", "limit", "emergency_limit")
+    return case | {
+        "buses": {bus: {"demand_share": share} for bus, (share, _) in _BUSES.items()},
+        "lines": {
+            "-".join(ends): dict(zip(keys, (*ends, *numbers), strict=True))
+            for ends, numbers in _LINES.items()
+        },
+        "links": {
+            "cable": {"from_bus": "north", "to_bus": "city", "maximum": 50, "efficiency": 0.97}
+        },
+        "interfaces": {
+            "into the city": {"lines": {"north-city": 1, "coast-city": 1}, "maximum": 450}
+        },
+        "contingencies": ["north-city", "coast-city"],
     }

@@ -7,9 +7,11 @@ from typing import Any
 from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.csv_file import Cell, csv_text
 from ucjax.formats.json_file import Document
+from ucjax.formats.network_rules import PARTS
 from ucjax.formats.output_file import write_bytes, write_folder
 from ucjax.formats.sheets.headings import Vocabulary
 from ucjax.formats.tables.columns import DEMAND, FLEETS, TIME, UNITS
+from ucjax.formats.tables.network_columns import BUSES, INTERFACES, LINES, LINKS
 from ucjax.formats.tables.plants import plant_column
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.errors import InputError
@@ -23,6 +25,8 @@ def write_tables(path: Path, case: Document) -> None:
         raise InputError(f"{path}: a table cannot hold an asset whose name is empty")
     if "" in case.get("budgets", {}):
         raise InputError(f"{path}: a table cannot hold a budget whose name is empty")
+    for part in (part for part in PARTS if "" in case.get(part, {})):
+        raise InputError(f"{path}: a table cannot hold {part} whose name is empty")
     tables = tables_of(case)
     if path.suffix.lower() == ".xlsx":
         from ucjax.formats.sheets.workbook import workbook_bytes
@@ -46,15 +50,18 @@ def tables_of(case: Document) -> dict[str, Rows]:
         if key != "name" and (key, values) != ("power_output_minimum", 0)
     }
     settings: Rows = [["setting", "value"], ["format_version", FORMAT_VERSION]]
-    keys = ("description", "start_time", "period_minutes", "loss_fraction")
+    keys = ("description", "start_time", "period_minutes", "loss_fraction", "base_mva")
     settings += [[key, case[key]] for key in keys if key in case]
+    settings += [["contingencies", "all"]] * (case.get("contingencies") == "all")
     tables = {
         "units": _by_asset(units, UNITS, series),
-        "demand": _by_period({_heading(DEMAND, key): x for key, x in system.items()}, periods),
+        "demand": _by_period({_heading(DEMAND, key): x for key, x in system.items()}, periods)
+        or [["period"], *([t + 1] for t in range(periods))],
         "renewables": _by_period(plants, periods),
         "fleets": _by_asset(case.get("ev_fleets", {}), FLEETS, series),
         "series": _by_period(series, periods),
         **_budget_tables(case.get("budgets", {})),
+        **(_network_tables(case, periods) if "buses" in case else {}),
         "settings": settings + [["note", note] for note in case.get("notes", [])],
     }
     return {name: rows for name, rows in tables.items() if rows}
@@ -72,6 +79,27 @@ def _budget_tables(budgets: Document) -> dict[str, Rows]:
     return {
         "budgets": [["name", "minimum", "maximum"], *limits],
         "budget_weights": [["budget", "asset", "per_mwh"], *weights],
+    }
+
+
+def _network_tables(case: Document, periods: int) -> dict[str, Rows]:
+    demands, series, of_interfaces = dict[str, Any](), dict[str, Any](), dict[str, Any]()
+    interfaces, lost = case.get("interfaces", {}), case.get("contingencies", "all")
+    limits = {name: {k: x for k, x in v.items() if k != "lines"} for name, v in interfaces.items()}
+    tables = {
+        "buses": _by_asset(case["buses"], BUSES, demands),
+        "lines": _by_asset(case.get("lines", {}), LINES, series)
+        or [["name", "from_bus", "to_bus", "reactance"]],  # it marks the case as a network
+        "links": _by_asset(case.get("links", {}), LINKS, series),
+        "interfaces": _by_asset(limits, INTERFACES, of_interfaces),
+    }
+    weights: Rows = [[name, *x] for name in interfaces for x in interfaces[name]["lines"].items()]
+    series |= {": interface ".join(key.rsplit(": ", 1)): x for key, x in of_interfaces.items()}
+    return tables | {
+        "interface_lines": [["interface", "line", "weight"], *weights] if weights else [],
+        "contingencies": [] if lost in ("all", []) else [["name"], *([name] for name in lost)],
+        "bus_demand": _by_period(demands, periods),
+        "network_series": _by_period(series, periods),
     }
 
 

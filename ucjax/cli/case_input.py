@@ -10,7 +10,6 @@ from ucjax.formats.case_source import read_case
 from ucjax.formats.findings import NETWORK_IGNORED
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import ReadOptions
-from ucjax.formats.validation import suggestion
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
 
@@ -38,35 +37,20 @@ def ignored_network(options: argparse.Namespace, pooled: Document) -> Document |
         return None
     if os.path.exists(options.case) and stat.S_ISFIFO(os.stat(options.case).st_mode):
         raise InputError(f"{options.case}: is a pipe, which cannot be read a second time")
-    how = dataclasses.replace(read_options(options), ignore_network=False, may_shed=True)
-    case = read_case(options.case, how)
+    options = argparse.Namespace(**vars(options) | {"ignore_network": False})
+    case = read_case(options.case, dataclasses.replace(read_options(options), may_shed=True))
     return _with_flags(case, options) if "buses" in case else None
 
 
 def _with_flags(case: Document, options: argparse.Namespace) -> Document:
     prices = _given(options, {row: f"{row}_price" for row in PRICE_FLAGS})
-    for key, flag in (("overload_price", PRICE_FLAGS["overload"]), ("bus", "--bus")):
-        is_given = getattr(options, key, None) is not None
-        if is_given and "buses" not in case and not options.ignore_network:
-            raise InputError(f"{options.case}: {flag} needs a network, and the case has none")
-    if "buses" not in case:
+    if options.ignore_network:
         prices.pop("overload", None)
+    if "overload" in prices and "buses" not in case:
+        raise InputError(f"{options.case}: --overload-price needs a network, and the case has none")
     if prices:
         case = case | {"shortfall_prices": case.get("shortfall_prices", {}) | prices}
-    return _at_its_bus(_with_fleet(case, options), options) if "sessions" in options else case
-
-
-def _at_its_bus(case: Document, options: argparse.Namespace) -> Document:
-    """Places the fleets that the flags have added."""
-    fleets = case.get("ev_fleets", {})
-    added = [name for name, fleet in fleets.items() if "bus" not in fleet and "buses" in case]
-    if added and options.bus is None:
-        raise InputError(f"fleet {options.name!r}: needs --bus, since the case has a network")
-    if added and options.bus not in case["buses"]:
-        hint = suggestion(options.bus, case["buses"])
-        raise InputError(f"--bus: {options.case} has no bus {options.bus!r}{hint}")
-    placed = {name: fleets[name] | {"bus": options.bus} for name in added}
-    return case | {"ev_fleets": fleets | placed} if placed else case
+    return _with_fleet(case, options) if "sessions" in options else case
 
 
 def _given(options: argparse.Namespace, flags: dict[str, str]) -> Document:
@@ -78,6 +62,8 @@ def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
     from ucjax.studies.charging.fleets import with_sessions, with_vehicles
 
     description = _given(options, {key: key for key in FLEET_FLAGS})
+    if not options.ignore_network:
+        description |= _given(options, {"bus": "bus"})
     columns = _given(options, {role: f"{role}_column" for role in SESSION_ROLES})
     if options.sessions is not None:
         how = _given(options, {key: key for key in ("decimal", "dates", "encoding", "timezone")})

@@ -44,6 +44,30 @@ def _kazarlis(copies: int, *, fleets: bool = False) -> Document:
     return case
 
 
+def _new_england() -> Document:
+    """The ten units at the ten generator buses, and the two fleets at the two largest loads."""
+    case, facts = _kazarlis(1, fleets=True), _read("new_england39")
+    for bus, unit in enumerate(case["thermal_generators"].values(), _STEP_UP_BUSES[0]):
+        unit["bus"] = str(bus)
+    case["ev_fleets"]["homes"]["bus"], case["ev_fleets"]["buses"]["bus"] = "39", "20"
+    loads = facts["load_mw"]
+    return case | {
+        "description": (
+            "The ten units of Kazarlis et al. and two invented EV fleets, on the New England "
+            "network of pglib-opf's case39_epri (CC BY 4.0). The peak is about a quarter of that "
+            "system's load, so each line has a quarter of its rating. The units' own "
+            "transformers have no limit."
+        ),
+        "buses": {str(z): {"demand_share": x / sum(loads)} for z, x in enumerate(loads, 1)},
+        "lines": {
+            f"{near}-{far}": {"from_bus": str(near), "to_bus": str(far), "reactance": x * tap}
+            | ({} if far in _STEP_UP_BUSES else {"limit": rating / 4})
+            for near, far, x, tap, rating in facts["branches"]
+        },
+    }
+
+
+_STEP_UP_BUSES = range(30, 39)  # bus 39, the tenth unit's, is on the grid itself
 _PAPER = "Zeynal, Zakaria and Kor (2021), doi:10.11591/ijeecs.v22.i1.pp598-608"
 _KAZARLIS = "Kazarlis, Bakirtzis and Petridis (1996)"
 
@@ -63,4 +87,7 @@ BUILT_IN = {
         )
         for copies in (1, 4)
     },
+    "new_england39": BuiltIn(
+        _new_england, "kazarlis10_fleets on the 39 buses of pglib-opf's case39_epri (CC BY 4.0)"
+    ),
 }

@@ -41,6 +41,7 @@ class NetworkState(NamedTuple):
     surplus: Series  # [Z, T] likewise
     link_injection: Series  # [Z, T] what the links bring, less what they take
     link_cost: float
+    injection: Series  # [Z, T] into the lines
     imbalance: Series  # [islands, T] what is supplied, less what is used
     flows: Flows
 
@@ -73,7 +74,7 @@ def check_network(
     paid = {row: x.sum(0) for row, x in short.items()} | {"overload": flows.overload}
     cost = books.hours * sum(float(books.series(prices, x) @ paid[x]) for x in prices if x in paid)
     state = NetworkState(
-        load, short["unserved"], short["surplus"], by_links, link_cost, imbalance, flows
+        load, short["unserved"], short["surplus"], by_links, link_cost, injection, imbalance, flows
     )
     return state, link_cost + cost
 

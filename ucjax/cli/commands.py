@@ -6,8 +6,8 @@ import time
 from ucjax.audit.schedule import audit
 from ucjax.cli import convert
 from ucjax.cli.batch import batch_summary, run_batch
-from ucjax.cli.case_input import case_of
-from ucjax.cli.flags import SHORTFALL_FLAGS
+from ucjax.cli.case_input import case_of, ignored_network
+from ucjax.cli.flags import PRICE_FLAGS
 from ucjax.cli.outputs import check_outputs, write_views
 from ucjax.cli.summary import remarks, study_summary, summary
 from ucjax.cli.terminal import BROKEN_RULE, NO_SCHEDULE, OK, show
@@ -18,6 +18,7 @@ from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.errors import InputError
 from ucjax.report.wording import shortfall_lines
 from ucjax.results.document import refusal
+from ucjax.results.overloads import on_ignored_network
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.saved import read_saved
 from ucjax.results.window_folder import WindowFolder
@@ -36,6 +37,7 @@ def _solve(options: argparse.Namespace) -> int:
             from ucjax.cli.run import run
 
             result = run(case, options, began)
+    result = _with_ignored_network(case, result, options)
     _deliver(result, summary(options.case, case, result, time.monotonic() - began), options)
     return OK if has_schedule(result) else NO_SCHEDULE
 
@@ -55,6 +57,7 @@ def _roll(options: argparse.Namespace) -> int:
         from ucjax.cli.studies import run_roll
 
         result = run_roll(case, plan, folder, options)
+    result = _with_ignored_network(case, result, options)
     _deliver(result, summary(options.case, case, result, time.monotonic() - began), options)
     if folder:
         WindowFolder(folder).remove()
@@ -82,6 +85,19 @@ def _refused(case: Document, options: argparse.Namespace) -> Document | None:
         if reasons
         else None
     )
+
+
+def _with_ignored_network(
+    case: Document, result: Document, options: argparse.Namespace
+) -> Document:
+    """A network that cannot be read is often the reason for the flag, and stops nothing."""
+    try:
+        if has_schedule(result) and (whole := ignored_network(options, case)) is not None:
+            return result | {"ignored_network": on_ignored_network(whole, result)}
+    except InputError as error:
+        note = f"The flows on the ignored network were not checked: {str(error).splitlines()[0]}"
+        return result | {"notes": [*result.get("notes", ()), note]}
+    return result
 
 
 def _deliver(document: Document, lines: list[str], options: argparse.Namespace) -> None:
@@ -136,9 +152,7 @@ def _check(options: argparse.Namespace) -> int:
         result | {"system": {"period_minutes": case.get("period_minutes", 60)}}
     )
     if stated and verdict.faults:
-        stated.append(
-            f"A shortfall is valid only at a price: {', '.join(SHORTFALL_FLAGS.values())}"
-        )
+        stated.append(f"A shortfall is valid only at a price: {', '.join(PRICE_FLAGS.values())}")
     show([*verdict.faults, *stated, f"{outcome}; the schedule costs {verdict.cost:,.2f}"])
     return BROKEN_RULE if verdict.faults else OK
 

@@ -42,18 +42,28 @@ def _worst(excess: Series, limit: Series | None) -> Iterator[tuple[int, Entry]]:
         yield i, entry | {"periods_overloaded": int(is_over.sum())}
 
 
+def balanced_flows(case: Entry, injection: Series) -> Flows:
+    """With each island's imbalance spread over its buses by their loads."""
+    grid, weight = power_flow_of(case), _weights(case)
+    spread = (grid.by_island(injection) / grid.by_island(weight))[grid.island] * weight
+    return flows_of(case, grid, injection - spread)
+
+
+def _weights(case: Entry) -> Series:
+    """Buses without any load share alike."""
+    return np.abs(bus_loads(case)) + 1e-9
+
+
 def on_ignored_network(case: Entry, result: Entry) -> Entry:
     """`case` has its network, and `result` has a schedule of the same assets on one bus.
 
     That schedule uses no link, so each runs as near to 0 as it may. What has no place, such as shed
     load, is spread over the buses by their loads; and then so is each island's own imbalance.
     """
-    grid, load = power_flow_of(case), bus_loads(case)
-    injection = at_buses(case, _powers(case, result)) - load
-    weight = np.abs(load) + 1e-9
+    grid, weight = power_flow_of(case), _weights(case)
+    injection = at_buses(case, _powers(case, result)) - bus_loads(case)
     injection -= injection.sum(0) * weight / weight.sum(0)
     imbalance = grid.by_island(injection)
-    injection -= (imbalance / grid.by_island(weight))[grid.island] * weight
 
     buses, worst = list(case["buses"]), np.abs(imbalance).argmax(1).tolist()
     islands = [
@@ -62,7 +72,7 @@ def on_ignored_network(case: Entry, result: Entry) -> Entry:
         if abs(row[t]) > SYSTEM_TOLERANCE
     ]
     return {
-        "overloads": overloads(case, flows_of(case, grid, injection)),
+        "overloads": overloads(case, balanced_flows(case, injection)),
         "islands": sorted(islands, key=lambda x: -abs(x["imbalance"])),
     }
 

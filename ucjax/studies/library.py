@@ -19,7 +19,7 @@ from ucjax.results.document import refusal, result_document
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.runtime.job import Options
 from ucjax.studies.charging.comparison import compare
-from ucjax.studies.charging.fleets import with_sessions, with_vehicles
+from ucjax.studies.charging.fleets import check_bus, with_sessions, with_vehicles
 from ucjax.studies.charging.strategies import check_has_vehicles
 from ucjax.studies.proving import sharpened
 from ucjax.studies.rolling.plan import plan_windows
@@ -64,7 +64,9 @@ def solve_rolling(
     if reasons := proven_reasons(document):
         return Result(refusal(document, reasons, options.used))
     with jax.enable_x64(True):
-        return Result(roll(document, plan, options, store, progress or (lambda _: None)))
+        return Result(
+            roll(document, plan, options, store, progress or (lambda _: None), case.monitoring_room)
+        )
 
 
 def compare_charging(
@@ -86,26 +88,34 @@ def compare_charging(
     if not (isinstance(prove, int | float) and prove >= 0):
         raise InputError(f"prove is {prove!r}; expected True, False or a number of seconds")
     check_has_vehicles(document := case_document(case), "case")
+    options = Options(method, gap, rounds, seed)
     with jax.enable_x64(True):
-        return Result(compare(document, Options(method, gap, rounds, seed), prove, lambda _: None))
+        return Result(compare(document, options, prove, lambda _: None, case.monitoring_room))
 
 
 def add_fleet(
     case: Case,
     name: str,
     *,
+    bus: str | None = None,
     sessions: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
     **description: Any,
 ) -> Case:
     """The case with more vehicles: `vehicles=`, `battery_kwh=` and the other keys of a description.
 
+    `bus` names where they charge, in a case with a network.
     With `sessions`, the path of a charging log, that log gives the plug-in times and the driving.
     `columns` names its headings, and `case.about.notes` then says what was left out.
     """
     description = {key: x.item() if hasattr(x, "item") else x for key, x in description.items()}
+    document = case_document(case)
+    check_bus(document, name, bus)
+    description |= {} if bus is None else {"bus": bus}
     if sessions is None:
-        return build_case(with_vehicles(case_document(case), name, description))
-    reading = {key: description.pop(key) for key in _READING if key in description}
-    log = read_sessions(sessions, columns=columns, **reading)
-    return build_case(with_sessions(case_document(case), name, log, description))
+        document = with_vehicles(document, name, description)
+    else:
+        reading = {key: description.pop(key) for key in _READING if key in description}
+        log = read_sessions(sessions, columns=columns, **reading)
+        document = with_sessions(document, name, log, description)
+    return build_case(document).replace(monitoring_room=case.monitoring_room)

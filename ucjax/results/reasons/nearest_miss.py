@@ -6,6 +6,7 @@ from ucjax.audit.schedule import audit
 from ucjax.formats.series import Entry, series_of
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.reasons.budgets import broken_budgets
+from ucjax.results.reasons.network_miss import network_misses
 from ucjax.results.reasons.reason import largest, named, reason
 from ucjax.results.settlement import LONGEST_SELF_SCHEDULE
 from ucjax.results.unit_profit import best_profits
@@ -75,4 +76,6 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
                 else ", with every unit at its limit." + " Fleets: {assets}." * bool(fleets)
             )
             reasons.append(reason(rule, t, sizes[t], assets or fleets, text, proven=False))
+    if verdict.network is not None:
+        reasons += network_misses(case, verdict.network)
     return reasons + broken_budgets(case, verdict, is_short=bool(reasons))

@@ -22,7 +22,11 @@ PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("
 
 
 def compare(
-    case: Document, options: Options, prove: bool | float, progress: Callable[[int], object]
+    case: Document,
+    options: Options,
+    prove: bool | float,
+    progress: Callable[[int], object],
+    monitoring_room: int = 1,
 ) -> Document:
     """Each strategy tries the commitment of the one before, so that they differ less by chance."""
     fleets, (cases, at_once) = vehicle_fleets(case), variants(case)
@@ -34,7 +38,7 @@ def compare(
         if name == "v2g" and not allows_v2g:
             strategies[name] = strategies["smart"]
         else:
-            built = build_case(variant)
+            built = build_case(variant).replace(monitoring_room=monitoring_room)
             solution = host_loop.solve(built, options, WarmStart(on=on))
             proven = after_search(built, variant, solution, options, prove)
             result = result_document(variant, proven, options.used)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.session_log import SessionLog
+from ucjax.formats.validation import suggestion
 from ucjax.formats.vehicles.daily import Entry, fleets_of
 from ucjax.formats.vehicles.described import expand_fleets
 from ucjax.formats.vehicles.sessions import (
@@ -87,13 +88,25 @@ def _check(case: Entry, name: str, description: Entry) -> None:
         raise InputError(f"fleet {name!r}: the case has a fleet of that name; choose another")
     if "battery_kwh" not in description:
         raise InputError(f"fleet {name!r}: battery_kwh is required")
-    if "bus" in description and "buses" not in case:
-        raise InputError(f"fleet {name!r}: cannot have a bus, since the case has no network")
-    unit = dict([next(iter(case["thermal_generators"].items()))])
-    bare = {"time_periods": case["time_periods"], "demand": 0, "thermal_generators": unit}
-    if "buses" in case:
-        bare["buses"] = {bus: {"demand": 0} for bus in case["buses"]}
-    check_case(bare | {"ev_fleets": {name: description}}, "fleet")
+    first, unit = next(iter(case["thermal_generators"].items()))
+    units, fleets = ({key: _without_bus(x)} for key, x in ((first, unit), (name, description)))
+    bare = {"time_periods": case["time_periods"], "demand": 0, "thermal_generators": units}
+    check_case(bare | {"ev_fleets": fleets}, "fleet")
+
+
+def _without_bus(entry: Entry) -> Entry:
+    return {key: value for key, value in entry.items() if key != "bus"}
+
+
+def check_bus(case: Entry, name: str, bus: object) -> None:
+    """A new fleet has a bus if the case has a network, and only then."""
+    if "buses" not in case:
+        if bus is not None:
+            raise InputError(f"fleet {name!r}: bus needs a network, and the case has none")
+    elif not isinstance(bus, str):
+        raise InputError(f"fleet {name!r}: needs the name of a bus, since the case has a network")
+    elif bus not in case["buses"]:
+        raise InputError(f"fleet {name!r}: there is no bus {bus!r}{suggestion(bus, case['buses'])}")
 
 
 def _left_out(log: SessionLog) -> str:

@@ -37,9 +37,10 @@ def roll(
     options: Options,
     folder: Path | None,
     progress: Callable[[int], object],
+    monitoring_room: int = 1,
 ) -> Document:
     """Windows found in `folder` are not solved again. `progress` gets the number done so far."""
-    roller = _Roller(document, plan.periods, options)
+    roller = _Roller(document, plan.periods, options, monitoring_room)
     stitched: dict[str, Table] = {}
     binding: list[Document] = []
     seam, warm, rows = windows.first_seam(roller.case), WarmStart(), []
@@ -93,8 +94,8 @@ def _answer(stitched: dict[str, Table], rows: list[Document]) -> Document:
 
 
 class _Roller:
-    def __init__(self, document: Document, periods: int, options: Options) -> None:
-        self.case: Case = jax.device_get(build_case(document))
+    def __init__(self, document: Document, periods: int, options: Options, room: int) -> None:
+        self.case: Case = jax.device_get(build_case(document)).replace(monitoring_room=room)
         self._periods, self._options = periods, options
         self._limits = []
         for fleet in document.get("ev_fleets", {}).values():

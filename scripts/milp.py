@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ucjax.formats.series import Entry, period_hours
+from ucjax.model.tolerances import ASSET_TOLERANCE
 from ucjax.proof import highs
 from ucjax.proof.expressible import check_expressible
+from ucjax.proof.fleets import FLOWS
 from ucjax.proof.formulation import Milp
 from ucjax.proof.monitoring import Monitoring
 from ucjax.proof.network import Limit
@@ -44,6 +46,18 @@ class Model(Milp):
         for name, series in (commitment or {}).items():
             for t, terms in enumerate(self.outputs["thermal_generators", name, "on"]):
                 self.model.add_row(("given", name, t), terms, series[t], series[t])
+
+    def fix_modes(self, result: Entry) -> None:
+        """Those of its fleets, so that with its commitment the LP is the result's own dispatch.
+
+        An idle fleet without a minimum may go either way.
+        """
+        for name, fleet in zip(self._case.get("ev_fleets", ()), self._fleets, strict=True):
+            is_used = np.array([result["ev_fleets"][name][x] for x in FLOWS]) > ASSET_TOLERANCE
+            is_fixed = is_used.any(0) | fleet.minima.any(0)
+            for mode, t in np.argwhere(np.broadcast_to(is_fixed, is_used.shape)):
+                given = float(is_used[mode, t])
+                self.model.add_row(("given", name, t), [(fleet.modes[mode][t], 1)], given, given)
 
     def solve(
         self,

@@ -158,7 +158,7 @@ def _flows(grid: Grid, case: Entry) -> np.ndarray:
     prices = dict.fromkeys(("unserved", "surplus", "reserve"), 1e4)
     model = Model(case | {"shortfall_prices": prices}, tangents=3)
     values = np.array(model.relaxed().getSolution().col_value)
-    return grid.flows(grid.injections(model.schedule(values)))
+    return grid.flows(model.schedule(values))
 
 
 def _peaks(grid: Grid, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

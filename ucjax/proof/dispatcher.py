@@ -17,7 +17,7 @@ from ucjax.model.solution import schedule_fields
 from ucjax.proof.formulation import Choices
 from ucjax.results.document import Answer, schedule_document
 from ucjax.runtime.devices import default_device
-from ucjax.runtime.job import checked
+from ucjax.runtime.job import checked, with_more_room
 from ucjax.runtime.padding import padded
 from ucjax.runtime.programs import Optimisation, Program, program
 
@@ -48,9 +48,19 @@ class Dispatcher:
         attempts = [modes] if (freer == modes).all() else [freer, modes]
         for factors, attempt in itertools.product(FACTORS, attempts):
             answer = self._dispatched(choices.on, attempt, factors)
+            while (answer["network"] or {}).get("is_crowded") and self._make_room():
+                answer = self._dispatched(choices.on, attempt, factors)
             if is_valid(self._document, answer):
                 return answer
         return None
+
+    def _make_room(self) -> bool:
+        """To monitor more of a network's limits. Returns whether there was any to be had."""
+        if (roomier := with_more_room(self._case, 2)) is None:
+            return False
+        self._case = roomier
+        del self._program
+        return True
 
     @functools.cached_property
     def _program(self) -> Program:
@@ -76,6 +86,8 @@ class Dispatcher:
         schedule, figures = jax.device_get(self._program(*self._arguments(on, modes, factors)))
         if (budgets := figures["budgets"]) is not None:
             figures["budgets"] = {key: x[: self._sizes["B"]] for key, x in budgets.items()}
+        if (network := figures["network"]) is not None:
+            network["marginal"] = network["marginal"][: self._sizes["Z"]]
         answer: Answer = schedule_fields(resized(schedule, self._sizes)) | figures
         return answer
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ucjax.formats.series import Entry
 from ucjax.model.case import Case
-from ucjax.model.solution import BudgetUse, Proof, Solution, SystemPrices
+from ucjax.model.solution import BudgetUse, NetworkPrices, Proof, Solution, SystemPrices
 from ucjax.model.status import Status
 from ucjax.proof.dispatcher import Dispatcher, is_valid
 from ucjax.proof.effort import Effort, Watcher
@@ -37,9 +37,10 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
     """The convex-hull prices and their bound stay. The marginal prices follow a new schedule."""
     dual_bound, search_cost = search_figures(answer)
     if is_new and (new := findings.best) is not None:
-        budgets = answer.get("budgets")
+        budgets, network = answer.get("budgets"), answer.get("network")
         answer = answer | new | {"prices": answer["prices"] | new["prices"]}
         answer["budgets"] = budgets and budgets | new["budgets"]
+        answer["network"] = network and network | new["network"]
     cost, bound = float(answer["cost"]), findings.bound
     achieved = gap_between(cost, bound)
     if math.isfinite(cost):
@@ -58,9 +59,10 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
 
 
 def solution_of(answer: Answer) -> Solution:
-    budgets = answer["budgets"]
+    budgets, network = answer["budgets"], answer["network"]
     parts: Answer = {
         "prices": SystemPrices(**answer["prices"]),
         "budgets": budgets and BudgetUse(**budgets),
+        "network": network and NetworkPrices(**network),
     }
     return Solution(**answer | parts)

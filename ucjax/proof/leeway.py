@@ -10,7 +10,6 @@ import numpy as np
 
 from ucjax.audit.schedule import audit
 from ucjax.formats.series import Entry, Table
-from ucjax.proof.power_flow import Grid
 from ucjax.proof.reach import most_needed
 from ucjax.results.document import Answer, schedule_document
 
@@ -22,7 +21,7 @@ class Leeway(NamedTuple):
 
     balance: Table | float = 0  # [T]
     reserve: Table | float = 0  # [T]
-    buses: Table | float = 0  # [Z, T] an island's miss is at its reference
+    islands: Table | float = 0  # [islands, T] in the order of their first buses
     lines: Table | float = 0  # [L, T]
     interfaces: Table | float = 0  # [I, T]
 
@@ -30,27 +29,15 @@ class Leeway(NamedTuple):
 EXACT = Leeway()
 
 
-def leeway_for(case: Entry, best: Answer, grid: Grid | None) -> Leeway:
-    verdict = audit(case, schedule := schedule_document(case, best))
+def leeway_for(case: Entry, best: Answer) -> Leeway:
+    verdict = audit(case, schedule_document(case, best))
     off_balance = verdict.supply + best["unserved"] - best["surplus"] - verdict.load
     off_reserve = case.get("reserves", 0) - verdict.reserve - best["reserve_shortfall"]
     misses = Leeway(np.abs(off_balance), off_reserve)
-    if grid is not None:
-        injections = grid.injections(schedule)
-        at_buses = np.zeros_like(injections)
-        np.add.at(at_buses, grid.references[grid.island], injections)
-        misses = misses._replace(balance=np.abs(injections.sum(0)), buses=np.abs(at_buses))
+    if (network := verdict.network) is not None:
+        misses = misses._replace(islands=np.abs(network.imbalance))
         if "overload" not in case.get("shortfall_prices", {}):  # or the schedule has paid for it
-            lines, interfaces = _excesses(grid, grid.flows(injections))
-            misses = misses._replace(lines=lines, interfaces=interfaces)
+            flows = network.flows
+            misses = misses._replace(lines=flows.line_excess, interfaces=flows.interface_excess)
     least = LEAST_MISS * most_needed(case)
     return Leeway(*(np.where(x > least, x, 0) for x in misses))
-
-
-def _excesses(grid: Grid, flow: Table) -> tuple[Table, Table]:
-    worst, total = grid.worst_outages(flow, grid.emergency_limit), grid.interface_weights @ flow
-    after_outage = np.where(worst.lost >= 0, worst.flow, 0) - grid.emergency_limit
-    return (
-        np.maximum(np.abs(flow) - grid.limit, after_outage),
-        np.maximum(total - grid.interface_maximum, grid.interface_minimum - total),
-    )

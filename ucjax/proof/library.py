@@ -122,18 +122,23 @@ def _check_shapes(case: Case, solution: Solution) -> None:
             raise InputError(f"expected a ucjax.{kind.__name__}, got {type(value).__name__}")
     sizes = sizes_of(case)
     for value, field in declared_values(solution):
+        if "G" in field.axes:  # whose length is the solver's choice
+            continue
         if np.shape(value) != (expected := tuple(sizes[axis] for axis in field.axes)):
             raise _of_another_case(
                 f"its {field.name} has the shape {np.shape(value)}; expected {expected}"
             )
     if (solution.budgets is None) != (case.budgets is None):
         raise _of_another_case("only one of the two has budgets")
+    if (solution.network is None) != (case.buses is None):
+        raise _of_another_case("only one of the two has a network")
 
 
 def _check_finite(case: Case) -> None:
     """A document has no word for these, and would leave the key out."""
     for value, field in declared_values(case):
-        is_no_limit = value == field.if_absent if isinstance(field.if_absent, float) else False
+        no_limits = [x for x in (field.if_absent, field.padding) if isinstance(x, float)]
+        is_no_limit = np.isin(value, no_limits)
         if not (field.is_for_studies or (np.isfinite(value) | is_no_limit).all()):
             raise InputError(
                 f"the MILP cannot express this case: {field.owner}.{field.name} is not finite"
@@ -146,9 +151,15 @@ def _check_schedule(document: Entry, answer: Answer, slack: float, is_double: bo
         raise _of_another_case(verdict.faults[0])
     if not abs(verdict.cost - cost) <= slack * max(abs(cost), 1):
         raise _of_another_case(f"it states a cost of {cost:.9g}, but costs {verdict.cost:.9g}")
+    if is_double:
+        return
+    allowed = slack * max(np.abs(verdict.load).max(), 10)
     missed = np.abs(verdict.supply + answer["unserved"] - answer["surplus"] - verdict.load).max()
-    if not is_double and missed > slack * max(np.abs(verdict.load).max(), 10):
+    if missed > allowed:
         raise _of_another_case(f"its supply misses the load by up to {missed:.6g}")
+    is_barred = "overload" not in document.get("shortfall_prices", {})
+    if is_barred and verdict.network and (excess := verdict.network.flows.overload.max()) > allowed:
+        raise _of_another_case(f"its flows pass their limits by up to {excess:.6g}")
 
 
 def _checked_dual_bound(case: Case, solution: Solution, slack: float) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, contingencies_of
+from ucjax.formats.series import Entry, contingencies_of
 from ucjax.proof.power_flow import Grid
 
 NEAR = 0.9  # of its limit. A flow past this is likely to pass the limit in the next schedule
@@ -32,16 +32,13 @@ class Monitoring:
         Returns whether the schedule passes a limit that was not monitored.
         """
         limit = self.grid.emergency_limit
-        worst = self.grid.worst_outages(self._flows(schedule), NEAR * limit)
+        worst = self.grid.worst_outages(self.grid.flows(schedule), NEAR * limit)
         known, is_passed = set(self.factors), False
         for line, t in np.argwhere(worst.lost >= 0).tolist():
             if (pair := (line, int(worst.lost[line, t]))) not in known:
                 self.factors[pair] = float(worst.factor[line, t])
                 is_passed |= bool(worst.flow[line, t] > (1 + ROUNDING) * limit[line, t])
         return is_passed
-
-    def _flows(self, schedule: Entry) -> Table:
-        return self.grid.flows(self.grid.injections(schedule))
 
 
 def outage_limits(case: Entry) -> int:

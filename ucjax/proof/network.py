@@ -42,7 +42,7 @@ class Network:
             for name in grid.lines
         ]
         self._add_angles()
-        self.balance_rows = self._add_balances(injections, leeway.buses + 0 * grid.load)
+        self.balance_rows = self._add_balances(injections, leeway.islands)
         for line, most in enumerate(grid.limit + self._line_leeway):
             self._add_limit(Limit("lines", self._names[line]), [(line, 1)], -most, most)
         least = grid.interface_minimum - leeway.interfaces
@@ -77,13 +77,17 @@ class Network:
                 terms = [(self.flows[line][t], 1), (angles[a][t], -weight), (angles[b][t], weight)]
                 model.add_row(("kirchhoff", self._names[line], t), terms, driven, driven)
 
-    def _add_balances(self, injections: list[list[Terms]], leeway: Table) -> list[list[int]]:
+    def _add_balances(
+        self, injections: list[list[Terms]], missed: Table | float
+    ) -> list[list[int]]:
         """Returns the rows of the buses after the first."""
         grid, arriving = self._grid, [[list(terms) for terms in bus] for bus in injections]
         for columns, (a, b) in zip(self.flows, grid.ends, strict=True):
             for t, column in enumerate(columns):
                 arriving[a][t].append((column, -1))
                 arriving[b][t].append((column, 1))
+        leeway = np.zeros_like(grid.load)
+        leeway[grid.references] = missed
         least, most = grid.load - leeway, grid.load + leeway
         return [
             [

@@ -64,30 +64,10 @@ class Grid:
         self.interface_minimum = self._limits(interfaces, "minimum", -math.inf)
         self.interface_maximum = self._limits(interfaces, "maximum", math.inf)
 
-    def injections(self, schedule: Entry) -> Table:
-        """[Z, T] net of the loads. The schedule is laid out as in a result file."""
-        net: Table = -self.load
-
-        def add(group: str, key: str, end: str, share: float | Table) -> None:
-            entries = self._case.get(group, {})
-            power = series_of([schedule[group][name] for name in entries], key, self._periods)
-            np.add.at(net, [self.buses[x[end]] for x in entries.values()], share * power)
-
-        add("thermal_generators", "power", "bus", 1)
-        add("renewable_generators", "power", "bus", 1)
-        add("ev_fleets", "discharge", "bus", 1)
-        add("ev_fleets", "charge", "bus", -1)
-        links = list(self._case.get("links", {}).values())
-        add("links", "flow", "from_bus", -1)
-        add("links", "flow", "to_bus", series_of(links, "efficiency", 1, 1))
-        buses = [schedule.get("buses", {}).get(name, {}) for name in self.buses]
-        net += series_of(buses, "unserved", self._periods)
-        net -= series_of(buses, "surplus", self._periods)
-        return net
-
-    def flows(self, injections: Table) -> Table:
-        """[L, T] An island's reference takes what its injections leave over."""
-        flows: Table = self.driven + self._carried(injections - self._incidence.T @ self.driven)
+    def flows(self, schedule: Entry) -> Table:
+        """[L, T] of a schedule that is laid out as in a result file."""
+        injections = self._injections(schedule) - self._incidence.T @ self.driven
+        flows: Table = self.driven + self._carried(injections)
         return flows
 
     def shift_factors(self, weights: Table) -> Table:
@@ -111,6 +91,27 @@ class Grid:
             pair, t = np.nonzero((after == worst.flow[lines]) & (after > level[lines]))
             worst.lost[lines[pair], t], worst.factor[lines[pair], t] = lost[k[pair]], gains[pair]
         return worst
+
+    def _injections(self, schedule: Entry) -> Table:
+        """[Z, T] net of the loads."""
+        net: Table = -self.load
+
+        def add(group: str, key: str, end: str, share: float | Table) -> None:
+            entries = self._case.get(group, {})
+            power = series_of([schedule[group][name] for name in entries], key, self._periods)
+            np.add.at(net, [self.buses[x[end]] for x in entries.values()], share * power)
+
+        add("thermal_generators", "power", "bus", 1)
+        add("renewable_generators", "power", "bus", 1)
+        add("ev_fleets", "discharge", "bus", 1)
+        add("ev_fleets", "charge", "bus", -1)
+        links = list(self._case.get("links", {}).values())
+        add("links", "flow", "from_bus", -1)
+        add("links", "flow", "to_bus", series_of(links, "efficiency", 1, 1))
+        buses = [schedule.get("buses", {}).get(name, {}) for name in self.buses]
+        net += series_of(buses, "unserved", self._periods)
+        net -= series_of(buses, "surplus", self._periods)
+        return net
 
     def _limits(self, entries: list[Entry], key: str, none: float) -> Table:
         limits = series_of(entries, key, self._periods, none)

@@ -77,7 +77,7 @@ class Refinement:
         self._leeway, self._runs_left = EXACT, MOST_RUNS
         if best is not None:
             self._tangents.add(best["power"], 0)
-            self._leeway = leeway_for(case, best, self._monitoring and self._monitoring.grid)
+            self._leeway = leeway_for(case, best)
             self._passes_new_limit(schedule_document(case, best))
 
     def run(self) -> Findings:

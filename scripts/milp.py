@@ -81,6 +81,7 @@ class Model(Milp):
                 return Outcome(bound, found.result, seconds)
 
     def _run(self, options: Entry, good_enough: Callable[[Entry], bool] | None) -> Outcome:
+        self._add_monitored()
         arrays = self.scaled_arrays(np.abs(self.model.arrays().cost).sum())
         solver = highs.loaded(arrays, options)
         began, reached = time.perf_counter(), list[float]()
@@ -101,17 +102,17 @@ class Model(Milp):
         return Outcome(found.bound, result, seconds)
 
     def _passes_new_limit(self, result: Entry) -> bool:
-        if self.network is None:
-            return False
-        is_passed = self.network.monitoring.screen(result)
-        if is_passed:  # only then, so that the last solution has a dual for every row
+        return self.network is not None and self.network.monitoring.screen(result)
+
+    def _add_monitored(self) -> None:
+        if self.network is not None:
             self.network.add_monitored()
-        return is_passed
 
     def relaxed(self, charges: Iterable[float] | None = None) -> Any:
         """HiGHS, having solved the LP without whole numbers. A budget's use may have a charge."""
         charges = None if charges is None else list(charges)
         while True:
+            self._add_monitored()
             solver = _solved_lp(self._charged_arrays(charges))
             values = np.array(solver.getSolution().col_value)
             if not _is_optimal(solver) or not self._passes_new_limit(self.schedule(values)):

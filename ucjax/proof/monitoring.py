@@ -29,7 +29,8 @@ class Monitoring:
     def screen(self, schedule: Entry) -> bool:
         """Monitor each line's worst outages, where those take it near its limit.
 
-        Returns whether the schedule passes a limit that was not monitored.
+        Returns whether the schedule passes a limit that was not monitored. So a schedule from a
+        MILP with all the rows keeps every limit, or pays for it, if this is false.
         """
         limit = self.grid.emergency_limit
         worst = self.grid.worst_outages(self.grid.flows(schedule), NEAR * limit)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ucjax.formats.series import Entry, period_hours
+from ucjax.model.tolerances import ASSET_TOLERANCE
 from ucjax.proof import highs
 from ucjax.proof.expressible import check_expressible
+from ucjax.proof.fleets import FLOWS
 from ucjax.proof.formulation import Milp
 from ucjax.proof.monitoring import Monitoring
 from ucjax.proof.network import Limit
@@ -45,6 +47,18 @@ class Model(Milp):
             for t, terms in enumerate(self.outputs["thermal_generators", name, "on"]):
                 self.model.add_row(("given", name, t), terms, series[t], series[t])
 
+    def fix_modes(self, result: Entry) -> None:
+        """Those of its fleets, so that with its commitment the LP is the result's own dispatch.
+
+        An idle fleet without a minimum may go either way.
+        """
+        for name, fleet in zip(self._case.get("ev_fleets", ()), self._fleets, strict=True):
+            is_used = np.array([result["ev_fleets"][name][x] for x in FLOWS]) > ASSET_TOLERANCE
+            is_fixed = is_used.any(0) | fleet.minima.any(0)
+            for mode, t in np.argwhere(np.broadcast_to(is_fixed, is_used.shape)):
+                given = float(is_used[mode, t])
+                self.model.add_row(("given", name, t), [(fleet.modes[mode][t], 1)], given, given)
+
     def solve(
         self,
         *,
@@ -67,6 +81,7 @@ class Model(Milp):
                 return Outcome(bound, found.result, seconds)
 
     def _run(self, options: Entry, good_enough: Callable[[Entry], bool] | None) -> Outcome:
+        self._add_monitored()
         arrays = self.scaled_arrays(np.abs(self.model.arrays().cost).sum())
         solver = highs.loaded(arrays, options)
         began, reached = time.perf_counter(), list[float]()
@@ -87,17 +102,17 @@ class Model(Milp):
         return Outcome(found.bound, result, seconds)
 
     def _passes_new_limit(self, result: Entry) -> bool:
-        if self.network is None:
-            return False
-        is_passed = self.network.monitoring.screen(result)
-        if is_passed:  # only then, so that the last solution has a dual for every row
+        return self.network is not None and self.network.monitoring.screen(result)
+
+    def _add_monitored(self) -> None:
+        if self.network is not None:
             self.network.add_monitored()
-        return is_passed
 
     def relaxed(self, charges: Iterable[float] | None = None) -> Any:
         """HiGHS, having solved the LP without whole numbers. A budget's use may have a charge."""
         charges = None if charges is None else list(charges)
         while True:
+            self._add_monitored()
             solver = _solved_lp(self._charged_arrays(charges))
             values = np.array(solver.getSolution().col_value)
             if not _is_optimal(solver) or not self._passes_new_limit(self.schedule(values)):

@@ -178,8 +178,7 @@ def test_buses_are_pooled_only_on_request(tmp_path):
     n.add("Bus", "far")
     n.add("Line", "tie", bus0="grid", bus1="far", x=0.1, s_nom=5)
     n.loads.loc["1", "bus"] = "far"
-    with pytest.raises(ucjax.InputError, match=r"a network \(2 buses, 1 lines\)"):
-        ucjax.load(n)
+    assert ucjax.load(n).names.buses == ("grid", "far")
     case = ucjax.load(n, ignore_network=True)
     np.testing.assert_array_equal(case.demand, demand)
     assert case.about.notes[0].startswith("The network was ignored")

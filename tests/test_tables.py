@@ -178,7 +178,7 @@ def test_days_of_23_and_25_hours(tmp_path, heading, labels):
         ({"units": UNITS.replace("Pmax", "Pmax (hp)")}, "expected MW, kW, GW"),
         ({"units": UNITS.replace("Pmin", "Capacity")}, "holds the same as the column 'Capacity'"),
         ({"units": UNITS.replace(",4", "")}, "line 2 ('A'): initial status: is empty"),
-        ({"units": "bus,pmin,pmax,linear,IS\n1,1,9,1,1\n2,1,9,1,1"}, "a network (2 buses)"),
+        ({"units": "bus,pmin,pmax,linear,IS\n1,1,9,1,1\n2,1,9,1,1"}, "bus: needs buses"),
         ({"units": UNITS + "B,5,50,9,1\nTotal,15,150,29,5"}, "line 4 ('Total'): adds up the rows"),
         ({"fleets": ""}, "fleets.csv: has no rows"),
         ({"units": ""}, "units.csv: has no rows"),

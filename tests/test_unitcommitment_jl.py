@@ -95,11 +95,74 @@ def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):
 
 def test_the_network_is_pooled_only_on_request(tmp_path):
     document = instance(sections={"Branches": LINE})
-    with pytest.raises(InputError, match=r"a network \(1 branches\); --ignore-network"):
-        read(tmp_path, document)
-    case = read(tmp_path, document, ignore_network=True)
+    assert list(read(tmp_path, document)["buses"]) == ["b1", "b2"]
+    case = read(tmp_path, instance(sections={"Branches": {"l1": "?"}}), ignore_network=True)
     assert case["demand"] == [50, 80]
     assert case["notes"][0].startswith("The network was ignored")
+
+
+def branch(keys=()):
+    return LINE["l1"] | {key.replace("~", "flow limit"): x for key, x in dict(keys).items()}
+
+
+def network(first=(), second=(), sections=()):
+    """Two lines share the 20 and 50 MW that go to b2."""
+    lines = {"l1": branch(first), "l2": branch(second)}
+    return instance(sections={"Branches": lines, **dict(sections)})
+
+
+LOSS = {"Contingencies": {"c": {"Affected branches": ["l2"]}}}
+PENALTY = "Flow limit penalty ($/MW)"
+TIGHT = {"Normal ~ (MVA)": 20, PENALTY: 100}
+CORRIDOR = {"Branches": {"l1": -1, "l2": -1}, "Net flow lower limit (MW)": -45, PENALTY: 100}
+SHUNT = {"Bus": "b1", "Conductance (p.u.)": 0.05, "Status": [True, False]}
+OLD_LINE = {"Source bus": "b1", "Target bus": "b2", "Reactance (ohms)": 1, "Susceptance (S)": 30}
+
+
+@pytest.mark.parametrize(
+    ("document", "cost"),
+    [
+        (network(TIGHT), 1500 + 5 * 100),
+        (network({"Normal ~ (MVA)": 20}), 1500 + 10 * (1000 - 20)),
+        (network(TIGHT | {PENALTY: -1}), 1500 + 10 * (1000 - 20)),
+        (network(TIGHT, {"Resistance (p.u.)": 0.1}), 1500 + (50 * 2 / 3 - 20) * 100),
+        (network(TIGHT, {"Tap ratio (p.u.)": 2, "Phase shift (rad)": 1}), 1500 + 5 * 100),
+        (network(TIGHT, (), LOSS), 1500 + 5 * 100),
+        (network(TIGHT | {"Emergency ~ (MVA)": [19, 42]}, (), LOSS), 1500 + (1 + 8) * 100),
+        (network(sections={"Interfaces": {"i": CORRIDOR}}), 1500 + 5 * 100),
+        (network(sections={"Shunt devices": {"s": SHUNT}}), 1500 + 5 * 10),
+        (
+            instance(
+                sections={
+                    "Transmission lines": {
+                        "l1": OLD_LINE | {"Normal flow limit (MW)": 30, PENALTY: 100},
+                        "l2": OLD_LINE | {"Susceptance (S)": 10},
+                    }
+                }
+            ),
+            1500 + 7.5 * 100,
+        ),
+    ],
+)
+def test_the_optimum_on_a_network_is_that_of_its_rules(tmp_path, document, cost):
+    assert milp_bracket(read(tmp_path, document))[1] == pytest.approx(cost)
+
+
+def test_what_a_network_cannot_express_is_named(tmp_path):
+    losses = {"two": {"Affected branches": ["l1", "l2"]}, "unit": {"Affected generators": ["g1"]}}
+    sections = {"Contingencies": losses | {"typo": {"Affected lines": ["l9"]}}}
+    second = {"Normal ~ (MVA)": 9, "Maximum angle difference (rad)": 1, "Reactance (p.u.)": 0}
+    with pytest.raises(InputError) as caught:
+        read(tmp_path, network(TIGHT, second, sections))
+    for part in (
+        *("several lines at once (two, unit)", "typo: there is no line 'l9'"),
+        *("(l1: 100, l2: 5000)", "angle differences (l2)", "Branches > l2: reactance: must not"),
+    ):
+        assert part in str(caught.value)
+    case = read(tmp_path, network({"Tap ratio (p.u.)": 2}, (), sections), contingencies="all")
+    assert "The taps and phase shifts of l1 are not used" in case["notes"][0]
+    with pytest.raises(InputError, match="has 1 contingencies, but no lines"):
+        read(tmp_path, instance(sections=LOSS))
 
 
 def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
@@ -119,7 +182,7 @@ def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
     with pytest.raises(InputError) as caught:
         read(tmp_path, document)
     for part in (
-        *("a network", "capacity expansion", "f: flexiramp", "standing loss", "cost of charging"),
+        *("capacity expansion", "f: flexiramp", "standing loss", "cost of charging"),
         *("only some units", "Generators > g1: piecewise_production is not convex"),
         *("did you mean 'Storage units'?", "did you mean 'Minimum uptime (h)'?"),
         *("g2 > Must run?: has 1 values", "no bus 'b9'", "g3: unit_on_t0 is 0, so power_output_t0"),
@@ -129,7 +192,8 @@ def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
 
 def rich():
     sections = {"Storage units": storage(), "Price-sensitive loads": BUYER}
-    sections |= {"Reserves": {"r": reserve(5, 9)}}
+    sections |= {"Reserves": {"r": reserve(5, 9)}, "Shunt devices": {"s": SHUNT}, **LOSS}
+    sections |= {"Branches": {"l1": branch(TIGHT), "l2": branch()}, "Interfaces": {"i": CORRIDOR}}
     return json.loads(json.dumps(instance({"Reserve eligibility": ["r"]}, HALF_HOURS, sections)))
 
 

@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pytest
 from helpers import unit
+from network_answers import line
 
 from ucjax.audit import power_flow
 from ucjax.audit.books import bus_demands
@@ -104,10 +105,6 @@ def test_flows_and_overloads_are_those_of_solving_again_without_each_line(seed, 
     faults = audit(case | {"shortfall_prices": {}}, result).faults
     blamed = {fault.split(":")[0] for fault in faults} - {"interface cut"}
     assert blamed == {f"line l{i}" for i in np.flatnonzero(excess.max(1) > 1e-3)}
-
-
-def line(a, b, **keys):
-    return {"from_bus": a, "to_bus": b, "reactance": 0.1, **keys}
 
 
 # Two like lines feed b, from which a link feeds the island c.

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from network_answers import TRIANGLE, triangle_answer
 from playwright.sync_api import sync_playwright
 
 import ucjax
 from ucjax.cli.main import main
+from ucjax.results.document import search_document
 
 STORED = Path(__file__).parent / "stored"
 HOSTILE = ["<script>", "</script><img src=x onerror=alert(1)>", '<a href="x">a</a>', "=1+1"]
@@ -90,6 +92,33 @@ def test_a_thousand_units_stay_readable(browser, tmp_path):
     assert page.locator("section").first.locator(".legendtext").count() < 12
     assert page.locator("section").nth(1).locator(".ytick").count() == 0
     assert page.evaluate("document.body.scrollHeight") < 4500
+
+
+def test_a_network_has_its_sections_and_its_names_stay_text(browser, tmp_path):
+    text = json.dumps(search_document(TRIANGLE, triangle_answer(), {}))
+    for old, new in zip(("ac", "c", "cd"), HOSTILE, strict=False):
+        text = text.replace(f'"{old}"', json.dumps(new))
+    page = opened(browser, saved(tmp_path, json.loads(text)), tmp_path)
+    assert page.locator("h2").all_inner_texts()[2:7] == [
+        *("Congestion", "Flows against limits", "Links and interfaces", "Prices at buses", "Map")
+    ]
+    for place in (".legendtext", ".xtick text", "td"):
+        assert "<script>" in page.locator(place).all_text_contents()
+    assert page.locator("body img, body svg a").count() == 0
+
+
+def test_the_page_stays_small_on_thousands_of_buses(tmp_path):
+    result, rng = search_document(TRIANGLE, triangle_answer(), {}), np.random.default_rng(0)
+    ucjax.load_result(saved(tmp_path, result)).write_report(tmp_path / "small.html")
+    for i, series in enumerate(rng.uniform(0, 99, (3000, 2)).tolist()):
+        result["buses"][f"b{i}"] = {"price": series, "x": series[0], "y": series[1]}
+        result["lines"][f"l{i}"] = {"flow": series, "limit": 99, "from_bus": "a", "to_bus": f"b{i}"}
+        result["congestion"].append({"line": f"l{i}", "outage": None, "period": 1, "price": i})
+    ucjax.load_result(saved(tmp_path, result)).write_report(tmp_path / "large.html")
+    small, large = ((tmp_path / f"{size}.html").read_text() for size in ("small", "large"))
+    assert len(large) - len(small) < 500_000
+    assert large.count("<tr>") < 40
+    assert "15 of the 3,001 limits" in large
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from ucjax.formats.output_file import check_not_input, check_writable
 from ucjax.model.errors import InputError
 from ucjax.report.result import Result, check_tables_folder, require
 
-_INPUTS = ("case", "result", "scenarios", "commitment", "sessions")
+_INPUTS = ("case", "result", "scenarios", "commitment", "sessions", "network")
 
 
 def check_outputs(options: argparse.Namespace) -> None:

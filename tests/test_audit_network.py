@@ -59,8 +59,8 @@ def dense_flows(case, injection, lost=None):
     """None if the network falls apart."""
     lines = list(case["lines"].values())
     incidence = np.zeros((len(lines), len(injection)))
-    for row, line in zip(incidence, lines, strict=True):
-        row[[int(line["from_bus"][1:]), int(line["to_bus"][1:])]] = 1, -1
+    for row, x in zip(incidence, lines, strict=True):
+        row[[int(x["from_bus"][1:]), int(x["to_bus"][1:])]] = 1, -1
     in_service = np.array([name != lost for name in case["lines"]])
     if np.linalg.matrix_rank(incidence[in_service]) < len(injection) - 1:
         return None

@@ -53,7 +53,11 @@ STUCK = {"A": unit(150, 500, bus="a", must_run=1), "C": unit(0, 500, bus="c")}
             {"period": 2, "size": 5, "buses": ["c"], "lines": [], "links": ["dc"]},
         ),
         (
-            case({"c": 460}, {}, links={"dc": link("a", "c", minimum=100, maximum=999, efficiency=0.5)}),
+            case(
+                {"c": 460},
+                {},
+                links={"dc": link("a", "c", minimum=100, maximum=999, efficiency=0.5)},
+            ),
             {"rule": "capacity", "size": 10},
         ),
     ],

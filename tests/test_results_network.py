@@ -74,7 +74,10 @@ def test_a_misstated_flow_of_the_solver_is_not_reported():
 
 def test_a_priced_overload_is_a_shortfall_with_a_place():
     lines = TRIANGLE["lines"] | {"ac": TRIANGLE["lines"]["ac"] | {"limit": 110}}
-    case, answer = TRIANGLE | {"lines": lines, "shortfall_prices": {"overload": 8}}, triangle_answer()
+    case, answer = (
+        TRIANGLE | {"lines": lines, "shortfall_prices": {"overload": 8}},
+        triangle_answer(),
+    )
     result = search_document(case, answer | {"cost": answer["cost"] + 8 * 10 / 2}, RUN)
     assert result["shortfalls"]["overload"] == result["lines"]["ac"]["overload"] == [0, 10]
     assert "!!! SHORTFALL  Overloaded: 'ac' (up to 10 MW)" in summary("case", case, result, 0)

@@ -14,7 +14,7 @@ from ucjax.formats.case_schema import check_case
 from ucjax.formats.series import bus_demands
 from ucjax.studies.charging.strategies import variants
 
-# A sends its power at 10 over two lines, which may carry 120 MW after the loss of either. B costs 50.
+# A costs 10, and B 50. Between them are two lines, and 120 MW may flow after the loss of either.
 SOURCE = Path(__file__).parent / "cases" / "network" / "outage_needs_a_start.json"
 CASE = json.loads(SOURCE.read_text())
 CARS = {
@@ -75,7 +75,9 @@ def test_windows_are_stitched_with_their_congestion_and_resume(tmp_path):
     assert audit(document, dict(result)).faults == []
     assert result["cost"] == pytest.approx(10 * (100 + 120 + 90 + 110 + 120) + 50 * 70 + 2 * 400)
     assert result["buses"]["b"]["price"] == pytest.approx([10, 50, 10, 10, 50], abs=1e-3)
-    saved = np.bincount(*zip(*((x["period"], x["price"]) for x in result["congestion"]), strict=True))
+    saved = np.bincount(
+        *zip(*((x["period"], x["price"]) for x in result["congestion"]), strict=True)
+    )
     assert saved == pytest.approx([0, 0, 40, 0, 0, 40], abs=1e-3)
 
 

@@ -43,10 +43,7 @@ class Line(NamedTuple):
 
 def with_line(problem, weights, limit):
     coupling, limits = problem.coupling, jnp.full_like(problem.load, limit)
-    parts = {
-        name: (family, jax.tree.map(functools.partial(coupling.part, name), coupling.rows))
-        for name, family in zip(coupling.names, coupling.families, strict=True)
-    }
+    parts = coupling.parts()
     rows = Rows.hard(limits, penalty=4).allowing(SHORTFALL, limits, 0, is_unlimited=True)
     parts["line"] = (Line(jnp.asarray(weights, float)), rows)
     return problem._replace(coupling=Coupling.of(parts))

@@ -71,7 +71,7 @@ def built(problem, reference, other_prices, chosen=None, settings=SETTINGS):
 @jax.jit
 def offers_at(problem, reference, other_prices, chosen=None):
     model, constant = built(problem, reference, other_prices, chosen)
-    return offers_of(model), constant
+    return offers_of(model), constant.sum()
 
 
 @jax.jit

@@ -14,7 +14,6 @@ from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.coupling.system import RESERVE_PENALTY
 from ucjax.model.network.arranged import Relief, sheddable
-from ucjax.model.network.folding import behind
 from ucjax.model.problem import Problem, prepare
 from ucjax.model.settings import DispatchSettings, dispatch_settings_for
 from ucjax.model.shapes import sizes_of
@@ -97,7 +96,7 @@ def _with_last_resorts(problem: Problem, is_open: Array, price: Array) -> Proble
     assert network is not None
     most = jnp.full_like(network.load, network.most_power)
     if (fold := network.fold) is not None:  # its cost curve assumes that all output leaves
-        most *= ~behind(network, fold.line, fold.sign).any(1)
+        most *= fold.unit < 0
     network = network._replace(
         unserved=network.unserved or Relief(prices, is_open * sheddable(network.load)),
         surplus=network.surplus or Relief(prices, is_open * most),

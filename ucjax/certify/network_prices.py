@@ -7,11 +7,10 @@ from ucjax.dispatch.answer import Dispatch, terms_of
 from ucjax.dispatch.programme import above_minimum
 from ucjax.dispatch.sensitivity import reduced_costs
 from ucjax.model.network.arranged import Network
-from ucjax.model.network.folding import behind, fold_prices
+from ucjax.model.network.folding import fold_prices
 from ucjax.model.network.limit_rows import NONE, limit_rows_of
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import NetworkPrices
-from ucjax.numerics.arrays import product
 from ucjax.subproblems.thermal import economic_output, with_ramp_prices
 
 
@@ -35,7 +34,7 @@ def network_prices(
         earned = slope - reduced_costs(problem, data, found).segments[0]
         above = above_minimum(found.x.segments)
         of_folds = fold_prices(network, found.on, above, earned, problem.tolerance)
-        at_buses = _past_folds(network, at_buses, of_folds)
+        at_buses -= fold.at_buses(of_folds)
         limit_price = jnp.concatenate([limit_price, of_folds], axis=1)
         line, interface = jnp.append(line, fold.line), jnp.append(interface, 0 * fold.line + NONE)
         lost = jnp.append(
@@ -64,7 +63,7 @@ def hull_prices_at_buses(problem: Problem, prices: Prices) -> Array:
     earned = on_above - jnp.maximum(on_reserve, 0)
     above = economic_output(problem.units, earned)
     of_folds = fold_prices(network, problem.units.rules.can_run, above, earned, problem.tolerance)
-    return _past_folds(network, at_buses, of_folds)
+    return at_buses - network.fold.at_buses(of_folds)
 
 
 def mean_over_buses(network: Network, prices: Array) -> Array:
@@ -72,8 +71,3 @@ def mean_over_buses(network: Network, prices: Array) -> Array:
     load = jnp.maximum(network.load, 0)
     load = jnp.where(load.any(1, keepdims=True), load, network.centre)
     return (load * prices).sum(1) / load.sum(1)
-
-
-def _past_folds(network: Network, at_buses: Array, of_folds: Array) -> Array:
-    assert network.fold is not None
-    return at_buses - product(of_folds, behind(network, network.fold.line, network.fold.sign).T)

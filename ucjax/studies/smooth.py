@@ -53,6 +53,11 @@ def solve_smooth(
         )
     if isinstance(temperature, int | float) and not temperature > 0:
         raise InputError(f"temperature is {temperature}; expected a cost per MWh above 0")
+    if case.buses is not None:
+        raise InputError(
+            "solve_smooth cannot take a case with buses; load it with ignore_network=True, or "
+            "differentiate ucjax.solve"
+        )
     numbers, shape = checked(case)
     dtype = numbers.demand.dtype
     # Not padded: every soft choice adds to the value, so an idle unit or segment would show.

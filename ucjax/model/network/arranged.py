@@ -26,10 +26,14 @@ class Fold(NamedTuple):
     """For each unit, the radial line whose limit is part of its cost curve."""
 
     line: Array  # [N] -1 for none
-    sign: Array  # [N] of the flow that the unit drives; 0 for none
+    unit: Array  # [Z] the one whose line cuts this bus off, or -1
     cut: Array  # [T, N] the p' at which the line is full; infinity where it cannot be
     marginal: Array  # [T, N] the unit's marginal cost just under that
     is_after_loss: Array  # [N] whether the emergency limit is the tighter, as any loss brings it in
+
+    def at_buses(self, by_unit: Array) -> Array:
+        """From [T, N] to [T, Z]: the unit's value behind its line, and elsewhere 0."""
+        return jnp.where(self.unit >= 0, by_unit[:, self.unit], jnp.zeros((), by_unit.dtype))
 
 
 class Network(NamedTuple):

@@ -21,11 +21,15 @@ def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units
     way = (sign < 0).astype(jnp.int32)
     intact, after_loss = network.limits[:, way, :, line].transpose(1, 2, 0)
     limit = jnp.where(after_loss < intact, after_loss, intact)
-    # No load lies behind the line, but the slope in such a load is the price there.
-    cut = limit + product(network.load, behind(network, line, sign)) - units.minimum
+    behind = lax.stop_gradient(network.factors.matrix[:, line] * sign)  # [Z, N] of 0 and 1
+    load = product(network.load, behind)
+    cut = limit + load - units.minimum
+    # A load that the line could not carry alone makes a pocket, whose shedding matters.
+    sign *= (load <= limit).all(0)
     if network.overload_price is None:
         sign *= (cut >= units.floor).all(0)  # otherwise the line decides whether the unit can run
     cut = jnp.where((sign != 0) & (cut < units.span), cut, jnp.inf)
+    unit = product(behind, jnp.abs(sign) * jnp.arange(1, len(sign) + 1, dtype=sign.dtype)).astype(jnp.int32) - 1
 
     is_folded = jnp.zeros(network.limits.shape[1::2], bool).at[way, line].max(sign != 0)
     is_under = units.begin < cut
@@ -35,15 +39,20 @@ def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units
     network = network._replace(
         limits=jnp.where(is_folded[:, None], jnp.inf, network.limits),
         fold=Fold(
-            jnp.where(sign != 0, line, -1), sign, cut, marginal, (after_loss < intact).all(0)
+            jnp.where(sign != 0, line, -1), unit, cut, marginal, (after_loss < intact).all(0)
         ),
     )
     return network, _split_at(units, cut, network.overload_price)
 
 
-def behind(network: Network, line: Array, sign: Array) -> Array:
-    """[Z, N] 1 at the buses that each unit's folded line cuts off, and otherwise 0."""
-    return network.factors.matrix[:, jnp.maximum(line, 0)] * sign
+def usable_plants(network: Network, most: Array, on: Array) -> Array:
+    """The plants' maxima [T, P]. Load that is shed beside a running unit would add to the flow on
+    its folded line unseen, so a dispatch may not shed it."""
+    if network.fold is None or network.unserved is None:
+        return most
+    is_barred = network.at_relieved(network.fold.at_buses(on))
+    first = network.links.stop
+    return most.at[:, first : first + is_barred.shape[1]].multiply(~is_barred)
 
 
 def fold_prices(network: Network, on: Array, above: Array, earned: Array, give: Array) -> Array:
@@ -58,12 +67,12 @@ def fold_prices(network: Network, on: Array, above: Array, earned: Array, give: 
 
 
 def _own_lines(network: Network, units: Units, most: Supply) -> tuple[Array, Array]:
-    """[N] the tightest line with nothing but this unit behind it, and the sign of its flow."""
+    """[N] the tightest line with nothing but this unit and load behind it, and the sign of its flow."""
     count, lines, dtype = len(units.span), network.lines, network.load.dtype
     sizes = [x.any(0) for x in (most.plants, most.charge + most.discharge)]
     is_used = jnp.concatenate([sizes[0], sizes[0][network.links], sizes[1]])
     buses = jnp.concatenate([network.plant_bus, *network.link_ends, network.fleet_bus])
-    others = network.load.any(0).at[buses].max(is_used)
+    others = (network.load < 0).any(0).at[buses].max(is_used)
     # A radial line's factors are 0 or its sign, so its flow counts and names what lies behind it.
     marks = units.rules.can_run * jnp.stack(
         [jnp.ones(count, dtype), jnp.arange(count, dtype=dtype)]

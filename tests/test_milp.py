@@ -94,6 +94,10 @@ def test_every_key_of_the_case_file_is_known_to_the_milp():
         "Plant": "renewable_generators",
         "Fleet": "ev_fleets",
         "Budget": "budgets",
+        "Bus": "buses",
+        "Line": "lines",
+        "Link": "links",
+        "Interface": "interfaces",
     }
     del schema["$defs"]["Vehicles"]  # they become fleets when a case is read
     keys = {kinds.get(name, name): set(x["properties"]) for name, x in schema["$defs"].items()}
@@ -106,7 +110,9 @@ CONCAVE = [{"mw": mw, "cost": cost} for mw, cost in ((10, 0), (50, 900), (100, 1
 @pytest.mark.parametrize(
     ("entry", "keys", "message"),
     [
-        (unit(), {"lines": {}}, "lines: is unknown"),
+        (unit(), {"zones": {}}, "zones: is unknown"),
+        (unit(), {"lines": {"x": {}}}, "lines: need buses"),
+        (unit(bus="n"), {"buses": {"n": {"voltage": 1}}}, "buses > n > voltage: is unknown"),
         (unit(bus="north"), {}, "thermal_generators > a > bus: is unknown"),
         (unit(startup=[{"lag": 0, "cost": 1, "fuel": 2}]), {}, "a > startup > fuel: is unknown"),
         (unit(quadratic_production={}, piecewise_production=CONCAVE), {}, "a: its cost curve"),

@@ -53,7 +53,7 @@ def measure_random(family: str, seed: int, time_limit: float) -> Entry:
 
     document = network_case(family, seed)
     case = build_case(document)
-    result = ucjax.analyse(case, ucjax.solve(case))
+    result = dict(ucjax.analyse(case, ucjax.solve(case)))
     peer = Model(document).solve(gap=1e-4, time_limit=time_limit)
     return {
         "family": family,

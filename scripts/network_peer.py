@@ -6,7 +6,7 @@ solution passes it: first on the LP relaxation, and then on the MILP.
 
 import math
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,8 @@ class Peer(Milp):
         self._rows: set[Limit] = set()
         self._overloads: dict[tuple[int, int], int] = {}  # columns, by element and period
         self._closed = np.zeros(0, np.int32)  # columns of shedding and surplus that are held at 0
-        self._deadline = self._aim = math.inf
+        self._deadline = self._aim = math.inf  # HiGHS stops at a schedule that costs the aim
+        self._is_whole = True
         self._best, self._best_values = math.inf, np.zeros(0)
         self._highs.cbMipInterrupt.subscribe(
             lambda event: event.interrupt(event.data_out.mip_primal_bound <= self._aim)
@@ -72,7 +73,7 @@ class Peer(Milp):
         self._deadline, self._aim, runs = began + time_limit, target, 0
         self._highs.setOptionValue("mip_rel_gap", gap)
         self._set_whole(False)
-        if (relaxed := self._secure_lp()) is None:
+        if (relaxed := self._secure_lp(self._deadline)) is None:
             is_infeasible = self._highs.getModelStatus().name != "kTimeLimit"
             return self._result(began, math.inf if is_infeasible else -math.inf, runs)
         bound = self._highs.getObjectiveValue()
@@ -100,7 +101,7 @@ class Peer(Milp):
         grid, model, periods = self._grid, self.model, range(self.model.periods)
         self._injections = np.full(grid.load.shape, -1)
         for bus, (name, supply) in enumerate(self._supply.items()):
-            if supply[0] and [weight for _, weight in supply[0]] == [1]:
+            if [weight for _, weight in supply[0]] == [1]:
                 self._injections[bus] = [terms[0][0] for terms in supply]
             elif supply[0]:
                 self._injections[bus] = model.add_series("injection", name, -math.inf, math.inf)
@@ -112,16 +113,16 @@ class Peer(Milp):
                 terms = [(column, 1.0) for column in columns[:, t] if column >= 0]
                 model.add_row(("island", str(island), t), terms, *[load[:, t].sum()] * 2)
 
-    def _run(self) -> Table | None:
+    def _run(self, deadline: float) -> Table | None:
         # The limit of an LP counts the time of earlier runs too, and that of a MILP does not.
         spent = 0 if self._is_whole else self._highs.getRunTime()
-        self._highs.setOptionValue("time_limit", spent + max(self._deadline - time.monotonic(), 0))
+        self._highs.setOptionValue("time_limit", spent + max(deadline - time.monotonic(), 0))
         self._highs.run()
         is_optimal = self._highs.getModelStatus().name == "kOptimal"
         return np.array(self._highs.getSolution().col_value) if is_optimal else None
 
-    def _secure_lp(self) -> Table | None:
-        while (values := self._run()) is not None and self._add_rows(values):
+    def _secure_lp(self, deadline: float) -> Table | None:
+        while (values := self._run(deadline)) is not None and self._add_rows(values):
             pass
         return values
 
@@ -132,13 +133,13 @@ class Peer(Milp):
         if len(self._best_values):  # an overload that has had no row since is 0
             start = np.pad(self._best_values, (0, columns - len(self._best_values)))
             self._highs.setSolution(columns, np.arange(columns, dtype=np.int32), start)
-        self._run()
+        self._run(self._deadline)
         is_whole = np.pad(self._arrays.is_whole, (0, columns - len(self._arrays.cost)))
         arrays = self._arrays._replace(is_whole=is_whole, column_unit=np.ones(columns))
         return highs.outcome_of(self._highs, arrays)
 
     def _judge(self, found: highs.Outcome) -> None:
-        """A schedule that passes a limit is dispatched again, with all shedding and surplus."""
+        """A schedule that passes a limit is dispatched again, even after the deadline."""
         values, stated = found.values, found.cost
         assert values is not None
         self._keep(values)  # where overloads have a price, it is valid as it is
@@ -146,7 +147,7 @@ class Peer(Milp):
             self._set_whole(False)
             self._set_limits(self._closed)
             self._set_limits(self._whole, values[self._whole])
-            if (values := self._secure_lp()) is not None:
+            if (values := self._secure_lp(math.inf)) is not None:
                 stated = self._highs.getObjectiveValue()
                 self._keep(values)
                 self._closed = self._closed[values[self._closed] <= 0]
@@ -239,7 +240,7 @@ class Peer(Milp):
         self._highs.addRow(-math.inf, most, len(columns), columns.astype(np.int32), factors)
 
     def _overload(self, element: int, t: int) -> int | None:
-        prices: Any = self._case.get("shortfall_prices", {})
+        prices = self._case.get("shortfall_prices", {})
         if "overload" in prices and (element, t) not in self._overloads:
             price = series_of([prices], "overload", self.model.periods)[0, t]
             self._overloads[element, t] = self._highs.getNumCol()

@@ -12,12 +12,14 @@ from pathlib import Path
 import highspy
 import jax
 import numpy as np
+import pypsa
 import pytest
 from brute_force_network import cheapest_on_network, hourly_cost, tiny_network
 from helpers import approx, unit, with_field
 from milp import Limit, Model, commitment_of
 from network_cases import FAMILIES, network_case
 from network_peer import Peer
+from test_pypsa import OTHERS_WARNINGS
 
 import ucjax
 from ucjax.audit.schedule import audit
@@ -111,8 +113,8 @@ def test_a_price_may_be_above_every_offer_and_need_not_be_unique():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings(*OTHERS_WARNINGS)
 def test_costs_and_prices_are_those_of_pypsa_with_outages(lazily):
-    pypsa = pytest.importorskip("pypsa")
     ends, demands = ("ab", "bc", "cd", "da", "ac"), {"b": [40, 70], "c": [60, 50], "d": [20, 65]}
     lines = {x: (0.05 * (i + 1), 65 + 3 * i) for i, x in enumerate(ends)}
     offers = {"a": 10, "b": 45, "c": 30, "d": 70}

@@ -179,10 +179,9 @@ class Milp:
     def _add_imbalances(self, kind: str, cost: Table) -> None:
         for (bus, supply), load in zip(self._supply.items(), bus_loads(self._case), strict=True):
             sign, most = (1, load.clip(min=0)) if kind == "unserved" else (-1, math.inf)
-            name = ("shortfall", kind) if bus is None else (kind, bus)
-            _join(
-                supply, columns := self.model.add_series(*name, 0, most, cost, is_power=True), sign
-            )
+            word, label = ("shortfall", kind) if bus is None else (kind, bus)
+            columns = self.model.add_series(word, label, 0, most, cost, is_power=True)
+            _join(supply, columns, sign)
             if bus is not None:
                 self.outputs["buses", bus, kind] = _alone(columns)
 

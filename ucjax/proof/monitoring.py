@@ -22,8 +22,9 @@ class Monitoring:
     def add_all(self) -> "Monitoring":
         limited = np.flatnonzero(np.isfinite(self.grid.emergency_limit).any(1)).tolist()
         for lost_lines, factors in self.grid.outage_factors():
-            for lost, gains in zip(lost_lines.tolist(), factors.T.tolist(), strict=True):
-                self.factors |= {(line, lost): gains[line] for line in limited if line != lost}
+            for line, gains in zip(limited, factors[limited].tolist(), strict=True):
+                by_outage = zip(lost_lines.tolist(), gains, strict=True)
+                self.factors |= {(line, lost): gain for lost, gain in by_outage if lost != line}
         return self
 
     def screen(self, schedule: Entry) -> bool:

@@ -24,6 +24,7 @@ from ucjax.cli.main import main
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 from ucjax.formats.series import series_of
+from ucjax.model.solution import schedule_fields
 from ucjax.model.status import ProofEnd
 from ucjax.proof import highs, refinement
 from ucjax.proof.dispatcher import Dispatcher
@@ -45,7 +46,7 @@ def battery():
     case = ucjax.load(BATTERY)
     solution, running = ucjax.solve(case), ucjax.redispatch(case, np.ones((3, 6)))
     assert OPTIMUM * 1.02 < running.cost < np.inf
-    schedule = {key: x for key, x in vars(running).items() if key != "is_possible"}
+    schedule = schedule_fields(running) | {"cost": running.cost}
     gap = running.cost / solution.lower_bound - 1
     prices = dataclasses.replace(solution.prices, marginal=np.zeros(6))
     figures = {"search_cost": running.cost, "gap": gap, "prices": prices}

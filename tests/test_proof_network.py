@@ -236,7 +236,8 @@ def ring(buses, periods):
 
 def test_a_large_grid_gets_no_proof_unasked_and_no_file(tmp_path, capsys):
     assert effort_for(ring(39, 24), "hybrid", 1e-4, True) is not None
-    assert effort_for(large := ring(300, 24), "hybrid", 1e-4, True) is None
+    large = ring(300, 24)
+    assert effort_for(large, "hybrid", 1e-4, True) is None
     (source := tmp_path / "case.json").write_text(json.dumps(large))
     assert main(["convert", str(source), "--out", str(tmp_path / "model.mps")]) == 2
     assert "contingencies make about 2,160,000 limits" in capsys.readouterr().err

@@ -51,14 +51,9 @@ def flows_section(result: Document, time: Timeline) -> Iterator[str]:
     after = {name: x["outage_loading"] for name, x in lines.items() if "outage_loading" in x}
     if not (intact or after):
         return
-    # Among lines that are equally full, those with a price come first.
-    priced = [
-        x.name for x in words.congested(result) if x.kind == "line" and x.name in intact | after
-    ]
-    ranked = sorted(
-        dict.fromkeys([*priced, *intact, *after]),
-        key=lambda x: -round(max(intact.get(x, 0), after.get(x, 0)), 3),
-    )
+    fullest = {x: round(max(intact.get(x, 0), after.get(x, 0)), 3) for x in intact | after}
+    priced = {x.name for x in words.congested(result) if x.kind == "line"}
+    ranked = sorted(fullest, key=lambda x: (-fullest[x], x not in priced))
     shown = ranked[:MOST_BARS]
     names = [label(name) for name in shown]
     bars = [
@@ -104,7 +99,7 @@ def transfers_section(result: Document, time: Timeline) -> Iterator[str]:
         sizes = (low, min(x["flow"]), max(x["flow"]), np.max(x.get("maximum", UNLIMITED)))
         cells = [number(mw if abs(mw) < UNLIMITED else None, ",.1f") for mw in sizes]
         rows.append([name, kind, x.get("from_bus", ""), x.get("to_bus", ""), *cells])
-    caption = f"{_first(len(entries), 'flow')} in MW, the largest first."
+    caption = f"{_first(len(entries), 'flow')} in MW, by size. The limits are the horizon's widest."
     parts = chart(traces, time.title, "MW", 260), table(words.without_empty_columns(rows))
     yield section("Links and interfaces", caption, *parts)
 

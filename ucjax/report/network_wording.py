@@ -127,8 +127,8 @@ def ignored_network_lines(result: Document) -> list[str]:
     kinds = Counter(kind for kind, _ in dict.fromkeys(map(_limit_of, found["overloads"])))
     what = " and ".join(counted(count, kind) for kind, count in kinds.items()) or "no line"
     text = f"On the network that was ignored, this schedule would overload {what}"
-    intact = sum(x.get("outage") is None for x in found["overloads"])
-    sentences = [text + f", {intact:,} of them without any outage" * (intact < kinds.total()) + "."]
+    later = kinds.total() - sum(x.get("outage") is None for x in found["overloads"])
+    sentences = [text + f" ({later:,} only after an outage)" * bool(later) + "."]
     if islands := [f"{x['bus']!r} ({x['imbalance']:+,.6g} MW)" for x in found["islands"]]:
         sentences.append(f"With idle links, the islands of {_some(islands)} would not balance.")
     return sentences

@@ -37,6 +37,8 @@ def analyse(case: Case, solution: Solution) -> Result:
         )
     if solution.on.shape != (shape := (len(case.thermal.on_t0), len(case.demand))):
         raise InputError(f"the solution has the shape {solution.on.shape}; the case has {shape}")
+    if case.buses is not None and solution.network is None:
+        raise InputError("the case has a network, and the solution is of a case without one")
     return Result(result_document(case_document(case), sharpened(case, solution), {}))
 
 

@@ -75,7 +75,7 @@ def _of_result(result: Document) -> dict[str, Columns]:
             for reason in result.get("reasons", ())
         ),
         "windows": _records(result.get("windows", ())),
-        **_of_network(result, len(next(iter(units.values()), {}).get("on", ()))),
+        **_of_network(result, max((len(x["on"]) for x in units.values()), default=0)),
     }
 
 

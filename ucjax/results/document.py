@@ -46,7 +46,7 @@ def result_document(case: Document, solution: "Solution", run: Document) -> Docu
 
 
 def answer_of(solution: "Solution") -> Answer:
-    parts = {key: getattr(solution, key) for key in ("prices", "budgets", "network")}
+    parts = {key: vars(solution).get(key) for key in ("prices", "budgets", "network")}
     return vars(solution) | {key: None if x is None else vars(x) for key, x in parts.items()}
 
 

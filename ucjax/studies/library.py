@@ -19,7 +19,7 @@ from ucjax.results.document import refusal, result_document
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.runtime.job import Options
 from ucjax.studies.charging.comparison import compare
-from ucjax.studies.charging.fleets import check_bus, with_sessions, with_vehicles
+from ucjax.studies.charging.fleets import with_sessions, with_vehicles
 from ucjax.studies.charging.strategies import check_has_vehicles
 from ucjax.studies.proving import sharpened
 from ucjax.studies.rolling.plan import plan_windows
@@ -99,21 +99,18 @@ def add_fleet(
     case: Case,
     name: str,
     *,
-    bus: str | None = None,
     sessions: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
     **description: Any,
 ) -> Case:
     """The case with more vehicles: `vehicles=`, `battery_kwh=` and the other keys of a description.
 
-    `bus` names where they charge, in a case with a network.
+    `bus=` names where they charge, in a case with a network.
     With `sessions`, the path of a charging log, that log gives the plug-in times and the driving.
     `columns` names its headings, and `case.about.notes` then says what was left out.
     """
     description = {key: x.item() if hasattr(x, "item") else x for key, x in description.items()}
     document = case_document(case)
-    check_bus(document, name, bus)
-    description |= {} if bus is None else {"bus": bus}
     if sessions is None:
         document = with_vehicles(document, name, description)
     else:

@@ -4,12 +4,13 @@ What a set of buses lacks must cross its border, and no line carries more than i
 a proof whatever the reactances. Minimum cuts only suggest the sets: each is then checked by itself.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ucjax.audit.power_flow import power_flow_of
+from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.series import UNLIMITED, Entry, Table, contingencies_of, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.results.buses import bus_numbers
@@ -17,7 +18,6 @@ from ucjax.results.reasons.min_cut import starved_groups
 from ucjax.results.reasons.needs import bus_needs, link_table
 from ucjax.results.reasons.reason import MOST_PER_RULE, named, reason
 
-GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
 # Cuts are sought in the periods with the most to move, and checked in all.
 MOST_PERIODS = 48
 MOST_LINE_PERIODS = 50_000
@@ -52,7 +52,7 @@ class _Pockets:
 
         self._links, self._grid = link_table(case), power_flow_of(case)
         lines, is_soft = case.get("lines", {}), "overload" in case.get("shortfall_prices", {})
-        entries = [{} if is_soft else line for line in lines.values()]
+        entries: list[Entry] = [{} if is_soft else line for line in lines.values()]
         self._limit = series_of(entries, "limit", periods, UNLIMITED)
         emergency = series_of(entries, "emergency_limit", periods, np.nan)
         self._emergency = np.where(np.isnan(emergency), self._limit, emergency)
@@ -65,7 +65,7 @@ class _Pockets:
         misses = self._misses(self._cuts(self._limit), after_a_loss=False)
         if not misses and self._may_be_lost.any():
             cuts = (x for k in SHARES_AFTER_A_LOSS for x in self._cuts(k * self._emergency))
-            misses = self._misses(iter([*self._weak_buses(), *cuts]), after_a_loss=True)
+            misses = self._misses([*self._weak_buses(), *cuts], after_a_loss=True)
         return [self._reason(miss) for miss in misses]
 
     def _cuts(self, limit: Table) -> Iterator[Table]:
@@ -87,7 +87,7 @@ class _Pockets:
         is_weak = (self._need > total - strongest + SYSTEM_TOLERANCE) & (total > strongest)
         return np.argwhere(is_weak.any(1))
 
-    def _misses(self, pockets: Iterator[Table], *, after_a_loss: bool) -> list[_Miss]:
+    def _misses(self, pockets: Iterable[Table], *, after_a_loss: bool) -> list[_Miss]:
         """The largest few, of which no two share a bus."""
         distinct = {pocket.tobytes(): pocket for pocket in pockets}.values()
         found = filter(None, (self._miss(pocket, after_a_loss) for pocket in distinct))

@@ -88,6 +88,7 @@ def _check(case: Entry, name: str, description: Entry) -> None:
         raise InputError(f"fleet {name!r}: the case has a fleet of that name; choose another")
     if "battery_kwh" not in description:
         raise InputError(f"fleet {name!r}: battery_kwh is required")
+    _check_bus(case, name, description.get("bus"))
     first, unit = next(iter(case["thermal_generators"].items()))
     units, fleets = ({key: _without_bus(x)} for key, x in ((first, unit), (name, description)))
     bare = {"time_periods": case["time_periods"], "demand": 0, "thermal_generators": units}
@@ -98,13 +99,15 @@ def _without_bus(entry: Entry) -> Entry:
     return {key: value for key, value in entry.items() if key != "bus"}
 
 
-def check_bus(case: Entry, name: str, bus: object) -> None:
+def _check_bus(case: Entry, name: str, bus: object) -> None:
     """A new fleet has a bus if the case has a network, and only then."""
     if "buses" not in case:
         if bus is not None:
             raise InputError(f"fleet {name!r}: bus needs a network, and the case has none")
     elif not isinstance(bus, str):
-        raise InputError(f"fleet {name!r}: needs the name of a bus, since the case has a network")
+        raise InputError(
+            f"fleet {name!r}: needs the name of a bus (--bus), since the case has a network"
+        )
     elif bus not in case["buses"]:
         raise InputError(f"fleet {name!r}: there is no bus {bus!r}{suggestion(bus, case['buses'])}")
 

@@ -209,7 +209,7 @@ def test_sizes_are_refused_before_the_entries_are_looked_at(sizes, periods, mess
 def test_an_island_may_be_fed_backwards_through_a_link_or_shed_at_a_price(tmp_path):
     back = changed("links dc from_bus", "e", "links dc to_bus", "a", "links dc minimum", -20)
     assert len(read(tmp_path, back)["notes"]) == 1
-    shed = "Load is shed where the island of bus e has up to 10 MW of load, and no supply."
+    shed = "Load must be shed, since the island of bus e has up to 10 MW of load, and no supply."
     assert shed in read(tmp_path, changed("links", GONE, "shortfall_prices unserved", 9))["notes"]
     command = ["solve", str(saved(tmp_path, changed("links", GONE))), "--unserved-price", "9"]
     assert shed in case_of(parser(None).parse_args(command))["notes"]
@@ -377,6 +377,11 @@ def test_faults_in_tables_name_the_place_and_the_cause(tmp_path, tables, message
     with pytest.raises(InputError) as caught:
         read_case(folder(tmp_path, **TYPED | tables))
     assert message in str(caught.value)
+
+
+def test_tables_without_a_total_are_pooled_from_their_buses(tmp_path):
+    folder(tmp_path, **TYPED, buses="name,demand\n1,\n2,\n3,4")
+    assert read_case(tmp_path, ReadOptions(ignore_network=True))["demand"] == [59, 79]
 
 
 def test_tables_that_were_pooled_before_still_are(tmp_path):

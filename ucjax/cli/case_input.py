@@ -16,7 +16,8 @@ from ucjax.proof.effort import check_size
 
 def read_options(options: argparse.Namespace) -> ReadOptions:
     names = (field.name for field in dataclasses.fields(ReadOptions))
-    given = vars(options) | {"may_shed": getattr(options, "unserved_price", None) is not None}
+    given: Document = dict(vars(options))
+    given["may_shed"] = given.get("unserved_price") is not None
     return ReadOptions(**{name: given[name] for name in names})
 
 

@@ -158,7 +158,8 @@ def _add_network(document: Document, case: Case, names: Names) -> None:
     buses, lines, links, interfaces = case.buses, case.lines, case.links, case.interfaces
     if not (buses and lines and links and interfaces and (topology := case.topology)):
         raise InputError("a case with buses needs lines, links, interfaces and a topology too")
-    for axis, assets in zip("NRF", (case.thermal, case.renewables, case.fleets), strict=True):
+    groups: dict[str, Any] = {"N": case.thermal, "R": case.renewables, "F": case.fleets}
+    for axis, assets in groups.items():
         entries = document[GROUP_KEYS[axis]]
         at = _bus_names(assets.bus, names, f"{type(assets).__name__}.bus") if entries else []
         for entry, bus in zip(entries.values(), at, strict=True):

@@ -27,7 +27,7 @@ class Graph:
         self._case, self._lines = case, case.get("lines", {})
         self._number = {name: z for z, name in enumerate(case["buses"])}
         self._ends = self._ends_of(self._lines)
-        joined = _adjacency(*self._ends, len(self._number))
+        joined = _adjacency(self._ends[0], self._ends[1], len(self._number))
         self._islands, self._island = csgraph.connected_components(joined, directed=False)
 
     def _ends_of(self, entries: Document) -> Table:

@@ -11,7 +11,7 @@ from ucjax.formats.network_rules import NETWORK_KEYS, PARTS, network_counts
 from ucjax.formats.series import bus_demands
 
 _SKIPPED = "Skipped as contingencies, since each loss would split an island: "
-_SHED = "Load is shed where "
+_SHED = "Load must be shed, since "
 
 
 def checked_case(case: Document, findings: Findings) -> Document:
@@ -66,7 +66,7 @@ def _pooled(case: Document, findings: Findings) -> Document:
 
 
 def _total_demand(case: Document, findings: Findings) -> object:
-    loads = {key: case[key] for key in ("time_periods", "demand", "buses") if key in case}
+    loads: Document = {key: case[key] for key in ("time_periods", "demand", "buses") if key in case}
     problems = [x for x in case_problems(loads) if x.location != ("thermal_generators",)]
     findings.report(problems)
     return UNREADABLE if problems else bus_demands(loads).sum(0).tolist()

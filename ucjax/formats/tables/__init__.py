@@ -2,47 +2,16 @@
 
 from ucjax.formats.budget_rules import count_fault
 from ucjax.formats.case_rules import GROUPS
-from ucjax.formats.case_schema import size_fault
-from ucjax.formats.findings import UNREADABLE, Findings, Place, some_of
+from ucjax.formats.findings import UNREADABLE, Findings, Place
 from ucjax.formats.json_file import Document
-from ucjax.formats.network_rules import MOST, network_size_fault
 from ucjax.formats.sheets.numbers import decimal_marks
-from ucjax.formats.sheets.sheet import Sheet, text_of
 from ucjax.formats.source import Source
-from ucjax.formats.tables import (
-    assets,
-    columns,
-    network,
-    network_columns,
-    plants,
-    settings,
-    units,
-    weights,
-)
+from ucjax.formats.tables import assets, columns, network, plants, settings, units, weights
 from ucjax.formats.tables.cells import Cells
-from ucjax.formats.tables.roles import LINE_ROLES, NETWORK_ROLES, names_by_role, role_of, sheets_of
+from ucjax.formats.tables.opening import BY_PERIOD, OF_BUSES, open_tables
+from ucjax.formats.tables.roles import role_of
 
 __all__ = ["read", "recognises", "role_of"]
-
-_LAYOUTS = {
-    "units": (columns.UNITS, "name", None),
-    "fleets": (columns.FLEETS, "name", None),
-    "demand": (columns.DEMAND, "period", None),
-    "renewables": (columns.TIME, "period", plants.plant_column),
-    "series": (columns.TIME, "period", assets.series_column),
-    "budgets": (columns.BUDGETS, "name", None),
-    "budget_weights": (columns.BUDGET_WEIGHTS, "budget", None),
-    "buses": (network_columns.BUSES, "name", None),
-    **dict.fromkeys(LINE_ROLES, (network_columns.LINES, "name", None)),
-    "links": (network_columns.LINKS, "name", None),
-    "interfaces": (network_columns.INTERFACES, "name", None),
-    "interface_lines": (network_columns.INTERFACE_LINES, "interface", None),
-    "contingencies": (network_columns.CONTINGENCIES, "name", None),
-    "bus_demand": (columns.TIME, "period", network.bus_column),
-    "network_series": (columns.TIME, "period", network.series_column),
-}
-_BY_PERIOD = ("demand", "renewables", "series", "bus_demand", "network_series")
-_OF_ASSETS = ("units", "fleets", "demand", "renewables", "series")
 
 
 def recognises(source: Source) -> bool:
@@ -51,7 +20,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Document:
     findings, options = source.findings, source.options
-    tables, settings_sheet, has_network = _open(source)
+    tables, settings_sheet, has_network = open_tables(source)
     if "units" in tables:
         units.name_the_letters(tables["units"], options.quadratic)
 
@@ -84,49 +53,6 @@ def read(source: Source) -> Document:
     return case
 
 
-def _open(source: Source) -> tuple[dict[str, Cells], Sheet | None, bool]:
-    """The tables, the settings, and whether the tables of a network are among them."""
-    findings, found = source.findings, names_by_role(source)
-    of_network = {role: found.pop(role) for role in NETWORK_ROLES if role in found}
-    sheets = sheets_of(source, found)
-    tables = _tables(sheets, findings)
-    wanted = _wanted_of_network(of_network, tables, findings)
-    if wanted is not None:
-        tables |= _tables(sheets_of(source, {x: of_network[x] for x in wanted}), findings)
-    for role in ("units", "demand"):
-        if role not in found and not (role == "demand" and "bus_demand" in tables):
-            cause = f"has no table called {role!r}; `ucjax template` writes an example"
-            findings.problem(source.path, cause)
-    return tables, sheets.get("settings"), wanted is not None
-
-
-def _wanted_of_network(
-    found: dict[str, list[str]], tables: dict[str, Cells], findings: Findings
-) -> list[str] | None:
-    """The roles to read; None if all assets share one bus."""
-    options, buses = findings.options, {bus for x in tables.values() for bus in _buses_of(x)}
-    has_total = "demand" in tables and "demand" in tables["demand"].columns
-    of_demand = [] if has_total else [role for role in ("buses", "bus_demand") if role in found]
-    parts = [f"the table {name!r}" for role in LINE_ROLES for name in found.get(role, ())]
-    parts += [f"{len(buses)} buses"] * (len(buses) > 1)
-    if options.ignore_network and of_demand:
-        return of_demand
-    if not options.ignore_network and (parts or of_demand or options.network is not None):
-        return list(found)
-    findings.network_is_ignored(parts)
-    if unread := [name for names in found.values() for name in names if not parts]:
-        findings.note(
-            f"These tables were not read: {some_of(unread)}. A network needs a table 'lines', "
-            "which may be only a header."
-        )
-    return None
-
-
-def _buses_of(cells: Cells) -> set[str]:
-    named = (x for x in (*cells.columns.values(), *cells.others) if x.heading.term == "bus")
-    return {text_of(cell) for x in named for cell in cells.table.column(x.position)} - {""}
-
-
 def _add_assets(
     case: Document, tables: dict[str, Cells], rows: dict[str, Document], dates: str | None
 ) -> None:
@@ -138,7 +64,7 @@ def _add_assets(
         entry = assets.Entry(fleet, ("ev_fleets", name), tables["fleets"])
         case.setdefault("ev_fleets", {})[name] = entry.rest()
 
-    for role in (role for role in _BY_PERIOD if role in tables):
+    for role in (role for role in BY_PERIOD if role in tables):
         settings.add_timing(case, tables[role], dates)
     minutes = case.get("period_minutes", 60)
     for cells in tables.values():
@@ -160,40 +86,12 @@ def _budget_rows(tables: dict[str, Cells], findings: Findings) -> dict[str, asse
     return weights.limit_rows(weights.BUDGETS, tables, findings)
 
 
-def _tables(sheets: dict[str, Sheet], findings: Findings) -> dict[str, Cells]:
-    """Those that have rows. A table that a case does not need may be only a header."""
-    tables = {}
-    for role, (vocabulary, first, other) in _LAYOUTS.items():
-        if role not in sheets:
-            continue
-        # In the others, names down the first column may repeat, or be spelt like headings.
-        cells = Cells(sheets[role], vocabulary, findings, may_turn=role in _OF_ASSETS)
-        rows, width = len(cells.table.rows), len(cells.table.headings)
-        if fault := _size_fault(role, rows, width):
-            findings.problem(sheets[role].place, fault)
-            findings.stop_if_any()
-        if rows:
-            cells.match_headings(first, other)
-            tables[role] = cells
-        elif role in ("units", "demand") or not width:
-            findings.problem(sheets[role].place, "has no rows under a header")
-    return tables
-
-
-def _size_fault(role: str, rows: int, width: int) -> str | None:
-    if role in _BY_PERIOD:
-        return size_fault(width - 1, rows)
-    if role in MOST:
-        return network_size_fault({role: rows}, periods=1)
-    return size_fault(rows, 1) if role in _OF_ASSETS else None
-
-
 def _system(tables: dict[str, Cells]) -> Document:
     if (cells := tables.get("demand") or tables.get("bus_demand")) is None:
         return {"time_periods": UNREADABLE, "demand": UNREADABLE}
     system: Document = {"time_periods": len(cells.table.rows)}
     cells.findings.places[("time_periods",)] = Place(f"{cells.table.sheet.place}: its rows")
-    if "demand" in cells.columns or tables.keys().isdisjoint(("buses", "bus_demand")):
+    if "demand" in cells.columns or tables.keys().isdisjoint(OF_BUSES):
         system["demand"] = UNREADABLE  # holds its place among the keys
     if "demand" in system and "demand" not in cells.columns:
         cells.findings.problem(cells.header, "needs a column 'demand'")

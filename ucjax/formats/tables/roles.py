@@ -57,12 +57,13 @@ def names_by_role(source: Source) -> dict[str, list[str]]:
     for name in source.tables:
         found.setdefault(role_of(name) or "", []).append(name)
     others = found.pop("", [])
-    has_lines = not found.keys().isdisjoint(LINE_ROLES)
-    keeps_lines = has_lines and not findings.options.ignore_network
+    keeps_lines = bool(found.keys() & LINE_ROLES) and not findings.options.ignore_network
+    has_bus_demand = "bus_demand" in map(_NETWORK_ROLES.get, map(key_of, others))
     unread, wanted = [], [role for role in _SIGNS if role not in found]
     for name in others:
         of_network = _NETWORK_ROLES.get(key_of(name))
-        role = None if of_network and keeps_lines else _role_by_headings(source, name, wanted)
+        is_certain = of_network and (keeps_lines or (of_network == "buses" and has_bus_demand))
+        role = None if is_certain else _role_by_headings(source, name, wanted)
         known = _ROLES | (_NETWORK_ROLES if keeps_lines else {})
         if role := role or of_network:
             found.setdefault(role, []).append(name)

@@ -53,10 +53,12 @@ def tables_of(case: Document) -> dict[str, Rows]:
     keys = ("description", "start_time", "period_minutes", "loss_fraction", "base_mva")
     settings += [[key, case[key]] for key in keys if key in case]
     settings += [["contingencies", "all"]] * (case.get("contingencies") == "all")
+    horizon: Rows = [["period"]]
+    horizon += [[t + 1] for t in range(periods)]
     tables = {
         "units": _by_asset(units, UNITS, series),
         "demand": _by_period({_heading(DEMAND, key): x for key, x in system.items()}, periods)
-        or [["period"], *([t + 1] for t in range(periods))],
+        or horizon,
         "renewables": _by_period(plants, periods),
         "fleets": _by_asset(case.get("ev_fleets", {}), FLEETS, series),
         "series": _by_period(series, periods),

@@ -1,0 +1,108 @@
+"""Open the tables that a case needs, and understand their headings."""
+
+from ucjax.formats.case_schema import size_fault
+from ucjax.formats.findings import Findings, some_of
+from ucjax.formats.network_rules import MOST, network_size_fault
+from ucjax.formats.sheets.sheet import Sheet, text_of
+from ucjax.formats.source import Source
+from ucjax.formats.tables import (
+    assets,
+    columns,
+    network,
+    network_columns,
+    plants,
+)
+from ucjax.formats.tables.cells import Cells
+from ucjax.formats.tables.roles import LINE_ROLES, NETWORK_ROLES, names_by_role, sheets_of
+
+_LAYOUTS = {
+    "units": (columns.UNITS, "name", None),
+    "fleets": (columns.FLEETS, "name", None),
+    "demand": (columns.DEMAND, "period", None),
+    "renewables": (columns.TIME, "period", plants.plant_column),
+    "series": (columns.TIME, "period", assets.series_column),
+    "budgets": (columns.BUDGETS, "name", None),
+    "budget_weights": (columns.BUDGET_WEIGHTS, "budget", None),
+    "buses": (network_columns.BUSES, "name", None),
+    **dict.fromkeys(LINE_ROLES, (network_columns.LINES, "name", None)),
+    "links": (network_columns.LINKS, "name", None),
+    "interfaces": (network_columns.INTERFACES, "name", None),
+    "interface_lines": (network_columns.INTERFACE_LINES, "interface", None),
+    "contingencies": (network_columns.CONTINGENCIES, "name", None),
+    "bus_demand": (columns.TIME, "period", network.bus_column),
+    "network_series": (columns.TIME, "period", network.series_column),
+}
+BY_PERIOD = ("demand", "renewables", "series", "bus_demand", "network_series")
+OF_BUSES = ("buses", "bus_demand")
+_OF_ASSETS = ("units", "fleets", "demand", "renewables", "series")
+
+
+def open_tables(source: Source) -> tuple[dict[str, Cells], Sheet | None, bool]:
+    """The tables, the settings, and whether the tables of a network are among them."""
+    findings, found = source.findings, names_by_role(source)
+    of_network = {role: found.pop(role) for role in NETWORK_ROLES if role in found}
+    sheets = sheets_of(source, found)
+    tables = _tables(sheets, findings)
+    wanted = _wanted_of_network(of_network, tables, findings)
+    if wanted is not None:
+        tables |= _tables(sheets_of(source, {x: of_network[x] for x in wanted}), findings)
+    for role in ("units", "demand"):
+        if role not in found and not (role == "demand" and "bus_demand" in tables):
+            cause = f"has no table called {role!r}; `ucjax template` writes an example"
+            findings.problem(source.path, cause)
+    return tables, sheets.get("settings"), wanted is not None
+
+
+def _wanted_of_network(
+    found: dict[str, list[str]], tables: dict[str, Cells], findings: Findings
+) -> list[str] | None:
+    """The roles to read; None if all assets share one bus."""
+    options, buses = findings.options, {bus for x in tables.values() for bus in _buses_of(x)}
+    has_total = "demand" in tables and "demand" in tables["demand"].columns
+    of_demand = [] if has_total else [role for role in found if role in OF_BUSES]
+    parts = [f"the table {name!r}" for role in LINE_ROLES for name in found.get(role, ())]
+    parts += [f"{len(buses)} buses"] * (len(buses) > 1)
+    if options.ignore_network and of_demand:
+        return of_demand
+    if not options.ignore_network and (parts or of_demand or options.network is not None):
+        return list(found)
+    findings.network_is_ignored(parts)
+    if unread := [name for names in found.values() for name in names if not parts]:
+        findings.note(
+            f"These tables were not read: {some_of(unread)}. A network needs a table 'lines', "
+            "which may be only a header."
+        )
+    return None
+
+
+def _buses_of(cells: Cells) -> set[str]:
+    named = (x for x in (*cells.columns.values(), *cells.others) if x.heading.term == "bus")
+    return {text_of(cell) for x in named for cell in cells.table.column(x.position)} - {""}
+
+
+def _tables(sheets: dict[str, Sheet], findings: Findings) -> dict[str, Cells]:
+    """Those that have rows. A table that a case does not need may be only a header."""
+    tables = {}
+    for role, (vocabulary, first, other) in _LAYOUTS.items():
+        if role not in sheets:
+            continue
+        # In the others, names down the first column may repeat, or be spelt like headings.
+        cells = Cells(sheets[role], vocabulary, findings, may_turn=role in _OF_ASSETS)
+        rows, width = len(cells.table.rows), len(cells.table.headings)
+        if fault := _size_fault(role, rows, width):
+            findings.problem(sheets[role].place, fault)
+            findings.stop_if_any()
+        if rows:
+            cells.match_headings(first, other)
+            tables[role] = cells
+        elif role in ("units", "demand") or not width:
+            findings.problem(sheets[role].place, "has no rows under a header")
+    return tables
+
+
+def _size_fault(role: str, rows: int, width: int) -> str | None:
+    if role in BY_PERIOD:
+        return size_fault(width - 1, rows)
+    if role in MOST:
+        return network_size_fault({role: rows}, periods=1)
+    return size_fault(rows, 1) if role in _OF_ASSETS else None

@@ -13,7 +13,7 @@ from ucjax.dual.merit_order import merit_order
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
 from ucjax.model.coupling.system import RESERVE_PENALTY
-from ucjax.model.network.arranged import Relief, sheddable
+from ucjax.model.network.arranged import Relief, sheddable, spillable
 from ucjax.model.problem import Problem, prepare
 from ucjax.model.settings import DispatchSettings, dispatch_settings_for
 from ucjax.model.shapes import sizes_of
@@ -94,7 +94,7 @@ def _with_last_resorts(problem: Problem, is_open: Array, price: Array) -> Proble
     """With the shortfalls that the case bars, at this price; unless `is_open`, none can be used."""
     network, coupling, prices = problem.network, problem.coupling, price + 0 * problem.load
     assert network is not None
-    most = jnp.full_like(network.load, network.most_power)
+    most = spillable(network.factors, network.load, network.most_power)
     if (fold := network.fold) is not None:  # its cost curve assumes that all output leaves
         most *= fold.unit < 0
     network = network._replace(

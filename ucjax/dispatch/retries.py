@@ -62,7 +62,7 @@ def beyond_doubt(
         paid_for = jnp.maximum(result.x.violation.max(), result.x.energy_slack.max(initial=0))
         has_stalled = paid_for <= problem.tolerance  # if it is invalid all the same
         is_in_doubt = jnp.where(result.is_valid, is_rough, doubts_shortfalls | has_stalled)
-        is_in_doubt &= penalised_cost(own, result) < to_beat
+        is_in_doubt &= (penalised_cost(own, result) < to_beat) & ~result.is_crowded
         again = helps & is_in_doubt & (last.done < settings.most_retries)
         best = choose(helps, result, last.best)
         return _Tries(best, error, last.done + 1, last.passes + passes, again)

@@ -10,7 +10,6 @@ that they come near are monitored from then on.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +20,7 @@ from jax import Array, lax
 
 from ucjax.dual.engines.rule import PriceRule, Turn, with_system
 from ucjax.dual.lagrangian import admissible, solve_subproblems
+from ucjax.dual.tilt import Tilt
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.network.limit_rows import Monitored
 from ucjax.model.network.watch import Watch, first_watch, screened, with_relief
@@ -50,6 +50,7 @@ class _State(NamedTuple):
     on: Array
     running_mean: Array
     on_share: Array
+    tilt: Tilt | None  # None without a network
 
 
 class _Step(NamedTuple):
@@ -85,9 +86,15 @@ def ascend(
         bias = price_scale * now.proximal_weight * unit_scale * (0.5 - state.running_mean)
         tightened = problem.with_target(problem.coupling.rows.target + is_diving * margin)
         relaxed = solve_subproblems(tightened, state.prices, bias)
-        direction, adam_state = adam.update(relaxed.subgradient, state.adam)
+        slope, tilt = relaxed.subgradient, state.tilt
+        if tilt is not None:
+            tilt = tilt.updated(coupling, slope, settings.adam_decays[1])
+            slope = tilt.slope_along(coupling, slope)
+        direction, adam_state = adam.update(slope, state.adam)
         direction = _in_proportion(problem, direction, state.prices, price_scale)
         prices = admissible(problem, optax.tree.add_scale(state.prices, size, direction))
+        if tilt is not None:
+            prices = tilt.followed(coupling, state.prices, prices)
         engine = state.engine
         if (own_step := rule.step) is not None:
             own_key = jax.random.fold_in(key, now.number + 1)
@@ -109,6 +116,7 @@ def ascend(
             on=relaxed.on,
             running_mean=state.running_mean + mean_step,
             on_share=state.on_share + now.share * relaxed.on,
+            tilt=tilt,
         ), (relaxed.value, relaxed.supply)
 
     engine = None
@@ -122,9 +130,10 @@ def ascend(
         on=jnp.zeros(units.ceiling.shape, bool),
         running_mean=jnp.zeros_like(units.ceiling),
         on_share=jnp.zeros_like(units.ceiling),
+        tilt=None if problem.network is None else Tilt.level(coupling),
     )
     if problem.network is None:
-        state, (values, _) = lax.scan(partial(step, problem), state, plan)
+        state, (values, _) = lax.scan(lambda *x: step(problem, *x), state, plan)
         return Ascent(state.best[1], state.on_share, state.on), values[:steps]
     state, watch, pressure, values = _in_blocks(problem, step, state, plan, settings)
     return Ascent(state.best[1], state.on_share, state.on, watch, pressure), values[:steps]

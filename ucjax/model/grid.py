@@ -153,6 +153,7 @@ class ShiftFactors(NamedTuple):
     """
 
     matrix: Array  # [Z, E] the flow per MW that a bus sends to its island's reference
+    is_bus: Array  # [Z] false where a bus only fills the shape
     ends: Array  # [2, L] of each line
     mw_per_degree: Array  # [L] that a phase shift would drive between ends of equal angle
     interface_weights: Array  # [I, L]

@@ -13,14 +13,15 @@ from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budget_rows
 from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
 from ucjax.model.coupling.system import Balance, balance_rows, reserve_rows
-from ucjax.model.network.arranged import Network, arrange_network
+from ucjax.model.grid import Links
+from ucjax.model.network.arranged import NO_LIMIT, Network, arrange_network
 from ucjax.model.network.folding import folded
 from ucjax.model.network.limit_rows import LimitRows, Monitored, limit_rows, limit_rows_of
 from ucjax.model.network.watch import first_monitored
 from ucjax.model.storage import Storage, arrange_storage
 from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
-from ucjax.numerics.arrays import product, rounding_error
+from ucjax.numerics.arrays import product, rounding_error, total
 
 
 class Plants(NamedTuple):
@@ -134,7 +135,7 @@ def prepare(case: Case) -> Problem:
 
     network = None
     if (links := case.links) is not None:
-        plants = _side_by_side([plants, Plants(links.minimum.T, links.maximum.T, links.cost.T)])
+        plants = _side_by_side([plants, _links(links, most, case.demand)])
         most = most._replace(plants=jnp.maximum(jnp.abs(plants.minimum), jnp.abs(plants.maximum)))
         network, units = folded(arrange_network(case, most), units, most)
         # Unserved load and surplus then have a place, which makes them plants.
@@ -157,6 +158,16 @@ def _plants(case: Case) -> Plants:
     if pools_plants(case):
         least, most = least.sum(1, keepdims=True), most.sum(1, keepdims=True)
     return Plants(least, most, jnp.zeros_like(most) if plants.cost is None else plants.cost.T)
+
+
+def _links(links: Links, most: Supply, demand: Array) -> Plants:
+    """One without a limit never needs to carry more than all assets and loads together."""
+    enough = lax.stop_gradient(total([jnp.abs(x).max(0) for x in (*most, demand)]))
+    least, greatest = (
+        jnp.where(jnp.abs(x) >= NO_LIMIT, jnp.sign(x) * enough, x).T
+        for x in (links.minimum, links.maximum)
+    )
+    return Plants(least, greatest, links.cost.T)
 
 
 def _network_plants(

@@ -222,6 +222,8 @@ class Effort(NamedTuple):
 
 LARGE_SYSTEM, SMALL_SYSTEM = 256, 40  # units
 LINKED_STEPS = 1500  # of the ascent
+# Limits that bind together have far to go along a ridge. On a large system few do.
+NETWORK_STEPS, NETWORK_STEP_SIZE = 3000, (0.3, 0.0005)
 GRADIENT_FREE_STEPS = {"cuckoo": 1200, "grey_wolf": 1500}  # the least that those engines need
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 ACCELERATOR_NESTS = 32  # it has lanes to spare
@@ -265,9 +267,11 @@ BRIEF_SHARE = 3  # a brief search takes the patience over this
 def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     engine = METHODS[method]
     steps = LINKED_STEPS if shape.is_linked_in_time else AscentSettings.steps
+    is_small_grid = shape.has_network and not shape.is_large
     ascent = AscentSettings(
         engine=engine,
-        steps=max(steps, GRADIENT_FREE_STEPS.get(engine, 0)),
+        steps=max(NETWORK_STEPS if is_small_grid else steps, GRADIENT_FREE_STEPS.get(engine, 0)),
+        step_size=NETWORK_STEP_SIZE if shape.has_network else AscentSettings.step_size,
         dive_steps=int(DIVE_SHARE * steps),
     )
     search = SearchSettings() if shape.is_linked_in_time else UNLINKED_SEARCH

@@ -31,6 +31,9 @@ LINKED_WORK = 10
 TINY_CASE = 32
 LITTLE_WORK = 300  # up to which optimised code saves a single solve under half a second
 LARGE_CASE = 15_000  # from which the price search repays the slower emitters
+ROWS_PER_PRICED_ROW = (
+    2  # a dispatch comes to hold about so many times the rows that the dual prices
+)
 EXACT_GAP = 1e-9  # within which the prices need no polish
 
 
@@ -142,7 +145,7 @@ class Run:
         watcher.pricing()
         context, search, dual_values = self._init(job.case, job.request, job.warm)
         if context.ascent.pressure is not None and (pressure := float(context.ascent.pressure)) > 1:
-            self._ask_for_room(pressure)
+            self._ask_for_room(ROWS_PER_PRICED_ROW * pressure)
         self._judge.wait()
         if not self._is_tiny:
             self._nests().wait()

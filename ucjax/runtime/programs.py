@@ -15,6 +15,8 @@ from typing import Any
 import jax
 from jax.stages import Compiled, Lowered
 
+from ucjax.model.grid import ShiftFactors
+from ucjax.runtime.blas import one_blas_thread
 from ucjax.runtime.garbage import without_collection
 from ucjax.runtime.program_cache import (
     CacheEntry,
@@ -55,8 +57,14 @@ class Program:
     """It loads or compiles in the background, while the caller begins the next one."""
 
     def __init__(
-        self, entry: CacheEntry, lower: Callable[[], Lowered], options: dict[str, Any]
+        self,
+        entry: CacheEntry,
+        lower: Callable[[], Lowered],
+        options: dict[str, Any],
+        *,
+        has_network: bool = False,
     ) -> None:
+        self._has_network = has_network
         self._entry, self._lower, self._options = entry, lower, options
         self._pending: Future[Compiled | None]
         if (stored := entry.read()) is None:
@@ -66,7 +74,11 @@ class Program:
             self._pending = _in_background(entry.load, stored)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.wait()(*arguments)
+        executable = self.wait()
+        if not self._has_network:
+            return executable(*arguments)
+        with one_blas_thread():
+            return jax.block_until_ready(executable(*arguments))
 
     def wait(self) -> Compiled:
         find_lapack()
@@ -126,7 +138,8 @@ def program(
                 return jax.jit(functools.partial(function, **static), **placement).lower(*shapes)
 
             entry = CacheEntry(default_folder(), purpose, shapes, devices)
-            found = Program(entry, lower, compiler_options(optimisation, devices[0]))
+            options = compiler_options(optimisation, devices[0])
+            found = Program(entry, lower, options, has_network=_has_network(arguments))
         _kept[key] = found
         while len(_kept) > MOST_KEPT:
             _kept.popitem(last=False)
@@ -137,6 +150,13 @@ def compiler_options(optimisation: Optimisation, device: jax.Device) -> dict[str
     if device.platform != "cpu" or jax.config.read("jax_disable_most_optimizations"):
         return {}
     return dict(optimisation.value)
+
+
+def _has_network(arguments: tuple[Any, ...]) -> bool:
+    def is_network(part: Any) -> bool:
+        return isinstance(part, ShiftFactors)
+
+    return any(map(is_network, jax.tree.leaves(arguments, is_leaf=is_network)))
 
 
 def _in_background(

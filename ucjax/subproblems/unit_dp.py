@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.rules import Rules
-from ucjax.numerics.arrays import BARRED, following, previous, smaller, smallest_by_halves
+from ucjax.numerics.arrays import BARRED, following, previous, smallest_by_halves
 from ucjax.numerics.loops import tight_scan
 
 NEGLIGIBLE_EXPONENT = 50  # exp(-50) is nothing beside 1

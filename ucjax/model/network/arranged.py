@@ -8,7 +8,7 @@ from jax import Array, lax
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.grid import ShiftFactors
-from ucjax.numerics.arrays import product
+from ucjax.numerics.arrays import product, total
 
 NO_LIMIT = 1e8  # MW, from which a limit counts as none
 INTACT, AFTER_LOSS = 0, 1  # the first axis of `Network.limits`
@@ -144,8 +144,7 @@ def arrange_network(case: Case, most: Supply) -> Network:
     load = buses.demand_at(case.demand).T * (1 + case.loss_fraction)
     size = lax.stop_gradient(jnp.abs(load).sum(0))
     size = jnp.where(size.any(), size, jnp.arange(len(size)) == 0)
-    most_power = lax.stop_gradient(1 + sum(jnp.abs(x).max(0).sum() for x in (*most, load)))
-    everywhere = jnp.full_like(load, most_power)
+    most_power = lax.stop_gradient(1 + total([jnp.abs(x).max(0) for x in (*most, load)]))
     return Network(
         factors=factors,
         load=load,
@@ -158,7 +157,9 @@ def arrange_network(case: Case, most: Supply) -> Network:
         link_ends=_numbers(jnp.stack([links.from_bus, links.to_bus])),
         link_efficiency=links.efficiency,
         unserved=None if prices.unserved is None else Relief(prices.unserved, sheddable(load)),
-        surplus=None if prices.surplus is None else Relief(prices.surplus, everywhere),
+        surplus=None
+        if prices.surplus is None
+        else Relief(prices.surplus, spillable(factors, load, most_power)),
         overload_price=prices.overload,
         most_power=most_power,
         fold=None,
@@ -167,6 +168,10 @@ def arrange_network(case: Case, most: Supply) -> Network:
 
 def sheddable(load: Array) -> Array:
     return jnp.where(load > 0, load, 0)
+
+
+def spillable(factors: ShiftFactors, load: Array, most_power: Array) -> Array:
+    return jnp.broadcast_to(factors.is_bus * most_power, load.shape)
 
 
 def _numbers(bus: Array | None) -> Array:

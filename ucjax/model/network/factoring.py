@@ -51,7 +51,7 @@ def _shift_factors(
     splits = np.abs(1 - own_share) <= SPLITS
     _move_references(of_lines, ends, splits, island)
     is_radial = np.zeros(lines, bool)
-    for line in np.flatnonzero(splits):
+    for line in np.flatnonzero(splits).tolist():
         exact = of_lines[:, line].round()
         if np.abs(of_lines[:, line] - exact).max() <= EXACT:
             of_lines[:, line], is_radial[line] = exact, True
@@ -69,6 +69,7 @@ def _shift_factors(
     mw_per_degree = topology.base_mva * susceptance * np.pi / 180
     arrays: dict[str, Any] = {
         "matrix": matrix.astype(dtype, copy=False),
+        "is_bus": np.arange(buses) < true_buses,
         "ends": np.pad(ends, ((0, 0), (0, spare_lines))),
         "mw_per_degree": np.pad(mw_per_degree, (0, spare_lines)).astype(dtype),
         "interface_weights": weights.astype(dtype),

@@ -29,7 +29,12 @@ def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units
     if network.overload_price is None:
         sign *= (cut >= units.floor).all(0)  # otherwise the line decides whether the unit can run
     cut = jnp.where((sign != 0) & (cut < units.span), cut, jnp.inf)
-    unit = product(behind, jnp.abs(sign) * jnp.arange(1, len(sign) + 1, dtype=sign.dtype)).astype(jnp.int32) - 1
+    unit = (
+        product(behind, jnp.abs(sign) * jnp.arange(1, len(sign) + 1, dtype=sign.dtype)).astype(
+            jnp.int32
+        )
+        - 1
+    )
 
     is_folded = jnp.zeros(network.limits.shape[1::2], bool).at[way, line].max(sign != 0)
     is_under = units.begin < cut

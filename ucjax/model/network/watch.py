@@ -72,12 +72,12 @@ def with_relief(
     Also returns the most that the other buses could save, and whether one of them has come in.
     """
     assert watch.relieved is not None
-    gain, margin = 0.0, -jnp.inf
+    gain, margin = jnp.zeros_like(network.centre), jnp.full_like(network.centre, -jnp.inf)
     for sign, (price, most) in network.reliefs:
         earned = sign * at_buses - price[:, None]
         gain += (most * jnp.where(earned > WORTHWHILE * price[:, None], earned, 0)).sum(0)
         margin = jnp.maximum(margin, jnp.where(most > 0, earned, -jnp.inf).max(0))
-    gain = jnp.asarray(gain).at[watch.relieved].set(0)
+    gain = gain.at[watch.relieved].set(0)
     # Those in use stay, so that each pass costs less than the one before. Margins are ranked last.
     rank = jnp.where(gain > 0, gain, jnp.minimum(margin, 0) - 1 + network.centre)
     rank = jnp.where((used[0] + used[1] > tolerance).any(0), jnp.inf, rank)
@@ -112,7 +112,9 @@ def screened(
     by_state = jnp.stack([intact, after_losses(network, flows, settings.near)]) - network.limits
     is_after_loss = by_state[AFTER_LOSS] > by_state[INTACT]
     excess = jnp.where(is_after_loss, by_state[AFTER_LOSS], by_state[INTACT])  # [2, T, E]
-    share = share_of(excess, jnp.where(is_after_loss, *network.limits[::-1]))
+    share = share_of(
+        excess, jnp.where(is_after_loss, network.limits[AFTER_LOSS], network.limits[INTACT])
+    )
 
     known, _ = _excess_of(network, monitored, flows)
     paid = _by_element(monitored, jnp.where(is_held, known, 0), excess).max(0).clip(0)
@@ -168,7 +170,7 @@ def _with_newcomers(
     is_after_loss: Array,
     flows: Array,
 ) -> Monitored:
-    """The most urgent [2, T, E] take the coldest places [G]. Only a broken limit takes another's."""
+    """The most urgent [2, T, E] take the coldest places [G]. Only a broken one ousts another."""
     elements = urgency.shape[-1]
     count = min(len(heat) // NEWCOMER_SHARE, 2 * elements)
     most_urgent, chosen = lax.top_k(urgency.max(1).ravel().astype(jnp.float32), count)

@@ -259,6 +259,7 @@ DESCENT_PATIENCE = 2  # of the engines that do not explore
 LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120, "swept": 60}
 # Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
+NETWORK_WORK = 3  # times the work of a large system's round on one bus
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
@@ -327,6 +328,8 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
+    if shape.has_network and shape.is_large:
+        affordable //= NETWORK_WORK
     factor = BUDGET_EFFORT if shape.sizes["B"] else 1
     rounds = min(max(affordable, stop.least_rounds), factor * stop.most_rounds)
     if not search.explore:

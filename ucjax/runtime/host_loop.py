@@ -103,7 +103,8 @@ def is_proven_infeasible(
 
 def optimisation_for(job: Job) -> Optimisation:
     """Of a program that searches prices, and is run often."""
-    return Optimisation.FUSED if _cells(job) > LARGE_CASE else Optimisation.PLAIN
+    is_large = _cells(job) > LARGE_CASE and not job.shape.has_network  # whose time is in products
+    return Optimisation.FUSED if is_large else Optimisation.PLAIN
 
 
 class Run:
@@ -137,7 +138,13 @@ class Run:
         self._judge = stage(_judge, (context, search, candidate), settings=in_rounds)
         if self._polish_steps and not self._is_tiny:
             self._polish()
-        self._finish = stage(solver.finish, (job.case, context, search, prices, dual_values))
+        # A network's last stage is long to compile and short to run.
+        is_brief = options.runs_once and job.shape.has_network
+        self._finish = stage(
+            solver.finish,
+            (job.case, context, search, prices, dual_values),
+            optimisation=Optimisation.NONE if is_brief else self._optimisation,
+        )
 
     def search(self) -> tuple[solver.Context, Search, Array]:
         """As `solver.init` returns them, once the last round has run."""

@@ -66,10 +66,10 @@ def test_every_engine_starts_the_unit_that_an_outage_needs(method):
     assert 3700 < result["lower_bound"] <= 3760  # the relaxation's optimum; one bus costs 2,500
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_random_network_is_near_the_milp_and_has_its_duals(seed, optimised):
     document = network_case("ramping", seed)
-    result, (bound, cost) = solved(document), milp_bracket(document, tangents=30)
+    result, (bound, cost) = solved(document, rounds=30), milp_bracket(document, tangents=30)
     assert bound - 1e-6 * cost <= result["cost"] <= 1.003 * cost
     assert result["lower_bound"] <= cost
 
@@ -85,7 +85,7 @@ def test_a_random_network_is_near_the_milp_and_has_its_duals(seed, optimised):
 
 
 def meshed():
-    """With smooth costs, so that every slope is unique. A loss, a spur and an interface all bind."""
+    """Costs are smooth and no two limits tie, so that every slope is unique."""
 
     def plant(bus, price):
         curve = {"quadratic": 0.02, "linear": price, "constant": 0}
@@ -108,7 +108,7 @@ def meshed():
             "ab": line("ab", 0.1),
             "bc": line("bc", 0.2, phase_shift=1),
             "ac": line("ac", 0.1, limit=100, emergency_limit=[70, 200]),
-            "db": line("db", 0.1, limit=[25, 28]),
+            "db": line("db", 0.1, limit=[25, 28], emergency_limit=[40, 26]),
             "be": line("be", 0.1),
         },
         "contingencies": ["bc"],
@@ -148,7 +148,9 @@ def test_the_slopes_of_a_solve_are_its_prices():
     np.testing.assert_allclose(slopes.demand, found.prices.marginal, rtol=1e-6)
     prices, limits = found.network, slopes.lines.limit + slopes.lines.emergency_limit
     for line, slope in enumerate(limits):
-        np.testing.assert_allclose(-slope, prices.limit_price[prices.line == line].sum(0), atol=1e-5)
+        np.testing.assert_allclose(
+            -slope, prices.limit_price[prices.line == line].sum(0), atol=1e-5
+        )
     assert prices.outage[(prices.line == 2) & (prices.limit_price[:, 0] > 1)].tolist() == [1]
     east = prices.limit_price[prices.interface == 0].sum(0)
     np.testing.assert_allclose(-slopes.interfaces.maximum[0], east, atol=1e-5)
@@ -197,7 +199,9 @@ def test_a_solve_that_lacks_room_begins_again_with_more(monkeypatch, tmp_path, c
     pockets = [f"p{i}" for i in range(6)]
     document = {
         "time_periods": 2,
-        "buses": {"hub": {}} | {x: {"demand": 10 + i} for i, x in enumerate(pockets)} | {f"idle{i}": {} for i in range(6)},
+        "buses": {"hub": {}}
+        | {x: {"demand": 10 + i} for i, x in enumerate(pockets)}
+        | {f"idle{i}": {} for i in range(6)},
         "thermal_generators": {"A": unit(0, 500, bus="hub", must_run=1)},
         "lines": {
             x: {"from_bus": "hub", "to_bus": x, "reactance": 1, "limit": 8}

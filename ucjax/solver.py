@@ -189,7 +189,7 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
     goes_on = ~ends & (search.rounds < MOST_ROUNDS)
     cost, bound = hours * search.best.cost, hours * context.bound
     source = rounds.next_source(search, gap, settings)
-    return Standing(search.rounds, cost, bound, gap, goes_on, source, search.crowding)
+    return Standing(search.rounds, cost, bound, gap, goes_on, source, search.crowding_now)
 
 
 def finish(
@@ -213,7 +213,7 @@ def finish(
         history,
         context.request.gap,
         is_infeasible,
-        search.crowding > 0,
+        search.crowding_now > 0,
     )
 
 

@@ -151,8 +151,8 @@ def _in_blocks(
     assert network is not None
     assert monitored is not None
     length, scales = settings.network.steps_per_screen, (problem.tolerance, problem.unit_size)
-    spare = -len(plan.number) % length  # the first step is repeated so often
-    blocks = _Step(*(np.pad(x, (spare, 0), mode="edge").reshape(-1, length) for x in plan))
+    spare = -len(plan.number) % length  # steps of size 0 fill the first block
+    blocks = _Step(*(np.pad(x, (spare, 0)).reshape(-1, length) for x in plan))
 
     def block(carry: tuple[_State, Watch], plan: _Step) -> tuple[Any, tuple[Array, Array]]:
         state, watch = carry

@@ -6,7 +6,7 @@ from jax import Array
 
 from ucjax.dual.lagrangian import admissible
 from ucjax.model.coupling.budgets import budgets_of
-from ucjax.model.network.limit_rows import checked_codes
+from ucjax.model.network.limit_rows import NONE, checked_codes
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import Multipliers
 
@@ -30,10 +30,12 @@ def published(problem: Problem, prices: Prices) -> Multipliers:
 
 
 def resumed(problem: Problem, given: Multipliers | None) -> Problem:
-    """Monitoring the limits that the multipliers price."""
-    if problem.network is None or given is None or given.limit_codes is None:
+    """Monitoring the limits that the multipliers price, and with no fewer places than before."""
+    network, monitored = problem.network, problem.monitored
+    if network is None or monitored is None or given is None or given.limit_codes is None:
         return problem
-    return problem.monitoring(checked_codes(problem.network, given.limit_codes))
+    codes = _with_rows(given.limit_codes, len(monitored.element), NONE)
+    return problem.monitoring(checked_codes(network, codes))
 
 
 def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
@@ -46,6 +48,8 @@ def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
     def pick(name: str) -> Array:
         value, default = getattr(given, name), getattr(defaults, name)
         value = default if value is None else jnp.asarray(value, default.dtype)
+        if name == "limits":
+            value = _with_rows(value, len(default), 0)
         return jnp.where(jnp.isfinite(value), value, default).T
 
     rows = [pick("energy"), pick("reserve")]
@@ -55,3 +59,7 @@ def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
         rows.append(weights.row_price(pick("budgets")))
     ramps = None if otherwise.ramps is None else (pick("ramp_up"), pick("ramp_down"))
     return admissible(problem, Prices(jnp.concatenate(rows), ramps, pick("stored")))
+
+
+def _with_rows(table: Array, least: int, fill: int) -> Array:
+    return jnp.pad(table, ((0, max(least - len(table), 0)), (0, 0)), constant_values=fill)

@@ -162,7 +162,7 @@ class Run:
         while goes_on:
             search, standing = self._judge(context, search, self._propose(source, context, search))
             number, cost, bound, gap, goes_on, source, crowding = np.asarray(standing).tolist()
-            if crowding and not math.isfinite(cost):
+            if crowding and not (goes_on and math.isfinite(cost)):
                 self._ask_for_room(crowding)
             latest = Round(int(number), cost, bound, gap)
             goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on

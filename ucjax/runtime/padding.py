@@ -57,7 +57,7 @@ NETWORK = {
     "X": Ladder((2,), 1),
     "I": Ladder((2,), 1),
     "outages": Ladder((8,), 1),
-    "islands": Ladder((0, 1), 1),
+    "islands": Ladder((1,), 1),
 }
 
 

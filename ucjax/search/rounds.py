@@ -54,6 +54,12 @@ class Search(NamedTuple):
     watch: Watch | None  # the latest, whose limits the recent prices are for
     crowding: Array  # [] the most of any dispatch; see `Security`
 
+    @property
+    def crowding_now(self) -> Array:
+        """Once a schedule is valid, only its own dispatch counts."""
+        own = self.crowding if self.best.security is None else self.best.security.crowding
+        return jnp.where(self.best.is_valid, own, self.crowding)
+
 
 def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Settings) -> Search:
     """The first candidates wait for their rounds, so that the dispatch is traced only once."""

@@ -12,7 +12,7 @@ from ucjax.audit.books import bus_demands
 from ucjax.audit.scenario import eased_case, scenario_case
 from ucjax.audit.schedule import audit
 from ucjax.model.errors import InputError
-from ucjax.model.grid import Buses
+from ucjax.model.grid import Buses, demand_at
 
 PERIODS = 4
 
@@ -207,6 +207,6 @@ def test_load_that_is_shed_without_a_price_eases_its_own_bus():
 def test_a_scenarios_demand_is_shared_as_the_solver_shares_it(given):
     case, total = given | {"time_periods": 3}, np.array([80.0, 20, 10])
     before = bus_demands(case)
-    expected = Buses(demand=before, demand_total=before.sum(0)).demand_at(total)
+    expected = demand_at(Buses(demand=before, demand_total=before.sum(0)), total)
     assert bus_demands(scenario_case(case, {"demand": total})) == pytest.approx(expected)
     assert expected.sum(0) == pytest.approx(total)

@@ -71,6 +71,19 @@ def test_prices_are_the_marginal_units_even_where_reserve_is_met_exactly():
     np.testing.assert_allclose(schedule.prices.rows, [10, 30, 30, 0, 0, 0], atol=1e-3)
 
 
+def test_a_range_that_is_only_rounding_does_not_stall_the_method():
+    """Each start-up limit is one unit in the last place over the minimum."""
+    document = random_case(0, 7, 11, ramps=True, fleets=2)
+    for name, entry in document["thermal_generators"].items():
+        low = 0.3 if name != "G1" else 0
+        entry |= unit(low, 5000, unit_on_t0=int(name == "G1"), time_up_t0=9, time_down_t0=9)
+        entry |= {"ramp_up_limit": 5000, "ramp_down_limit": 5000, "power_output_t0": 0}
+        entry |= {"ramp_startup_limit": np.nextafter(low, 1), "ramp_shutdown_limit": 5000}
+    for fleet in document["ev_fleets"].values():
+        fleet.update(charge_minimum=0, discharge_minimum=0)
+    assert dispatch(build_case(document), np.ones((11, 7), bool)).is_valid
+
+
 def test_shortage_surplus_and_missing_reserve_are_measured():
     schedule = two_units([250, 5, 190], [0, 0, 30])
     assert not schedule.is_valid

@@ -31,7 +31,7 @@ PRINTED = {
 }
 # The example of other_tools.md needs a network, and runs in test_pypsa.
 WITH_PYTHON = [name for name in PAGES if blocks(name, "python") and name != "other_tools.md"]
-FEW_ROUNDS = ["--rounds", "4"]  # a study is four whole searches
+FEW_ROUNDS = ["--rounds", "4"]  # only the exit status and the files are checked
 FEW_SAMPLES = ["--sample", "12"]  # in place of the manual's thousands
 
 
@@ -94,7 +94,8 @@ def test_the_commands_run(name, tmp_path, monkeypatch):
             continue
         for file in INPUTS.keys() & command:
             INPUTS[file](tmp_path / file)
-        shorter = FEW_SAMPLES * ("--sample" in command) + FEW_ROUNDS * (command[0] == "ev")
+        searches = command[0] in ("solve", "roll", "ev")
+        shorter = FEW_SAMPLES * ("--sample" in command) + FEW_ROUNDS * searches
         assert main(command + shorter) == 0, command
         for flag in {"--out", "--report", "--tables"}.intersection(command):
             assert (tmp_path / command[command.index(flag) + 1]).exists(), command

@@ -100,7 +100,7 @@ def test_every_array_of_a_case_is_declared_and_explained():
 
 def test_an_unknown_axis_is_refused():
     with pytest.raises(ValueError, match="expected axes among"):
-        declare("NX")
+        declare("NQ")
 
 
 def schema_within(hint):
@@ -116,11 +116,17 @@ def test_the_declared_keys_are_those_of_the_schema(part):
 
     fields = [field for path, field in fields_by_path() if part_of(path, field) == part]
     keys = case_schema.CaseFile.model_fields
+    in_topology = {
+        "": {"contingencies", "base_mva"},
+        "lines": {"from_bus", "to_bus", "reactance"},
+        "interfaces": {"lines"},
+    }
     if part:
         keys, not_arrays = schema_within(keys[part].annotation).model_fields, {"name"}
     else:
         not_arrays = {"format_version", "description", "notes", "start_time", "time_periods"}
         not_arrays |= {"shortfall_prices", *GROUP_KEYS.values()}
+    not_arrays |= in_topology.get(part, set())
     assert {key for field in fields for key in field.file_keys} == keys.keys() - not_arrays
     for field in (field for field in fields if field.is_plain):
         is_required = field.if_absent is None and not field.is_optional
@@ -182,7 +188,8 @@ def test_budgets_are_built_and_written():
     assert case_document(case.replace(names=Names()))["budgets"]["budget 2"]["per_mwh"] == {
         "fleet 1": 3
     }
-    assert sizes_of(case) == {"T": 4, "N": 4, "R": 1, "F": 1, "S": 1, "K": 1, "B": 2}
+    sizes = {"T": 4, "N": 4, "R": 1, "F": 1, "S": 1, "K": 1, "B": 2}
+    assert sizes_of(case) == sizes | dict.fromkeys("ZLXI", 0)
 
 
 def test_a_budget_whose_weights_are_all_zero_is_written_with_one():

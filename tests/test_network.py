@@ -166,6 +166,27 @@ def test_a_commitment_that_falls_short_sheds_load_where_it_cannot_be_reached():
     assert enough.cost == approx(4100)
 
 
+@pytest.mark.parametrize("beyond", [0, 50], ids=["its own load", "a pocket beyond it"])
+def test_load_behind_a_units_line_can_be_shed(beyond):
+    """The unit is larger than its line, and every bus is short of power."""
+    document = tiny("overload_or_shed") | {
+        "buses": {
+            "a": {"demand": 30},
+            "b": {"demand": 200},
+            "c": {"demand": beyond},
+            "d": {},
+            "e": {},
+        },
+        "thermal_generators": {"A": unit(0, 100, bus="a", must_run=1)},
+        "lines": {
+            ends: {"from_bus": ends[0], "to_bus": ends[1], "reactance": 1, "limit": limit}
+            for ends, limit in {"ab": 90, "ac": 20, "bd": 90, "de": 90, "eb": 90}.items()
+        },
+        "shortfall_prices": {"unserved": 300, "overload": 500},
+    }
+    assert solved(document)["cost"] == approx(2 * (100 * 10 + (130 + beyond) * 300))
+
+
 def test_a_solve_is_one_program_that_maps_over_limits_and_lowers_for_cuda():
     case = build_case(TRIANGLE)
 

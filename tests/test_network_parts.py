@@ -29,6 +29,7 @@ PERIODS, BUSES = 3, 8
 # A mesh of five buses, a spur to the sixth, and an island of two.
 ENDS = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 3), (1, 3), (0, 2), (4, 5), (6, 7)]
 SPUR = 8
+DEARER_THAN_SHEDDING = {"quadratic": 0.05, "linear": 1000, "constant": 0}
 FLEET = {"charge_maximum": 5, "discharge_maximum": 4, "energy_maximum": 20, "energy_t0": 10}
 
 
@@ -99,7 +100,7 @@ def balanced_supply(problem, seed):
 
 @functools.cache
 def state_of(seed):
-    """A case, its problem, a supply, its flows [T, E], and those [outages, T, L] after each loss."""
+    """A case, its problem, a supply, its flows [T, E], and those [O, T, L] after each loss."""
     document = document_of(seed)
     problem = problem_of(document)
     supply, injections = balanced_supply(problem, seed)
@@ -182,10 +183,21 @@ def test_a_folded_line_adds_its_overload_to_the_units_cost(limit):
         np.testing.assert_allclose(costs[:, :2], plain)  # in the mesh
 
 
-def test_a_line_that_two_assets_share_is_not_folded():
+@pytest.mark.parametrize(
+    ("group", "name", "change"),
+    [
+        ("renewable_generators", "W", {"bus": "B5"}),
+        ("thermal_generators", "G1", {"bus": "B5"}),
+        ("links", "X", {"from_bus": "B5"}),
+        ("buses", "B5", {"demand": -1}),
+        ("buses", "B5", {"demand": 60}),
+        ("thermal_generators", "G2", {"quadratic_production": DEARER_THAN_SHEDDING}),
+    ],
+)
+def test_a_line_is_not_folded_where_more_than_its_unit_decides_its_flow(group, name, change):
     document = document_of(0)
     assert problem_of(document).network.fold.line[2] == SPUR
-    document["renewable_generators"]["W"]["bus"] = "B5"
+    document[group][name] |= change
     assert problem_of(document).network.fold.line[2] == NONE
 
 

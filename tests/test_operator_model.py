@@ -1,5 +1,6 @@
 """Outages, fixed hours, varying costs, shut-down costs, soft rows and other period lengths."""
 
+import functools
 import itertools
 
 import jax
@@ -96,10 +97,8 @@ def test_marginal_prices_are_slopes_of_the_lp(seed):
     ],
 )
 def test_gradients_in_the_new_fields(path):
-    case = build_case(mixed(8))
-    case = with_field(case, "fleets.charge_minimum", 0 * case.fleets.charge_minimum)
-    case = with_field(case, "fleets.discharge_minimum", 0 * case.fleets.discharge_minimum)
-    solution, value = ucjax.solve(case), field(case, path)
+    case, solution = solved_without_minimum_flows()
+    value = field(case, path)
     # Downward for a minimum and upward for the rest, so that no rule of time or of starts flips.
     direction = np.random.default_rng(0).uniform(0.5, 1, value.shape) * (value != 0)
     direction *= -1 if path.endswith("minimum") else 1
@@ -110,6 +109,14 @@ def test_gradients_in_the_new_fields(path):
         slope, rel=5e-3, abs=0.05
     )
     assert slope != 0
+
+
+@functools.cache
+def solved_without_minimum_flows():
+    case = build_case(mixed(8))
+    case = with_field(case, "fleets.charge_minimum", 0 * case.fleets.charge_minimum)
+    case = with_field(case, "fleets.discharge_minimum", 0 * case.fleets.discharge_minimum)
+    return case, ucjax.solve(case)
 
 
 cost_gradient = jax.jit(jax.grad(lambda case, on: ucjax.redispatch(case, on).cost))

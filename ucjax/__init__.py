@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
     from ucjax.studies.smooth import solve_smooth
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "Case",
     "InputError",

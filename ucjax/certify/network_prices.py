@@ -52,7 +52,7 @@ def network_prices(
 
 
 def hull_prices_at_buses(problem: Problem, prices: Prices) -> Array:
-    """[T, Z]. Behind a folded line, the price is that at which its unit would just fill it."""
+    """[T, Z]. Behind a folded line, the price is that at which the unit just fills it."""
     network, at_buses = problem.network, problem.at_buses(prices.rows)
     assert network is not None
     if network.fold is None:

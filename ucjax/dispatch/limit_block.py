@@ -80,7 +80,7 @@ class LimitBlock:
     ) -> tuple[Array, Array]:
         """What the variables without a chain bring."""
         family, period, ones = self.family, self._period, jnp.ones_like
-        # Each kind's inverse Hessian, and its coefficients in the limits, the balance and the reserve.
+        # Each kind's inverse Hessian, and its coefficients in the limits, balance and reserve.
         flows = inverse_hessian.flows.sum(0)
         on_balance = self._problem.balance.of_plants(ones(family.plants[0]))
         kinds = [

@@ -79,14 +79,16 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) 
     # An empty segment is never clipped: each one would take a share of the gradient at a cap of 0.
     is_whole = (cap >= units.span) | (units.width == 0)
     segments = jnp.where(is_whole, units.width * on, jnp.clip(cap - units.begin, 0, units.width))
-    big_m, most = _big_m(problem), problem.plants.maximum
+    big_m, plants = _big_m(problem), problem.plants.maximum
+    if problem.network is not None:
+        plants = usable_plants(problem.network, plants, on, cap)
     upper = Variables(
         segments=segments,
         reserve=ceiling[:, :0] if units.ramps is None else 2 * ceiling,  # which never binds
         flows=flow_limits.upper,
         energy=storage.energy_maximum,
         energy_slack=jnp.full_like(flow_limits.upper, big_m),
-        plants=most if problem.network is None else usable_plants(problem.network, most, on),
+        plants=plants,
         slack=jnp.where(rows.is_unlimited, big_m * rows.scale, rows.slack_limit),
         violation=jnp.where(rows.is_unlimited, 0, big_m * rows.scale),
     )

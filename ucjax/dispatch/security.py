@@ -61,10 +61,8 @@ def secure(
         found = screened(network, held, flows, family.is_active, scales, settings.network)
         following, gain, has_new_relief = found.watch, jnp.zeros_like(to_beat), jnp.array(False)
         if held.relieved is not None:
-            used, at_buses = (
-                own.network.relief_in(result.x.plants),
-                own.at_buses(result.prices.rows),
-            )
+            used = own.network.relief_in(result.x.plants)
+            at_buses = own.at_buses(result.prices.rows)
             following, gain, has_new_relief = with_relief(
                 network, following, at_buses, used, problem.tolerance
             )

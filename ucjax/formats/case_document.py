@@ -12,7 +12,7 @@ from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.case import Budgets, Case, Names, Thermal
 from ucjax.model.errors import InputError
 from ucjax.model.fields import FLAG, GROUP_KEYS, declarations
-from ucjax.model.grid import Interfaces, Lines, Links, Topology
+from ucjax.model.grid import Interfaces, Lines, Links, Topology, demand_at
 from ucjax.model.shapes import in_full, sizes_of
 
 # A rolling solve knows its stored windows by a digest of the document, which depends on the order
@@ -164,7 +164,7 @@ def _add_network(document: Document, case: Case, names: Names) -> None:
         at = _bus_names(assets.bus, names, f"{type(assets).__name__}.bus") if entries else []
         for entry, bus in zip(entries.values(), at, strict=True):
             entry["bus"] = bus
-    demands, lost = buses.demand_at(case.demand), [names.lines[i] for i in topology.contingencies]
+    demands, lost = demand_at(buses, case.demand), [names.lines[i] for i in topology.contingencies]
     document |= {
         "demand": None,
         "buses": {

@@ -13,7 +13,16 @@ import jax
 from jax import Array
 
 from ucjax.model.fields import FLAG, Replaceable, declare
-from ucjax.model.grid import Buses, Interfaces, Lines, Links, ShiftFactors, Topology
+from ucjax.model.grid import (
+    Buses,
+    Interfaces,
+    Lines,
+    Links,
+    ShiftFactors,
+    Topology,
+    scaled_to,
+    summed,
+)
 
 NEVER = 1e9  # hours; a unit that must stay off for so long cannot start within any horizon
 
@@ -410,9 +419,9 @@ class Case(Replaceable):
         old, new = self.buses, changes.get("buses", self.buses)
         if old is not None and new is not None:
             if "demand" in changes and "buses" not in changes:
-                changes["buses"] = old.scaled_to(changes["demand"])
+                changes["buses"] = scaled_to(old, changes["demand"])
             elif "demand" not in changes and new.demand is not old.demand:
-                changes["buses"] = new = new.summed(periods=len(self.demand))
+                changes["buses"] = new = summed(new, periods=len(self.demand))
                 changes["demand"] = new.demand_total
         return super().replace(**changes)
 

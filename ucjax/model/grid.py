@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,33 +37,6 @@ class Buses(Replaceable):
     y: Array | None = declare(
         "Z", default=None, meaning="A coordinate.", if_absent=math.nan, is_for_studies=True
     )
-
-    def demand_at(self, total: Any) -> Array:
-        """[Z, T] the loads in proportion to a new total.
-
-        In a period whose total was 0, the buses share it as they do over the horizon.
-        """
-        numpy = _numpy_for(self.demand, self.demand_total, total)
-        demand, before = numpy.asarray(self.demand), numpy.asarray(self.demand_total)
-        size = abs(demand).sum(1, keepdims=True)
-        size = numpy.where(size.any(), size, 1)
-        is_known = before != 0
-        share = numpy.where(is_known, demand / numpy.where(is_known, before, 1), size / size.sum())
-        scaled: Array = demand + share * (numpy.asarray(total, demand.dtype) - before)
-        return scaled
-
-    def scaled_to(self, total: Any) -> Self:
-        if np.shape(total) not in ((), (1,), self.demand_total.shape):
-            return self  # the solve says what is wrong with that shape
-        demand = self.demand_at(total)
-        return self.replace(demand=demand, demand_total=demand.sum(0))
-
-    def summed(self, periods: int) -> Self:
-        numpy = _numpy_for(self.demand)
-        demand = numpy.asarray(self.demand, self.demand_total.dtype)
-        if demand.ndim == 1:
-            demand = numpy.broadcast_to(demand[:, None], (len(demand), periods))
-        return self.replace(demand=demand, demand_total=demand.sum(0))
 
 
 @jax.tree_util.register_dataclass
@@ -160,6 +133,37 @@ class ShiftFactors(NamedTuple):
     is_radial: Array  # [L] whether the line's loss would split its island
     outages: Array  # [O] lines; -1 fills the shape
     outage_gain: Array  # [O] 1 / (1 - the line's share of a transfer between its own ends)
+
+
+def demand_at(buses: Buses, total: Any) -> Array:
+    """[Z, T] the loads in proportion to a new total.
+
+    In a period whose total was 0, the buses share it as they do over the horizon.
+    """
+    numpy = _numpy_for(buses.demand, buses.demand_total, total)
+    demand, before = numpy.asarray(buses.demand), numpy.asarray(buses.demand_total)
+    size = abs(demand).sum(1, keepdims=True)
+    size = numpy.where(size.any(), size, 1)
+    is_known = before != 0
+    share = numpy.where(is_known, demand / numpy.where(is_known, before, 1), size / size.sum())
+    scaled: Array = demand + share * (numpy.asarray(total, demand.dtype) - before)
+    return scaled
+
+
+def scaled_to(buses: Buses, total: Any) -> Buses:
+    if np.shape(total) not in ((), (1,), buses.demand_total.shape):
+        return buses  # the solve says what is wrong with that shape
+    demand = demand_at(buses, total)
+    return buses.replace(demand=demand, demand_total=demand.sum(0))
+
+
+def summed(buses: Buses, periods: int) -> Buses:
+    """With the total of their demands."""
+    numpy = _numpy_for(buses.demand)
+    demand = numpy.asarray(buses.demand, buses.demand_total.dtype)
+    if demand.ndim == 1:
+        demand = numpy.broadcast_to(demand[:, None], (len(demand), periods))
+    return buses.replace(demand=demand, demand_total=demand.sum(0))
 
 
 def _numpy_for(*values: Any) -> Any:

@@ -238,7 +238,7 @@ WITH_OTHER_ROWS: dict[str, Any] = {
 }
 WITH_NETWORK: dict[str, Any] = {"recent_cuts": 4, "cut_spreads": (0.7,), "trial_prices": 14}
 WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "generations": 4}
-# Limits that are monitored at a time: one for each line, within this range, and one for each island.
+# Limits that are monitored at a time: one for each line within this range, and one per island.
 MONITORED_PLACES, MOST_ISLAND_PLACES = (16, 48), 16
 PLACES_PER_ROW = 6  # a dispatch enforces the places over this, in the mean period
 RELIEVED_PER_PLACE = 2  # buses at which a dispatch may shed load or spill a surplus

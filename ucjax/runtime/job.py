@@ -54,7 +54,7 @@ class Job(NamedTuple):
     shape: Shape  # before padding
 
     def with_more_room(self, pressure: float = 1) -> "Job | None":
-        """To monitor a network's limits, of which there were so many times too many; if there can be."""
+        """For a network's limits, of which there were so many times too many. None at the cap."""
         case = with_more_room(self.case, pressure)
         return None if case is None else self._replace(case=case)
 

@@ -1,4 +1,4 @@
-"""The prices of a network's limits at which the search takes cuts (docs/formulation.md, S4).
+"""The prices of a network's limits at which the search takes cuts (docs/formulation.md, N7).
 
 Each period has its own rows, so each keeps its own list of prices, and its cost is its own greatest
 cut. Prices are [..., T, G].
@@ -43,7 +43,7 @@ def limit_cut_prices(
 def with_newest(
     problem: Problem, recent: Array, newest: Array, price_scale: Array, settings: SearchSettings
 ) -> Array:
-    """`recent` [K, T G] are newest first. In each period, the newest oust their like or the oldest."""
+    """`recent` [K, T G] are newest first. A period's newest oust their like, or the oldest."""
     periods, count = problem.coupling.periods, len(recent)
     recent = recent.reshape(count, periods, -1)
     newest = _tamed(problem, newest.reshape(periods, -1), price_scale, settings)
@@ -56,7 +56,7 @@ def with_newest(
 
 
 def _tamed(problem: Problem, prices: Array, price_scale: Array, settings: SearchSettings) -> Array:
-    """A broken row has the penalty as its price. Scaled down, its period still makes a steep cut."""
+    """A broken row's price is the penalty. Scaled down, its period still makes a steep cut."""
     assert problem.network is not None
     most = settings.most_cut_price * price_scale
     if problem.network.overload_price is not None:

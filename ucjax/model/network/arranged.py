@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import Supply
-from ucjax.model.grid import ShiftFactors
+from ucjax.model.grid import ShiftFactors, demand_at
 from ucjax.numerics.arrays import product, total
 
 NO_LIMIT = 1e8  # MW, from which a limit counts as none
@@ -27,13 +27,13 @@ class Fold(NamedTuple):
 
     line: Array  # [N] -1 for none
     unit: Array  # [Z] the one whose line cuts this bus off, or -1
-    cut: Array  # [T, N] the p' at which the line is full; infinity where it cannot be
+    cut: Array  # [T, N] the p' at which the line is full; infinity for none
     marginal: Array  # [T, N] the unit's marginal cost just under that
     is_after_loss: Array  # [N] whether the emergency limit is the tighter, as any loss brings it in
 
-    def at_buses(self, by_unit: Array) -> Array:
-        """From [T, N] to [T, Z]: the unit's value behind its line, and elsewhere 0."""
-        return jnp.where(self.unit >= 0, by_unit[:, self.unit], jnp.zeros((), by_unit.dtype))
+    def at_buses(self, by_unit: Array, elsewhere: float = 0) -> Array:
+        """From [T, N] to [T, Z]: each unit's value behind its line."""
+        return jnp.where(self.unit >= 0, by_unit[:, self.unit], elsewhere)
 
 
 class Network(NamedTuple):
@@ -141,7 +141,7 @@ def arrange_network(case: Case, most: Supply) -> Network:
     assert factors is not None
     assert buses is not None
     assert links is not None
-    load = buses.demand_at(case.demand).T * (1 + case.loss_fraction)
+    load = demand_at(buses, case.demand).T * (1 + case.loss_fraction)
     size = lax.stop_gradient(jnp.abs(load).sum(0))
     size = jnp.where(size.any(), size, jnp.arange(len(size)) == 0)
     most_power = lax.stop_gradient(1 + total([jnp.abs(x).max(0) for x in (*most, load)]))

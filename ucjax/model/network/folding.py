@@ -24,40 +24,36 @@ def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units
     behind = lax.stop_gradient(network.factors.matrix[:, line] * sign)  # [Z, N] of 0 and 1
     load = product(network.load, behind)
     cut = limit + load - units.minimum
-    # A load that the line could not carry alone makes a pocket, whose shedding matters.
-    sign *= (load <= limit).all(0)
-    if network.overload_price is None:
-        sign *= (cut >= units.floor).all(0)  # otherwise the line decides whether the unit can run
-    cut = jnp.where((sign != 0) & (cut < units.span), cut, jnp.inf)
-    unit = (
-        product(behind, jnp.abs(sign) * jnp.arange(1, len(sign) + 1, dtype=sign.dtype)).astype(
-            jnp.int32
-        )
-        - 1
-    )
+    sign *= _can_fold(*lax.stop_gradient((network, units, limit, load)))
+    cut = jnp.where(sign != 0, cut, jnp.inf)
 
+    number = jnp.abs(sign) * jnp.arange(1, len(sign) + 1, dtype=sign.dtype)
+    rising = units.marginal + 2 * units.quadratic * jnp.clip(cut - units.begin, 0, units.width)
+    fold = Fold(
+        line=jnp.where(sign != 0, line, -1),
+        unit=product(behind, number).astype(jnp.int32) - 1,
+        cut=cut,
+        marginal=jnp.where(units.begin < cut, rising, units.marginal[:1]).max(0),
+        is_after_loss=(after_loss < intact).all(0),
+    )
     is_folded = jnp.zeros(network.limits.shape[1::2], bool).at[way, line].max(sign != 0)
-    is_under = units.begin < cut
-    into = jnp.clip(cut - units.begin, 0, units.width)
-    rising = units.marginal + 2 * units.quadratic * into
-    marginal = jnp.where(is_under, rising, units.marginal[:1]).max(0)
-    network = network._replace(
-        limits=jnp.where(is_folded[:, None], jnp.inf, network.limits),
-        fold=Fold(
-            jnp.where(sign != 0, line, -1), unit, cut, marginal, (after_loss < intact).all(0)
-        ),
-    )
-    return network, _split_at(units, cut, network.overload_price)
+    limits = jnp.where(is_folded[:, None], jnp.inf, network.limits)
+    cut = jnp.where(cut < units.span, cut, jnp.inf)
+    return network._replace(limits=limits, fold=fold), _split_at(units, cut, network.overload_price)
 
 
-def usable_plants(network: Network, most: Array, on: Array) -> Array:
-    """The plants' maxima [T, P]. Load that is shed beside a running unit would add to the flow on
-    its folded line unseen, so a dispatch may not shed it."""
-    if network.fold is None or network.unserved is None:
+def usable_plants(network: Network, most: Array, on: Array, cap: Array) -> Array:
+    """The plants' maxima [T, P], where the units' p' is at most `cap` [T, N].
+
+    Load that is shed beside a running unit adds to the flow on its folded line. The cost curve does
+    not see that, so only as much may be shed as the line can surely take.
+    """
+    if (fold := network.fold) is None or network.unserved is None:
         return most
-    is_barred = network.at_relieved(network.fold.at_buses(on))
-    first = network.links.stop
-    return most.at[:, first : first + is_barred.shape[1]].multiply(~is_barred)
+    room = jnp.where(on & jnp.isfinite(fold.cut), fold.cut - cap, jnp.inf).clip(0)
+    room = network.at_relieved(fold.at_buses(room, jnp.inf))
+    shed = slice(network.links.stop, network.links.stop + room.shape[1])
+    return most.at[:, shed].set(jnp.where(room < most[:, shed], room, most[:, shed]))
 
 
 def fold_prices(network: Network, on: Array, above: Array, earned: Array, give: Array) -> Array:
@@ -71,17 +67,30 @@ def fold_prices(network: Network, on: Array, above: Array, earned: Array, give: 
     return jnp.where(on & (above >= fold.cut - give), rent, 0)
 
 
+def _can_fold(network: Network, units: Units, limit: Array, load: Array) -> Array:
+    """[N] given the limit [T, N] of each unit's line, and the load behind that.
+
+    The load must be the unit's own, which is neither shed for the line's sake nor to save fuel.
+    """
+    holds = (load == network.load[:, network.unit_bus]) & (load <= limit)
+    if network.unserved is not None:
+        dearest = (units.marginal + 2 * units.quadratic * units.width).max(0)
+        holds &= (load == 0) | (dearest < network.unserved.price[:, None])
+    if network.overload_price is None:  # or else the line would decide whether the unit can run
+        holds &= limit + load >= units.minimum + units.floor
+    return holds.all(0)
+
+
 def _own_lines(network: Network, units: Units, most: Supply) -> tuple[Array, Array]:
-    """[N] the tightest line with nothing but this unit and load behind it, and the sign of its flow."""
+    """[N] the tightest line with only this unit and load behind it, and its flow's sign."""
     count, lines, dtype = len(units.span), network.lines, network.load.dtype
     sizes = [x.any(0) for x in (most.plants, most.charge + most.discharge)]
     is_used = jnp.concatenate([sizes[0], sizes[0][network.links], sizes[1]])
     buses = jnp.concatenate([network.plant_bus, *network.link_ends, network.fleet_bus])
     others = (network.load < 0).any(0).at[buses].max(is_used)
     # A radial line's factors are 0 or its sign, so its flow counts and names what lies behind it.
-    marks = units.rules.can_run * jnp.stack(
-        [jnp.ones(count, dtype), jnp.arange(count, dtype=dtype)]
-    )
+    number = jnp.arange(count, dtype=dtype)
+    marks = units.rules.can_run * jnp.stack([jnp.ones_like(number), number])
     marks = jnp.stack([2 * others, 0 * others]).astype(dtype).at[:, network.unit_bus].add(marks)
     assets, unit = product(marks, network.factors.matrix)[:, :lines]
     sign = jnp.where(network.factors.is_radial & (jnp.abs(assets) == 1), assets, 0)

@@ -124,7 +124,7 @@ def overload_columns(network: Network, monitored: Monitored) -> Array:
 
 
 def within_overload_price(network: Network, monitored: Monitored, prices: Array) -> Array:
-    """Prices [..., T, G] of 0 or more, scaled so that an element's sum to the overload's at most."""
+    """Prices [..., T, G], scaled so that those of an element sum to the overload's at most."""
     if network.overload_price is None:
         return prices
     most = lax.stop_gradient(network.overload_price)[:, None]

@@ -102,53 +102,56 @@ def screened(
     `scales` are the tolerance and the size of a typical unit.
     """
     (tolerance, unit_size), monitored = scales, watch.monitored
-
-    def share_of(excess: Array, limit: Array) -> Array:
-        share = excess / jnp.maximum(jnp.abs(limit), LEAST_LIMIT * unit_size)
-        return jnp.where(jnp.isfinite(limit), share, -jnp.inf)
-
-    is_island = jnp.arange(flows.shape[1]) >= network.first_island
-    intact = jnp.stack([jnp.where(is_island, jnp.abs(flows), flows), -flows])
-    by_state = jnp.stack([intact, after_losses(network, flows, settings.near)]) - network.limits
-    is_after_loss = by_state[AFTER_LOSS] > by_state[INTACT]
-    excess = jnp.where(is_after_loss, by_state[AFTER_LOSS], by_state[INTACT])  # [2, T, E]
-    share = share_of(
-        excess, jnp.where(is_after_loss, network.limits[AFTER_LOSS], network.limits[INTACT])
-    )
-
+    excess, limit, is_after_loss = _worst_excess(network, flows, settings.near)
     known, _ = _excess_of(network, monitored, flows)
+    # What the rows that were held have paid for already, or have shown as a violation.
     paid = _by_element(monitored, jnp.where(is_held, known, 0), excess).max(0).clip(0)
     is_broken = ~(excess <= paid + tolerance)
     missed = jnp.where(is_broken, jnp.nan_to_num(excess - paid, nan=network.most_power), 0)
 
     # A newcomer is the worst limit of an element's direction, where no monitored one is as bad.
     is_unknown = excess > _by_element(monitored, known, excess) + tolerance
+    share = _share_of(excess, limit, unit_size)
     urgency = jnp.where(is_broken, BROKEN + share, jnp.minimum(share, 0))
     urgency = jnp.where(is_unknown & (share > -settings.near), urgency, -jnp.inf)
 
     def heat_of(monitored: Monitored, is_held: Array, before: Array) -> Array:
         excess, limit = _excess_of(network, monitored, flows)
-        share = share_of(excess, limit).astype(jnp.float32)
-        is_island = monitored.element >= network.first_island
-        binds = (is_held & (share > -TOUCHING)) | (is_island & jnp.isfinite(limit))
+        share = _share_of(excess, limit, unit_size)
+        is_island = (monitored.element >= network.first_island) & jnp.isfinite(limit)
         breaks = excess > paid[:, monitored.element] + tolerance
-        cooling = jnp.maximum(jnp.minimum(share, 0), jnp.minimum(before, 0) - settings.cooling)
-        return jnp.where(binds, BINDING, jnp.where(breaks, BROKEN + share / (1 + share), cooling))
+        heat = jnp.maximum(jnp.minimum(share, 0), jnp.minimum(before, 0) - settings.cooling)
+        heat = jnp.where(breaks, BROKEN + share / (1 + share), heat)
+        return jnp.where((is_held & (share > -TOUCHING)) | is_island, BINDING, heat)
 
-    heat = heat_of(monitored, is_held, watch.heat)
-    renewed = _with_newcomers(network, monitored, heat.max(0), urgency, is_after_loss, flows)
+    by_place = heat_of(monitored, is_held, watch.heat).max(0)
+    renewed = _with_newcomers(network, monitored, by_place, urgency, is_after_loss, flows)
     stays = renewed.is_same_as(monitored)
-    wanted_places = (heat.max(0) >= BROKEN).sum() + (urgency.max(1) >= BROKEN).sum()
     heat = heat_of(renewed, is_held & stays, jnp.where(stays, watch.heat, -jnp.inf))
-    watch = Watch(renewed, heat, _hottest(heat, len(watch.enforced)), watch.relieved)
-    is_news = (heat >= BROKEN) & ~(is_held & stays)
-    pressure = jnp.maximum(wanted_places / len(stays), (heat >= BROKEN).sum() / len(watch.enforced))
+    enforced, is_needed = _hottest(heat, len(watch.enforced)), heat >= BROKEN
+    wanted_places = (by_place >= BROKEN).sum() + (urgency.max(1) >= BROKEN).sum()
+    pressure = jnp.maximum(wanted_places / len(stays), is_needed.sum() / len(enforced))
     return Screened(
-        watch,
-        missed.sum((0, 2)),
-        is_news.ravel()[watch.enforced].any(),
-        pressure.astype(heat.dtype),
+        watch=Watch(renewed, heat, enforced, watch.relieved),
+        missed=missed.sum((0, 2)),
+        has_news=(is_needed & ~(is_held & stays)).ravel()[enforced].any(),
+        pressure=pressure.astype(heat.dtype),
     )
+
+
+def _worst_excess(network: Network, flows: Array, near: float) -> tuple[Array, Array, Array]:
+    """[2, T, E] in each direction; the limit that it is over; and whether that is after a loss."""
+    is_island = jnp.arange(flows.shape[1]) >= network.first_island
+    normal, emergency = network.limits[INTACT], network.limits[AFTER_LOSS]
+    intact = jnp.stack([jnp.where(is_island, jnp.abs(flows), flows), -flows]) - normal
+    after_loss = after_losses(network, flows, near) - emergency
+    is_worse = after_loss > intact
+    return jnp.where(is_worse, after_loss, intact), jnp.where(is_worse, emergency, normal), is_worse
+
+
+def _share_of(excess: Array, limit: Array, unit_size: Array) -> Array:
+    share = excess / jnp.maximum(jnp.abs(limit), LEAST_LIMIT * unit_size)
+    return jnp.where(jnp.isfinite(limit), share, -jnp.inf).astype(jnp.float32)
 
 
 def _excess_of(network: Network, monitored: Monitored, flows: Array) -> tuple[Array, Array]:
@@ -173,7 +176,7 @@ def _with_newcomers(
     """The most urgent [2, T, E] take the coldest places [G]. Only a broken one ousts another."""
     elements = urgency.shape[-1]
     count = min(len(heat) // NEWCOMER_SHARE, 2 * elements)
-    most_urgent, chosen = lax.top_k(urgency.max(1).ravel().astype(jnp.float32), count)
+    most_urgent, chosen = lax.top_k(urgency.max(1).ravel(), count)
     way, element = jnp.divmod(chosen, jnp.int32(elements))
     period = lax.argmax(urgency[way, :, element], 1, jnp.int32)
     outage = jnp.full_like(element, NONE)

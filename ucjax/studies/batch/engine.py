@@ -37,7 +37,7 @@ from ucjax.studies.batch.outcomes import Outcomes
 
 AXIS = "scenarios"
 _SPECS = (Spec(), Spec(None, AXIS), Spec())  # of the arguments of `answer_all`
-# The fields of `Outcomes`; and where a search ran, `prices`, `budgets` and `network` as dictionaries.
+# The fields of `Outcomes`; and after a search, `prices`, `budgets` and `network` as dictionaries.
 Answers = dict[str, Any]
 
 

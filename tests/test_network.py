@@ -19,7 +19,8 @@ from ucjax.formats.build_case import build_case
 from ucjax.model import settings
 from ucjax.model.network import watch
 from ucjax.model.options import METHODS
-from ucjax.runtime import programs
+from ucjax.results.document import result_document
+from ucjax.runtime import job, programs
 
 pytestmark = pytest.mark.slow
 
@@ -211,26 +212,34 @@ def test_a_warm_start_keeps_the_limits_and_their_prices():
         ucjax.solve(case, multipliers=wrong)
 
 
-def test_a_solve_that_lacks_room_begins_again_with_more(monkeypatch, tmp_path, caplog):
-    """Six pockets each need a limit monitored, and load shed; at first three of each fit."""
+@pytest.fixture
+def six_pockets(monkeypatch, tmp_path):
+    """Each needs a limit monitored, and some need load shed. At first only four of either fit."""
     monkeypatch.setattr(settings, "MONITORED_PLACES", (3, 3))
     monkeypatch.setattr(watch, "RELIEVED_PER_PLACE", 1)
     monkeypatch.setattr(programs, "_kept", type(programs._kept)())
     monkeypatch.setenv("UCJAX_CACHE_DIR", str(tmp_path))
-    pockets = [f"p{i}" for i in range(6)]
-    document = {
+    demands = {f"pocket {i}": 10 + i for i in range(6)} | {f"idle {i}": 0 for i in range(6)}
+    return {
         "time_periods": 2,
-        "buses": {"hub": {}}
-        | {x: {"demand": 10 + i} for i, x in enumerate(pockets)}
-        | {f"idle{i}": {} for i in range(6)},
+        "buses": {"hub": {}} | {name: {"demand": x} for name, x in demands.items()},
         "thermal_generators": {"A": unit(0, 500, bus="hub", must_run=1)},
-        "lines": {
-            x: {"from_bus": "hub", "to_bus": x, "reactance": 1, "limit": 8}
-            for x in pockets + [f"idle{i}" for i in range(6)]
-        },
-        "shortfall_prices": {"unserved": 100},
+        "lines": {x: {"from_bus": "hub", "to_bus": x, "reactance": 1, "limit": 8} for x in demands},
+        "shortfall_prices": {"unserved": 100, "overload": 500},
     }
+
+
+def test_a_solve_that_lacks_room_says_so_or_begins_again_with_more(
+    six_pockets, monkeypatch, caplog
+):
+    best = 2 * (6 * 8 * 10 + 27 * 100)
+    with monkeypatch.context() as patch:
+        patch.setattr(job, "MOST_MONITORING_ROOM", 1)
+        found = ucjax.solve(build_case(six_pockets))
+    crowded = result_document(six_pockets, found, {})
+    assert crowded["solver"]["is_crowded"]
+    assert crowded["lower_bound"] <= best < crowded["cost"] == approx(found.cost)
+
     with caplog.at_level(logging.INFO, "ucjax"):
-        result = solved(document)
+        assert solved(six_pockets)["cost"] == approx(best)
     assert "times the usual number of limits" in caplog.text
-    assert result["cost"] == approx(2 * (6 * 8 * 10 + 27 * 100))

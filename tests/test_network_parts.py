@@ -145,7 +145,7 @@ def watched_until_settled(problem, flows, supply):
 
     def once(watch, _):
         found = screened(network, watch, flows, watch.heat > np.inf, scales, NetworkSettings())
-        return found.watch, found.missed
+        return found.watch, found.missed.sum(1)
 
     watch, missed = jax.lax.scan(once, first_watch(network, problem.monitored), length=6)
     coupling = problem.monitoring(watch.monitored).coupling

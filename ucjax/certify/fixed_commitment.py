@@ -82,6 +82,8 @@ def _on_a_network(
     shown = x._replace(plants=jnp.where(is_rounding, 0, x.plants))
     slack = jnp.where(x.slack > fixed.tolerance, x.slack, 0)
     cost = true_cost(found.own(_with_last_resorts(problem, is_open, 0 * penalty)), on, x)
+    assert found.security is not None
+    cost += found.security.unseen_cost
     return Redispatch(
         **schedule_fields(schedule_of(case, eased, on, shown, slack)),
         is_possible=found.is_valid,

@@ -67,7 +67,7 @@ def hull_prices_at_buses(problem: Problem, prices: Prices) -> Array:
 
 
 def mean_over_buses(network: Network, prices: Array) -> Array:
-    """[T] of prices [T, Z], weighted by load; or in a period without any, by that of all periods."""
+    """[T] of prices [T, Z], weighted by load; in a period without any, by that of all."""
     load = jnp.maximum(network.load, 0)
     load = jnp.where(load.any(1, keepdims=True), load, network.centre)
     return (load * prices).sum(1) / load.sum(1)

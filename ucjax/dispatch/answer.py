@@ -46,6 +46,7 @@ class Security(NamedTuple):
     next: Watch  # what the screen of its flows made of those
     # [] as in `Screened`, if it lacked room for limits or relief that it needs; and otherwise 0
     crowding: Array
+    unseen_cost: Array  # [] of overloads on limits that found no place; it is part of the cost
 
 
 class Dispatch(NamedTuple):
@@ -125,7 +126,9 @@ def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatc
         penalty=zeros(problem.hours),
         violation=jnp.full_like(problem.load, jnp.inf),
         cost=jnp.full_like(problem.hours, jnp.inf),
-        security=None if watch is None else Security(watch, watch, jnp.float32(0)),
+        security=None
+        if watch is None
+        else Security(watch, watch, jnp.float32(0), zeros(problem.hours)),
     )
 
 

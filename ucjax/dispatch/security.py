@@ -14,6 +14,7 @@ from jax import Array, lax
 from ucjax.dispatch.answer import Dispatch, Security, penalised_cost, unsolved
 from ucjax.dispatch.continuous import optimise
 from ucjax.dispatch.schedule import supply_of
+from ucjax.model.network.arranged import Network
 from ucjax.model.network.limit_rows import limit_rows_of
 from ucjax.model.network.watch import Watch, first_watch, screened, with_relief
 from ucjax.model.problem import Problem
@@ -73,10 +74,8 @@ def secure(
         is_unfinished = (result.is_valid & ~is_secure) | ((gain > 0) & ~is_hopeless)
         crowding = jnp.where(is_unfinished, jnp.maximum(found.pressure, 1), 0)
         following = choose(jnp.isfinite(flows).all(), following, held)
-        result = result._replace(
-            violation=result.violation + missed,
-            cost=jnp.where(is_secure, result.cost, jnp.inf),
-            security=Security(held, following, crowding),
+        result = _with_misses(
+            network, result, missed, Security(held, following, crowding, 0 * gain)
         )
         has_news = (~is_secure & found.has_news) | (~is_hopeless & has_new_relief)
         done = state.done + 1
@@ -85,3 +84,15 @@ def secure(
     start = _Passes(unsolved(problem, on, watch), jnp.int32(0), jnp.array(True))
     end = lax.while_loop(lambda state: state.again, one_pass, start)
     return end.last, end.done
+
+
+def _with_misses(network: Network, found: Dispatch, missed: Array, security: Security) -> Dispatch:
+    """`missed` [T, E] breaks a rule, unless overloads have a price."""
+    if network.overload_price is not None:
+        overloads, missed = jnp.split(missed, [network.first_island], axis=1)
+        security = security._replace(unseen_cost=(network.overload_price * overloads.sum(1)).sum())
+    return found._replace(
+        violation=found.violation + missed.sum(1),
+        cost=jnp.where(missed.any(), jnp.inf, found.cost + security.unseen_cost),
+        security=security,
+    )

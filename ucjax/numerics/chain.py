@@ -13,7 +13,8 @@ from jax import Array, lax
 from ucjax.numerics.arrays import following, previous, product
 from ucjax.numerics.loops import tight_scan
 
-TILE = 16  # rows of a Gram matrix that are joined by doubling
+# Rows of a Gram matrix that are joined by doubling: a share of all, within this range.
+TILES, TILE_RANGE = 24, (16, 128)
 
 
 class Chain(NamedTuple):
@@ -62,21 +63,22 @@ def gram(chain: Chain, weights: Array, node: Array) -> Array:
     their own, along which tile after tile is carried past the later ones.
     """
     count, order = len(node), jnp.argsort(node)
-    order = jnp.pad(order, (0, -count % TILE), mode="edge")
+    tile = min(max(1 << (count // TILES).bit_length(), TILE_RANGE[0]), TILE_RANGE[1])
+    order = jnp.pad(order, (0, -count % tile), mode="edge")
     weights, node = weights[order], node[order]
     ratio = jnp.where((node > previous(node, 0))[:, None], chain.ratio[node - 1], 1)
     own = weights * _inverse_diagonal(chain)[node]
-    tiles = [x.reshape(-1, 1, TILE, x.shape[-1]) for x in (weights, own * ratio)]
+    tiles = [x.reshape(-1, 1, tile, x.shape[-1]) for x in (weights, own * ratio)]
     emitted, received, across, within = jax.vmap(_between_periods)(
-        tiles[0], ratio.reshape(len(tiles[0]), TILE, -1), tiles[1]
+        tiles[0], ratio.reshape(len(tiles[0]), tile, -1), tiles[1]
     )
 
-    def pass_tile(carried: Array, tile: tuple[Array, ...]) -> tuple[Array, Array]:
-        first, emitted, received, across, within = tile
+    def pass_tile(carried: Array, own: tuple[Array, ...]) -> tuple[Array, Array]:
+        first, emitted, received, across, within = own
         column = lax.dynamic_update_slice_in_dim(product(carried, received.T), within, first, 0)
         return lax.dynamic_update_slice_in_dim(carried * across, emitted, first, 0), column.T
 
-    firsts = jnp.arange(0, len(order), TILE, dtype=jnp.int32)
+    firsts = jnp.arange(0, len(order), tile, dtype=jnp.int32)
     inputs = (firsts, emitted[:, 0], received[:, 0], across[:, 0], within)
     below = lax.scan(pass_tile, jnp.zeros_like(weights), inputs)[1].reshape(len(order), -1)
     matrix = below + below.T + jnp.diag((weights * own).sum(1))

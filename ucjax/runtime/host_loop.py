@@ -162,10 +162,13 @@ class Run:
         while goes_on:
             search, standing = self._judge(context, search, self._propose(source, context, search))
             number, cost, bound, gap, goes_on, source, crowding = np.asarray(standing).tolist()
-            if crowding and not (goes_on and math.isfinite(cost)):
-                self._ask_for_room(crowding)
+            # Without a clear lack of places, later rounds may yet make do with those there are.
+            lacks_room = crowding > 1 or (crowding and not (goes_on and math.isfinite(cost)))
             latest = Round(int(number), cost, bound, gap)
-            goes_on = watcher.lets_go_on(latest, is_last=not goes_on) and goes_on
+            may_go_on = watcher.lets_go_on(latest, is_last=not (goes_on or lacks_room))
+            if may_go_on and lacks_room:
+                self._ask_for_room(crowding)
+            goes_on = may_go_on and goes_on
 
         if not (math.isfinite(cost) or context.is_infeasible) and watcher.lets_prove():
             is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)

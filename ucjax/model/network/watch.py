@@ -36,7 +36,7 @@ class Watch(NamedTuple):
 
 class Screened(NamedTuple):
     watch: Watch  # the next one
-    missed: Array  # [T] MW by which limits are passed, beyond the excess on the rows that were held
+    missed: Array  # [T, E] MW over the limits, beyond the excess on the rows that were held
     has_news: Array  # [] whether the next watch enforces a row that these flows break
     pressure: Array  # [] the places that are wanted, over those that there are
 
@@ -133,7 +133,7 @@ def screened(
     pressure = jnp.maximum(wanted_places / len(stays), is_needed.sum() / len(enforced))
     return Screened(
         watch=Watch(renewed, heat, enforced, watch.relieved),
-        missed=missed.sum((0, 2)),
+        missed=missed.sum(0),
         has_news=(is_needed & ~(is_held & stays)).ravel()[enforced].any(),
         pressure=pressure.astype(heat.dtype),
     )

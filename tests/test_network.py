@@ -33,6 +33,17 @@ def tiny(name):
     return json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
 
 
+def two_buses(units, demands):
+    """A line of 60 MW joins them. A ring of idle buses makes a the network's core."""
+    ring = {x: {"from_bus": x[0], "to_bus": x[1], "reactance": 1} for x in ("ac", "cd", "da")}
+    return {
+        "time_periods": 2,
+        "buses": {"a": {"demand": demands[0]}, "b": {"demand": demands[1]}, "c": {}, "d": {}},
+        "lines": ring | {"ab": {"from_bus": "a", "to_bus": "b", "reactance": 1, "limit": 60}},
+        "thermal_generators": units,
+    }
+
+
 TRIANGLE = tiny("price_above_every_offer")
 
 
@@ -58,6 +69,33 @@ def test_a_folded_line_has_its_price_and_sets_that_behind_it():
     result = solved(tiny("unit_behind_its_own_line"))
     assert [result["buses"][bus]["price"][0] for bus in "abc"] == pytest.approx([10, 11, 11])
     assert [(x["line"], round(x["price"], 6)) for x in result["congestion"]] == 2 * [("ab", 1)]
+
+
+@pytest.mark.parametrize(
+    ("at_b", "load", "expected"),
+    [({}, 60, 10), ({"B": unit(0, 20, price=35, bus="b", must_run=1)}, 80, 35)],
+    ids=["nothing beyond it", "a unit at its maximum"],
+)
+def test_a_line_that_is_exactly_full_leaves_the_cost_of_the_last_mw(at_b, load, expected):
+    """Any higher price at b is a dual too."""
+    result = solved(two_buses({"A": unit(0, 90, bus="a", must_run=1)} | at_b, [5, load]))
+    prices = [result["buses"][bus]["price"] for bus in "ab"]
+    np.testing.assert_allclose(prices, [[10, 10], [expected] * 2], atol=1e-5)
+    assert sum(x["price"] for x in result["congestion"]) == pytest.approx(2 * (expected - 10))
+
+
+def test_a_folded_line_that_is_exactly_full_leaves_its_unit_marginal():
+    units = {"A": unit(0, 20, price=5, bus="a", must_run=1), "B": unit(0, 200, bus="b", must_run=1)}
+    result = solved(two_buses(units, [80, 5]))
+    prices = [result["buses"][bus]["price"] for bus in "ab"]
+    np.testing.assert_allclose(prices, 10, atol=1e-5)
+
+
+def test_dear_shortfalls_that_are_not_used_cost_nothing():
+    wind = {"W": {"bus": "a", "power_output_minimum": 0, "power_output_maximum": 90}}
+    document = two_buses({"A": unit(bus="b")}, [5, 40]) | {"renewable_generators": wind}
+    result = solved(document | {"shortfall_prices": {"unserved": 2e4, "overload": 5e4}})
+    assert result["cost"] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("method", [x for x in METHODS if x != "hybrid"])

@@ -72,12 +72,13 @@ def conclude(
         budgets = BudgetUse(
             used=used, price=in_dispatch.budgets, convex_hull_price=multipliers.budgets
         )
-    marginal, at_buses = marginal_price(problem, best), None
-    if problem.network is not None:
+    if problem.network is None:
+        marginal, at_buses = marginal_price(problem, best), None
+    else:
         fixed, relaxed = lax.stop_gradient((problem, relaxed))
         assert fixed.network is not None
         hull = hull_prices_at_buses(relaxed, prices)
-        at_buses = network_prices(fixed, best, marginal, hull, is_crowded)
+        at_buses = network_prices(fixed, best, hull, is_crowded)
         marginal, hull_energy = (
             mean_over_buses(fixed.network, x) for x in (at_buses.marginal.T, hull)
         )

@@ -77,9 +77,7 @@ def _on_a_network(
     eased = found.own(_with_last_resorts(problem, is_open, is_open * penalty))
     x = differentiable_dispatch(eased, found, price_scale)
     assert eased.network is not None
-    is_relief = jnp.arange(x.plants.shape[1]) >= eased.network.links.stop
-    is_rounding = is_relief & (x.plants <= fixed.tolerance / x.plants.shape[1])
-    shown = x._replace(plants=jnp.where(is_rounding, 0, x.plants))
+    shown = x._replace(plants=eased.network.without_traces(x.plants, fixed.tolerance))
     slack = jnp.where(x.slack > fixed.tolerance, x.slack, 0)
     cost = true_cost(found.own(_with_last_resorts(problem, is_open, 0 * penalty)), on, x)
     assert found.security is not None

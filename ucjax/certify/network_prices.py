@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dispatch.answer import Dispatch, terms_of
+from ucjax.dispatch.limit_prices import with_least_limit_prices
+from ucjax.dispatch.prices import marginal_price
 from ucjax.dispatch.programme import above_minimum
 from ucjax.dispatch.sensitivity import reduced_costs
 from ucjax.model.network.arranged import Network
@@ -15,14 +17,16 @@ from ucjax.subproblems.thermal import economic_output, with_ramp_prices
 
 
 def network_prices(
-    problem: Problem, found: Dispatch, marginal: Array, hull: Array, is_crowded: Array
+    problem: Problem, found: Dispatch, hull: Array, is_crowded: Array
 ) -> NetworkPrices:
-    """`problem` is the dispatch's own, `marginal` [T] its price of balance, and `hull` [T, Z]."""
+    """`problem` is the dispatch's own, and `hull` is [T, Z]."""
     network, family = problem.network, limit_rows_of(problem.coupling)
     assert network is not None
     element, outage, _ = family.monitored
-    at_buses = problem.at_buses(found.prices.rows.at[: len(marginal)].set(marginal))
-    limit_price = jnp.maximum(problem.coupling.limits(found.prices.rows), 0)
+    found = with_least_limit_prices(problem, found)
+    rows = found.prices.rows.at[: problem.coupling.periods].set(marginal_price(problem, found))
+    found = found._replace(prices=found.prices._replace(rows=rows))
+    at_buses, limit_price = problem.at_buses(rows), jnp.maximum(problem.coupling.limits(rows), 0)
     line = jnp.where(element < network.lines, element, NONE)
     is_interface = (element >= network.lines) & (element < network.first_island)
     interface = jnp.where(is_interface, element - network.lines, NONE)

@@ -19,6 +19,7 @@ from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import BARRED
 
+TRACE_SHARE = 0.1  # of the tolerance, that dropping the traces of a network's shortfalls may use
 # The small variables share one array: each leaf costs compile time, and each copy of a large one
 # costs run time.
 Packed = tuple[Array, Array, Array]
@@ -71,6 +72,9 @@ def optimise(
         settings,
     )
     x = unpacked(scale(size, x))
+    if problem.network is not None:
+        most_dropped = TRACE_SHARE * problem.tolerance
+        x = x._replace(plants=problem.network.without_traces(x.plants, most_dropped))
     prices, limit_prices = scale(price_scale, (prices, limit_prices))
     cost, violation = true_cost(problem, on, x), violation_of(problem, data, x)
     is_valid = (violation == 0).all() & (cost < BARRED / 2)

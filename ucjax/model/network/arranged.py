@@ -99,9 +99,15 @@ class Network(NamedTuple):
         kinds = jnp.split(used, len(self.reliefs), axis=1) if self.reliefs else []
         if self.relieved is not None:
             kinds = [none.at[:, self.relieved].set(x) for x in kinds]
-        return none if self.unserved is None else kinds[0], none if self.surplus is None else kinds[
-            -1
-        ]
+        unserved = none if self.unserved is None else kinds[0]
+        return unserved, none if self.surplus is None else kinds[-1]
+
+    def without_traces(self, plants: Array, most_dropped: Array) -> Array:
+        """An interior-point method leaves a little of every relief and overload, which their high
+        prices would turn into a cost. `most_dropped` is in MW, over all of a period's plants."""
+        count = plants.shape[1]
+        is_trace = (jnp.arange(count) >= self.links.stop) & (plants <= most_dropped / count)
+        return jnp.where(is_trace, 0, plants)
 
     def of_plants(self, by_bus: Array) -> Array:
         """Weights [..., Z] on injections, as weights on the plants before the overloads."""
@@ -132,12 +138,7 @@ class Network(NamedTuple):
 
 def arrange_network(case: Case, most: Supply) -> Network:
     """`most` is the size of each asset."""
-    factors, buses, links, prices = (
-        case.shift_factors,
-        case.buses,
-        case.links,
-        case.shortfall_prices,
-    )
+    factors, buses, links = case.shift_factors, case.buses, case.links
     assert factors is not None
     assert buses is not None
     assert links is not None
@@ -145,6 +146,7 @@ def arrange_network(case: Case, most: Supply) -> Network:
     size = lax.stop_gradient(jnp.abs(load).sum(0))
     size = jnp.where(size.any(), size, jnp.arange(len(size)) == 0)
     most_power = lax.stop_gradient(1 + total([jnp.abs(x).max(0) for x in (*most, load)]))
+    prices = case.shortfall_prices
     return Network(
         factors=factors,
         load=load,
@@ -200,10 +202,8 @@ def _shifted(case: Case, factors: ShiftFactors) -> tuple[Array, Array] | None:
     assert case.lines is not None
     if case.lines.phase_shift is None:
         return None
-    transfer, (buses, elements) = (
-        case.lines.phase_shift.T * factors.mw_per_degree,
-        factors.matrix.shape,
-    )
+    buses, elements = factors.matrix.shape
+    transfer = case.lines.phase_shift.T * factors.mw_per_degree
     injections = jnp.zeros((len(transfer), buses), transfer.dtype)
     injections = injections.at[:, factors.ends[0]].add(transfer)
     injections = injections.at[:, factors.ends[1]].add(-transfer)

@@ -1,5 +1,6 @@
 """Lines, transformers and links that the real PyPSA builds, exports and solves."""
 
+import logging
 from types import SimpleNamespace
 
 import jax
@@ -75,6 +76,16 @@ def test_a_folder_and_a_netcdf_file_are_the_same_case(tmp_path):
     file.write_bytes(file.read_bytes()[:500])
     with pytest.raises(ucjax.InputError, match=r"network\.nc: cannot be read as PyPSA's netCDF"):
         ucjax.load(file)
+
+
+@pytest.mark.slow
+def test_opening_a_netcdf_file_leaves_the_logging_alone(tmp_path, monkeypatch):
+    meshed().export_to_netcdf(file := tmp_path / "network.nc")
+    with monkeypatch.context() as patch:
+        patch.setattr(root := logging.getLogger(), "handlers", [])
+        level = root.level
+        ucjax.load(file)
+        assert (root.handlers, root.level) == ([], level)
 
 
 @pytest.mark.slow

@@ -39,11 +39,13 @@ def open_network(path: Path) -> Any:
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    logger = logging.getLogger("pypsa")
-    level = logger.level
+    logger, root = logging.getLogger("pypsa"), logging.getLogger()
+    level, placeholder = logger.level, logging.NullHandler()
     logger.setLevel(logging.ERROR)
+    root.addHandler(placeholder)  # or a new `Network` sets up the logging of the whole process
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
         logger.setLevel(level)
+        root.removeHandler(placeholder)

@@ -17,6 +17,7 @@ from ucjax.cli.summary import summary
 from ucjax.data import BUILT_IN
 from ucjax.formats.build_case import build_case
 from ucjax.results.document import result_document
+from ucjax.runtime import memory
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -127,6 +128,13 @@ def test_a_case_too_large_for_the_machine_is_refused_before_the_solve(monkeypatc
     monkeypatch.setattr("ucjax.runtime.memory.host_bytes", lambda: 1000)
     assert main(["solve", "kazarlis10"]) == 2
     assert "ucjax: kazarlis10: a solve needs about" in capsys.readouterr().err
+
+
+def test_a_network_counts_towards_the_memory_of_a_solve(monkeypatch, capsys):
+    pooled = memory.bytes_for(BUILT_IN["kazarlis10_fleets"].make())
+    monkeypatch.setattr(memory, "host_bytes", lambda: pooled)
+    assert main(["solve", "new_england39"]) == 2
+    assert "or a smaller network" in capsys.readouterr().err
 
 
 def test_outputs_that_would_lose_work_are_refused_first(tmp_path, capsys):

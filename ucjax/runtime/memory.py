@@ -12,6 +12,7 @@ from ucjax.model.settings import Shape
 BYTES_PER_CELL = 1_500  # per unit and period
 BYTES_PER_SEGMENT = 300  # per unit, period and cost segment
 BYTES_PER_PERIOD_PAIR = 300  # for the dispatch's dense system
+BYTES_PER_SHIFT_FACTOR = 36  # per bus and line
 CHUNK_BYTES = 32 * 2**20  # of answers: small beside a solve, so that a batch's memory is flat
 CHUNK_CELLS = 30_000  # units x periods per CPU core: about a second of work to lose in a crash
 MOST_LANES = 256
@@ -27,7 +28,8 @@ def bytes_for(case: dict[str, Any]) -> int:
     units = case["thermal_generators"].values()
     segments = max(len(unit.get("piecewise_production", ())) - 1 for unit in units)
     assets = len(units) + len(case.get("ev_fleets", ()))
-    return bytes_to_solve(assets, int(case["time_periods"]), max(segments, 1))
+    for_network = len(case.get("buses", ())) * len(case.get("lines", ())) * BYTES_PER_SHIFT_FACTOR
+    return bytes_to_solve(assets, int(case["time_periods"]), max(segments, 1)) + for_network
 
 
 def check_fits(case: dict[str, Any], name: str) -> None:
@@ -40,6 +42,8 @@ def check_fits(case: dict[str, Any], name: str) -> None:
         raise InputError(
             f"{name}: a solve needs about {needed / 2**30:,.0f} GiB, and this machine has "
             f"{host_bytes() / 2**30:,.0f} GiB; use fewer units, periods or cost segments"
+            + ", or a smaller network"
+            * ("buses" in case)
         )
 
 

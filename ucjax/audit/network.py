@@ -56,11 +56,8 @@ def check_network(
     short = _check_shortfalls(books, case, result, load)
     injection = at_buses(case, supplied) + by_links + short["unserved"] - short["surplus"] - load
 
-    imbalance, names, rule = (
-        grid.by_island(injection),
-        list(case["buses"]),
-        "supply misses the load",
-    )
+    imbalance, names = grid.by_island(injection), list(case["buses"])
+    rule = "supply misses the load"
     if len(imbalance) == 1:
         books.limit("system", rule, np.abs(imbalance[0]), SYSTEM_TOLERANCE)
     else:

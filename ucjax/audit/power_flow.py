@@ -50,9 +50,8 @@ class PowerFlow:
         places = (np.repeat(np.arange(count), 2), self.ends.ravel())
         self.incidence = sparse.csr_array((np.tile([1.0, -1], count), places), (count, buses))
         self.island: Places = connected_components(abs(self.incidence.T) @ abs(self.incidence))[1]
-        self.first_buses: Places = np.unique(self.island, return_index=True)[
-            1
-        ]  # their angles are 0
+        # The angles of these are 0.
+        self.first_buses: Places = np.unique(self.island, return_index=True)[1]
         self._free = np.setdiff1d(np.arange(buses), self.first_buses)
         self._reduced = self.incidence[:, self._free]
         self._branch = sparse.csr_array(self._reduced.multiply(self.susceptance[:, None]))

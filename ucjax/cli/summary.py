@@ -11,6 +11,7 @@ from ucjax.formats.result_schema import has_schedule
 from ucjax.model.options import STRATEGIES
 from ucjax.model.tolerances import ASSET_TOLERANCE
 from ucjax.report import network_wording, wording
+from ucjax.report.network_wording import counted
 
 MOST_ROWS = 20
 MOST_LIMITS = 8
@@ -27,7 +28,7 @@ _STOPS = {"time_limit": ", stopped by the time limit", "interrupt": ", stopped b
 
 def summary(name: str, case: Document, result: Document, seconds: float) -> list[str]:
     periods, run = int(case["time_periods"]), result["solver"]
-    size = f"{len(case['thermal_generators']):,} units, {periods:,} periods"
+    size = f"{counted(len(case['thermal_generators']), 'unit')}, {counted(periods, 'period')}"
     size += f" of {case['period_minutes']:g} minutes" if "period_minutes" in case else ""
     lines = [f"case    {name}: {', '.join([size, *network_wording.network_size(case)])}"]
     if "description" in case:

@@ -10,6 +10,7 @@ that they come near are monitored from then on.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -133,8 +134,8 @@ def ascend(
         tilt=None if problem.network is None else Tilt.level(coupling),
     )
     if problem.network is None:
-        state, (values, _) = lax.scan(lambda *x: step(problem, *x), state, plan)
-        return Ascent(state.best[1], state.on_share, state.on), values[:steps]
+        state, by_step = lax.scan(partial(step, problem), state, plan)
+        return Ascent(state.best[1], state.on_share, state.on), by_step[0][:steps]
     state, watch, pressure, values = _in_blocks(problem, step, state, plan, settings)
     return Ascent(state.best[1], state.on_share, state.on, watch, pressure), values[:steps]
 

@@ -259,7 +259,8 @@ DESCENT_PATIENCE = 2  # of the engines that do not explore
 LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120, "swept": 60}
 # Otherwise the surrogate is exact, and what is left to try grows with the pairs of units.
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
-NETWORK_WORK = 3  # times the work of a large system's round on one bus
+# A large network's rounds gain little once the gap is narrow, so only a wide one buys more of them.
+LARGE_NETWORK_STOP = StopSettings(work=1.2e6, least_rounds=4, narrow_gap=0.001, most_work_factor=4)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
@@ -288,6 +289,8 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         changes = WITH_NETWORK | (WITH_LARGE_NETWORK if shape.is_large else {})
         search = dataclasses.replace(search, **changes)
     settings = Settings(ascent=ascent, dispatch=dispatch_settings_for(shape.sizes), search=search)
+    if shape.has_network and shape.is_large:
+        return dataclasses.replace(settings, stop=LARGE_NETWORK_STOP)
     if not (search.explore and is_small(shape.sizes)):
         return settings
     search = dataclasses.replace(search, memory=MEMORY)
@@ -328,8 +331,6 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
-    if shape.has_network and shape.is_large:
-        affordable //= NETWORK_WORK
     factor = BUDGET_EFFORT if shape.sizes["B"] else 1
     rounds = min(max(affordable, stop.least_rounds), factor * stop.most_rounds)
     if not search.explore:

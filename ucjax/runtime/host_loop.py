@@ -31,9 +31,7 @@ LINKED_WORK = 10
 TINY_CASE = 32
 LITTLE_WORK = 300  # up to which optimised code saves a single solve under half a second
 LARGE_CASE = 15_000  # from which the price search repays the slower emitters
-ROWS_PER_PRICED_ROW = (
-    2  # a dispatch comes to hold about so many times the rows that the dual prices
-)
+ROWS_PER_PRICED_ROW = 2  # that a dispatch comes to hold, for each one that the dual prices
 EXACT_GAP = 1e-9  # within which the prices need no polish
 
 
@@ -103,8 +101,9 @@ def is_proven_infeasible(
 
 def optimisation_for(job: Job) -> Optimisation:
     """Of a program that searches prices, and is run often."""
-    is_large = _cells(job) > LARGE_CASE and not job.shape.has_network  # whose time is in products
-    return Optimisation.FUSED if is_large else Optimisation.PLAIN
+    if job.shape.has_network:  # whose time is in products, which the emitters do not speed up
+        return Optimisation.NESTED
+    return Optimisation.FUSED if _cells(job) > LARGE_CASE else Optimisation.PLAIN
 
 
 class Run:
@@ -202,7 +201,8 @@ def _optimisations(job: Job, options: Options) -> tuple[Optimisation, Optimisati
     if options.runs_once and work <= LITTLE_WORK:
         is_cheap = job.settings.ascent.engine == "gradient"
         return Optimisation.NONE if is_cheap else Optimisation.PLAIN, Optimisation.NONE
-    return optimisation_for(job), Optimisation.PLAIN
+    of_prices = optimisation_for(job)
+    return of_prices, of_prices if job.shape.has_network else Optimisation.PLAIN
 
 
 def _cells(job: Job) -> int:

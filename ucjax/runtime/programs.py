@@ -34,6 +34,8 @@ PASSES_FOR_LARGE_ARRAYS = (
     "tree_reduction_rewriter",
     "cpu-parallel-task-assigner",
 )
+# These take a quarter of the time that a network's deeply nested loops need to compile.
+PASSES_ON_LOOPS = ("simplify-while-loops", "while-loop-invariant-code-motion")
 
 
 class Optimisation(enum.Enum):
@@ -49,6 +51,7 @@ class Optimisation(enum.Enum):
     )
     # On JAX 0.10 each of these options takes about a third off the compile time.
     PLAIN = (("xla_backend_optimization_level", 1), ("xla_cpu_use_fusion_emitters", False))
+    NESTED = (*PLAIN, ("xla_disable_hlo_passes", ",".join(PASSES_ON_LOOPS)))
     # The newer emitters make the price search of a large case half as fast again.
     FUSED = (("xla_backend_optimization_level", 1),)
 

@@ -20,11 +20,8 @@ def after_losses(network: Network, flows: Array, near: float) -> Array:
 
     It is exact for each line that comes within the share `near` of its limit, and else may be 0.
     """
-    factors, lines, worst = (
-        network.factors,
-        network.lines,
-        jnp.zeros((2, *flows.shape), flows.dtype),
-    )
+    factors, lines = network.factors, network.lines
+    worst = jnp.zeros((2, *flows.shape), flows.dtype)
     if not (lines and len(factors.outages)):
         return worst
     if lines * len(factors.outages) * len(flows) <= ALL_AT_ONCE:

@@ -57,6 +57,15 @@ def test_each_tiny_network_has_its_proven_answer(name):
         assert result["lower_bound"] <= result["cost"] + 1e-6
 
 
+def test_float32_has_the_proven_answers_too():
+    """These share one program."""
+    for name in ("price_above_every_offer", "outage_needs_a_start", "negative_reactance"):
+        with jax.enable_x64(False):
+            found = ucjax.solve(build_case(tiny(name)))
+        assert found.cost.dtype == np.float32
+        assert found.cost == approx(REFERENCES[f"{name}.json"], rel=1e-5)
+
+
 def test_a_price_can_lie_above_every_offer():
     result = solved(TRIANGLE)
     assert [result["buses"][bus]["price"][1] for bus in "abc"] == pytest.approx([10, 30, 50])

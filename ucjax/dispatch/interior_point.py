@@ -87,9 +87,12 @@ class _State(NamedTuple):
 
 
 def minimise(
-    programme: Programme, structure: Structure, settings: DispatchSettings
+    programme: Programme, structure: Structure, settings: DispatchSettings, converged: float
 ) -> tuple[Vector, Vector, Vector]:
-    """Return x, the equalities' prices and the limits' prices. The caller checks feasibility."""
+    """Return x, the equalities' prices and the limits' prices. The caller checks feasibility.
+
+    It aims at an error of the float type's precision to the power `converged`.
+    """
     cost, curvature, lower, upper, limit, target = programme
     dtype = jax.tree.leaves(cost)[0].dtype
     eps = float(jnp.finfo(dtype).eps)
@@ -165,7 +168,7 @@ def minimise(
     def iterate(state: _State) -> _State:
         point, gap, error = advance(state.point, state.gap, state.steps < settings.most_steps // 2)
         # Once the gap is closed, a step that does not lower the error only piles up rounding.
-        setback = jnp.where(gap / rows_in_use < eps**CONVERGED, 1, MOST_SETBACK)
+        setback = jnp.where(gap / rows_in_use < eps**converged, 1, MOST_SETBACK)
         is_near_limit = state.least_error < eps**NEAR_LIMIT
         usable = error < jnp.where(is_near_limit, setback * state.least_error, jnp.inf)
         return _State(
@@ -180,7 +183,7 @@ def minimise(
 
     def unfinished(state: _State) -> Array:
         has_stalled = (state.least_error < eps**NEAR_LIMIT) & (state.stalled >= MOST_STALLS)
-        return (state.error > eps**CONVERGED) & ~has_stalled & (state.steps < settings.most_steps)
+        return (state.error > eps**converged) & ~has_stalled & (state.steps < settings.most_steps)
 
     start = _first_point(programme, structure, active, settings.first_gap)
     none, unknown = jnp.int32(0), jnp.asarray(jnp.inf, dtype)

@@ -159,6 +159,7 @@ def _system_solver(problem: Problem, inverse_hessian: Variables, units: _UnitBlo
         across, corner = limits.schur(
             inverse_hessian, units.response, (stores, link) if fleets else None
         )
+        padding = jnp.append(SCHUR_ULPS * schur.diagonal(), BORDER_ULPS * corner.diagonal())
         corner = _padded_diagonal(
             corner + REGULARISATION * jnp.eye(len(corner), dtype=corner.dtype), BORDER_ULPS
         )
@@ -174,6 +175,9 @@ def _system_solver(problem: Problem, inverse_hessian: Variables, units: _UnitBlo
         if limits is not None:
             unknowns = jnp.concatenate([unknowns, limits.right_side(residual.rows, passed_on)])
         unknowns = cho_solve((root, True), unknowns)
+        if limits is not None and unknowns.dtype == jnp.float32:
+            # As in `_bordered`, take back what the larger diagonal held off.
+            unknowns += cho_solve((root, True), jnp.finfo(jnp.float32).eps * padding * unknowns)
         rows = coupling.joined(
             unknowns[: 2 * periods], jnp.zeros_like(coupling.others(residual.rows))
         )

@@ -4,7 +4,10 @@ import contextlib
 
 import jax
 
+from ucjax.runtime.programs import PASSES_ON_LOOPS
+
 QUICK_FLAGS = "--xla_backend_optimization_level=1"
+QUICK_FLAGS += f" --xla_disable_hlo_passes={','.join(PASSES_ON_LOOPS)}"
 if jax.__version_info__ < (0, 11):
     QUICK_FLAGS += " --xla_cpu_use_fusion_emitters=false"
 

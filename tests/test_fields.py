@@ -130,6 +130,7 @@ def test_the_declared_keys_are_those_of_the_schema(part):
     assert {key for field in fields for key in field.file_keys} == keys.keys() - not_arrays
     for field in (field for field in fields if field.is_plain):
         is_required = field.if_absent is None and not field.is_optional
+        is_required &= field.name != "demand"  # the buses may give it instead
         assert keys[field.file_keys[0]].is_required() == is_required, field.name
 
 

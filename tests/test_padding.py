@@ -96,10 +96,13 @@ def test_padding_keeps_the_optimum(seed):
     assert full == pytest.approx(own, rel=1e-6)
 
 
-def test_cropping_undoes_padding(case):
-    sizes = sizes_of(case)
+@pytest.mark.parametrize("has_network", [False, True])
+def test_cropping_undoes_padding(case, has_network):
+    if has_network:
+        case = numbers_only(ucjax.load("new_england39"))
+    sizes, absent = sizes_of(case), "B" if has_network else "ZLXI"
     larger = resized(case, {axis: length + 3 for axis, length in sizes.items()})
-    assert sizes_of(larger) == {axis: length + 3 for axis, length in sizes.items()}
+    assert sizes_of(larger) == {axis: 0 if axis in absent else x + 3 for axis, x in sizes.items()}
     assert_same(resized(larger, sizes), case)
 
 

@@ -131,10 +131,11 @@ class Run:
         of_sweep = self._optimisation if self._is_tiny else Optimisation.PLAIN
         self._sweep = cache(partial(in_search, solver.from_sweep, optimisation=of_sweep))
         self._polish = cache(partial(stage, polish.polish, to_polish))
-        # A tiny case is often settled by its first round, and then needs none of those three.
+        # It begins before the nests, since it can take twice as long to compile.
+        self._judge = stage(_judge, (context, search, candidate), settings=in_rounds)
+        # A tiny case is often settled by its first round, and then needs no nests, sweep or polish.
         if not self._is_tiny:
             self._nests()
-        self._judge = stage(_judge, (context, search, candidate), settings=in_rounds)
         if self._polish_steps and not self._is_tiny:
             self._polish()
         # A network's last stage is long to compile and short to run.

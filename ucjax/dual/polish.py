@@ -13,7 +13,7 @@ from jax.flatten_util import ravel_pytree
 
 from ucjax.dual.lagrangian import admissible, solve_subproblems
 from ucjax.model.problem import Prices, Problem
-from ucjax.model.settings import Shape, monitored_places
+from ucjax.model.settings import Shape
 from ucjax.numerics.arrays import choose
 
 LEAST_STEPS_PER_PRICE, STEPS_PER_PRICE = 5, 60
@@ -34,10 +34,9 @@ class _State(NamedTuple):
     best: tuple[Array, Array]
 
 
-def steps_for(shape: Shape) -> int:
-    """0 with ramps, or if too few are affordable to be of use."""
+def steps_for(shape: Shape, limits: int) -> int:
+    """With so many monitored `limits`. 0 with ramps, or if too few are affordable to be of use."""
     periods, units, fleets, budgets = (shape.sizes[axis] for axis in "TNFB")
-    limits = monitored_places(shape.sizes["L"], 0, 1) if shape.has_network else 0
     prices = periods * (2 + fleets + limits) + budgets
     steps = min(STEPS_PER_PRICE * prices, int(MOST_WORK / (prices**2 + units * periods**2)))
     return steps if steps >= LEAST_STEPS_PER_PRICE * prices and not shape.has_ramps else 0

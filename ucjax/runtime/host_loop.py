@@ -112,7 +112,6 @@ class Run:
     def __init__(self, job: Job, options: Options, device: jax.Device, watcher: Watcher) -> None:
         self._job, self._device, self._watcher = job, device, watcher
         self._is_tiny = _cells(job) <= TINY_CASE
-        self._polish_steps = np.int32(polish.steps_for(job.shape) if options.polishes else 0)
         of_prices, self._optimisation = _optimisations(job, options)
         stage = partial(
             program, devices=[device], optimisation=self._optimisation, on_compile=watcher.compiling
@@ -123,6 +122,9 @@ class Run:
         inputs = (job.case, job.request, job.warm)
         self._init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
         context, search, dual_values = self._init.out_info
+        monitored = context.ascent.monitored
+        steps = polish.steps_for(job.shape, 0 if monitored is None else len(monitored.element))
+        self._polish_steps = np.int32(steps if options.polishes else 0)
         prices, candidate = context.ascent.prices, Candidate(search.best.on, search.best.modes)
         to_polish = (context.problem, prices, context.price_scale, self._polish_steps)
         in_search = partial(stage, arguments=(context, search), settings=in_rounds)

@@ -44,7 +44,8 @@ def sharpened(case: Case, solution: Solution) -> Solution:
     """On the host, with exact convex-hull prices where those are affordable."""
     numbers, shape = checked(case)
     solution = jax.tree.map(np.asarray, solution)
-    if not (steps := polish.steps_for(shape)):
+    codes = solution.multipliers.limit_codes
+    if not (steps := polish.steps_for(shape, limits=0 if codes is None else len(codes))):
         return solution
     numbers, bare = padded(numbers), dataclasses.replace(solution, proof=None)  # one program serves
     arguments = (numbers, resized(bare, sizes_of(numbers)), np.int32(steps))

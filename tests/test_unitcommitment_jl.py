@@ -101,6 +101,13 @@ def test_the_network_is_pooled_only_on_request(tmp_path):
     assert case["notes"][0].startswith("The network was ignored")
 
 
+@pytest.mark.parametrize(("limit", "beyond"), [(20, 0), (100, 200)])
+def test_an_initial_power_that_misses_a_limit_by_rounding_is_at_it(tmp_path, limit, beyond):
+    document = instance({"Initial power (MW)": np.nextafter(limit, beyond)})
+    unit = read(tmp_path, document)["thermal_generators"]["g1"]
+    assert (unit["power_output_t0"], unit["power_output_minimum"]) == (limit, 20)
+
+
 def branch(keys=()):
     return LINE["l1"] | {key.replace("~", "flow limit"): x for key, x in dict(keys).items()}
 

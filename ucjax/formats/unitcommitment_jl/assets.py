@@ -1,5 +1,6 @@
 """UnitCommitment.jl's assets as ours. Its costs and ramps are per step, and ours per hour."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ucjax.formats.findings import Feature, Findings, compact, is_constant
 from ucjax.formats.json_file import Document
 
 _OFF = 1e-3  # MW; UnitCommitment.jl allows a unit that is off this much initial power
+_ROUNDING = 1e-12  # relative; published files miss a limit in the last digit of an initial power
 
 EXPANSION = Feature(
     "capacity expansion", "remove the candidates, or set their investment cost to 0"
@@ -57,7 +59,10 @@ class Converter:
             "power_output_t0": 0 if status < 0 and abs(power) <= _OFF else power,
             "startup": [{"lag": a, "cost": b} for a, b in zip(delays, costs, strict=True)],
         }
-        low = unit["power_output_minimum"]
+        low, high = unit["power_output_minimum"], unit["power_output_maximum"]
+        for limit in (x for x in (low, high) if status > 0 and isinstance(x, float)):
+            if math.isclose(power, limit, rel_tol=_ROUNDING):
+                unit["power_output_t0"] = power = limit
         if status > 0 and isinstance(low, float) and power < low:
             # As in real files. Only a minimum given per period leaves the time before it free.
             unit["power_output_minimum"] = [low] * self._periods

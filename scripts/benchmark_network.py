@@ -23,6 +23,7 @@ from ucjax.formats.json_file import read_json
 FIRST_SEED = 100  # lower ones were used in tuning
 PRICED_CELLS = 40  # buses and periods of a case at which prices are compared
 TANGENTS_FOR_PRICES = 400
+SAME_COST = 1e-6  # relative
 SAME_PRICE = 1e-3  # relative; the tangents' slopes are about as far apart
 
 
@@ -148,25 +149,38 @@ def folder_of_cases(options: argparse.Namespace) -> None:
         print_row(*case_row(options.folder / name, references.get(name), options))
 
 
-def peer(options: argparse.Namespace) -> None:
-    began = time.monotonic()
-    if "buses" not in (case := read_case(options.case)):
-        sys.exit(f"{options.case}: has no network")
-    model = Peer(case, keeps_all=options.all_shortfalls, seed=options.seed)
+def race_row(path: Path, options: argparse.Namespace) -> list[str]:
+    """First ucjax, and then the peer until it has a valid schedule as cheap."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "result.json")
+        ours, result = timed_command("solve", path, "--no-prove", "--out", out), read_json(out)
+    if not result.keys() >= {"cost", "buses"}:
+        sys.exit(f"{path}: has no network, or ucjax found no schedule")
+    began, target = time.monotonic(), result["cost"] + SAME_COST * abs(result["cost"])
+    model = Peer(read_case(path), keeps_all=options.all_shortfalls, seed=options.seed)
     built = time.monotonic() - began
-    race = model.race(options.target, began, options.time_limit, options.gap)
+    race = model.race(target, began, options.patience * ours.seconds, options.gap)
+    more = "more than " * (race.cost > target)
+    return [
+        path.name,
+        f"{ours.seconds:.1f} s",
+        f"{result['cost']:,.2f}",
+        f"{more}{race.seconds:.1f} s",
+        f"{built:.1f} s",
+        f"{more}{race.seconds / ours.seconds:.1f}",
+        f"{race.cost / result['cost'] - 1:+.3%}" if math.isfinite(race.cost) else "none",
+        f"{race.bound:,.2f}",
+        str(race.rows),
+    ]
+
+
+def beside_the_peer(options: argparse.Namespace) -> None:
     print_head(
-        *("Case", "Target met", "Time", "reading and building", "in HiGHS"),
-        *("Cost", "Bound", "Rows added", "MILP runs"),
+        *("Case", "ucjax", "Its cost", "Peer", "of it building", "Ratio"),
+        *("Peer's best cost", "Its bound", "Rows added"),
     )
-    print_row(
-        Path(options.case).name,
-        "yes" if race.cost <= options.target else "no",
-        *(f"{x:.1f} s" for x in (race.seconds, built, race.highs_seconds)),
-        *(f"{x:,.2f}" for x in (race.cost, race.bound)),
-        race.rows,
-        race.runs,
-    )
+    for path in options.cases:
+        print_row(*race_row(path, options))
 
 
 def main() -> None:
@@ -188,10 +202,9 @@ def main() -> None:
     cases.add_argument("--checker", type=Path, help="a Python script that takes CASE and RESULT")
 
     racing = commands.add_parser("peer", help="HiGHS, with limits added as they are passed")
-    racing.set_defaults(function=peer)
-    racing.add_argument("case")
-    racing.add_argument("--target", type=float, default=-math.inf, help="a cost to stop at")
-    racing.add_argument("--time-limit", type=float, default=3600)
+    racing.set_defaults(function=beside_the_peer)
+    racing.add_argument("cases", type=Path, nargs="+")
+    racing.add_argument("--patience", type=float, default=10, help="its limit, over our time")
     racing.add_argument("--gap", type=float, default=1e-5, help="at which HiGHS gives up")
     racing.add_argument("--seed", type=int, default=0)
     racing.add_argument("--all-shortfalls", action="store_true", help="let every bus shed at once")

@@ -11,6 +11,9 @@ QUICK_FLAGS += f" --xla_disable_hlo_passes={','.join(PASSES_ON_LOOPS)}"
 if jax.__version_info__ < (0, 11):
     QUICK_FLAGS += " --xla_cpu_use_fusion_emitters=false"
 
+# For a traced solve that must meet the passes on loops, as it does in a user's program.
+ALL_PASSES = {"xla_disable_hlo_passes": ""}
+
 # For a process whose cases are so small that it need not run fast.
 UNOPTIMISED = {"XLA_FLAGS": QUICK_FLAGS, "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
 

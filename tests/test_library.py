@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from best_known import BEST_COST
 from helpers import approx, milp_bracket, solved, unit
-from quick_compile import UNOPTIMISED
+from quick_compile import ALL_PASSES, UNOPTIMISED
 from random_cases import random_case
 
 import ucjax
@@ -117,7 +117,7 @@ def test_a_tiny_case_closed_over_by_jit():
     as_by_default = {"xla_cpu_use_fusion_emitters": True} if jax.__version_info__ < (0, 11) else {}
     cost = jax.jit(
         jax.vmap(lambda k: ucjax.solve(case.replace(demand=k * case.demand)).cost),
-        compiler_options=as_by_default,
+        compiler_options=as_by_default | ALL_PASSES,
     )
     low, high = milp_bracket(document, tangents=100)
     assert low * (1 - 1e-8) <= cost(jnp.ones(1))[0] <= high * (1 + 1e-3)

@@ -13,6 +13,7 @@ import pytest
 from helpers import approx, field, milp_bracket, solved, unit, with_field
 from milp import Model, commitment_of
 from network_cases import network_case
+from quick_compile import ALL_PASSES
 
 import ucjax
 from ucjax.formats.build_case import build_case
@@ -242,9 +243,9 @@ def test_a_solve_is_one_program_that_maps_over_limits_and_lowers_for_cuda():
         return ucjax.solve(case.replace(lines=case.lines.replace(limit=limit))).cost
 
     limits = case.lines.limit + np.array([0.0, 10, 30])[:, None, None]
-    program = jax.jit(jax.vmap(cost))
+    program = jax.jit(jax.vmap(cost), compiler_options=ALL_PASSES)
     np.testing.assert_allclose(program(limits), [4800, 4200, 3600], rtol=1e-7)
-    exported = jax.export.export(program, platforms=["cuda"])(limits)
+    exported = jax.export.export(jax.jit(jax.vmap(cost)), platforms=["cuda"])(limits)
     assert "callback" not in exported.mlir_module()
 
 

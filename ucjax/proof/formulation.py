@@ -12,12 +12,12 @@ from ucjax.proof.fleets import FLOWS, Fleet, add_fleet
 from ucjax.proof.leeway import EXACT, Leeway
 from ucjax.proof.monitoring import Monitoring
 from ucjax.proof.network import Network
-from ucjax.proof.power_flow import bus_loads
 from ucjax.proof.reach import most_needed, most_useful_output
 from ucjax.proof.sparse import Arrays, SparseModel, Terms, merged, times
 from ucjax.proof.switching import Switching
 from ucjax.proof.tangents import Tangents
 from ucjax.proof.thermal import add_unit
+from ucjax.results.buses import bus_loads
 
 SCALED_PEAK = 1000  # the power that HiGHS sees at the peak, whatever the case's unit
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import UNLIMITED, Entry, Table, bus_demands, contingencies_of, series_of
+from ucjax.formats.series import UNLIMITED, Entry, Table, contingencies_of, series_of
 from ucjax.model.errors import InputError
+from ucjax.results.buses import bus_loads
 
 LEAST_DETOUR = 1e-6  # the share of a transfer that other paths carry; with less there are none
 LEAST_FACTOR = 1e-10  # less is rounding
@@ -154,9 +155,3 @@ class Grid:
             lost, factors = lost[is_whole], shares[:, is_whole] / detour[is_whole]
             factors[lost, np.arange(len(lost))] = -1
             yield lost, np.where(np.abs(factors) > LEAST_FACTOR, factors, 0)
-
-
-def bus_loads(case: Entry) -> Table:
-    """[Z, T] with losses. A case without buses has one row."""
-    loads: Table = bus_demands(case) * (1 + case.get("loss_fraction", 0))
-    return loads

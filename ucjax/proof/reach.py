@@ -6,7 +6,7 @@ import numpy as np
 
 from ucjax.formats.series import Entry, period_hours, series_of
 from ucjax.proof.fleets import most_flows
-from ucjax.proof.power_flow import bus_loads
+from ucjax.results.buses import bus_loads
 
 SPARE = 4  # times the most that is of use, so that only a unit of no real size is cut down
 

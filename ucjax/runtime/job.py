@@ -53,13 +53,13 @@ class Job(NamedTuple):
     settings: Settings
     shape: Shape  # before padding
 
-    def with_more_room(self, pressure: float = 1) -> "Job | None":
+    def with_more_room(self, pressure: float) -> "Job | None":
         """For a network's limits, of which there were so many times too many. None at the cap."""
         case = with_more_room(self.case, pressure)
         return None if case is None else self._replace(case=case)
 
 
-def with_more_room(case: Case, pressure: float = 1) -> Case | None:
+def with_more_room(case: Case, pressure: float) -> Case | None:
     if case.monitoring_room >= MOST_MONITORING_ROOM:
         return None
     factor = 2 ** math.ceil(math.log2(SPARE_ROOM * max(pressure, 1)))
@@ -119,6 +119,14 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
     if given is None:
         return None
     fields: dict[str, Any] = {}
+
+    def take(name: str, value: Any, expected: tuple[int, ...]) -> None:
+        fields[name] = typed(value, dtype)
+        if fields[name].shape != expected:
+            raise InputError(
+                f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
+            )
+
     for name, field in declarations(Multipliers).items():
         if field.axes == "NT" and not shape.has_ramps:
             continue
@@ -127,24 +135,11 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
         if field.axes == "B" and not shape.sizes["B"]:
             continue
         expected, value = tuple(shape.sizes[axis] for axis in field.axes), getattr(given, name)
-        fields[name] = typed(np.full(expected, np.nan) if value is None else value, dtype)
-        if fields[name].shape != expected:
-            raise InputError(
-                f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
-            )
+        take(name, np.full(expected, np.nan) if value is None else value, expected)
     if shape.has_network and given.limits is not None and given.limit_codes is not None:
-        fields["limits"], fields["limit_codes"] = (
-            typed(x, dtype) for x in (given.limits, given.limit_codes)
-        )
-        places = fields["limit_codes"].shape[:1]
-        for name, expected in (
-            ("limits", (*places, shape.sizes["T"])),
-            ("limit_codes", (*places, 3)),
-        ):
-            if fields[name].shape != expected:
-                raise InputError(
-                    f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
-                )
+        places = typed(given.limit_codes, dtype).shape[:1]
+        take("limits", given.limits, (*places, shape.sizes["T"]))
+        take("limit_codes", given.limit_codes, (*places, 3))
     return dataclasses.replace(Multipliers(), **fields)
 
 

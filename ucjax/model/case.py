@@ -193,6 +193,21 @@ class Thermal(Replaceable):
         made_from=("fixed_on",),
         if_absent=0,
     )
+    outage_from: Array | None = declare(
+        "N",
+        default=None,
+        unit="period",
+        meaning="The first period, from 1, of a forced outage that lasts to the end; 0 for none.",
+        if_absent=0,
+    )
+    quick_start: Array | None = declare(
+        "N",
+        default=None,
+        unit=FLAG,
+        meaning="Whether the unit decides in each scenario of a stochastic commitment.",
+        if_absent=0,
+        is_for_studies=True,
+    )
     bus: Array | None = _bus("N")
 
 

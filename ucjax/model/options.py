@@ -9,6 +9,7 @@ METHODS = {
     "gwo": "grey_wolf",
 }
 DEFAULT_GAP = 1e-4  # as MILP solvers have it
+DEFAULT_CVAR_LEVEL = 0.95  # as in a batch's statistics
 MOST_ROUNDS = 2_000  # of the schedule search; `history.costs` has room for so many
 LONGEST_SOLVE = 2_000  # periods; the work grows with their square
 HIGHS_THREAD = "ucjax-highs"  # the name of the thread in which a proof runs

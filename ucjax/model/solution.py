@@ -143,6 +143,38 @@ class Redispatch(Schedule[Array]):
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class Recourse(Schedule[Array]):
+    """What is done in each scenario under a plan. Every array has a first axis for those."""
+
+    cost: Array  # [scenarios] infinite where the schedule is not valid
+    violation: Array = declare("T")  # as in `Solution`
+    price: Array = declare("T")  # of energy, in that scenario's dispatch
+    is_infeasible: Array  # [scenarios] proven to have no schedule under any plan
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Plan:
+    """One commitment for many scenarios. Its floats carry gradients, at that commitment.
+
+    Unless every scenario has a valid schedule, the costs and `gap` are infinite.
+    """
+
+    status: Array  # [] a `Status`
+    on: Array = declare("NT")  # bool. A quick-start unit's row is only a typical one
+    cost: Array  # [] expected
+    cvar: Array  # [] the expected cost in the dearest scenarios, beyond `cvar_level`
+    objective: Array  # [] (1 - cvar_weight) x cost + cvar_weight x cvar
+    lower_bound: Array  # [] on the objective of any plan
+    gap: Array  # [] (objective - lower_bound) / |lower_bound|
+    rounds: Array  # [] of the search
+    probabilities: Array  # [scenarios] that sum to 1
+    scenarios: Recourse
+    is_crowded: Array | None = None  # [] as in `NetworkPrices`; None without a network
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class SmoothSolution:
     """The optimum of the smoothed relaxation. It is no schedule, and its value is no bound."""
 

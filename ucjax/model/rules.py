@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ucjax.model.case import Thermal
 from ucjax.model.tolerances import TIME_TOLERANCE
-from ucjax.numerics.arrays import BARRED, previous
+from ucjax.numerics.arrays import BARRED, following, previous
 
 
 class Calendar(NamedTuple):
@@ -26,6 +27,9 @@ class Rules(NamedTuple):
     stop_cost: Array  # [T, N] of a run that ends just before period `row`
     idle_cost: Array  # [N] 0, or BARRED where a unit may not stay off throughout
     calendar: Calendar | None
+    # [T, N] a forced outage follows this period, so a run may end here however short it is.
+    is_cut: Array | None = None
+    restart_weight: Array | None = None  # [T, N] on `restart_cost`, by the period of the start
 
     @property
     def can_run(self) -> Array:
@@ -44,6 +48,28 @@ class Rules(NamedTuple):
             for cost in (self.restart_cost, self.first_start_cost, self.stop_cost)
         )
         return self._replace(restart_cost=restart, first_start_cost=first_start, stop_cost=stop)
+
+    def weighted(self, weight: Array) -> "Rules":
+        """With the cost of each switch times the `weight` [T', N] of its period."""
+        rules = self._replace(
+            first_start_cost=scaled_cost(self.first_start_cost, weight),
+            stop_cost=scaled_cost(self.stop_cost, weight),
+        )
+        if len(weight) == 1:
+            return rules._replace(restart_cost=scaled_cost(self.restart_cost, weight))
+        return rules._replace(restart_weight=weight)
+
+
+def scaled_cost(cost: Array, weight: Array | None) -> Array:
+    """What is forbidden stays so."""
+    return cost if weight is None else jnp.where(cost >= BARRED, cost, weight * cost)
+
+
+def failed_periods(thermal: Thermal, periods: int) -> Array | None:
+    """[T, N] those of the forced outages. None if the case has no such field."""
+    if thermal.outage_from is None:
+        return None
+    return (thermal.outage_from > 0) & (np.arange(1, periods + 1)[:, None] >= thermal.outage_from)
 
 
 def switching_rules(
@@ -67,13 +93,15 @@ def switching_rules(
     must_run = (thermal.must_run > 0) & (calendar is None)  # a calendar holds it, outages apart
     too_young = (thermal.time_t0 + time) * (1 + TIME_TOLERANCE) < thermal.time_up_minimum
     may_stop = can_stop & ~must_run & ~(on_t0 & too_young)
+    stop_cost = 0 if thermal.shutdown_cost is None else thermal.shutdown_cost / hours
+    if (has_failed := failed_periods(thermal, len(period))) is not None:
+        may_stop, stop_cost = may_stop | has_failed, jnp.where(has_failed, 0, stop_cost)
     may_idle = jnp.where(on_t0, may_stop[0], ~must_run)
     may_start_first = jnp.where(period == 0, ~on_t0, may_idle)
     if calendar is not None:
         may_start_first &= previous(calendar.last_duty, -1) < 0
         may_idle &= calendar.last_duty[-1] < 0
     up_minimum = jnp.ceil(thermal.time_up_minimum / (hours * (1 + TIME_TOLERANCE)))
-    stop_cost = 0 if thermal.shutdown_cost is None else thermal.shutdown_cost / hours
     first_start_cost = start_cost(time + jnp.where(on_t0, 0, thermal.time_t0))
     return Rules(
         on_t0=on_t0,
@@ -83,6 +111,7 @@ def switching_rules(
         stop_cost=jnp.where(may_stop, stop_cost, BARRED).astype(period.dtype),
         idle_cost=jnp.where(may_idle, 0, BARRED).astype(period.dtype),
         calendar=calendar,
+        is_cut=None if has_failed is None else following(has_failed, False),
     )
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.case import Ramps, Thermal
-from ucjax.model.rules import Calendar, Rules, switching_rules
+from ucjax.model.rules import Calendar, Rules, failed_periods, switching_rules
 from ucjax.model.tolerances import RAMP_TOLERANCE
 from ucjax.numerics.arrays import following, previous, rounding_error
 
@@ -22,7 +22,7 @@ class RampLimits(NamedTuple):
     up: Array  # [N]
     down: Array  # [N]
     first: Array  # [T', N] on p' plus reserve in the first period of a run
-    last: Array  # [N] on p' plus reserve in the last period of a run
+    last: Array  # [N] on p' plus reserve in the last period of a run; [T, N] with forced outages
     stopping: Array  # [T', N] on p' in the last period of a run
     lowest_t0: Array  # [N] the p' before the first period, which differ if it is unknown
     highest_t0: Array  # [N]
@@ -67,9 +67,6 @@ def arrange_units(thermal: Thermal, periods: int, hours: Array) -> Units:
         **dict.fromkeys(("up", "down", "startup", "shutdown"), span + jnp.inf)
     )
     ramps = _ramp_limits(thermal, limits, minimum, span, least, hours)
-    calendar = None
-    if limits_vary or thermal.fixed_on is not None or thermal.fixed_off is not None:
-        calendar = _calendar(thermal, ramps, least, most, high < low, periods)
 
     floor, ceiling = (jnp.broadcast_to(x, (periods, len(span))) for x in (least, most))
     can_start = can_stop = jnp.ones_like(on_t0)
@@ -85,6 +82,15 @@ def arrange_units(thermal: Thermal, periods: int, hours: Array) -> Units:
         restart = jnp.where(on_t0 & (period == 0), 0, ramps.first.max(0) - ramps.up)
         base = jnp.where(restart > ramps.highest_t0, restart, ramps.highest_t0)
         ceiling = jnp.minimum(base + (period + 1) * ramps.up, ceiling)
+
+    if (has_failed := failed_periods(thermal, periods)) is not None:
+        last, stopping = (
+            jnp.where(following(has_failed, False), span, x) for x in (ramps.last, ramps.stopping)
+        )
+        ramps = ramps._replace(last=last, stopping=stopping)
+    calendar = None
+    if limits_vary or any(x is not None for x in (thermal.fixed_on, thermal.fixed_off, has_failed)):
+        calendar = _calendar(thermal, ramps, least, most, high < low, periods)
 
     return Units(
         minimum,
@@ -154,6 +160,8 @@ def _calendar(
     duty = ((thermal.must_run > 0) & ~is_out) | (
         thermal.fixed_on is not None and thermal.fixed_on.T > 0
     )
+    if (has_failed := failed_periods(thermal, periods)) is not None:
+        is_off, duty = is_off | has_failed, duty & ~has_failed
     ramps, least, most = lax.stop_gradient((ramps, least, most))
     slack = RAMP_TOLERANCE + rounding_error(most.max(0))
 

@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.rules import Rules
-from ucjax.numerics.arrays import BARRED, following, previous, smallest_by_halves
+from ucjax.model.rules import Rules, scaled_cost
+from ucjax.numerics.arrays import BARRED, following, previous, rounding_error, smallest_by_halves
 from ucjax.numerics.loops import tight_scan
 
 NEGLIGIBLE_EXPONENT = 50  # exp(-50) is nothing beside 1
@@ -87,14 +87,22 @@ def switching_costs(rules: Rules, on: Array) -> Array:
 
     def step(held: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
         # `held` is 0 until the unit first switches.
-        is_on, switches, first_start, stop = inputs
-        restart = _row_of_each(rules.restart_cost, held)
+        is_on, switches, first_start, stop, is_forced, weight = inputs
+        restart = scaled_cost(_row_of_each(rules.restart_cost, held), weight)
         start = jnp.where(held == 0, first_start, restart)
-        stop = jnp.where((held > 0) & (held < rules.up_minimum), BARRED, stop)
+        too_short = (held > 0) & (held < rules.up_minimum)
+        stop = jnp.where(too_short if is_forced is None else too_short & ~is_forced, BARRED, stop)
         cost = jnp.where(switches, jnp.where(is_on, start, stop), 0)
         return jnp.where(switches, 1, held + (held > 0)), cost
 
-    inputs = (on, on != previous(on, rules.on_t0), rules.first_start_cost, rules.stop_cost)
+    inputs = (
+        on,
+        on != previous(on, rules.on_t0),
+        rules.first_start_cost,
+        rules.stop_cost,
+        None if rules.is_cut is None else previous(rules.is_cut, False),
+        rules.restart_weight,
+    )
     costs = tight_scan(step, jnp.zeros_like(rules.up_minimum), inputs)[1]
     period = jnp.arange(len(on), dtype=jnp.int32)[:, None]
     if (calendar := rules.calendar) is None:
@@ -127,8 +135,9 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
     def step(carry: tuple[Any, ...], inputs: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
         # open_runs[t + 1] is the cost of starting in (or by) t, less the running costs before it.
         ends, open_runs, best_open, running = carry
-        t, latest_start, first_start, middle, first, last, only, dates = inputs
-        restarts = ends + lax.dynamic_slice_in_dim(restart, periods - t, periods)
+        t, latest_start, first_start, middle, first, last, only, dates, weight = inputs
+        window = lax.dynamic_slice_in_dim(restart, periods - t, periods)
+        restarts = ends + scaled_cost(window, weight)
         if calendar is not None:
             restarts = jnp.where(_row_numbers(ends) >= dates[0], restarts, BARRED)
         start = lesser(least_row(restarts, temperature), first_start)
@@ -151,6 +160,8 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
     stop, latest_start = following(rules.stop_cost, 0), _latest_start(rules, periods)
     initial_run = jnp.where(rules.on_t0, 0, barred[0])
     too_short, dates = is_final | (rules.up_minimum > 1), None
+    if rules.is_cut is not None:
+        too_short &= ~rules.is_cut
     if calendar is not None:
         too_short |= (calendar.latest_end[1:] < period[:, None]) | (
             calendar.earliest_start > period[:, None]
@@ -165,6 +176,7 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
         jnp.where(is_final, costs.middle, costs.last + stop),
         jnp.where(too_short, BARRED, costs.only + stop),
         dates,
+        rules.restart_weight,
     )
     open_runs = jnp.broadcast_to(initial_run, (periods + 1, units))
     carry = (barred, open_runs, None if calendar else initial_run, jnp.zeros_like(initial_run))
@@ -185,6 +197,8 @@ def _latest_start(rules: Rules, periods: int) -> Array:
     """Of a run of several periods that ends in t. The horizon may cut any run short."""
     period = jnp.arange(periods, dtype=jnp.int32)[:, None]
     latest = jnp.maximum(period + 1 - jnp.maximum(rules.up_minimum, 2), -1)
+    if rules.is_cut is not None:
+        latest = jnp.where(rules.is_cut, period - 1, latest)
     return jnp.where(period == periods - 1, period, latest)
 
 
@@ -198,6 +212,11 @@ def _walk_back(rules: Rules, tables: _Tables, cost: Array) -> Array:
         in_run, start_by, next_start, target = carry
         t, row = inputs
         restart = _row_of_each(rules.restart_cost, next_start - t - 1)
+        if rules.restart_weight is not None:
+            weight = _row_of_each(rules.restart_weight, jnp.minimum(next_start, periods - 1))
+            restart = scaled_cost(restart, weight)
+            # The product may have been fused into the forward sum, and so rounded otherwise.
+            restart -= rounding_error(jnp.abs(restart) + jnp.abs(target))
         ends = ~in_run & (row.end + jnp.where(next_start < periods, restart, 0) <= target)
         on = in_run | ends
         start_by = jnp.where(ends, row.start_by, start_by)

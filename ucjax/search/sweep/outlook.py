@@ -69,7 +69,10 @@ def _switching(rules: Rules, was_on: Array, since: Array) -> Array:
     held, has_switched = t - since, since >= 0
     restart = rules.restart_cost[jnp.clip(held[..., 0], 0, periods - 1)]
     start = jnp.where(has_switched, restart, rules.first_start_cost[:, None])
-    stop = jnp.where(has_switched & (held < rules.up_minimum), BARRED, rules.stop_cost[:, None])
+    too_short = has_switched & (held < rules.up_minimum)
+    if rules.is_cut is not None:
+        too_short &= ~previous(rules.is_cut, False)[:, None]
+    stop = jnp.where(too_short, BARRED, rules.stop_cost[:, None])
     off, on = jnp.where(was_on, stop, 0), jnp.where(was_on, 0, start)
     if (calendar := rules.calendar) is None:
         off += jnp.where(t == 0, rules.idle_cost, 0)

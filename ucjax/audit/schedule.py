@@ -104,15 +104,19 @@ class _Checks(Books):
         """Also returns the cost of the starts and stops."""
         flags, fixed = self.series(schedule, "on"), self.series(unit, "fixed_on", np.nan)
         on: Flags = flags == 1
-        is_out = self.series(unit, "power_output_maximum") < self.series(
-            unit, "power_output_minimum"
-        )
+        low, high = (self.series(unit, f"power_output_{x}") for x in ("minimum", "maximum"))
+        is_lost = self._is_lost(unit)
+        is_out = (high < low) | is_lost
         self.forbid(name, "'on' is neither 0 nor 1", ~on & (flags != 0))
         self.forbid(name, "is off but must run", ~on & ~is_out & bool(unit.get("must_run")))
         self.forbid(name, "is on during an outage", on & is_out)
-        self.forbid(name, "is off but fixed on", ~on & (fixed == 1))
+        self.forbid(name, "is off but fixed on", ~on & ~is_lost & (fixed == 1))
         self.forbid(name, "is on but fixed off", on & (fixed == 0))
-        return on, self._check_runs(name, unit, on)
+        return on, self._check_runs(name, unit, on[~is_lost])
+
+    def _is_lost(self, unit: Entry) -> Flags:
+        """In a forced outage. The unit's horizon ends before it, so its onset is not a stop."""
+        return np.arange(1, self.periods + 1) >= (unit.get("outage_from") or np.inf)
 
     def check_unit(self, name: str, unit: Entry, schedule: Entry) -> Account:
         (on, cost), power = (
@@ -124,11 +128,13 @@ class _Checks(Books):
         is_known = power_t0 != "unknown"
         power_t0 = power_t0 if is_known else 0.0
         switch = np.diff(on.astype(int), prepend=was_on, append=on[-1])
+        is_lost = self._is_lost(unit)
+        switch[:-1][is_lost] = 0
         starts, stops = switch[:-1] > 0, switch[:-1] < 0
 
         # A start ramps up from the minimum, and a stop down to it.
         rise = np.diff(power, prepend=power_t0) - starts * low + stops * np.append(low[0], low[:-1])
-        exempt = (starts | stops) & bool(unit.get("ramps_while_running_only"))
+        exempt = is_lost | ((starts | stops) & bool(unit.get("ramps_while_running_only")))
         exempt[0] |= not is_known
         up, down = (
             np.where(exempt, np.inf, self.hours * unit.get(f"ramp_{way}_limit", np.inf))

@@ -23,7 +23,7 @@ from ucjax.model.case import (
     ShortfallPrices,
     Thermal,
 )
-from ucjax.model.fields import FLAG, GROUP_KEYS, Declaration, declarations
+from ucjax.model.fields import FLAG, GROUP_KEYS, PERIOD, Declaration, declarations
 from ucjax.model.grid import Buses, Interfaces, Lines, Links, Topology
 
 
@@ -78,7 +78,7 @@ def _plain_field(field: Declaration, entries: Sequence[Entry], periods: int) -> 
         table = series_of([{key: x} for x in values], key, periods)
     else:
         table = _by_period_if_any_is(values)
-    if field.is_optional and field.unit == FLAG and not table.any():
+    if field.is_optional and field.unit in (FLAG, PERIOD) and not table.any():
         return None
     is_of_the_system = field.fixed_axes in ("", "T")
     return _array(table[0] if is_of_the_system else table)

@@ -11,7 +11,7 @@ from ucjax.formats.series import UNLIMITED
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.case import Budgets, Case, Names, Thermal
 from ucjax.model.errors import InputError
-from ucjax.model.fields import FLAG, GROUP_KEYS, declarations
+from ucjax.model.fields import FLAG, GROUP_KEYS, PERIOD, declarations
 from ucjax.model.grid import Interfaces, Lines, Links, Topology, demand_at
 from ucjax.model.shapes import in_full, sizes_of
 
@@ -95,6 +95,9 @@ def _plain_keys(part: Any, row: int | None = None) -> Document:
         if field.unit == FLAG:
             if own.any() or not field.is_optional:
                 entry[key] = _series((own > 0).astype(int))
+        elif field.unit == PERIOD:
+            if period := own.item():
+                entry[key] = int(period) if period.is_integer() else period
         elif np.isfinite(own).any():  # a file says "no limit" and "unknown" by leaving a key out
             entry[key] = _series(own)
     return entry

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document
+from ucjax.formats.series import forced_out
 from ucjax.formats.validation import Location, Problem
 
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
@@ -117,6 +118,7 @@ def _initial_power(unit: Document) -> Iterator[str]:
 def _fixed_periods(unit: Document) -> Iterator[str]:
     if "fixed_on" in unit:
         fixed, is_out = np.array(unit["fixed_on"], float), np.greater(*_limits(unit))
+        fixed[forced_out([unit], len(fixed))[0]] = np.nan
         for t in np.flatnonzero((fixed == 1) & is_out)[:1]:
             yield f"fixed_on is 1 in period {t + 1}, where the maximum is under the minimum"
         for t in np.flatnonzero((fixed == 0) & ~is_out & bool(unit.get("must_run")))[:1]:
@@ -132,7 +134,7 @@ _RULES: dict[str, list[tuple[Rule, tuple[str, ...]]]] = {
         (_curve_span, (*_OUTPUT, "piecewise_production")),
         (_initial_time, ("unit_on_t0", "time_up_t0", "time_down_t0")),
         (_initial_power, (*_OUTPUT, "unit_on_t0", "power_output_t0")),
-        (_fixed_periods, (*_OUTPUT, "fixed_on", "must_run")),
+        (_fixed_periods, (*_OUTPUT, "fixed_on", "must_run", "outage_from")),
     ],
     "renewable_generators": [(partial(_order, "power_output_"), _OUTPUT)],
     "ev_fleets": [(partial(_order, "energy_"), ("energy_minimum", "energy_maximum"))],

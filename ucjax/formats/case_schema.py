@@ -45,6 +45,13 @@ def _zero_or_one(value: Any) -> int:
     return int(value)
 
 
+def _period_or_zero(value: float, info: ValidationInfo) -> float:
+    periods = (info.context or {}).get("periods") or MOST_PERIODS
+    if not (value.is_integer() and 0 <= value <= periods):
+        raise ValueError(f"expected a whole period from 1 to {periods}, or 0 for none")
+    return value
+
+
 def _or_unknown(value: Any, check: Any) -> Any:
     return value if value == "unknown" else check(value)
 
@@ -98,6 +105,9 @@ def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
 
 
 Flag = Annotated[int, PlainValidator(_zero_or_one), WithJsonSchema({"enum": [0, 1, False, True]})]
+PeriodOrZero = Annotated[
+    Finite, AfterValidator(_period_or_zero), WithJsonSchema({"type": "integer", "minimum": 0})
+]
 Share = Annotated[Finite, Field(ge=0, le=1)]
 Positive = Annotated[Finite, Field(gt=0, le=1e12)]
 Efficiency = Annotated[Finite, Field(gt=0, le=1)]
@@ -155,6 +165,8 @@ class _Unit(_Asset):
     shutdown_cost: Amount = ABSENT
     must_run: Flag = ABSENT
     fixed_on: Annotated[list[Flag | None], WrapValidator(one_per_period)] = ABSENT
+    outage_from: PeriodOrZero = ABSENT
+    quick_start: Flag = ABSENT
 
 
 class _Plant(_Asset):

@@ -23,6 +23,12 @@ def series_of(entries: list[Entry], key: str, periods: int, default: Any = 0) ->
     return table
 
 
+def forced_out(units: list[Entry], periods: int) -> Table:
+    """[N, T] whether each unit's `outage_from` has come."""
+    first = np.array([unit.get("outage_from") or np.inf for unit in units], float)
+    return np.arange(1, periods + 1) >= first[:, None]
+
+
 def bus_demands(case: Entry) -> Table:
     """[Z, T] without losses. A case without buses has one row."""
     periods = int(case["time_periods"])

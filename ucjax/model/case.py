@@ -12,7 +12,7 @@ from typing import Any, Self
 import jax
 from jax import Array
 
-from ucjax.model.fields import FLAG, Replaceable, declare
+from ucjax.model.fields import FLAG, PERIOD, Replaceable, declare
 from ucjax.model.grid import (
     Buses,
     Interfaces,
@@ -196,7 +196,7 @@ class Thermal(Replaceable):
     outage_from: Array | None = declare(
         "N",
         default=None,
-        unit="period",
+        unit=PERIOD,
         meaning="The first period, from 1, of a forced outage that lasts to the end; 0 for none.",
         if_absent=0,
     )

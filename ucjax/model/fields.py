@@ -38,6 +38,7 @@ GROUP_KEYS = {
 }
 TIME_IF_IT_VARIES = "(T)"
 FLAG = "0 or 1"  # in the place of a unit
+PERIOD = "period"  # likewise: the number of a period, from 1, or 0 for none
 
 
 class Replaceable:

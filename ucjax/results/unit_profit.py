@@ -89,9 +89,11 @@ class _Search:
             )
 
             if t + 1 < periods:
-                ripe = runs.may_end_in <= t
+                is_cut = table.is_cut_after[:, t]
+                ripe = (runs.may_end_in <= t) | is_cut[runs.unit]
                 ending, profit = self._step(runs.only(ripe), t, down[ripe], stops=True)
-                np.maximum.at(ended[:, t], ending.unit, profit - self.stop_cost[ending.unit])
+                stop_cost = (self.stop_cost * ~is_cut)[ending.unit]
+                np.maximum.at(ended[:, t], ending.unit, profit - stop_cost)
             runs, profit = self._step(runs, t, down, stops=False)
             ended[table.has_duty[:, t], :t] = never_on[table.has_duty[:, t]] = -np.inf
             survives = np.isfinite(never_on) | np.isfinite(ended).any(1)
@@ -105,7 +107,7 @@ class _Search:
         """The runs that get through period t, and the best profit of each."""
         table, unit, price = self.table, runs.unit, self.reserve_price[t]
         up, ceiling = table.up[unit], table.high[unit, t]
-        ceiling = np.minimum(ceiling, table.last_cap[unit]) if stops else ceiling
+        ceiling = np.minimum(ceiling, table.last_cap[unit, t]) if stops else ceiling
         cap = np.minimum(ceiling, table.stop_cap[unit, t]) if stops else ceiling
         # Reserve reaches up to the ceiling, or to one ramp above the last output.
         rate = np.full(len(unit), price)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, Table, forced_out, period_hours, series_of
 from ucjax.model.tolerances import TIME_TOLERANCE
 
 
@@ -16,18 +16,15 @@ class UnitTable(NamedTuple):
     up: Table  # [N] per period; finite, like all the caps
     down: Table  # [N]
     start_cap: Table  # [N, T] on output plus reserve in the first period of a run
-    last_cap: Table  # [N] on output plus reserve in the last
+    last_cap: Table  # [N, T] on output plus reserve in the last
     stop_cap: Table  # [N, T] on output in the last
-    on_t0: Table  # [N]
+    is_cut_after: Table  # [N, T] a forced outage follows, which ends any run for free
+    on_t0: Table  # [N] false for a unit that is forced out from the first period
     lowest_t0: Table  # [N] the output before period 1; a range if it is unknown
     highest_t0: Table  # [N]
     up_periods: Table  # [N]
     locked_periods: Table  # [N] for which the initial state must last
-
-    @property
-    def may_stop_at_once(self) -> Table:
-        is_low: Table = self.lowest_t0 <= self.stop_cap[:, 0] + 1e-6
-        return is_low & (self.locked_periods <= 0)
+    may_stop_at_once: Table  # [N]
 
 
 def in_periods(time: Any, hours: float) -> Table:
@@ -42,7 +39,8 @@ def unit_table(case: Entry, units: list[Entry]) -> UnitTable:
         return np.array([unit.get(key, default) for unit in units], float)
 
     low, high = (series_of(units, f"power_output_{x}", periods) for x in ("minimum", "maximum"))
-    fixed, on_t0 = series_of(units, "fixed_on", periods, np.nan), column("unit_on_t0") > 0
+    fixed, is_lost = series_of(units, "fixed_on", periods, np.nan), forced_out(units, periods)
+    on_t0 = (column("unit_on_t0") > 0) & ~is_lost[:, 0]
     given = [
         unit.get("power_output_t0", first) for unit, first in zip(units, low[:, 0], strict=True)
     ]
@@ -56,19 +54,25 @@ def unit_table(case: Entry, units: list[Entry]) -> UnitTable:
     spared = (widest * column("ramps_while_running_only"))[:, None]
     held = np.where(on_t0, column("time_up_t0"), column("time_down_t0"))
     needed = np.where(on_t0, column("time_up_minimum"), column("time_down_minimum"))
+    locked = in_periods(needed - held * (1 + TIME_TOLERANCE), hours)
+    has_duty = ((column("must_run") > 0)[:, None] & (high >= low)) | (fixed == 1)
+    stop_cap = np.minimum(shutdown[:, None], low + down[:, None] + spared)
+    is_cut_after = np.diff(is_lost, append=is_lost[:, -1:])
     return UnitTable(
         low=low,
         high=high,
-        is_barred=(high < low) | (fixed == 0),
-        has_duty=((column("must_run") > 0)[:, None] & (high >= low)) | (fixed == 1),
+        is_barred=(high < low) | (fixed == 0) | is_lost,
+        has_duty=has_duty & ~is_lost,
         up=up,
         down=down,
         start_cap=np.minimum(startup[:, None], low + up[:, None] + spared),
-        last_cap=shutdown,
-        stop_cap=np.minimum(shutdown[:, None], low + down[:, None] + spared),
+        last_cap=np.where(is_cut_after, widest[:, None], shutdown[:, None]),
+        stop_cap=np.where(is_cut_after, widest[:, None], stop_cap),
+        is_cut_after=is_cut_after,
         on_t0=on_t0,
         lowest_t0=power_t0,
         highest_t0=np.where(is_unknown, widest, power_t0),
         up_periods=in_periods(column("time_up_minimum"), hours),
-        locked_periods=in_periods(needed - held * (1 + TIME_TOLERANCE), hours),
+        locked_periods=np.minimum(locked, (~is_lost).sum(1)),
+        may_stop_at_once=(power_t0 <= stop_cap[:, 0] + 1e-6) & (locked <= 0),
     )

@@ -16,7 +16,7 @@ COUNT = units({"count": 1, "no": 1, "#": 1})
 _LOOSE = [(RAMP, "mw"), (HOURLY_COST, "$"), (PRICE, "$/mw"), (SQUARE_PRICE, "$/mw2")]
 _LOOSE += [(FLOW, unit.lower()) for unit in ENERGY]
 
-FLAGS = {"must_run", "unit_on_t0", "ramps_while_running_only", "fixed_on"}
+FLAGS = {"must_run", "unit_on_t0", "ramps_while_running_only", "fixed_on", "quick_start"}
 POINTS = range(1, MOST_CURVE_POINTS + 1)
 REMARK = Term("remarks, comment, comments, note, notes, description")
 _REMARKS = {
@@ -74,6 +74,8 @@ UNITS = Vocabulary(
         "ramps_while_running_only": Term(),
         "must_run": Term(),
         "fixed_on": Term(),
+        "outage_from": Term("forced outage from, out from", {}),
+        "quick_start": Term("fast start"),
         **{f"mw_{k}": Term("", POWER) for k in POINTS},
         **{f"cost_{k}": Term("", HOURLY_COST) for k in POINTS},
         **{f"startup_lag_{k}": Term("", HOURS) for k in POINTS},

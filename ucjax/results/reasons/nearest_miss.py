@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.audit.schedule import audit
-from ucjax.formats.series import Entry, series_of
+from ucjax.formats.series import Entry, forced_out, series_of
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.network_miss import network_misses
@@ -45,6 +45,7 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
         np.array([x[k] for x in verdict.accounts["thermal_generators"].values()]) for k in (0, 1)
     )
     high = series_of(list(units.values()), "power_output_maximum", periods)
+    high[forced_out(list(units.values()), periods)] = 0
     held_back, fleets = high - power - reserve, list(case.get("ev_fleets", ()))
     missing = series_of([case], "reserves", periods)[0] - verdict.reserve
     unused = "off or held back by a ramp, start-up or shut-down limit"

@@ -43,7 +43,8 @@ def unit_reach(table: UnitTable) -> UnitReach:
 
     cap = ceiling.copy()
     for t in range(periods - 2, -1, -1):
-        ceiling[:, t] = np.minimum(ceiling[:, t], np.where(may[:, t + 1], np.inf, table.last_cap))
+        last_cap = np.where(may[:, t + 1], np.inf, table.last_cap[:, t])
+        ceiling[:, t] = np.minimum(ceiling[:, t], last_cap)
         going_on = may[:, t + 1] * (cap[:, t + 1] + table.down)
         cap[:, t] = np.minimum(
             ceiling[:, t], np.maximum(going_on, ~must[:, t + 1] * table.stop_cap[:, t])

@@ -57,6 +57,10 @@ def window_of(case: Case, first: int, periods: int, seam: Seam) -> Case:
     """`case` holds NumPy arrays. The budgets stay whole: see `with_budget_shares`."""
     window = in_periods(case, slice(first, first + periods))
     units = window.thermal
+    if units.outage_from is not None:
+        # An outage that has begun goes on, and one beyond the window is not seen yet.
+        is_seen = (units.outage_from > 0) & (units.outage_from <= first + periods)
+        units = units.replace(outage_from=is_seen * (units.outage_from - first).clip(min=1))
     if seam.planned is not None:
         needs_reserve = first > 0 and case.reserves[first - 1] > 0
         units = _resumed(units, seam, seam.planned, needs_reserve)

@@ -12,6 +12,8 @@ def scenario_case(case: Entry, scenario: Entry) -> Entry:
     varied = case | {key: scenario[key] for key in ("demand", "reserves") if key in scenario}
     if "buses" in case and "demand" in scenario:
         varied = _with_bus_demands(varied, _in_proportion(bus_demands(case), scenario["demand"]))
+    if "bus_demand" in scenario:
+        varied = _with_bus_demands(varied, scenario["bus_demand"])
     for field, (group, change) in _CHANGES.items():
         if field in scenario:
             assets = zip(varied.get(group, {}).items(), scenario[field], strict=True)
@@ -76,6 +78,11 @@ def _with_outage(_unit: Entry, is_out: float) -> Entry:
     return never if is_out else {}
 
 
+def _with_outage_from(unit: Entry, period: float) -> Entry:
+    periods = [int(x) for x in (unit.get("outage_from"), period) if x]
+    return {"outage_from": min(periods)} if periods else {}
+
+
 def _with_size(fleet: Entry, factor: float) -> Entry:
     amounts = [key for key in fleet if "energy" in key or key.endswith(("_minimum", "_maximum"))]
     return {key: np.multiply(factor, fleet[key]) for key in amounts}
@@ -89,6 +96,7 @@ _CHANGES: dict[str, tuple[str, Any]] = {
     "renewable_maximum": ("renewable_generators", _with_output),
     "fuel_price": ("thermal_generators", _with_fuel_price),
     "outage": ("thermal_generators", _with_outage),
+    "outage_from": ("thermal_generators", _with_outage_from),
     "fleet_size": ("ev_fleets", _with_size),
     "fleet_availability": ("ev_fleets", _with_availability),
 }

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document
-from ucjax.formats.sheets.headings import POWER, key_of, split_unit, unit_size
+from ucjax.formats.series import bus_demands
+from ucjax.formats.sheets.headings import POWER, SHARE, key_of, split_unit, unit_size
 from ucjax.formats.sheets.numbers import is_number
 from ucjax.model.quantities import QUANTITIES, Fields
 
-POWER_FIELDS = ("demand", "reserves", "renewable_maximum")
+POWER_FIELDS = ("demand", "reserves", "renewable_maximum", "bus_demand")
+PROBABILITY = "probability"  # the one column that is no field of a scenario
 _NAME_HEADINGS = ("", "id", "name", "scenario", "scenarioid", "scenarioname")
 
 
@@ -20,19 +22,29 @@ class Column(NamedTuple):
     heading: str
     field: str
     place: tuple[int, ...]  # within one scenario
-    scale: float = 1  # of its unit, in MW
+    scale: float = 1  # of its unit, in MW or as a share
 
 
 def demand_columns(periods: int) -> list[Column]:
     return [Column(f"period {t + 1}", "demand", (t,)) for t in range(periods)]
 
 
+def is_probability(heading: str) -> bool:
+    return key_of(split_unit(heading)[0]) in (PROBABILITY, "probabilities")
+
+
+def is_name(heading: str) -> bool:
+    return key_of(heading) in _NAME_HEADINGS and (not heading or heading[0].isalpha())
+
+
 def is_header(cells: list[str]) -> bool:
     """A row of data with a slip in it must never pass as one, or it would be dropped."""
     first, *labels = (cell.strip() for cell in cells)
-    is_named = key_of(first) in _NAME_HEADINGS and (not first or first[0].isalpha())
+    is_named = is_name(first)
     if not labels:
         return False
+    if any(map(is_probability, labels)) or (is_probability(first) and is_name(labels[0])):
+        return True
     if labels in ([str(t + start) for t in range(len(labels))] for start in (0, 1)):
         return is_named or len(labels) > 3
     are_words = all(
@@ -52,6 +64,11 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
     }
     for heading in map(str.strip, headings):
         label, unit = split_unit(heading)
+        if is_probability(heading):
+            if (share := unit_size(unit or "pu", SHARE)) is None:
+                problems.append(f"column {heading!r}: its unit is not understood; expected %")
+            columns.append(Column(heading, PROBABILITY, (), float(share or 1)))
+            continue
         if (size := unit_size(unit, POWER)) is None:
             label, size = heading, POWER["MW"]
         if re.match(r"[A-Za-z_ ]+:", heading):
@@ -65,7 +82,18 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
             columns.append(Column(heading, "demand", (len(plain),), float(size)))
             plain.append(label)
     if len(plain) not in (0, periods):
-        problems.append(f"has {len(plain)} demand columns, but the case has {periods} periods")
+        alike = [x for x in plain if re.match(r"prob|weight|chance|p$", key_of(x))]
+        hint = f"; if {alike[0]!r} holds probabilities, call it {PROBABILITY}" if alike else ""
+        problems.append(
+            f"has {len(plain)} demand columns, but the case has {periods} periods{hint}"
+        )
+    if {"demand", "bus_demand"} <= (fields := {column.field for column in columns}):
+        problems.append("has columns of both demand and bus_demand; keep one kind")
+    if fields == {PROBABILITY}:
+        problems.append(
+            "has only names and probabilities, so its scenarios vary nothing; add the demand in "
+            "each period, or columns such as outage:NAME"
+        )
     numbers = [
         int(match[1]) for heading in plain if (match := re.fullmatch(r"\D*(\d{1,9})", heading))
     ]
@@ -87,6 +115,8 @@ def _named_column(
     field = "_".join(heading.partition(":")[0].lower().split())
     if (quantity := QUANTITIES.get(field)) is None:
         raise ValueError(f"unknown field; expected one of {', '.join(QUANTITIES)}")
+    if field == "bus_demand" and not rows["buses"]:
+        raise ValueError("the case has no buses; give the demand of the whole system")
     rest = (label if field in POWER_FIELDS else heading).partition(":")[2]
     place: tuple[int, ...] = ()
     if quantity.by_period:
@@ -123,9 +153,11 @@ def _unchanged(field: str, case: Document) -> NDArray[np.float64]:
     quantity, periods = QUANTITIES[field], int(case["time_periods"])
     if not quantity.group:
         return np.full(periods, case.get(field, 0), float)
+    if field == "bus_demand":
+        return bus_demands(case)
     assets = case[quantity.group].values()
     if field == "renewable_maximum":
         return np.array(
             [np.full(periods, plant["power_output_maximum"], float) for plant in assets]
         )
-    return np.full(quantity.shape(len(assets), periods), not quantity.is_flag, float)
+    return np.full(quantity.shape(len(assets), periods), quantity.padding, float)

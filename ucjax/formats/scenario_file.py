@@ -11,18 +11,23 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ucjax.formats.csv_file import CsvRows
 from ucjax.formats.input_file import Decoder, opened
 from ucjax.formats.json_file import Document
+from ucjax.formats.probabilities import decimal_places, normalised
 from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.scenario_columns import (
     POWER_FIELDS,
+    PROBABILITY,
     Column,
     demand_columns,
     fields_of,
     header_columns,
     is_header,
+    is_name,
+    is_probability,
 )
 from ucjax.formats.series import bus_demands
 from ucjax.formats.sheets import numbers
@@ -30,25 +35,35 @@ from ucjax.formats.sheets.reading import is_workbook, sheets_in
 from ucjax.formats.sheets.sheet import Row, Value, text_of
 from ucjax.formats.sheets.table import MOST_TITLE_ROWS
 from ucjax.formats.validation import MOST_LISTED, refuse
-from ucjax.model.quantities import QUANTITIES, Fields
+from ucjax.model.quantities import QUANTITIES, Fields, Quantity
 
 # 1.000 is taken for a possible thousand where the case's own demand is this many times more.
 _SUSPECT_RATIO = 30
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?")
+_PROBABILITY = Quantity("", "a probability from 0 to 1", most=1)
 
 
 class ScenarioFile:
-    """The numbers wait in `spool`, a scratch file: memory stays flat, and edits do no harm."""
+    """The numbers wait in `spool`, a scratch file: memory stays flat, and edits do no harm.
+
+    `probabilities` add up to 1, or are None if the file has no such column.
+    """
 
     def __init__(
         self, path: Path, case: Document, spool: IO[bytes], options: ReadOptions = DEFAULTS
     ) -> None:
         self._case, self._spool, self.notes = case, spool, list[str]()
         self._peak = float(np.abs(bus_demands(case).sum(0)).max())
+        self._quantities = {
+            name: quantity.for_horizon(int(case["time_periods"]))
+            for name, quantity in (QUANTITIES | {PROBABILITY: _PROBABILITY}).items()
+        }
         self._mark, rows = _mark_and_rows(path, options, self.notes)
         rows = self._after_header(path, rows)
+        self._varied = [x for x in self._columns if x.field != PROBABILITY]
+        self._chances, self._places = list[float](), list[int]()
 
-        digest = hashlib.sha256(repr([(x.field, x.place) for x in self._columns]).encode())
+        digest = hashlib.sha256(repr([(x.field, x.place) for x in self._varied]).encode())
         lines, problems = dict[str, int](), list[str]()
         sum_above = 0.0
         for line, cells in rows:
@@ -67,13 +82,20 @@ class ScenarioFile:
             spool.write(values.tobytes())
             digest.update(repr(name).encode() + values.tobytes())
         refuse(path, problems or ([] if lines and self._columns else ["holds no scenario"]))
+        self.probabilities: NDArray[np.float64] | None = None
+        if self._chances:
+            try:
+                self.probabilities = normalised(self._chances, self._places, self.notes, path)
+            except ValueError as error:
+                refuse(path, [str(error)])
+            digest.update(PROBABILITY.encode() + np.array(self._chances).tobytes())
         self.names, self.fingerprint = list(lines), digest.hexdigest()
 
     def fields(self, rows: range) -> Fields:
-        row_bytes = 8 * len(self._columns)
+        row_bytes = 8 * len(self._varied)
         self._spool.seek(rows.start * row_bytes)
         values = np.frombuffer(self._spool.read(len(rows) * row_bytes)).reshape(len(rows), -1)
-        return fields_of(values, self._columns, self._case)
+        return fields_of(values, self._varied, self._case)
 
     def _after_header(self, path: Path, rows: Iterator[Row]) -> Iterator[Row]:
         """Pass over titles and the header, and find the columns that are left empty."""
@@ -96,30 +118,48 @@ class ScenarioFile:
         used = {i for _, cells in body for i, cell in enumerate(cells) if cell != ""}
         self._empty = set(range(max(used, default=0))) - used
         self._columns = demand_columns(int(self._case["time_periods"]))
+        self._name_is_second = False
         if start is not None:
             (line, cells), problems = body.pop(0), list[str]()
             headings = [text_of(x) for i, x in enumerate(cells) if i not in self._empty]
+            if is_probability(headings[0]):
+                if len(headings) < 2 or not is_name(headings[1]):
+                    cause = "needs a column called scenario, before the probabilities or after them"
+                    refuse(path, [f"line {line}: {cause}"])
+                self._name_is_second, headings[:2] = True, headings[1::-1]
             self._columns = header_columns(headings[1:], self._case, problems)
             refuse(path, [f"line {line}: {problem}" for problem in problems])
         return itertools.chain(body, rows)
 
     def _parse(self, row: list[Value]) -> tuple[str, np.ndarray, list[str]]:
+        """The name, the values that vary, and the faults. A probability is put aside."""
         if self._empty:
             row = [cell for i, cell in enumerate(row) if cell != "" or i not in self._empty]
+        if self._name_is_second:
+            row = [row[1] if len(row) > 1 else "", text_of(row[0]).strip(), *row[2:]]
         name, cells = row[0] if isinstance(row[0], str) else text_of(row[0]), row[1:]
+        if len(cells) + 1 == len(self._columns) and self._columns[-1].field == PROBABILITY:
+            fault = f"has no {self._columns[-1].heading}, or lacks another value before it"
+            return name, np.empty(0), [fault]
         if len(cells) != len(self._columns):
             fault = f"has {len(cells)} values after its name; expected {len(self._columns)}"
             return name, np.empty(0), [fault]
         values, faults = [], []
         for column, cell in zip(self._columns, cells, strict=True):
             try:
-                values.append(self._value(column, cell))
+                value = self._value(column, cell)
             except ValueError as error:
                 faults.append(f"{column.heading}: {error}")
+                continue
+            if column.field == PROBABILITY:
+                self._chances.append(value)
+                self._places.append(decimal_places(value, cell, in_percent=column.scale != 1))
+            else:
+                values.append(value)
         return name, np.array(values), faults
 
     def _value(self, column: Column, cell: Value) -> float:
-        quantity = QUANTITIES[column.field]
+        quantity = self._quantities[column.field]
         try:
             value = self._number(column, cell)
         except numbers.AmbiguousNumberError:
@@ -133,13 +173,14 @@ class ScenarioFile:
         return value
 
     def _number(self, column: Column, cell: Value) -> float:
-        quantity = QUANTITIES[column.field]
+        quantity = self._quantities[column.field]
         if self._mark != "comma" and isinstance(cell, str) and _PLAIN.fullmatch(cell):
             return column.scale * float(cell)  # as most are, and several times quicker
         if quantity.is_flag and not numbers.is_number(cell):
             return float(numbers.flag(cell))
         if (
             column.field not in POWER_FIELDS
+            and not quantity.is_period
             and (share := numbers.percentage(cell, self._mark)) is not None
         ):
             return share
@@ -148,6 +189,7 @@ class ScenarioFile:
         except numbers.AmbiguousNumberError:
             value = column.scale * numbers.number(cell, "point")
             is_suspect = column.field == "demand" and _SUSPECT_RATIO * abs(value) < self._peak
+            is_suspect |= column.field == "bus_demand"  # a bus's load may be of any size
             if is_suspect or "," in text_of(cell):
                 raise
             return value

@@ -2,6 +2,7 @@
 # ruff: noqa: RUF009
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import jax
@@ -9,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from ucjax.model.case import Case, Renewables
+from ucjax.model.case import Case, Renewables, Thermal
 from ucjax.model.errors import InputError
 from ucjax.model.fields import Declaration, declare, map_declared
+from ucjax.model.grid import summed
 from ucjax.model.quantities import QUANTITIES, Fields
 from ucjax.model.shapes import sizes_of
 
@@ -39,12 +41,17 @@ class Scenarios:
     fleet_size: ArrayLike | None = _varied("fleet_size")
     # [scenarios, F, T] share of its maximum power
     fleet_availability: ArrayLike | None = _varied("fleet_availability")
+    # [scenarios, N] the period, from 1, from which a unit is forced out; 0 for none
+    outage_from: ArrayLike | None = _varied("outage_from")
+    # [scenarios, Z, T] MW at each bus of a network, in the place of `demand`
+    bus_demand: ArrayLike | None = _varied("bus_demand")
 
     def apply(self, case: Case) -> Case:
         """The case in one scenario, whose fields lack the first axis, as under `jax.vmap`."""
         given = {
             name: jnp.asarray(value, case.demand.dtype) for name, value in _given(self).items()
         }
+        _check_demands(case, given)
 
         def vary(value: Any, field: Declaration) -> Any:
             # Transposed, so that one number per asset spreads over the field's other axes.
@@ -60,6 +67,12 @@ class Scenarios:
             case = case.replace(
                 renewables=_with_maximum(case.renewables, given["renewable_maximum"])
             )
+        if "outage_from" in given:
+            case = case.replace(thermal=_with_outages(case.thermal, given["outage_from"]))
+        if "bus_demand" in given and case.buses is not None:
+            buses = summed(case.buses.replace(demand=given["bus_demand"]), len(case.demand))
+            reserves = given.get("reserves", case.reserves)
+            return case.replace(buses=buses, demand=buses.demand_total, reserves=reserves)
         return case.replace(
             demand=given.get("demand", case.demand), reserves=given.get("reserves", case.reserves)
         )
@@ -71,6 +84,21 @@ def _with_maximum(plants: Renewables, most: jax.Array) -> Renewables:
     return plants.replace(minimum=least, maximum=most)
 
 
+def _with_outages(units: Thermal, first: jax.Array) -> Thermal:
+    """The earlier of the case's own outage and the scenario's holds."""
+    if units.outage_from is not None:
+        own = jnp.asarray(units.outage_from, first.dtype)
+        first = jnp.where((own > 0) & ((first == 0) | (own < first)), own, first)
+    return units.replace(outage_from=first)
+
+
+def _check_demands(case: Case, given: Collection[str]) -> None:
+    if "bus_demand" in given and case.buses is None:
+        raise InputError("scenarios.bus_demand: the case has no buses; give demand instead")
+    if "bus_demand" in given and "demand" in given:
+        raise InputError("scenarios: give demand or bus_demand, not both")
+
+
 def _given(scenarios: Scenarios) -> dict[str, ArrayLike]:
     return {name: value for name, value in vars(scenarios).items() if value is not None}
 
@@ -78,9 +106,10 @@ def _given(scenarios: Scenarios) -> dict[str, ArrayLike]:
 def checked_arrays(case: Case, scenarios: Scenarios) -> Fields:
     """The fields that are given, in NumPy. Raises `InputError` unless they fit the case."""
     sizes = sizes_of(case)
+    _check_demands(case, _given(scenarios))
     fields: Fields = {}
     for name, value in _given(scenarios).items():
-        quantity = QUANTITIES[name]
+        quantity = QUANTITIES[name].for_horizon(sizes["T"])
         try:
             array = np.asarray(value, float)
         except (TypeError, ValueError) as error:

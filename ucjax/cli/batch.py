@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -9,8 +10,9 @@ from pathlib import Path
 from ucjax.audit.schedule import commitment_faults
 from ucjax.cli.case_input import read_options
 from ucjax.formats.json_file import Document
-from ucjax.formats.result_schema import has_schedule, read_result
+from ucjax.formats.result_schema import has_schedule, read_commitment
 from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.series import forced_out
 from ucjax.formats.validation import refuse
 from ucjax.model.errors import InputError
 from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
@@ -47,7 +49,14 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
             },
             **({"prove": options.prove} if proves else {}),
         }
-        folder = BatchFolder(options.out, case, names, schedules=options.schedules, proves=proves)
+        folder = BatchFolder(
+            options.out,
+            case,
+            names,
+            schedules=options.schedules,
+            proves=proves,
+            probabilities=file.probabilities if file else None,
+        )
         with folder.opened(settings):
             if folder.tally.count < len(names):
                 from ucjax.cli.batch_run import solve_the_rest
@@ -60,14 +69,15 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
 def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
     figures = folder.tally.statistics()
     counts = ", ".join(f"{figures[status]:,} {status}" for status in STATUSES if figures[status])
+    weighted = "; the figures below are weighted by probability" * folder.tally.is_weighted
     lines = [
-        f"scenarios  {figures['scenarios']:,}: {counts}",
+        f"scenarios  {figures['scenarios']:,}: {counts}{weighted}",
         f"shortfall  in {figures['shortfall_chance']:.2%}, load or reserve is not met",
     ]
     spreads = {"cost": "cost", "unserved_energy": "unserved", "reserve_shortfall": "reserve"}
     units = {"cost": "", "unserved_energy": " MWh", "reserve_shortfall": " MWh short"}
     for key, label in spreads.items():
-        if folder.tally.with_schedule and (key == "cost" or figures[f"{key}_maximum"]):
+        if math.isfinite(figures["cost_mean"]) and (key == "cost" or figures[f"{key}_maximum"]):
             mean, low, high, tail = (
                 figures[f"{key}_{x}"] for x in ("mean", "q05", "q95", "cvar95")
             )
@@ -80,8 +90,20 @@ def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
 
 
 def _read_commitment(path: Path, case: Document) -> list[list[float]]:
-    result = read_result(path, case)
+    result = read_commitment(path, case)
     if not has_schedule(result):
         raise InputError(f"{path}: has the status {result['status']}, and no commitment")
-    refuse(path, commitment_faults(case, result))
-    return [result["thermal_generators"][name]["on"] for name in case["thermal_generators"]]
+    on = [result["thermal_generators"][name]["on"] for name in case["thermal_generators"]]
+    refuse(path, _faults_of_what_is_kept(case, on))
+    return on
+
+
+def _faults_of_what_is_kept(case: Document, on: list[list[float]]) -> list[str]:
+    """A forced outage cuts a series short, and a quick start's is only a first guess."""
+    units, kept = case["thermal_generators"], {}
+    is_lost = forced_out(list(units.values()), int(case["time_periods"]))
+    for (name, unit), series, lost in zip(units.items(), on, is_lost, strict=True):
+        if not (unit.get("quick_start") and set(series) <= {0, 1}):
+            kept[name] = {"on": ~lost * series}
+    bound = case | {"thermal_generators": {name: units[name] for name in kept}}
+    return commitment_faults(bound, {"thermal_generators": kept})

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from ucjax.formats.case_schema import ABSENT
 from ucjax.formats.json_file import Document, read_json
 from ucjax.formats.validation import Finite, PerPeriod, Version, refuse, validate
+from ucjax.model.errors import InputError
 
 
 class _Plant(BaseModel):
@@ -65,6 +66,15 @@ class CheckedResult(BaseModel):
     interfaces: Mapping[str, StatedFlow] = {}
 
 
+class _PlannedUnit(BaseModel):
+    on: PerPeriod
+
+
+class _Plan(BaseModel):
+    format_version: Version = ABSENT
+    thermal_generators: dict[str, _PlannedUnit] = {}
+
+
 def has_schedule(result: Document) -> bool:
     return result.get("status") not in ("infeasible", "no_schedule")
 
@@ -72,6 +82,40 @@ def has_schedule(result: Document) -> bool:
 def read_result(path: Path, case: Document) -> Document:
     """Read a result, and make sure that it speaks of this case's assets and periods."""
     result = read_json(path)
+    if _is_plan(result):
+        raise InputError(
+            f"{path}: is a plan, which says when units are on but not what they produce. Test it "
+            "with `ucjax batch CASE SCENARIOS --commitment PLAN`. `ucjax stochastic --schedules` "
+            "writes each scenario's schedule, which can be checked against that scenario's case"
+        )
+    return _checked_result(result, path, case)
+
+
+def read_commitment(path: Path, case: Document) -> Document:
+    """As `read_result`, but a plan will do, of which only the `on` series count."""
+    document = read_json(path)
+    if not _is_plan(document):
+        return _checked_result(document, path, case)
+    validate(_Plan, document, path, int(case["time_periods"]))
+    if has_schedule(document):
+        refuse(path, _mismatches(document, case, "thermal_generators", is_required=True))
+    return document
+
+
+def _is_plan(document: Document) -> bool:
+    units = document.get("thermal_generators")
+    entries = list(units.values()) if isinstance(units, dict) else []
+    only_on = [isinstance(x, dict) and "on" in x and "power" not in x for x in entries]
+    return document.get("kind") == "plan" or (bool(entries) and all(only_on))
+
+
+def _mismatches(result: Document, case: Document, group: str, *, is_required: bool) -> list[str]:
+    wanted, given = case.get(group, {}), result.get(group, {})
+    missing = [f"{group} > {x}: is missing" for x in wanted if is_required and x not in given]
+    return missing + [f"{group} > {x}: is not in the case" for x in given if x not in wanted]
+
+
+def _checked_result(result: Document, path: Path, case: Document) -> Document:
     validate(CheckedResult, result, path, int(case["time_periods"]))
     if has_schedule(result):
         # A case without buses takes the schedule of one that has them, and ignores its network.
@@ -81,9 +125,6 @@ def read_result(path: Path, case: Document) -> Document:
             required, optional = [*required, "links"], [*optional, "buses", "lines", "interfaces"]
         problems = []
         for group in required + optional:
-            wanted, given = case.get(group, {}), result.get(group, {})
-            if group in required:
-                problems += [f"{group} > {x}: is missing" for x in wanted if x not in given]
-            problems += [f"{group} > {x}: is not in the case" for x in given if x not in wanted]
+            problems += _mismatches(result, case, group, is_required=group in required)
         refuse(path, problems)
     return result

@@ -37,17 +37,29 @@ def batch_parts(batch: Document) -> Iterator[str]:
     yield tiles(
         {key: f"{figures[key]:,.0f}" for key in ("scenarios", *STATUSES) if figures.get(key)}
     )
+    probabilities = batch["scenarios"].get("probability")
+    height = "scenarios" if probabilities is None else "probability"
+    weighted = "" if probabilities is None else ", weighted by probability"
     if chance := figures.get("shortfall_chance"):
-        yield paragraphs([f"Load or reserve is not met in {chance:.2%} of the scenarios."], "alert")
+        alert = f"Load or reserve is not met in {chance:.2%} of the scenarios{weighted}."
+        yield paragraphs([alert], "alert")
     for key, title in _SPREADS.items():
-        values = np.array([x for x in batch["scenarios"].get(key, ()) if x is not None])
-        if values.any():
+        column = np.array(batch["scenarios"].get(key, ()), float)
+        has_value = ~np.isnan(column)
+        if (values := column[has_value]).any():
             counts, edges = np.histogram(
-                values, min(MOST_BINS, 2 * int(len(values) ** 0.5) + 1), range=_padded(values)
+                values,
+                min(MOST_BINS, 2 * int(len(values) ** 0.5) + 1),
+                range=_padded(values),
+                weights=None
+                if probabilities is None
+                else np.array(probabilities, float)[has_value],
             )
-            bars = go.Bar(name="scenarios", x=edges[:-1], y=counts, width=np.diff(edges), offset=0)
+            bars = go.Bar(name=height, x=edges[:-1], y=counts, width=np.diff(edges), offset=0)
             marks = {
-                name: figures[k] for x, name in _MARKS.items() if (k := f"{key}_{x}") in figures
+                name: figure
+                for x, name in _MARKS.items()
+                if (figure := figures.get(f"{key}_{x}")) is not None
             }
             spread = (
                 table([list(marks), list(map(wording.number, marks.values()))]) if marks else ""
@@ -56,8 +68,10 @@ def batch_parts(batch: Document) -> Iterator[str]:
                 "showlegend": False,
                 "xaxis_tickformat": ".2%" if key == "gap" else ",~f",
             }
-            caption = f"Over the {len(values):,} scenarios that have a schedule."
-            yield section(title, caption, chart([bars], None, "scenarios", 260, **layout), spread)
+            if probabilities is not None:
+                layout["yaxis_tickformat"] = ".1~%"
+            caption = f"Over the {len(values):,} scenarios that have a schedule{weighted}."
+            yield section(title, caption, chart([bars], None, height, 260, **layout), spread)
 
     units = batch["units"]
     shares = {
@@ -89,7 +103,7 @@ def batch_parts(batch: Document) -> Iterator[str]:
         }
         yield section(
             "Units",
-            "How often each is on.",
+            f"How often each is on{weighted}.",
             chart(traces, None if axis else "units, ranked", None, **layout),
         )
 

@@ -10,6 +10,9 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ucjax.formats.csv_file import Cell, csv_text
 from ucjax.formats.file_names import json_file_names
 from ucjax.formats.json_file import Document, write_json
@@ -17,7 +20,7 @@ from ucjax.formats.output_file import SCRATCH_PATTERN, append_text, write_text, 
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.errors import InputError
 from ucjax.results.progress_folder import claimed
-from ucjax.results.tally import FIGURES, Digest, Tally
+from ucjax.results.tally import FIGURES, PERIODS_ON_IN_EACH, Digest, Tally
 
 ROWS, STATISTICS, UNITS = "summary.csv", "statistics.csv", "units.csv"
 SEARCH_FIGURES = ("dual_bound", "search_cost")  # columns that a batch with proofs adds
@@ -32,13 +35,20 @@ class BatchFolder:
         *,
         schedules: bool,
         proves: bool = False,
+        probabilities: ArrayLike | None = None,
     ) -> None:
         self.path, self._names, self._units = path, names, list(case["thermal_generators"])
         self._files = json_file_names(names) if schedules else []
+        # The columns that are known before any solve. They follow the figures.
+        self._given: dict[str, Sequence[Cell]] = {}
+        if probabilities is not None:
+            self._given["probability"] = np.asarray(probabilities, float).tolist()
+        if self._files:
+            self._given["file"] = self._files
         self._figures = (*FIGURES, *SEARCH_FIGURES * proves)
         self._state = path / "progress"
         self._journal = self._state / "journal.jsonl"
-        self.tally = Tally(len(self._units), int(case["time_periods"]))
+        self.tally = Tally(len(self._units), int(case["time_periods"]), probabilities)
 
     @contextlib.contextmanager
     def opened(self, settings: Document) -> Iterator[None]:
@@ -58,6 +68,8 @@ class BatchFolder:
         first = self.tally.count
         for file, result in zip(self._files[first : first + len(results)], results, strict=False):
             write_json(self.path / file, result)
+        if not self.tally.is_weighted:  # the sums say as much in far less room
+            digest = {key: x for key, x in digest.items() if key != PERIODS_ON_IN_EACH}
         append_text(self._journal, json.dumps({"first": first, **digest}) + "\n")
         append_text(self.path / ROWS, self._count_in(digest))
 
@@ -80,7 +92,7 @@ class BatchFolder:
                 raise InputError(f"{self.path / name}: would be overwritten; choose another --out")
 
     def _replay(self) -> Iterator[str]:
-        yield csv_text([["scenario", "status", *self._figures, *["file"] * bool(self._files)]])
+        yield csv_text([["scenario", "status", *self._figures, *self._given]])
         self._journal.touch()
         with self._journal.open("r+b") as journal:
             for number, line in enumerate(iter(journal.readline, b""), 1):
@@ -92,7 +104,7 @@ class BatchFolder:
                     if digest["first"] != self.tally.count:
                         raise ValueError
                     yield self._count_in(digest)
-                except (ValueError, KeyError, TypeError):
+                except (ValueError, LookupError, TypeError):
                     raise InputError(
                         f"{self._journal}: line {number}: is damaged; delete it and the lines "
                         "after it, and those scenarios will be solved again"
@@ -103,4 +115,4 @@ class BatchFolder:
         rows = slice(self.tally.count, self.tally.count + len(digest["status"]))
         columns = [self._names[rows], *(digest[key] for key in ("status", *self._figures))]
         self.tally.add(digest)
-        return csv_text(zip(*columns, *[self._files[rows]] * bool(self._files), strict=True))
+        return csv_text(zip(*columns, *(x[rows] for x in self._given.values()), strict=True))

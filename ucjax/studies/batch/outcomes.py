@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ucjax.model.solution import Schedule
 from ucjax.model.status import Status
 from ucjax.model.tolerances import SOLVER_TOLERANCE
-from ucjax.results.tally import Digest, Tally
+from ucjax.results.tally import PERIODS_ON_IN_EACH, Digest, Tally
 
 
 @jax.tree_util.register_dataclass
@@ -48,6 +48,7 @@ class Outcomes(Schedule[NDArray[Any]]):
             },
             "periods_on": on.sum((0, 2)).tolist(),
             "scenarios_on": on.any(2).sum(0).tolist(),
+            PERIODS_ON_IN_EACH: on.sum(2).tolist(),
         }
 
     def summary(self) -> dict[str, Any]:

@@ -99,16 +99,22 @@ def tiny_case(seed):
 
 def cheapest_of_all(case):
     """The validator's cost of the best schedule, or infinity."""
+    commitments = itertools.product(*(allowed_series(case, x) for x in case["thermal_generators"]))
+    return min((cheapest_dispatch(case, on) for on in commitments), default=np.inf)
+
+
+def allowed_series(case, name):
+    return [on for on in itertools.product((0, 1), repeat=PERIODS) if _may_run(case, name, on)]
+
+
+def cheapest_dispatch(case, on):
+    """Over the fleet's modes. `on` has an allowed series for each unit."""
     fleet = case["ev_fleets"]["cars"]
-    commitments = [
-        [on for on in itertools.product((0, 1), repeat=PERIODS) if _may_run(case, name, on)]
-        for name in case["thermal_generators"]
-    ]
     # A fleet without a minimum can idle in that mode.
     kinds = (-1, 1, 0) if "charge_minimum" in fleet and "discharge_minimum" in fleet else (-1, 1)
     modes = list(itertools.product(*(kinds if x else (0,) for x in fleet["charge_maximum"])))
     costs = [np.inf]
-    for *on, mode in itertools.product(*commitments, modes):
+    for mode in modes:
         if (schedule := _Dispatch(case, on, mode).schedule()) is not None:
             verdict = audit(case, schedule)
             assert verdict.faults == []
@@ -204,6 +210,8 @@ class _Dispatch:
         given = unit.get("power_output_t0", low[0]) if was_on else 0
         power_t0 = 0 if given == "unknown" else given
         change = np.diff(on, prepend=was_on, append=on[-1])
+        has_failed = np.arange(1, PERIODS + 1) >= (unit.get("outage_from") or np.inf)
+        change[:-1][has_failed] = 0
         starts, stops, ends = change[:-1] > 0, change[:-1] < 0, change[1:] < 0
         start_cap, stop_cap = (unit.get(f"ramp_{x}_limit", np.inf) for x in ("startup", "shutdown"))
         caps = [on * high, np.where(starts, start_cap, np.inf), np.where(ends, stop_cap, np.inf)]
@@ -215,6 +223,7 @@ class _Dispatch:
         rise = power - before + at_minimum[:, None] * self._one
         is_free = (starts | stops) & bool(unit.get("ramps_while_running_only"))
         is_free[0] |= given == "unknown"
+        is_free |= has_failed
         up, down = (self._hours * unit.get(f"ramp_{x}_limit", np.inf) for x in ("up", "down"))
         self._limit(rise + reserve, -np.inf, np.where(is_free | (on == 0), np.inf, up))
         self._limit(rise, np.where(is_free, -np.inf, -down), np.inf)

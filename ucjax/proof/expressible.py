@@ -25,7 +25,7 @@ KNOWN_KEYS = {
         *("time_up_minimum", "time_down_minimum"),
         *("unit_on_t0", "time_up_t0", "time_down_t0", "power_output_t0"),
         *("ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_limit"),
-        *("ramps_while_running_only", "bus"),
+        *("ramps_while_running_only", "bus", "outage_from", "quick_start"),
     },
     "piecewise_production": {"mw", "cost"},
     "quadratic_production": {"quadratic", "linear", "constant"},

@@ -33,6 +33,7 @@ class Milp:
     """The case must have passed `check_expressible`.
 
     `monitoring` has the limits after an outage that get rows. By default they all do.
+    `model` is added to, so that several cases can be parts of one MILP.
     """
 
     def __init__(
@@ -41,9 +42,10 @@ class Milp:
         tangents: Tangents,
         leeway: Leeway = EXACT,
         monitoring: Monitoring | None = None,
+        model: SparseModel | None = None,
     ) -> None:
         self._case, self._hours = case, period_hours(case)
-        self.model = SparseModel(int(case["time_periods"]))
+        self.model = model or SparseModel(int(case["time_periods"]))
         self._reserve = [Terms() for _ in range(self.model.periods)]
         # By bus and period. A case without buses has one, whose name is None.
         self._supply = {bus: [Terms() for _ in self._reserve] for bus in case.get("buses", [None])}
@@ -114,6 +116,7 @@ class Milp:
         units = self._case["thermal_generators"].values()
         for columns, unit, own in zip(self._units, units, on.astype(int), strict=True):
             change = np.diff(own, prepend=int(unit["unit_on_t0"]))
+            change[columns.horizon :] = 0
             values[[columns.on, columns.start, columns.stop]] = own, change > 0, change < 0
         for fleet, flows in zip(self._fleets, np.stack([charge, discharge], 1), strict=True):
             # Of a fleet that idles, the mode that has no minimum.

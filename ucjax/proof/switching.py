@@ -20,6 +20,13 @@ class Switching(NamedTuple):
     start: list[int]
     stop: list[int]
     shortest_run: int  # in periods
+    horizon: int  # the periods before a forced outage. After them every column is 0
+
+
+def horizon_of(unit: Entry, periods: int) -> int:
+    """A forced outage is no stop: the unit's rules end there, as they do after the last period."""
+    first_out = int(unit.get("outage_from", 0))
+    return min(first_out - 1, periods) if first_out > 0 else periods
 
 
 def add_switching(
@@ -38,19 +45,21 @@ def add_switching(
     fixed = np.array(unit.get("fixed_on", np.nan), float)
     must = (locked & bool(was_on)) | (~is_out & bool(unit.get("must_run"))) | (fixed == 1)
     may = ~(locked & (not was_on)) & ~is_out & (fixed != 0)
+    horizon = horizon_of(unit, periods)
+    works = np.arange(periods) < horizon
 
     tiers = sorted(unit.get("startup") or [{"lag": 0, "cost": 0}], key=lambda tier: tier["lag"])
-    on = model.add_series("on", label, must, may, running_cost, is_whole=True)
-    start = model.add_series("start", label, 0, 1, tiers[-1]["cost"], is_whole=True)
-    stop = model.add_series("stop", label, 0, 1, unit.get("shutdown_cost", 0), is_whole=True)
-    for t in range(periods):
+    on = model.add_series("on", label, must & works, may & works, running_cost, is_whole=True)
+    start = model.add_series("start", label, 0, works, tiers[-1]["cost"], is_whole=True)
+    stop = model.add_series("stop", label, 0, works, unit.get("shutdown_cost", 0), is_whole=True)
+    for t in range(horizon):
         before, known = ([(on[t - 1], -1.0)], 0) if t else ([], was_on)
         change = [(on[t], 1), *before, (start[t], -1), (stop[t], 1)]
         model.add_row(("switch", label, t), change, known, known)
         starts, stops = start[max(t - up + 1, 0) : t + 1], stop[max(t - down + 1, 0) : t + 1]
         model.add_row(("minup", label, t), [*ones(starts), (on[t], -1)], upper=0)
         model.add_row(("mindown", label, t), [*ones(stops), (on[t], 1)], upper=1)
-    switching = Switching(on, start, stop, up)
+    switching = Switching(on, start, stop, up, horizon)
     if len(tiers) > 1:
         _add_tiers(model, label, unit, hours, tiers, switching, down)
     return switching

@@ -95,7 +95,7 @@ def _add_ramps(
     above: list[Terms],
 ) -> list[Terms]:
     """Returns the reserve, which ramps limit too."""
-    (low, span), (on, start, stop, shortest_run) = limits, switching
+    (low, span), (on, start, stop, shortest_run, horizon) = limits, switching
     power_t0 = unit.get("power_output_t0", low[0]) if unit["unit_on_t0"] else low[0]
     is_known = power_t0 != "unknown"
     above_t0 = power_t0 - low[0] if is_known else 0
@@ -120,7 +120,7 @@ def _add_ramps(
             cuts = {"startcap": starting, "stopcap": stopping}
         for kind, cut in cuts.items():
             model.add_row((kind, label, t), [*top, (on[t], -span[t]), *cut], upper=0)
-        if not (t or is_known):
+        if t >= horizon or not (t or is_known):
             continue
         # While a unit runs, a rise in its minimum uses up ramp.
         before, known, shift = (above[t - 1], 0, low[t] - low[t - 1]) if t else ([], above_t0, 0)

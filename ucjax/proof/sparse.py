@@ -67,6 +67,12 @@ class SparseModel:
             block[0, t] = block[1, t]
         return list(range(first, first + self.periods))
 
+    def add_column(self, name: Name, lower: float, upper: float) -> int:
+        """One that belongs to no period, is continuous, and has no cost."""
+        self._blocks.append(np.array([[lower], [upper], [0], [0], [0]], float))
+        self.column_names.append(name)
+        return len(self.column_names) - 1
+
     def add_row(
         self, name: Name, terms: Terms, lower: float = -math.inf, upper: float = math.inf
     ) -> int:

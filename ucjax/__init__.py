@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ucjax.studies.batch.sampler import sample_scenarios
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
     from ucjax.studies.smooth import solve_smooth
+    from ucjax.studies.stochastic.sources import reduce_scenarios, scenarios_from_history
 
 __version__ = "0.6.0"
 __all__ = [
@@ -38,7 +39,9 @@ __all__ = [
     "load_result",
     "prove",
     "redispatch",
+    "reduce_scenarios",
     "sample_scenarios",
+    "scenarios_from_history",
     "solve",
     "solve_batch",
     "solve_rolling",
@@ -66,6 +69,8 @@ _HOMES = {
     "solve": "runtime.library",
     "solve_batch": "studies.batch.library",
     "solve_smooth": "studies.smooth",
+    "reduce_scenarios": "studies.stochastic.sources",
+    "scenarios_from_history": "studies.stochastic.sources",
 }
 
 

@@ -1,0 +1,1 @@
+"""One commitment for many scenarios: where they come from, and whether it was worth it."""

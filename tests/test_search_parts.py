@@ -22,7 +22,7 @@ from ucjax.model.problem import prepare
 from ucjax.model.settings import DispatchSettings, SearchSettings
 from ucjax.model.shapes import numbers_only
 from ucjax.numerics import draws
-from ucjax.search import flight, surrogate
+from ucjax.search import flight, surrogate, switching
 from ucjax.search.cuts import cut_prices, cuts_at
 from ucjax.search.nests import Judge, Nest, better_of
 from ucjax.search.price_grid import Anchors, trial_prices
@@ -362,7 +362,7 @@ def test_movers_never_meet_and_the_best_one_always_moves(has_ramps):
     changes = rng.random((200, PERIODS, UNITS)) < 0.15
     savings = rng.choice(np.float32([0, 1, 1, 2, 3]), (200, UNITS))  # with ties
     found = np.array(
-        jax.vmap(functools.partial(flight.movers, has_ramps=has_ramps))(changes, savings)
+        jax.vmap(functools.partial(switching.movers, has_ramps=has_ramps))(changes, savings)
     )
     assert found.sum(1).max() > 2
     for change, saving, moves in zip(changes, savings, found, strict=True):

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from ucjax.formats.library import load, write_to_pypsa
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
-    from ucjax.model.solution import Multipliers, Solution
+    from ucjax.model.solution import Multipliers, Plan, Solution
     from ucjax.model.status import Status
     from ucjax.proof.library import prove
     from ucjax.report.result import Result, load_result
     from ucjax.runtime.library import redispatch, solve
+    from ucjax.runtime.stochastic_library import solve_stochastic
     from ucjax.studies.batch.library import solve_batch
     from ucjax.studies.batch.sampler import sample_scenarios
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
@@ -28,6 +29,7 @@ __all__ = [
     "Case",
     "InputError",
     "Multipliers",
+    "Plan",
     "Result",
     "Scenarios",
     "Solution",
@@ -46,6 +48,7 @@ __all__ = [
     "solve_batch",
     "solve_rolling",
     "solve_smooth",
+    "solve_stochastic",
     "write_to_pypsa",
 ]
 
@@ -59,6 +62,7 @@ _HOMES = {
     "Case": "model.case",
     "Multipliers": "model.solution",
     "Scenarios": "model.scenarios",
+    "Plan": "model.solution",
     "Solution": "model.solution",
     "Status": "model.status",
     "load": "formats.library",
@@ -71,6 +75,7 @@ _HOMES = {
     "solve_smooth": "studies.smooth",
     "reduce_scenarios": "studies.stochastic.sources",
     "scenarios_from_history": "studies.stochastic.sources",
+    "solve_stochastic": "runtime.stochastic_library",
 }
 
 

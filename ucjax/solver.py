@@ -140,15 +140,9 @@ def _opening(search: Search) -> Candidate:
 
 
 def from_nests(context: Context, search: Search, settings: Settings) -> Candidate:
-    problem, ascent, reference = context.problem, context.ascent, search.reference
-    if search.watch and ascent.watch and reference.security:
-        latest = search.watch.monitored
-        problem = problem.monitoring(latest, relieved=reference.security.held.relieved)
-        ascent = ascent._replace(
-            prices=rounds.repriced(problem, ascent.prices, ascent.watch, latest)
-        )
-        prices = rounds.repriced(problem, reference.prices, reference.security.held, latest)
-        reference = reference._replace(prices=prices)
+    problem, ascent, reference = rounds.at_watch(
+        context.problem, context.ascent, search.reference, search.watch
+    )
     on, modes = proposal.propose(
         problem,
         ascent,

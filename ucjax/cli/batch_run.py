@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import operator
-import os
 from functools import partial
 
 import jax
@@ -11,7 +10,7 @@ import numpy as np
 
 from ucjax.audit.scenario import scenario_case
 from ucjax.cli.progress import counting
-from ucjax.cli.run import options_of, set_up_jax
+from ucjax.cli.run import make_each_core_a_device, options_of, set_up_jax
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.scenario_file import ScenarioFile
@@ -22,7 +21,7 @@ from ucjax.proof.effort import Effort, Watcher, effort_for
 from ucjax.results.batch_folder import SEARCH_FIGURES, BatchFolder
 from ucjax.results.document import Answer, dispatch_document, search_document
 from ucjax.runtime.devices import devices_of
-from ucjax.runtime.memory import bytes_for, default_chunk_size, host_bytes
+from ucjax.runtime.memory import default_chunk_size
 from ucjax.studies.batch.engine import Answers, batch_job, outcomes_of
 from ucjax.studies.batch.runner import Work, answer_chunks
 from ucjax.studies.batch.sampler import sample
@@ -38,7 +37,7 @@ def solve_the_rest(
     options: argparse.Namespace,
 ) -> None:
     set_up_jax()
-    _make_each_core_a_device(document)
+    make_each_core_a_device(document)
     devices = devices_of("cpu" if options.scheduler else options.device)
     case = build_case(document)
     job = batch_job(case, on, options_of(options), devices[0].platform)
@@ -89,15 +88,3 @@ def _as_reported(answers: Answers, results: list[Document]) -> Answers:
     changed = status != answers["status"]
     figures = {key: np.where(changed, blank, answers[key]) for key, blank in blanks.items()}
     return answers | figures | {"status": status}
-
-
-def _make_each_core_a_device(document: Document) -> None:
-    """One solve keeps about one core busy. A device count that the user chose stands."""
-    if "device_count" in os.environ.get("XLA_FLAGS", "") or "JAX_NUM_CPU_DEVICES" in os.environ:
-        return
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    fitting = max(host_bytes() / 2 / bytes_for(document), 1)
-    with contextlib.suppress(RuntimeError):  # JAX is already running
-        jax.config.update("jax_num_cpu_devices", int(min(cores, fitting)))

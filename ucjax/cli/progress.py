@@ -22,7 +22,8 @@ class Progress:
         self._began, self._quiet = began, quiet
         self._redraws = sys.stderr.isatty()
         self._last_cost = self._proof_cost = math.nan
-        self._proof_shown = began
+        self._proof_shown = self._share_shown = began
+        self._standing = ""
 
     def __enter__(self) -> Self:
         return self
@@ -40,9 +41,18 @@ class Progress:
             return
         self._last_cost = cost
         if math.isfinite(cost):
-            self.say(f"round {rounds}  cost {cost:,.2f}  bound {bound:,.2f}  gap {gap:.3%}")
+            line = f"round {rounds}  cost {cost:,.2f}  bound {bound:,.2f}  gap {gap:.3%}"
         else:
-            self.say(f"round {rounds}  no valid schedule yet")
+            line = f"round {rounds}  no valid schedule yet"
+        self._standing = f"{line}  next: "
+        self.say(line)
+
+    def show_share(self, done: int, count: int, unit: str) -> None:
+        """Of a long round. A log gets a line now and then."""
+        now = time.monotonic()
+        if done < count and (self._redraws or now >= self._share_shown + LOG_SECONDS):
+            self._share_shown = now
+            self.say(f"{self._standing}{done:,} of {count:,} {unit}")
 
     def show_proof(self, nodes: int, cost: float, bound: float) -> None:
         """A log gets a line when the cost changes, and now and then."""

@@ -2,8 +2,10 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
 import math
+import os
 import time
 
 import jax
@@ -12,12 +14,14 @@ from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
+from ucjax.model.solution import Solution
 from ucjax.model.status import ProofEnd
 from ucjax.proof import effort
 from ucjax.results.document import result_document
 from ucjax.runtime import host_loop
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Options
+from ucjax.runtime.memory import bytes_for, host_bytes
 from ucjax.studies.proving import after_search
 
 # Of the time until the search ended. A proof stops so much before the time limit, since what it
@@ -34,17 +38,36 @@ def set_up_jax() -> None:
     atexit.register(gc.freeze)
 
 
+def make_each_core_a_device(document: Document) -> None:
+    """One solve keeps about one core busy. A device count that the user chose stands."""
+    if "device_count" in os.environ.get("XLA_FLAGS", "") or "JAX_NUM_CPU_DEVICES" in os.environ:
+        return
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    fitting = max(host_bytes() / 2 / bytes_for(document), 1)
+    with contextlib.suppress(RuntimeError):  # JAX is already running
+        jax.config.update("jax_num_cpu_devices", int(min(cores, fitting)))
+
+
 def options_of(flags: argparse.Namespace) -> Options:
     return Options(flags.method, flags.gap, flags.rounds, flags.seed)
 
 
 def run(document: Document, flags: argparse.Namespace, began: float) -> Document:
-    """Solve in float64 on the chosen device, and return the audited result."""
+    """The audited result."""
+    return result_document(document, *solved(document, flags, began))
+
+
+def solved(
+    document: Document, flags: argparse.Namespace, began: float
+) -> tuple[Solution, Document]:
+    """In float64 on the chosen device. Also the options that were used, and what stopped it."""
     set_up_jax()
     device = devices_of(flags.device)[0]
     options = options_of(flags)._replace(polishes=True, runs_once=True)
     with jax.default_device(device), Progress(began, quiet=flags.quiet) as progress:
-        watcher = _Watcher(progress, deadline=began + flags.time_limit)
+        watcher = ClockWatcher(progress, deadline=began + flags.time_limit)
         with on_interrupt(watcher.interrupt):
             case = build_case(document)
             solution = host_loop.solve(case, options, watcher=watcher)
@@ -52,10 +75,10 @@ def run(document: Document, flags: argparse.Namespace, began: float) -> Document
                 watcher.leave_room(SHARE_AFTER_PROOF * (time.monotonic() - began))
                 solution = after_search(case, document, solution, options, flags.prove, watcher)
         used = options.used | {"device": device.platform, "stopped_by": watcher.stopped_by}
-        return result_document(document, solution, used)
+        return solution, used
 
 
-class _Watcher(host_loop.Watcher, effort.Watcher):
+class ClockWatcher(host_loop.Watcher, effort.Watcher):
     def __init__(self, progress: Progress, deadline: float) -> None:
         self.stopped_by = "search"
         self._progress, self._deadline = progress, deadline

@@ -11,7 +11,7 @@ that they come near are monitored from then on.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ import optax
 from jax import Array, lax
 
 from ucjax.dual.engines.rule import PriceRule, Turn, with_system
-from ucjax.dual.lagrangian import admissible, solve_subproblems
+from ucjax.dual.lagrangian import Relaxed, admissible, solve_subproblems
 from ucjax.dual.tilt import Tilt
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.network.limit_rows import Monitored
@@ -31,12 +31,21 @@ from ucjax.numerics.arrays import choose
 from ucjax.numerics.draws import uniform_draws
 
 
+class Sharing(Protocol):
+    """A pytree that solves the subproblems of one scenario together with those of the others."""
+
+    def respond(
+        self, problem: Problem, prices: Prices, bias: Array, step_size: Array
+    ) -> tuple[Relaxed, Self]: ...
+
+
 class Ascent(NamedTuple):
     prices: Prices  # the best found
     on_share: Array  # [T, N] the mean of the late commitments, near the relaxation's optimum
     commitment: Array  # [T, N] where the dive ended
     watch: Watch | None = None  # of the limits that the prices are for; None without a network
     pressure: Array | None = None  # [] as in `Screened`
+    sharing: Any = None  # as it was at the best prices
 
     @property
     def monitored(self) -> Monitored | None:
@@ -47,11 +56,12 @@ class _State(NamedTuple):
     prices: Prices
     engine: Any
     adam: optax.OptState
-    best: tuple[Array, Prices]
+    best: tuple[Array, Prices, Sharing | None]
     on: Array
     running_mean: Array
     on_share: Array
     tilt: Tilt | None  # None without a network
+    sharing: Sharing | None
 
 
 class _Step(NamedTuple):
@@ -70,6 +80,7 @@ def ascend(
     key: Array,
     *,
     warm: bool = False,
+    sharing: Sharing | None = None,
 ) -> tuple[Ascent, Array]:
     """Also returns the dual value at each step before the dive."""
     coupling, units, dtype = problem.coupling, problem.units, price_scale.dtype
@@ -86,13 +97,16 @@ def ascend(
         is_diving, size = now.number >= steps, price_scale * now.size
         bias = price_scale * now.proximal_weight * unit_scale * (0.5 - state.running_mean)
         tightened = problem.with_target(problem.coupling.rows.target + is_diving * margin)
-        relaxed = solve_subproblems(tightened, state.prices, bias)
+        if (sharing := state.sharing) is None:
+            relaxed = solve_subproblems(tightened, state.prices, bias)
+        else:
+            relaxed, sharing = sharing.respond(tightened, state.prices, bias, now.size)
         slope, tilt = relaxed.subgradient, state.tilt
         if tilt is not None:
             tilt = tilt.updated(coupling, slope, settings.adam_decays[1])
             slope = tilt.slope_along(coupling, slope)
         direction, adam_state = adam.update(slope, state.adam)
-        direction = _in_proportion(problem, direction, state.prices, price_scale)
+        direction = _in_proportion(problem, direction, state.prices, price_scale, sharing)
         prices = admissible(problem, optax.tree.add_scale(state.prices, size, direction))
         if tilt is not None:
             prices = tilt.followed(coupling, state.prices, prices)
@@ -113,11 +127,12 @@ def ascend(
             prices=prices,
             engine=engine,
             adam=adam_state,
-            best=choose(is_best, (relaxed.value, state.prices), state.best),
+            best=choose(is_best, (relaxed.value, state.prices, state.sharing), state.best),
             on=relaxed.on,
             running_mean=state.running_mean + mean_step,
             on_share=state.on_share + now.share * relaxed.on,
             tilt=tilt,
+            sharing=sharing,
         ), (relaxed.value, relaxed.supply)
 
     engine = None
@@ -127,17 +142,21 @@ def ascend(
         prices=start,
         engine=engine,
         adam=adam.init(start),
-        best=(jnp.asarray(-jnp.inf, dtype), start),
+        best=(jnp.asarray(-jnp.inf, dtype), start, sharing),
         on=jnp.zeros(units.ceiling.shape, bool),
         running_mean=jnp.zeros_like(units.ceiling),
         on_share=jnp.zeros_like(units.ceiling),
         tilt=None if problem.network is None else Tilt.level(coupling),
+        sharing=sharing,
     )
     if problem.network is None:
-        state, by_step = lax.scan(partial(step, problem), state, plan)
-        return Ascent(state.best[1], state.on_share, state.on), by_step[0][:steps]
-    state, watch, pressure, values = _in_blocks(problem, step, state, plan, settings)
-    return Ascent(state.best[1], state.on_share, state.on, watch, pressure), values[:steps]
+        state, traces = lax.scan(partial(step, problem), state, plan)
+        values = traces[0]
+        watch = pressure = None
+    else:
+        state, watch, pressure, values = _in_blocks(problem, step, state, plan, settings)
+    _, prices, sharing = state.best
+    return Ascent(prices, state.on_share, state.on, watch, pressure, sharing), values[:steps]
 
 
 def _in_blocks(
@@ -172,7 +191,7 @@ def _in_blocks(
             x._replace(rows=coupling.with_limits(x.rows, stays * coupling.limits(x.rows)))
             for x in (state.prices, state.best[1])
         )
-        state = state._replace(prices=prices, best=(state.best[0], best))
+        state = state._replace(prices=prices, best=(state.best[0], best, state.best[2]))
         return (state, found.watch), (values, found.pressure)
 
     start = (state, first_watch(network, monitored))
@@ -201,13 +220,14 @@ def _plan(settings: AscentSettings, dtype: Any, *, warm: bool) -> tuple[int, _St
 
 
 def _in_proportion(
-    problem: Problem, direction: Prices, prices: Prices, price_scale: Array
+    problem: Problem, direction: Prices, prices: Prices, price_scale: Array, sharing: Sharing | None
 ) -> Prices:
     """A priced shortfall, or a tight row of another family, can be worth hundreds of typical
-    prices. Such a price, and all prices of its period, then take steps to match."""
+    prices. Such a price, and all prices of its period, then take steps to match. So can a
+    price in one scenario of many, which may have to pay for a start alone."""
     coupling = problem.coupling
     has_slack = coupling.system(coupling.rows.slack_limit)
-    may_soar = coupling.has_others | (has_slack > 0).any()
+    may_soar = (coupling.has_others or sharing is not None) | (has_slack > 0).any()
     stride = jnp.maximum(may_soar * jnp.abs(prices.rows) / price_scale - 1, 1)
     by_period = coupling.system(stride).max(0)
     stride = coupling.joined(jnp.stack([by_period, by_period]), coupling.others(stride))

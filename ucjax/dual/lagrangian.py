@@ -52,11 +52,24 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
 
 def solve_subproblems(problem: Problem, prices: Prices, bias: Array | float = 0.0) -> Relaxed:
     """What every asset does at admissible prices. `bias` [T, N] adds to the cost of being on."""
-    units, coupling, earned = problem.units, problem.coupling, problem.local_prices(prices.rows)
+    units, earned = problem.units, problem.local_prices(prices.rows)
     periods = thermal.priced_periods(units, earned, prices.ramps)
     unit_costs, on = unit_dp.best_schedule(
         units.rules, unit_dp.ByPosition(*(cost + bias for cost in periods.net_cost))
     )
+    return relaxed_at(problem, prices, earned, periods, on, unit_costs)
+
+
+def relaxed_at(
+    problem: Problem,
+    prices: Prices,
+    earned: Supply,
+    periods: thermal.PricedPeriods,
+    on: Array,
+    unit_costs: Array,
+) -> Relaxed:
+    """Once the units have chosen `on`, at these net costs [N]. `earned` are the local prices."""
+    units, coupling = problem.units, problem.coupling
     above = unit_dp.at_position(on, units.rules.on_t0, periods.above)
     reserve = unit_dp.at_position(on, units.rules.on_t0, periods.reserve)
     rest = _solve_the_rest(problem, prices, earned)

@@ -2,7 +2,7 @@
 # ruff: noqa: RUF009
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax
@@ -105,25 +105,31 @@ def _given(scenarios: Scenarios) -> dict[str, ArrayLike]:
 
 def checked_arrays(case: Case, scenarios: Scenarios) -> Fields:
     """The fields that are given, in NumPy. Raises `InputError` unless they fit the case."""
-    sizes = sizes_of(case)
-    _check_demands(case, _given(scenarios))
     fields: Fields = {}
     for name, value in _given(scenarios).items():
-        quantity = QUANTITIES[name].for_horizon(sizes["T"])
         try:
-            array = np.asarray(value, float)
+            fields[name] = np.asarray(value, float)
         except (TypeError, ValueError) as error:
             raise InputError(f"scenarios.{name}: expected an array of numbers: {error}") from None
-        count = next(iter(fields.values()), array).shape[:1] or (1,)
-        shape = (*count, *(sizes[axis] for axis in quantity.axes))
-        if array.shape != shape:
-            raise InputError(f"scenarios.{name} has the shape {array.shape}; expected {shape}")
+    checked_shapes(case, {name: array.shape for name, array in fields.items()})
+    for name, array in fields.items():
+        quantity = QUANTITIES[name].for_horizon(sizes_of(case)["T"])
         if len(bad := np.argwhere(~quantity.allows(array))):
             place = tuple(bad[0].tolist())
             raise InputError(
                 f"scenarios.{name}{list(place)}: expected {quantity.expected}, got {array[place]}"
             )
-        fields[name] = array
-    if not any(map(len, fields.values())):
-        raise InputError("scenarios: there are none; give at least one field, with one row or more")
     return fields
+
+
+def checked_shapes(case: Case, shapes: Mapping[str, tuple[int, ...]]) -> int:
+    """The number of scenarios, from the shapes of the fields that are given."""
+    _check_demands(case, shapes)
+    sizes, (count,) = sizes_of(case), next(iter(shapes.values()), (0,))[:1] or (1,)
+    for name, shape in shapes.items():
+        expected = (count, *(sizes[axis] for axis in QUANTITIES[name].axes))
+        if shape != expected:
+            raise InputError(f"scenarios.{name} has the shape {shape}; expected {expected}")
+    if not count:
+        raise InputError("scenarios: there are none; give at least one field, with one row or more")
+    return count

@@ -122,6 +122,11 @@ class SearchSettings:
     inheriting_share: float = 0.75
     longest_opening: int = 6  # periods in a row whose modes are settled anew
 
+    # Of a stochastic commitment.
+    rated_scenarios: int = 64  # whose surrogates are summed in a round; of more, a sample
+    least_weight_share: float = 1e-3  # of an even weight: an unlikely scenario must be valid too
+    most_weight_spread: float = 1.0  # of a stalled round's random factors on them, as a logarithm
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SweepSettings:
@@ -265,6 +270,11 @@ BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
+STOCHASTIC_ASCENT: dict[str, Any] = {"steps": 1500, "dive_steps": 600}
+STOCHASTIC_STOP = StopSettings(work=60e6, least_rounds=2)
+STOCHASTIC_PATIENCE = {False: 15, True: 40}  # by whether periods are linked
+WITH_MANY_NETWORKS: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "rated_scenarios": 24}
+
 
 def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     engine = METHODS[method]
@@ -302,6 +312,26 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         sweep=None if shape.has_network else SweepSettings(),  # it clears one bus
         stop=SMALL_FLEETS_STOP if shape.sizes["F"] else SMALL_LINKED_STOP,
     )
+
+
+def stochastic_settings_for(shape: Shape, platform: str) -> Settings:
+    """Each scenario has a surrogate of its own, so it gets fewer cuts."""
+    alone = settings_for(shape, "hybrid", platform)
+    search = dataclasses.replace(alone.search, mode_share=0.0, short_flight_share=0.0)
+    if shape.has_network:
+        search = dataclasses.replace(search, **WITH_MANY_NETWORKS)
+    ascent = dataclasses.replace(alone.ascent, **STOCHASTIC_ASCENT)
+    return Settings(ascent=ascent, dispatch=alone.dispatch, search=search, stop=STOCHASTIC_STOP)
+
+
+def stochastic_effort_for(shape: Shape, settings: Settings, scenarios: int) -> Effort:
+    periods, units, segments = (shape.sizes[axis] for axis in "TNS")
+    search, stop = settings.search, settings.stop
+    nest_work = stop.nest_work * min(units, search.free_units) * search.generations
+    work = scenarios * units * (segments + 4 * shape.has_ramps)
+    work += int(min(scenarios, search.rated_scenarios) * nest_work)
+    rounds = min(max(int(stop.work / (periods * work)), stop.least_rounds), stop.most_rounds)
+    return Effort(STOCHASTIC_PATIENCE[shape.is_linked_in_time], rounds, None)
 
 
 def monitored_places(lines: int, islands: int, room: int) -> int:

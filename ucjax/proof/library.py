@@ -31,8 +31,9 @@ from ucjax.results.gaps import gap_between
 from ucjax.results.proof_record import doubts, proof_record
 from ucjax.runtime.devices import device_of
 from ucjax.runtime.job import checked, checked_multipliers
-from ucjax.runtime.library import call, is_tracing
+from ucjax.runtime.library import call
 from ucjax.runtime.padding import padded
+from ucjax.runtime.tracing import is_tracing
 
 LOG = logging.getLogger("ucjax")
 FLOAT32_SLACK = 1e-4  # relative, by which a float32 solution's figures may be off

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+from jax.core import Tracer
 
 from ucjax.model.errors import InputError
 
@@ -16,9 +17,21 @@ def default_device() -> jax.Device:
 
 def device_of(array: Any) -> jax.Device:
     """Where JAX would compute on it."""
-    if getattr(array, "committed", False):
+    if _is_committed(array):
         return min(array.devices(), key=lambda device: device.id)
     return default_device()
+
+
+def devices_for(array: Any) -> list[jax.Device]:
+    """All there are, unless the array or the caller has chosen one."""
+    chosen = jax.config.values["jax_default_device"]
+    if isinstance(chosen, jax.Device) or _is_committed(array):
+        return [device_of(array)]
+    return jax.devices(chosen)
+
+
+def _is_committed(array: Any) -> bool:
+    return not isinstance(array, Tracer) and getattr(array, "committed", False)
 
 
 def devices_of(kind: str) -> list[jax.Device]:

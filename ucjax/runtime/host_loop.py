@@ -17,12 +17,13 @@ from ucjax.dual import polish
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.request import Request, WarmStart
-from ucjax.model.settings import AscentSettings, Settings
+from ucjax.model.settings import AscentSettings, Settings, Shape
 from ucjax.model.shapes import resized
 from ucjax.model.solution import Solution
 from ucjax.runtime.devices import device_of
 from ucjax.runtime.job import Job, Options, job_for
-from ucjax.runtime.programs import LOG, Optimisation, program
+from ucjax.runtime.programs import Optimisation, program
+from ucjax.runtime.room import ROWS_PER_PRICED_ROW, ask_for_room, lacks_room, with_room
 from ucjax.search.rounds import Candidate, Search, Source
 
 # In units x periods. A case that is linked in time counts for more, as its search
@@ -31,7 +32,6 @@ LINKED_WORK = 10
 TINY_CASE = 32
 LITTLE_WORK = 300  # up to which optimised code saves a single solve under half a second
 LARGE_CASE = 15_000  # from which the price search repays the slower emitters
-ROWS_PER_PRICED_ROW = 2  # that a dispatch comes to hold, for each one that the dual prices
 EXACT_GAP = 1e-9  # within which the prices need no polish
 
 
@@ -76,19 +76,11 @@ def solve(
 def searched(
     job: Job, options: Options, device: jax.Device, watcher: Watcher
 ) -> tuple["Run", tuple[solver.Context, Search, Array]]:
-    """A search that lacks room to monitor a network's limits begins again with more."""
-    while True:
+    def search(job: Job) -> tuple[Run, tuple[solver.Context, Search, Array]]:
         run = Run(job, options, device, watcher)
-        try:
-            return run, run.search()
-        except _Crowded as crowded:
-            job = crowded.roomier
-            LOG.info("monitoring %d times the usual number of limits", job.case.monitoring_room)
+        return run, run.search()
 
-
-class _Crowded(Exception):
-    def __init__(self, roomier: Job) -> None:
-        self.roomier = roomier
+    return with_room(search, job)
 
 
 def is_proven_infeasible(
@@ -101,9 +93,13 @@ def is_proven_infeasible(
 
 def optimisation_for(job: Job) -> Optimisation:
     """Of a program that searches prices, and is run often."""
-    if job.shape.has_network:  # whose time is in products, which the emitters do not speed up
+    return optimisation_of_prices(job.shape, _cells(job))
+
+
+def optimisation_of_prices(shape: Shape, cells: int) -> Optimisation:
+    if shape.has_network:  # whose time is in products, which the emitters do not speed up
         return Optimisation.NESTED
-    return Optimisation.FUSED if _cells(job) > LARGE_CASE else Optimisation.PLAIN
+    return Optimisation.FUSED if cells > LARGE_CASE else Optimisation.PLAIN
 
 
 class Run:
@@ -154,7 +150,7 @@ class Run:
         watcher.pricing()
         context, search, dual_values = self._init(job.case, job.request, job.warm)
         if context.ascent.pressure is not None and (pressure := float(context.ascent.pressure)) > 1:
-            self._ask_for_room(ROWS_PER_PRICED_ROW * pressure)
+            ask_for_room(job, ROWS_PER_PRICED_ROW * pressure)
         self._judge.wait()
         if not self._is_tiny:
             self._nests().wait()
@@ -164,22 +160,17 @@ class Run:
         while goes_on:
             search, standing = self._judge(context, search, self._propose(source, context, search))
             number, cost, bound, gap, goes_on, source, crowding = np.asarray(standing).tolist()
-            # Without a clear lack of places, later rounds may yet make do with those there are.
-            lacks_room = crowding > 1 or (crowding and not (goes_on and math.isfinite(cost)))
+            is_crowded = lacks_room(crowding, goes_on, cost)
             latest = Round(int(number), cost, bound, gap)
-            may_go_on = watcher.lets_go_on(latest, is_last=not (goes_on or lacks_room))
-            if may_go_on and lacks_room:
-                self._ask_for_room(crowding)
+            may_go_on = watcher.lets_go_on(latest, is_last=not (goes_on or is_crowded))
+            if may_go_on and is_crowded:
+                ask_for_room(job, crowding)
             goes_on = may_go_on and goes_on
 
         if not (math.isfinite(cost) or context.is_infeasible) and watcher.lets_prove():
             is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)
             context = context._replace(is_infeasible=np.bool_(is_infeasible))
         return context, search, dual_values
-
-    def _ask_for_room(self, pressure: float) -> None:
-        if (roomier := self._job.with_more_room(pressure)) is not None:
-            raise _Crowded(roomier)
 
     def _propose(self, source: Source, context: solver.Context, search: Search) -> Candidate:
         if source == Source.OPENING:  # it needs no program

@@ -18,6 +18,7 @@ from ucjax.model.request import Request, WarmStart
 from ucjax.model.settings import (
     MOST_MONITORING_ROOM,
     SPARE_ROOM,
+    Effort,
     Settings,
     Shape,
     effort_for,
@@ -69,16 +70,26 @@ def with_more_room(case: Case, pressure: float) -> Case | None:
 def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job:
     if options.method not in METHODS:
         raise InputError(f"unknown method {options.method!r}; expected one of {', '.join(METHODS)}")
-    if isinstance(options.rounds, int | float) and not 0 <= options.rounds <= MOST_ROUNDS:
-        raise InputError(f"rounds is {options.rounds}; expected 0 to {MOST_ROUNDS}")
     case, shape = checked(case)
     settings = settings_for(shape, options.method, platform)
-    effort, rounds, spare_rounds = effort_for(shape, settings), options.rounds, 0
+    request = request_for(options, effort_for(shape, settings), shape, case.demand.dtype)
+    warm = WarmStart(
+        multipliers=checked_multipliers(warm.multipliers, shape, case.demand.dtype),
+        on=None if warm.on is None else checked_commitment(warm.on, shape),
+    )
+    case = padded(case)
+    return Job(case, request, resized(warm, sizes_of(case)), settings, shape)
+
+
+def request_for(options: Options, effort: Effort, shape: Shape, dtype: Any) -> Request:
+    if isinstance(options.rounds, int | float) and not 0 <= options.rounds <= MOST_ROUNDS:
+        raise InputError(f"rounds is {options.rounds}; expected 0 to {MOST_ROUNDS}")
+    rounds, spare_rounds = options.rounds, 0
     if rounds is None and options.is_brief and effort.brief_rounds is not None:
         rounds, spare_rounds = effort.brief_rounds, effort.patience
-    request = Request(
+    return Request(
         seed=seed_of(options.seed),
-        gap=typed(options.gap, case.demand.dtype),
+        gap=typed(options.gap, dtype),
         rounds=typed(MOST_ROUNDS if rounds is None else rounds, np.int32),
         spare_rounds=typed(spare_rounds, np.int32),
         is_automatic=typed(rounds is None, bool),
@@ -86,12 +97,6 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
         most_patience=typed(most_patience_for(shape), np.int32),
         most_work=typed(effort.rounds, np.int32),
     )
-    warm = WarmStart(
-        multipliers=checked_multipliers(warm.multipliers, shape, case.demand.dtype),
-        on=None if warm.on is None else checked_commitment(warm.on, shape),
-    )
-    case = padded(case)
-    return Job(case, request, resized(warm, sizes_of(case)), settings, shape)
 
 
 def checked(case: Case) -> tuple[Case, Shape]:

@@ -4,9 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
-from jax import Array, lax
-from jax.core import Tracer
-from jax.extend.core import get_opaque_trace_state
+from jax import Array
 from jax.typing import ArrayLike
 
 from ucjax import solver
@@ -22,6 +20,7 @@ from ucjax.runtime.devices import default_device, device_of
 from ucjax.runtime.job import Options, checked, checked_commitment, job_for, seed_of, with_more_room
 from ucjax.runtime.padding import padded
 from ucjax.runtime.programs import program
+from ucjax.runtime.tracing import is_tracing, values_outside_jit
 from ucjax.search.rounds import Search
 
 _traced_solve = jax.jit(solver.solve, static_argnames="settings")
@@ -60,11 +59,12 @@ def solve(
         WarmStart(multipliers=multipliers, on=commitment),
     )
     if not is_tracing():
-        solution: Solution = _placed(host_loop.solve(case, options, warm), like=case.demand)
+        solution: Solution = placed(host_loop.solve(case, options, warm), like=case.demand)
         return solution
     device = default_device()
     job = job_for(case, options, warm, device.platform)
-    if (values := _values_of({"case": job.case, "request": job.request, "warm": job.warm})) is None:
+    inputs = {"case": job.case, "request": job.request, "warm": job.warm}
+    if (values := values_outside_jit(inputs)) is None:
         solution = _traced_solve(job.case, job.request, job.warm, job.settings)
     else:
         # Only a derivative is being taken. The search is then the very one of a plain call.
@@ -84,13 +84,6 @@ def _traced_finish(
     return solver.finish(case, context, search, context.ascent.prices, dual_values)
 
 
-def _values_of(tree: Any) -> Any:
-    """Its arrays, if they are known: under `jax.grad`, but not under `jit` or `vmap`."""
-    values = jax.tree.map(lambda x: lax.stop_gradient(x) if isinstance(x, Tracer) else x, tree)
-    probe = jax.device_put(0.0)  # a tracer under `jit`, even if the tree holds none
-    return None if any(isinstance(x, Tracer) for x in jax.tree.leaves((values, probe))) else values
-
-
 def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
     """Run the units that are `on` [N, T] at least cost. A pure function, like `solve`.
 
@@ -107,7 +100,7 @@ def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
         if is_tracing() or not result.is_crowded or (roomier := with_more_room(numbers, 2)) is None:
             break
         numbers = roomier
-    cropped: Redispatch = _placed(resized(result, shape.sizes), like=case.demand)
+    cropped: Redispatch = placed(resized(result, shape.sizes), like=case.demand)
     return cropped
 
 
@@ -122,14 +115,7 @@ def call(
         return program(function, arguments, [device], **more)(*arguments)
 
 
-def is_tracing() -> bool:
-    """Also where every argument is a constant, as in a closure under `jax.jit`."""
-    current = get_opaque_trace_state()
-    with jax.core.eval_context():
-        return bool(current != get_opaque_trace_state())
-
-
-def _placed(tree: Any, *, like: Any) -> Any:
+def placed(tree: Any, *, like: Any) -> Any:
     """As JAX arrays beside `like`."""
     if is_tracing():
         return tree

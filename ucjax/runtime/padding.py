@@ -84,9 +84,13 @@ def _in_a_network(axis: str, length: int) -> int:
     return length if length > LARGEST_PADDED_NETWORK else NETWORK[axis].rung_for(length)
 
 
-def padded(case: Case) -> Case:
-    """`case` comes from `numbers_only`. Optional fields that are free to solve are filled in."""
+def padded(case: Case, lengths: Mapping[str, int] | None = None) -> Case:
+    """`case` comes from `numbers_only`. Optional fields that are free to solve are filled in.
+
+    The axes in `lengths` get those, and not their rungs.
+    """
     sizes = padded_sizes(sizes_of(case), plants_have_costs=case.renewables.cost is not None)
+    sizes |= lengths or {}
 
     def fill_in(value: Any, field: Declaration) -> Any:
         if value is not None or not field.is_filled_in:

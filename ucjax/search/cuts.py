@@ -15,25 +15,25 @@ from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import normal_pair
 from ucjax.search.surrogate import Surrogate
-from ucjax.search.switching import Offers, estimate, offers_of
+from ucjax.search.switching import Offers, Rater, offers_of
 
 
 class Cuts(NamedTuple):
-    offers: Offers  # with a first axis K, if K is over 1
+    offers: Rater  # with a first axis K, if K is over 1
     constants: Array  # [K] that each cut's costs leave out, beside the first's
 
-    def one(self, number: Array | int) -> Offers:
+    def one(self, number: Array | int) -> Rater:
         if len(self.constants) == 1:
             return self.offers
-        offers: Offers = jax.tree.map(lambda x: x[number], self.offers)
+        offers: Rater = jax.tree.map(lambda x: x[number], self.offers)
         return offers
 
     def estimate(self, on: Array, penalty: Array) -> tuple[Array, Array]:
         """Each period's running cost [K, T], and its shortfall [T]."""
         if len(self.constants) == 1:
-            cost, shortfall = estimate(self.offers, on, penalty)
+            cost, shortfall = self.offers.estimate(on, penalty)
             return cost[None], shortfall
-        costs, shortfalls = jax.vmap(estimate, (0, None, None))(self.offers, on, penalty)
+        costs, shortfalls = jax.vmap(lambda x: x.estimate(on, penalty))(self.offers)
         return costs, shortfalls[0]
 
 

@@ -9,11 +9,10 @@ from ucjax.model.settings import SearchSettings
 from ucjax.numerics.arrays import following, previous
 from ucjax.numerics.draws import levy_step, normal_pair
 from ucjax.numerics.loops import computed_once
-from ucjax.search.switching import Offers, on_costs
+from ucjax.search.switching import Rater
 from ucjax.subproblems.unit_dp import ByPosition, at_position, best_schedule, switching_costs
 
 LEAST_SAVING = 1e-5  # in typical prices per MW of a unit: less is float32's rounding
-TIE_BREAK = 1e-5  # relative, or identical units would all move at once
 _SINGLE_DRAWS, _DRAWS_PER_PERTURBATION = 5, 5
 
 
@@ -50,7 +49,7 @@ def flight_draws(uniform: Array, settings: SearchSettings) -> FlightDraws:
 
 
 def fly(
-    offers: Offers,
+    offers: Rater,
     on: Array,
     weight: Array,
     price_scale: Array,
@@ -68,7 +67,7 @@ def fly(
         is_strict = step >= settings.responses - settings.strict_responses
         mild = draws.penalty * settings.penalty_growth ** step.astype(jnp.float32)
         penalty = price_scale * jnp.where(is_strict, settings.strict_penalty, mild)
-        costs = on_costs(offers, on, penalty, settings.ramp_memory)
+        costs = offers.on_costs(on, penalty, settings.ramp_memory)
         bias = unit_scale * (settings.strict_penalty * forced + draws.noise)
         bias = jnp.where(is_strict, 0, bias)
         if units.ramps is None:
@@ -79,7 +78,7 @@ def fly(
         now = at_position(on, units.rules.on_t0, costs) + switching_costs(units.rules, on)
         saving = now.sum(0) - least
         saving = jnp.where(saving > LEAST_SAVING * unit_scale, saving, 0)
-        moves = movers(wanted != on, saving, has_ramps=units.ramps is not None)
+        moves = offers.movers(wanted != on, saving)
         moves = jnp.where((step == 0) & is_perturbed.any(), is_perturbed, moves)
         return jnp.where(moves & (step < draws.responses), wanted, on)
 
@@ -106,12 +105,3 @@ def perturbation(on: Array, on_t0: Array, weight: Array, draws: FlightDraws) -> 
         for k in range(most)
     )
     return jnp.sign(forced).astype(jnp.float32)
-
-
-def movers(changes: Array, saving: Array, *, has_ramps: bool) -> Array:
-    """The units [U] that move: each saves the most in every period that it touches."""
-    saving = saving * (1 + TIE_BREAK * jnp.arange(len(saving), dtype=saving.dtype))
-    if has_ramps:
-        changes = changes | previous(changes, False) | following(changes, False)
-    most = jnp.where(changes, saving, 0).max(1, keepdims=True)
-    return (saving > 0) & ~(changes & (saving < most)).any(0)

@@ -12,9 +12,11 @@ from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import uniform_draws
 from ucjax.search import inheritance, neighbours, nests, surrogate
-from ucjax.search.cuts import cut_prices, cuts_at, is_by_period
+from ucjax.search.cuts import Cuts, cut_prices, cuts_at, is_by_period
 from ucjax.search.limit_cuts import limit_cut_prices
 from ucjax.search.memory import Memory, is_tried
+
+FREEDOM_DRAWS = 3
 
 
 def propose(
@@ -33,37 +35,31 @@ def propose(
     `recent_prices` [..., rows] are the other rows'. `tried` is None on a large case. All prices
     must be for the limits that the problem monitors.
     """
-    coupling, units = problem.coupling, reference.on.shape[1]
+    units = reference.on.shape[1]
     free = min(units, settings.free_units)
     for_freedom, for_units, for_cuts, for_nests, for_modes, for_neighbours = uniform_draws(
         key,
-        (3,),
+        (FREEDOM_DRAWS,),
         (units,),
-        (2, len(settings.cut_spreads), recent_prices.shape[-1]),
+        cut_draws_shape(recent_prices, settings),
         nests.draws_shape(free, settings),
         inheritance.draws_shape(reference),
         neighbours.draws_shape(settings),
     )
-    coin, stretch, reach = for_freedom.astype(price_scale.dtype)
     weight = cell_weights(ascent, reference.on, settings) * problem.units.rules.can_run
-    unit_weight = weight.sum(0) + settings.helper_weight * _could_help(problem, reference)
+    unit_weight = weight.sum(0) + settings.helper_weight * could_help(problem, reference)
     chosen = weighted_sample(unit_weight, free, for_units)
-    freedom = surrogate.Freedom(
-        units=chosen,
-        ramp_stretch=(coin < 0.5) * stretch * _most_stretch(problem, reference, settings),
-        fleet_reach=reach**2,  # most gains from a fleet are small shifts
+    cuts = cuts_about(
+        problem,
+        reference,
+        chosen,
+        ascent,
+        recent_prices,
+        price_scale,
+        is_stuck,
+        (for_freedom, for_cuts),
+        settings,
     )
-
-    known = jnp.concatenate([coupling.others(reference.prices.rows)[None], recent_prices])
-    relaxed = coupling.others(ascent.prices.rows).astype(known.dtype)
-    choose_prices = limit_cut_prices if is_by_period(problem) else cut_prices
-    prices = choose_prices(problem, known, relaxed, price_scale, for_cuts, settings)
-    problem = _exaggerated(problem, reference, is_stuck * reach * settings.most_exaggeration)
-    build = partial(
-        surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
-    )
-
-    cuts = cuts_at(prices, build, by_period=is_by_period(problem))
     on = nests.breed(
         cuts,
         reference.on[:, chosen],
@@ -79,6 +75,41 @@ def propose(
         other = neighbours.best_untried(cuts, reference.on, is_old, scale, for_neighbours, settings)
         on = jnp.where(is_old(on), other, on)
     return inheritance.with_modes(problem, reference, on, for_modes, settings)
+
+
+def cut_draws_shape(recent_prices: Array, settings: SearchSettings) -> tuple[int, ...]:
+    return 2, len(settings.cut_spreads), recent_prices.shape[-1]
+
+
+def cuts_about(
+    problem: Problem,
+    reference: Dispatch,
+    chosen: Array,
+    ascent: Ascent,
+    recent_prices: Array,
+    price_scale: Array,
+    is_stuck: Array,
+    draws: tuple[Array, Array],
+    settings: SearchSettings,
+) -> Cuts:
+    """The surrogate cost of switching the `chosen` units. `draws` are for the freedom and cuts."""
+    coupling, (for_freedom, for_cuts) = problem.coupling, draws
+    coin, stretch, reach = for_freedom.astype(price_scale.dtype)
+    freedom = surrogate.Freedom(
+        units=chosen,
+        ramp_stretch=(coin < 0.5) * stretch * _most_stretch(problem, reference, settings),
+        fleet_reach=reach**2,  # most gains from a fleet are small shifts
+    )
+
+    known = jnp.concatenate([coupling.others(reference.prices.rows)[None], recent_prices])
+    relaxed = coupling.others(ascent.prices.rows).astype(known.dtype)
+    choose_prices = limit_cut_prices if is_by_period(problem) else cut_prices
+    prices = choose_prices(problem, known, relaxed, price_scale, for_cuts, settings)
+    problem = _exaggerated(problem, reference, is_stuck * reach * settings.most_exaggeration)
+    build = partial(
+        surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
+    )
+    return cuts_at(prices, build, by_period=is_by_period(problem))
 
 
 def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:
@@ -98,7 +129,7 @@ def weighted_sample(weight: Array, count: int, uniform: Array) -> Array:
     return lax.top_k(weight.astype(jnp.float32) / -jnp.log(uniform), count)[1]
 
 
-def _could_help(problem: Problem, reference: Dispatch) -> Array:
+def could_help(problem: Problem, reference: Dispatch) -> Array:
     """[N] the units that are off in a period in which the reference falls short."""
     rows = problem.coupling.rows
     paid = jnp.where(rows.slack_price > 0, reference.x.slack, 0).sum(0)

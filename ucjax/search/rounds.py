@@ -84,7 +84,22 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
     )
 
 
-def repriced(problem: Problem, prices: Prices, old: Watch, new: Monitored) -> Prices:
+def at_watch(
+    problem: Problem, ascent: Ascent, reference: Dispatch, watch: Watch | None
+) -> tuple[Problem, Ascent, Dispatch]:
+    """With the rows and the prices of the limits that are monitored now."""
+    if not (watch and ascent.watch and reference.security):
+        return problem, ascent, reference
+    latest, held = watch.monitored, reference.security.held
+    problem = problem.monitoring(latest, relieved=held.relieved)
+    return (
+        problem,
+        ascent._replace(prices=_repriced(problem, ascent.prices, ascent.watch, latest)),
+        reference._replace(prices=_repriced(problem, reference.prices, held, latest)),
+    )
+
+
+def _repriced(problem: Problem, prices: Prices, old: Watch, new: Monitored) -> Prices:
     """Without the prices of limits that have lost their place."""
     coupling = problem.coupling
     others = _for_limits(problem, coupling.others(prices.rows), old.monitored, new)
@@ -148,11 +163,14 @@ def judge(
         is_promising = new < best.cost + sweep.promising_share * (best.cost - bound)
         may_stay, steps = (may_stay | is_progress) & is_promising, steps - is_progress
     stays = computed_once(~improved & (moved | ~candidate.is_valid) & may_stay)
-    seen = _having_seen(problem, price_scale, search, candidate, settings)
+    seen = having_seen(
+        problem, price_scale, search.recent_prices, search.watch, candidate, settings
+    )
+    if candidate.security is not None:
+        search = search._replace(crowding=jnp.maximum(search.crowding, candidate.security.crowding))
     return search._replace(
-        recent_prices=jnp.where(is_new, seen.recent_prices, search.recent_prices),
-        watch=choose(is_new, seen.watch, search.watch),
-        crowding=seen.crowding,
+        recent_prices=jnp.where(is_new, seen, search.recent_prices),
+        watch=choose(is_new, candidate.next_watch, search.watch),
         best=best,
         reference=choose(stays, candidate, best),
         rounds=search.rounds + 1,
@@ -163,22 +181,23 @@ def judge(
     )
 
 
-def _having_seen(
-    problem: Problem, price_scale: Array, search: Search, judged: Dispatch, settings: Settings
-) -> Search:
-    """With the prices and the limits of one more dispatch."""
-    recent, newest = search.recent_prices, problem.coupling.others(judged.prices.rows)
-    if search.watch is not None and (security := judged.security) is not None:
+def having_seen(
+    problem: Problem,
+    price_scale: Array,
+    recent: Array,
+    watch: Watch | None,
+    judged: Dispatch,
+    settings: Settings,
+) -> Array:
+    """The `recent` prices, which are for `watch`, with one more dispatch's and for its next."""
+    newest = problem.coupling.others(judged.prices.rows)
+    if watch is not None and (security := judged.security) is not None:
         latest = security.next.monitored
-        recent = _for_limits(problem, recent, search.watch.monitored, latest)
+        recent = _for_limits(problem, recent, watch.monitored, latest)
         newest = _for_limits(problem, newest, security.held.monitored, latest)
-        crowding = jnp.maximum(search.crowding, security.crowding)
-        search = search._replace(watch=security.next, crowding=crowding)
     if is_by_period(problem):
-        recent = with_newest(problem, recent, newest, price_scale, settings.search)
-    else:
-        recent = jnp.concatenate([newest[None], recent[:-1]])
-    return search._replace(recent_prices=recent)
+        return with_newest(problem, recent, newest, price_scale, settings.search)
+    return jnp.concatenate([newest[None], recent[:-1]])
 
 
 def _cost_with_misses(problem: Problem, judged: Dispatch, price: Array) -> Array:

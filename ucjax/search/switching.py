@@ -1,7 +1,7 @@
 """The surrogate cost of a commitment, and what it would cost to switch each unit."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,20 @@ from ucjax.subproblems.thermal import caps_by_position, run_envelope
 from ucjax.subproblems.unit_dp import ByPosition
 
 LEAST_HELD_BACK = 1e-6  # MW
+TIE_BREAK = 1e-5  # relative, or identical units would all move at once
+
+
+class Rater(Protocol):
+    """A pytree that rates commitments [T, U] for the nests. See the functions of the same names."""
+
+    @property
+    def units(self) -> Units: ...
+
+    def estimate(self, on: Array, penalty: Array) -> tuple[Array, Array]: ...
+
+    def on_costs(self, on: Array, penalty: Array, ramp_memory: int) -> ByPosition: ...
+
+    def movers(self, changes: Array, saving: Array) -> Array: ...
 
 
 class Offers(NamedTuple):
@@ -35,6 +49,15 @@ class Offers(NamedTuple):
         """Their costs are those of the first cut."""
         units = self.surrogate.free.units
         return units if self.levels is None else jax.tree.map(lambda x: x[0], units)
+
+    def estimate(self, on: Array, penalty: Array) -> tuple[Array, Array]:
+        return estimate(self, on, penalty)
+
+    def on_costs(self, on: Array, penalty: Array, ramp_memory: int) -> ByPosition:
+        return on_costs(self, on, penalty, ramp_memory)
+
+    def movers(self, changes: Array, saving: Array) -> Array:
+        return movers(changes, saving, has_ramps=self.units.ramps is not None)
 
 
 def offers_of(surrogate: Surrogate) -> Offers:
@@ -118,6 +141,15 @@ def on_costs(offers: Offers, on: Array, penalty: Array, ramp_memory: int) -> ByP
         first=with_later_losses(costs.first, ramps.first, ramps.up, following),
         last=with_later_losses(costs.last, ramps.stopping, ramps.down, previous),
     )
+
+
+def movers(changes: Array, saving: Array, *, has_ramps: bool) -> Array:
+    """The units [U] that move: each saves the most in every period that it touches."""
+    saving = saving * (1 + TIE_BREAK * jnp.arange(len(saving), dtype=saving.dtype))
+    if has_ramps:
+        changes = changes | previous(changes, False) | following(changes, False)
+    most = jnp.where(changes, saving, 0).max(1, keepdims=True)
+    return (saving > 0) & ~(changes & (saving < most)).any(0)
 
 
 @jax.jit  # traced once, for both callers

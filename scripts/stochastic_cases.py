@@ -58,6 +58,11 @@ class Drawn(NamedTuple):
     cvar_weight: float
     cvar_level: float
 
+    @property
+    def risk(self) -> Entry:
+        """As keywords of a solve."""
+        return {"cvar_weight": self.cvar_weight, "cvar_level": self.cvar_level}
+
 
 def draw(family: str, seed: int) -> Drawn:
     kind = FAMILIES[family]

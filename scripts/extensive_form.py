@@ -130,18 +130,22 @@ class ExtensiveForm:
         self._build()
 
     def solve(self, gap: float, time_limit: float, good_enough: float = -math.inf) -> Answer:
-        bound, seconds = -math.inf, 0.0
+        """After new rows it starts from its last commitment, which so outlives the time limit."""
+        bound, seconds, start = -math.inf, 0.0, None
         if self._document.get("contingencies"):  # the LP finds most of the limits that matter
             bound, seconds = self.relaxed(time_limit)
         while True:
-            found, spent = self._run(gap, max(time_limit - seconds, 0.0), good_enough)
+            found, spent = self._run(gap, max(time_limit - seconds, 0.0), good_enough, start)
             bound, seconds = max(bound, found.bound), seconds + spent
             if found.values is None:
                 return Answer(math.inf, bound, None, seconds)
             if not self._passes_new_limit(found.values):
                 self._validate(found.values)
                 return Answer(self._objective(found.values), bound, self._on(found.values), seconds)
-            self._build()
+            choices = found.values[self._arrays.is_whole]
+            self._build()  # which adds no whole column
+            start = np.zeros_like(self._arrays.cost)
+            start[self._arrays.is_whole] = choices
 
     def relaxed(self, time_limit: float = math.inf) -> tuple[float, float]:
         """The bound of the LP without whole numbers, and the seconds that it took."""
@@ -200,7 +204,9 @@ class ExtensiveForm:
             tail = [*costs, (threshold, -money), (excess, -money)]
             model.add_row(("tail", str(s), None), tail, upper=0)
 
-    def _run(self, gap: float, limit: float, good_enough: float) -> tuple[highs.Outcome, float]:
+    def _run(
+        self, gap: float, limit: float, good_enough: float, start: Table | None
+    ) -> tuple[highs.Outcome, float]:
         began, judged = time.perf_counter(), set[float]()
         reached: list[tuple[highs.Outcome, float]] = []
 
@@ -213,7 +219,8 @@ class ExtensiveForm:
             return not reached
 
         options = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "time_limit": float(limit)}
-        found = highs.run(self._arrays, options, None, goes_on)
+        options |= dict.fromkeys(highs.WITH_A_START, True)  # this start may be a poor one
+        found = highs.run(self._arrays, options, start, goes_on)
         return reached[0] if reached else (found, time.perf_counter() - began)
 
     def _passes_new_limit(self, values: Table) -> bool:

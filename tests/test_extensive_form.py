@@ -2,11 +2,12 @@
 
 import functools
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from brute_force import allowed_series, cheapest_dispatch, tiny_case
-from extensive_form import conditional_value_at_risk, solve_extensive
+from extensive_form import ExtensiveForm, conditional_value_at_risk, solve_extensive
 from helpers import unit
 from milp import Model
 from stochastic_cases import FAMILIES, draw
@@ -114,8 +115,9 @@ def test_it_stops_at_a_plan_that_is_good_enough():
     assert found.bound < 0.999 * found.objective < 1e12
 
 
-def test_limits_after_outages_hold_in_every_scenario(monkeypatch):
-    """With every unit quick to start, the scenarios are separate MILPs."""
+@pytest.fixture
+def triangle(monkeypatch):
+    """Its limits after an outage begin without rows."""
     monkeypatch.setattr(monitoring, "FEW_LIMITS", 0)
     ends = {"ab": (60, 70), "bc": (90, 90), "ac": (60, 70)}
     lines = {
@@ -134,10 +136,28 @@ def test_limits_after_outages_hold_in_every_scenario(monkeypatch):
         },
     }
     demands = np.array([[[0, 0], [20, 30], [20, 30]], [[0, 0], [10, 50], [90, 60]]], float)
+    return document, demands
+
+
+def test_limits_after_outages_hold_in_every_scenario(triangle):
+    """With every unit quick to start, the scenarios are separate MILPs."""
+    document, demands = triangle
     separate = [Model(scenario_case(document, {"bus_demand": x})).solve().bound for x in demands]
     assert separate == pytest.approx([1000, 2 * 700 + 70 * 50])
     found = solve_extensive(document, {"bus_demand": demands}, [0.25, 0.75])
     assert found[:2] == pytest.approx([np.dot([0.25, 0.75], separate)] * 2)
+
+
+def test_a_plan_that_passes_a_limit_as_time_runs_out_is_dispatched_again(triangle, monkeypatch):
+    document, demands = triangle
+    document["thermal_generators"]["dear"].update(quick_start=0, must_run=1)
+    # The first run finds no limit in place, and uses up all the time.
+    monkeypatch.setattr(ExtensiveForm, "relaxed", lambda *_: (-np.inf, 0.0))
+    clock = SimpleNamespace(perf_counter=itertools.count(step=60).__next__)
+    monkeypatch.setattr("extensive_form.time", clock)
+    found = solve_extensive(document, {"bus_demand": demands[1:]}, None, time_limit=60)
+    assert found.seconds > 60
+    assert found.objective == pytest.approx(2 * 700 + 70 * 50)
 
 
 @pytest.mark.parametrize("family", [x for x, kind in FAMILIES.items() if kind.is_priced])

@@ -165,6 +165,7 @@ GOOD = stamped(past(2)[0])
         (stamped(OWN, "sun"), "share no series of the case"),
         (stamped(OWN, "wind (knots)"), "its unit is not understood"),
         ([[*row, row[1]] for row in GOOD], "is a second column for wind"),
+        (stamped(np.full(24, np.nan)), "line 1: wind: has no value in any row"),
         ([row[1:] for row in GOOD], "expected a column 'time'"),
         ([*GOOD, GOOD[3]], "line 50: 2030-01-01 02:00 is also the time of line 4"),
         ([*GOOD, ["2030-01-03 00:00", "calm"]], "line 50: wind: expected a number"),

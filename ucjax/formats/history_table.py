@@ -110,6 +110,10 @@ def read_history_table(
     mark = options.decimal or numbers.decimal_marks([(table.sheet, cells)])[0]
     megawatts = functools.partial(_megawatts, mark=mark)
     values = {x: scale * _column(table, i, megawatts) for x, (i, scale) in columns.items()}
+    for series, (index, _) in columns.items():
+        if np.isnan(values[series]).all():
+            place = f"{table.place(table.header_line)}: {table.headings[index]}"
+            raise InputError(f"{place}: has no value in any row; fill the column, or remove it")
     return HistoryTable(table, seconds, step, zone, values, unused)
 
 

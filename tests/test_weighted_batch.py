@@ -13,7 +13,6 @@ from ucjax.formats.case_source import read_case
 from ucjax.model.status import Status
 from ucjax.report import study_pages
 from ucjax.results.batch_folder import BatchFolder
-from ucjax.results.tally import Tally
 from ucjax.studies.batch.outcomes import Outcomes
 
 CASE = {"time_periods": 4, "demand": 50, "thermal_generators": {"a": unit(), "b": unit()}}
@@ -26,7 +25,7 @@ COPIES = np.array([900, 0, 30, 400, 2000, 10, 700, 100, 1500, 60, 300, 0])
 PROBABILITIES = COPIES / COPIES.sum()
 
 
-def digest(rows, costs=COSTS):
+def outcomes(rows, costs=COSTS):
     costs, nothing = np.asarray(costs, float)[rows], 0 * UNSERVED[rows]
     unread = ("power", "renewable_power", "charge", "discharge", "energy")
     return Outcomes(
@@ -39,13 +38,11 @@ def digest(rows, costs=COSTS):
         unserved=UNSERVED[rows],
         surplus=nothing,
         reserve_shortfall=nothing,
-    ).digest()
+    )
 
 
 def figures_of(rows, probabilities=None, costs=COSTS):
-    tally = Tally(2, 4, probabilities)
-    tally.add(digest(rows, costs))
-    return tally.statistics() | tally.unit_shares()
+    return outcomes(rows, costs).summary(probabilities)
 
 
 def test_a_probability_counts_as_so_many_copies():
@@ -87,7 +84,7 @@ def written(path, probabilities, *chunks):
     for rows in chunks:
         folder = BatchFolder(path, CASE, names, schedules=True, probabilities=probabilities)
         with folder.opened({}):
-            folder.add(digest(rows), [])
+            folder.add(outcomes(rows).digest(), [])
             folder.write_statistics()
     return {file.name: file.read_text() for file in path.glob("*.csv")}
 

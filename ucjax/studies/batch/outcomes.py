@@ -6,8 +6,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from ucjax.model.probabilities import checked_probabilities
 from ucjax.model.solution import Schedule
 from ucjax.model.status import Status
 from ucjax.model.tolerances import SOLVER_TOLERANCE
@@ -51,8 +52,9 @@ class Outcomes(Schedule[NDArray[Any]]):
             PERIODS_ON_IN_EACH: on.sum(2).tolist(),
         }
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, probabilities: ArrayLike | None = None) -> dict[str, Any]:
         """Counts, the spread of cost and of shortfalls, and how often each unit runs."""
-        tally = Tally(*self.on.shape[1:])
+        _, units, periods = self.on.shape
+        tally = Tally(units, periods, checked_probabilities(probabilities, len(self.cost)))
         tally.add(self.digest())
         return tally.statistics() | tally.unit_shares()

@@ -17,7 +17,11 @@ from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.case_schema import check_case
+from ucjax.formats.json_file import write_json
 from ucjax.formats.tables.writer import write_tables
+from ucjax.report.result import TABLE_NAMES
+from ucjax.report.schedule_page import schedule_parts
+from ucjax.results.document import dispatch_document
 from ucjax.results.reasons.nearest_miss import stuck_units
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.unit_profit import best_profits
@@ -200,3 +204,16 @@ def test_a_window_counts_outages_from_its_own_start(first, expected):
     case = jax.device_get(build_case(case_of(6, **units)))
     window = windows.window_of(case, first, 3, windows.first_seam(case))
     assert window.thermal.outage_from.tolist() == expected
+
+
+def test_a_result_says_who_was_forced_out(tmp_path):
+    document = case_of(**{"<a>": unit(outage_from=3), "b": unit()})
+    on, nothing = np.array([[1, 1, 0], [0, 0, 1]]), np.zeros(3)
+    answer = dict.fromkeys(("renewable_power", "charge", "discharge", "energy"), ())
+    answer |= dict.fromkeys(("unserved", "surplus", "reserve_shortfall"), nothing)
+    answer |= {"status": ucjax.Status.FEASIBLE, "cost": 1500, "on": on, "power": 50.0 * on}
+    write_json(tmp_path / "result.json", dispatch_document(document, answer, {}))
+    result = ucjax.load_result(tmp_path / "result.json")
+    assert result.frames()["forced_outages"].to_numpy().tolist() == [["<a>", 3]]
+    assert result.frames().keys() <= set(TABLE_NAMES)
+    assert "Forced out: &lt;a&gt; from period 3." in "".join(schedule_parts(dict(result)))

@@ -12,10 +12,12 @@ from milp import Model
 import ucjax
 from ucjax.audit.schedule import audit, commitment_faults
 from ucjax.formats.build_case import build_case
+from ucjax.formats.case_document import case_document
 from ucjax.formats.case_schema import check_case
 from ucjax.model.problem import prepare
 from ucjax.numerics.arrays import BARRED
 from ucjax.results.document import result_document
+from ucjax.studies.rolling import windows
 from ucjax.subproblems import unit_dp
 
 OFF = {"unit_on_t0": 0, "time_up_t0": 0, "time_down_t0": 9}
@@ -135,3 +137,25 @@ def test_the_solver_has_the_optimum_of_the_milp(seed):
     result = result_document(document, ucjax.solve(build_case(document)), {})
     assert result["cost"] == pytest.approx(best, rel=1e-4)
     assert result["lower_bound"] <= best + 1e-7 * abs(best)
+
+
+@pytest.mark.parametrize("seed", range(4, 12))
+def test_rolling_windows_carry_an_outage_over_their_seams(seed):
+    """The MILP solves each window, so that nothing is compiled."""
+    document, periods = ramping_case(seed), 2 * PERIODS
+    document |= {"time_periods": periods, "demand": 2 * document["demand"]}
+    for i, entry in enumerate(document["thermal_generators"].values()):
+        entry["outage_from"] = 1 + (seed + 2 * i) % periods
+    case = jax.device_get(build_case(document))
+    seam, on, power = windows.first_seam(case), *np.zeros((2, 4, periods))
+    for first in range(PERIODS + 1):
+        window = case_document(windows.window_of(case, first, PERIODS, seam))
+        units = Model(window).solve(gap=1e-6).result["thermal_generators"].values()
+        on[:, first : first + PERIODS] = [x["on"] for x in units]
+        power[:, first : first + PERIODS] = [x["power"] for x in units]
+        kept = {"on": on[:, [first]], "power": power[:, [first]]}
+        kept |= dict.fromkeys(("charge", "discharge"), np.zeros((0, 1)))
+        seam = windows.next_seam(case, first, seam, kept, on[:, first + 1] > 0)
+    units = {name: {"on": a, "power": b} for name, a, b in zip("ABCD", on, power, strict=True)}
+    faults = audit(document, {"thermal_generators": units}).faults
+    assert [fault for fault in faults if fault.split(":")[0] in units] == []

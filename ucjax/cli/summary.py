@@ -70,6 +70,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         *_ignored_network(result),
         *_budgets(result),
         *_commitment(case, result, periods),
+        *wording.outage_lines(result),
         *_fleets(result, periods),
     ]
     if periods > MOST_COLUMNS:

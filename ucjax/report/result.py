@@ -19,6 +19,7 @@ TABLE_NAMES = (
     *("about", "system", "units", "renewables", "fleets", "settlement", "reasons", "windows"),
     *("budgets", "strategies", "differences", "loads", "scenarios"),
     *("buses", "lines", "links", "interfaces", "congestion", "outages", "payments", "overloads"),
+    "forced_outages",
 )
 _FIRST_ROWS = "key,value\nformat_version,"  # of about.csv
 

@@ -75,7 +75,7 @@ def schedule_parts(result: Document) -> Iterator[str]:
         | ({"network": ", ".join(size)} if (size := network_wording.network_size(result)) else {})
     )
     alarms = [*wording.shortfall_lines(result), *network_wording.shortfall_places(result)]
-    yield paragraphs(alarms, "alert")
+    yield paragraphs(alarms, "alert") + paragraphs(wording.outage_lines(result))
     ignored = network_wording.ignored_network_lines(result)
     yield paragraphs(ignored, "alert" * any(result.get("ignored_network", {}).values())) + proof
     for draw in (

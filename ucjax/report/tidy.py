@@ -58,6 +58,10 @@ def _of_result(result: Document) -> dict[str, Columns]:
     return {
         "system": {"period": list(periods), **series},
         "units": _by_period("unit", units, ("on", "power")),
+        "forced_outages": _records(
+            {"unit": name, "outage_from": first}
+            for name, first in result.get("system", {}).get("forced_outages", {}).items()
+        ),
         "renewables": _by_period("plant", plants, ("power",)),
         "fleets": _by_period("fleet", fleets, ("charge", "discharge", "energy")),
         "budgets": _records(

@@ -40,6 +40,7 @@ _PROOF_ENDS = {
     "stalled": ", could get no further",
 }
 MOST_PERIODS_NAMED = 8
+MOST_OUTAGES_NAMED = 8
 
 
 def number(value: float | None, pattern: str = ",.2f") -> str:
@@ -63,6 +64,14 @@ def shortfall_lines(result: Document) -> list[str]:
                 f"in period{'s' * (len(periods) > 1)} {listed}{f' and {more:,} more' * (more > 0)}"
             )
     return lines
+
+
+def outage_lines(result: Document) -> list[str]:
+    """Without them, such a unit would seem to stop against its own rules."""
+    outages = sorted(result.get("system", {}).get("forced_outages", {}).items(), key=lambda x: x[1])
+    named = ", ".join(f"{name} from period {first}" for name, first in outages[:MOST_OUTAGES_NAMED])
+    more = len(outages) - MOST_OUTAGES_NAMED
+    return [f"Forced out: {named}{f' and {more:,} more' * (more > 0)}."] * bool(outages)
 
 
 def proof_lines(result: Document) -> dict[str, str]:

@@ -229,6 +229,9 @@ def _audited(
         "reserve_held": rounded(verdict.reserve),
         "renewable_available": rounded(series_of(plants, "power_output_maximum", periods).sum(0)),
     }
+    units = case["thermal_generators"].items()
+    if outages := {name: int(x["outage_from"]) for name, x in units if x.get("outage_from")}:
+        result["system"]["forced_outages"] = outages
     if "prices" in result:
         result["settlement"] = settlement(case, result, verdict)
     return result

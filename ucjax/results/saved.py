@@ -32,6 +32,7 @@ class _System(BaseModel):
     reserve_required: PerPeriod
     reserve_held: PerPeriod
     renewable_available: PerPeriod
+    forced_outages: dict[str, Annotated[int, Field(ge=1)]] = ABSENT
 
 
 class _Account(BaseModel):

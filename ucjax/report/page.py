@@ -34,6 +34,28 @@ p { margin: 4px 0; color: #555; overflow-wrap: anywhere }
 table { border-collapse: collapse; margin: 10px 0; font-variant-numeric: tabular-nums }
 th, td { padding: 4px 12px; border-bottom: 1px solid #ddd; text-align: right }
 th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 150px }
+@media (max-width: 760px) {
+  body { padding: 8px 12px 32px }
+  table { display: block; overflow-x: auto }
+  th, td { padding: 4px 6px }
+  th:first-child, td:first-child { min-width: 90px }
+}
+"""
+# On a phone the charts' margins would leave no room to draw in, so the legends move above them.
+_FIT = """
+const phone = matchMedia("(max-width: 760px)");
+function fit() {
+  for (const chart of document.querySelectorAll(".plotly-graph-div")) {
+    chart.wide ??= {margin: {...chart.layout.margin}, legend: {...chart.layout.legend}};
+    const {margin, legend} = chart.wide;
+    Plotly.relayout(chart, !phone.matches ? {margin: {...margin}, legend: {...legend}} : {
+      margin: {...margin, l: 8, r: 8},
+      legend: {...legend, orientation: "h", x: 0, y: 1.02, yanchor: "bottom"},
+    });
+  }
+}
+phone.addEventListener("change", fit);
+if (phone.matches) fit();
 """
 
 
@@ -102,5 +124,5 @@ def page(title: str, parts: Iterable[str]) -> list[str]:
         f'<title>{escape(title)}</title><link rel="icon" href="data:,"><style>{_STYLE}</style>',
         f"<script>{get_plotlyjs()}</script></head><body><h1>{escape(title)}</h1>",
         *parts,
-        "</body></html>\n",
+        f"<script>{_FIT}</script></body></html>\n",
     ]

@@ -34,6 +34,7 @@ from ucjax.runtime.job import Job, Options, job_for
 from ucjax.runtime.memory import lanes_on
 from ucjax.runtime.programs import program
 from ucjax.studies.batch.outcomes import Outcomes
+from ucjax.studies.batch.quick_starts import before_outages, with_quick_choices, with_quick_starts
 
 AXIS = "scenarios"
 _SPECS = (Spec(), Spec(None, AXIS), Spec())  # of the arguments of `answer_all`
@@ -60,8 +61,9 @@ class _Answer:
 
 
 def batch_job(case: Case, on: Any, options: Options, platform: str) -> Job:
-    """Its commitment, if it has one, is only dispatched."""
-    return job_for(case, options._replace(is_brief=True), WarmStart(on=on), platform)
+    """Its commitment, if it has one, is kept by all units but the quick starts."""
+    job = job_for(case, options._replace(is_brief=True), WarmStart(on=on), platform)
+    return job if on is None else with_quick_starts(job, case)
 
 
 class Engine:
@@ -187,9 +189,10 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
         is_crowded = None if network is None else network.is_crowded & ~jnp.isfinite(found.cost)
         return _Answer(outcomes, found.prices, found.budgets, network, is_crowded)
 
-    on = question.on
+    on = before_outages(case, question.on)
     if scenario.outage is not None:
         on = on & (jnp.asarray(scenario.outage) == 0)[:, None]
+    on = with_quick_choices(case, on, question.request, settings)
     result = redispatch(case, on, question.request.seed)
     is_short = (result.unserved + result.surplus + result.reserve_shortfall).any()
     status = jnp.select(

@@ -36,7 +36,8 @@ def solve_batch(
     Args:
         case: the problem that the scenarios vary.
         scenarios: from arrays, or from `sample_scenarios`.
-        commitment: [N, T]. If given, each scenario is only dispatched, as by `redispatch`.
+        commitment: [N, T]. If given, each scenario is only dispatched, as by `redispatch`, once a
+            short search has chosen for the units that the case marks as `quick_start`.
         method, gap, seed, rounds: as for `solve`. A case without ramps, fleets or budgets gets
             a shorter search by default.
         chunk_size: scenarios per call of the compiled program. It changes no answer.

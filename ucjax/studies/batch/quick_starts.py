@@ -1,0 +1,59 @@
+"""A given commitment in one scenario: outages cut it short, and quick starts decide anew."""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ucjax import solver
+from ucjax.model.case import Case
+from ucjax.model.request import Request, WarmStart
+from ucjax.model.settings import Settings
+from ucjax.runtime.job import Job, typed
+
+ROUNDS = 12  # of the search, by default: few units are free, and the given commitment is a start
+
+
+def with_quick_starts(job: Job, case: Case) -> Job:
+    """The job of a given commitment, with the marks of `case`, which a job's own case lacks."""
+    if case.thermal.quick_start is None or not np.any(case.thermal.quick_start):
+        return job
+    marks = np.zeros_like(job.case.thermal.on_t0)
+    marks[: job.shape.sizes["N"]] = case.thermal.quick_start
+    request = job.request
+    rounds = typed(ROUNDS if request.is_automatic else request.rounds, np.int32)
+    # Where no choice meets the load, the search must give up as soon.
+    short = request._replace(rounds=rounds, most_work=rounds)
+    return job._replace(
+        case=job.case.replace(thermal=job.case.thermal.replace(quick_start=marks)),
+        request=short,
+        settings=dataclasses.replace(job.settings, sweep=None),  # long to compile, and seldom due
+    )
+
+
+def before_outages(case: Case, on: Array) -> Array:
+    """`on` [N, T], less what the case's forced outages take from it."""
+    if case.thermal.outage_from is None:
+        return on
+    first = case.thermal.outage_from[:, None]
+    return on & ((first == 0) | (jnp.arange(1, on.shape[1] + 1) < first))
+
+
+def with_quick_choices(case: Case, on: Array, request: Request, settings: Settings) -> Array:
+    """`on`, with the best rows that a search finds for the quick starts; or its nearest miss."""
+    units = case.thermal
+    if units.quick_start is None:
+        return on
+    is_quick = units.quick_start[:, None] > 0
+
+    def pinned(own: Array | None, given: Array) -> Array:
+        return jnp.where(is_quick, 0 if own is None else own, given).astype(case.demand.dtype)
+
+    units = units.replace(
+        fixed_on=pinned(units.fixed_on, on), fixed_off=pinned(units.fixed_off, ~on)
+    )
+    found = solver.solve(
+        case.replace(thermal=units), request, WarmStart(on=on), settings, proves=False
+    )
+    return jnp.where(is_quick, found.on, on)

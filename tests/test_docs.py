@@ -90,11 +90,11 @@ INPUTS = {
 def test_the_commands_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for command in commands(name):
-        if "--scheduler" in command:  # test_batch_command has a cluster
+        if {"--scheduler", "--coordinator"}.intersection(command):  # other tests have clusters
             continue
         for file in INPUTS.keys() & command:
             INPUTS[file](tmp_path / file)
-        searches = command[0] in ("solve", "roll", "ev")
+        searches = command[0] in ("solve", "roll", "ev", "stochastic")
         shorter = FEW_SAMPLES * ("--sample" in command) + FEW_ROUNDS * searches
         assert main(command + shorter) == 0, command
         for flag in {"--out", "--report", "--tables"}.intersection(command):

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from network_answers import TRIANGLE, triangle_answer
+from plan_answers import CASE, UNITS, stand_in, write_inputs
 from playwright.sync_api import sync_playwright
 
 import ucjax
 from ucjax.cli.main import main
 from ucjax.results.document import search_document
+from ucjax.results.plan_comparison import Record, comparison
 
 STORED = Path(__file__).parent / "stored"
 HOSTILE = ["<script>", "</script><img src=x onerror=alert(1)>", '<a href="x">a</a>', "=1+1"]
@@ -196,3 +198,62 @@ def test_a_page_never_replaces_its_source(tmp_path, capsys):
     source = saved(tmp_path, stored_result())
     assert main(["report", str(source), "--out", str(source)]) == 2
     assert json.loads(source.read_text()) == stored_result()
+
+
+def plan_folder(tmp_path, monkeypatch):
+    """With a made-up comparison, since a true one compiles."""
+    units = dict(zip(HOSTILE, UNITS.values(), strict=False))
+    write_inputs(tmp_path, CASE | {"thermal_generators": units, "notes": HOSTILE})
+    seen = tmp_path / "seen.csv"
+    seen.write_text(seen.read_text().replace("coal", HOSTILE[1]))
+    costs = {"plan": [10, 20], "mean_forecast": [19, 30], "foresight": [4, 20]}
+    records = {
+        k: Record(np.array(x, float), np.ones(2), np.zeros((2, 3))) for k, x in costs.items()
+    }
+    compared = comparison(CASE, records, np.full(2, 0.5), 0.95)
+    compared["hedge"] = {HOSTILE[1]: {"hours_added": 1, "hours_removed": 0}}
+    stand_in(monkeypatch)
+    monkeypatch.setattr("ucjax.studies.stochastic.worth.compare", lambda *_: compared)
+    flags = ["--hold-out", "2", "--cvar-weight", "0.5", "--out", str(tmp_path / "out"), "--quiet"]
+    assert main(["stochastic", str(tmp_path / "case.json"), str(seen), *flags]) == 0
+    return tmp_path / "out"
+
+
+def test_a_plan_has_its_sections_and_fits_a_phone(browser, tmp_path, monkeypatch):
+    page = opened(browser, plan_folder(tmp_path, monkeypatch), tmp_path)
+    titles = ["Was it worth it?", "The hedge", "Commitment", "The plan's own scenarios", "Cost"]
+    assert page.locator("h2").all_inner_texts()[:5] == titles
+    assert "saves 9.50 (standard error 0.50)" in page.inner_text("body")
+    assert page.locator("img, a[href=x]").count() == 0
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.reload()
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('.nsewdrag')].every(x => x.getBBox().width > 150)"
+    )
+    assert page.locator(".nsewdrag").count() == page.locator(".plotly-graph-div").count()
+    assert page.evaluate("document.documentElement.scrollWidth") == 400
+
+
+def test_a_plan_has_tidy_tables_and_is_checked_when_read(tmp_path, monkeypatch):
+    folder = plan_folder(tmp_path, monkeypatch)
+    frames = ucjax.load_result(folder).frames()
+    assert frames["strategies"].set_index("strategy").cost.to_dict() == {
+        "plan": 15,
+        "mean_forecast": 24.5,
+        "foresight": 12,
+    }
+    assert frames["differences"]["mean"].tolist() == [9.5, 3]
+    assert (len(frames["planned_commitment"]), len(frames["scenarios"])) == (6, 2)
+    assert "scenarios" not in ucjax.load_result(folder / "plan.json").frames()
+
+    plan = json.loads((folder / "plan.json").read_text())
+    plan["comparison"]["strategies"]["plan"]["cost"]["mean"] = "low"
+    (folder / "plan.json").write_text(json.dumps(plan))
+    with pytest.raises(ucjax.InputError, match=r"plan\.json: comparison > strategies > plan"):
+        ucjax.load_result(folder)
+
+
+def test_a_plan_that_was_put_in_a_batch_folder_is_not_its_own(tmp_path, monkeypatch):
+    batch = shutil.copytree(STORED / "0.2.0/batch", tmp_path / "batch")
+    shutil.copy(plan_folder(tmp_path, monkeypatch) / "plan.json", batch)
+    assert ucjax.load_result(batch)["kind"] == "batch"

@@ -18,19 +18,16 @@ from ucjax.model.errors import InputError
 from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
 from ucjax.results.progress_folder import fingerprint
 from ucjax.results.tally import STATUSES
-from ucjax.studies.batch.uncertainty import DEFAULT
+from ucjax.studies.batch.uncertainty import DEFAULT, Uncertainty, sample_names
 
 
 def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
-    given = {key: value for key in vars(DEFAULT) if (value := getattr(options, key)) is not None}
     if (options.scenarios is None) == (options.sample is None):
         raise InputError("batch: give either a scenario file or --sample N")
-    if given and options.sample is None:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')}: needs --sample")
+    uncertainty = uncertainty_of(options)
     proves = options.prove is not False
     if proves and options.commitment is not None:
         raise InputError("--prove: has nothing to prove at a given --commitment")
-    uncertainty = dataclasses.replace(DEFAULT, **given)
     on = None if options.commitment is None else _read_commitment(options.commitment, case)
 
     how = read_options(options)
@@ -38,7 +35,7 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
         file = None if options.sample else ScenarioFile(options.scenarios, case, spool, how)
         for note in file.notes if file else ():
             print(f"ucjax: note: {note}", file=sys.stderr)
-        names = file.names if file else [f"sample-{row + 1}" for row in range(options.sample)]
+        names = file.names if file else sample_names(options.sample)
         settings = {
             "case": fingerprint(case),
             "scenarios": file.fingerprint if file else {"count": len(names), **vars(uncertainty)},
@@ -66,7 +63,19 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
     return folder
 
 
+def uncertainty_of(options: argparse.Namespace) -> Uncertainty:
+    given = {key: value for key in vars(DEFAULT) if (value := getattr(options, key)) is not None}
+    if given and options.sample is None:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')}: needs --sample")
+    return dataclasses.replace(DEFAULT, **given)
+
+
 def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
+    files = f"files      {folder.path}: {ROWS}, {STATISTICS}, {UNITS}"
+    return [*spread_lines(folder), f"time       {seconds:.1f} s", files]
+
+
+def spread_lines(folder: BatchFolder) -> list[str]:
     figures = folder.tally.statistics()
     counts = ", ".join(f"{figures[status]:,} {status}" for status in STATUSES if figures[status])
     weighted = "; the figures below are weighted by probability" * folder.tally.is_weighted
@@ -85,8 +94,7 @@ def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
                 f"{label:<11}mean {mean:,.2f}{units[key]}; 5% to 95%: {low:,.2f} to {high:,.2f}; "
                 f"CVaR 95%: {tail:,.2f}"
             )
-    files = f"files      {folder.path}: {ROWS}, {STATISTICS}, {UNITS}"
-    return [*lines, f"time       {seconds:.1f} s", files]
+    return lines
 
 
 def _read_commitment(path: Path, case: Document) -> list[list[float]]:

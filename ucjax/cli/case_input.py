@@ -22,7 +22,7 @@ def read_options(options: argparse.Namespace) -> ReadOptions:
 
 
 def case_of(options: argparse.Namespace) -> Document:
-    case = _with_flags(read_case(options.case, read_options(options)), options)
+    case = with_flags(read_case(options.case, read_options(options)), options)
     if isinstance(getattr(options, "prove", None), float):
         check_size(case, f"--prove: {options.case}")
     return case
@@ -40,10 +40,10 @@ def ignored_network(options: argparse.Namespace, pooled: Document) -> Document |
         raise InputError(f"{options.case}: is a pipe, which cannot be read a second time")
     options = argparse.Namespace(**vars(options) | {"ignore_network": False})
     case = read_case(options.case, dataclasses.replace(read_options(options), may_shed=True))
-    return _with_flags(case, options) if "buses" in case else None
+    return with_flags(case, options) if "buses" in case else None
 
 
-def _with_flags(case: Document, options: argparse.Namespace) -> Document:
+def with_flags(case: Document, options: argparse.Namespace) -> Document:
     prices = _given(options, {row: f"{row}_price" for row in PRICE_FLAGS})
     if options.ignore_network:
         prices.pop("overload", None)

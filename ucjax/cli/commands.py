@@ -123,6 +123,12 @@ def _batch(options: argparse.Namespace) -> int:
     return OK if folder.tally.with_schedule else NO_SCHEDULE
 
 
+def _stochastic(options: argparse.Namespace) -> int:
+    from ucjax.cli.stochastic import stochastic
+
+    return stochastic(options)
+
+
 def _fleet(options: argparse.Namespace) -> int:
     case = case_of(options)
     check_outputs(options)
@@ -172,6 +178,7 @@ COMMANDS = {
     "roll": _roll,
     "ev": _ev,
     "batch": _batch,
+    "stochastic": _stochastic,
     "fleet": _fleet,
     "report": _report,
     "check": _check,

@@ -1,6 +1,7 @@
 """Groups of flags that several commands share."""
 
 import argparse
+import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,9 @@ from ucjax.model.options import (
     METHODS,
     MOST_ROUNDS,
 )
+from ucjax.studies.batch.uncertainty import DEFAULT, MEANINGS
 
+MOST_SAMPLES = 10_000_000
 SHORTFALL_FLAGS = {
     "unserved": "--unserved-price",
     "surplus": "--surplus-price",
@@ -87,10 +90,12 @@ def add_reading(command: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of text that is not Unicode (default: cp1252)")
 
 
-def add_search(command: argparse.ArgumentParser) -> None:
+def add_search(command: argparse.ArgumentParser, *, has_methods: bool = True) -> None:
+    """Without `has_methods`, `--method` is there only so that the command can refuse it by name."""
     add_case_flags(command)
     add = command.add_argument
-    add("--method", choices=METHODS, default="hybrid", help="default: %(default)s")
+    about = "default: %(default)s" if has_methods else argparse.SUPPRESS
+    add("--method", choices=METHODS, default="hybrid", help=about)
     add(
         "--gap",
         type=number(float, 0, sys.float_info.max, "a fraction of 0 or more, such as 0.001"),
@@ -112,6 +117,23 @@ def add_search(command: argparse.ArgumentParser) -> None:
         help="default: JAX's choice",
     )
     add("--quiet", action="store_true", help="show no progress")
+
+
+def add_time_limit(command: argparse.ArgumentParser, meaning: str) -> None:
+    seconds = number(float, 0, math.inf, "0 or more seconds")
+    command.add_argument("--time-limit", type=seconds, default=math.inf, metavar="S", help=meaning)
+
+
+def add_sampler(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("sampling, instead of a scenario file").add_argument
+    add("--sample", type=whole(1, MOST_SAMPLES), metavar="N", help="draw this many scenarios")
+    for name, meaning in MEANINGS.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            type=number(float, 0, 1, "a fraction from 0 to 1"),
+            metavar="X",
+            help=f"{meaning} (default: {getattr(DEFAULT, name)})",
+        )
 
 
 def add_proof(command: argparse.ArgumentParser, of: str, *, by_default: bool = True) -> None:

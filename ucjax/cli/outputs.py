@@ -9,7 +9,10 @@ from ucjax.formats.output_file import check_not_input, check_writable
 from ucjax.model.errors import InputError
 from ucjax.report.result import Result, check_tables_folder, require
 
-_INPUTS = ("case", "result", "scenarios", "commitment", "sessions", "network")
+_INPUTS = (
+    *("case", "result", "scenarios", "commitment", "sessions", "network"),
+    *("history", "test_scenarios"),
+)
 
 
 def check_outputs(options: argparse.Namespace) -> None:
@@ -17,10 +20,12 @@ def check_outputs(options: argparse.Namespace) -> None:
     paths = [path for path in (out, report, tables) if path is not None]
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError(f"{paths[-1]}: is named for two outputs")
+    given = filter(None, (getattr(options, key, None) for key in _INPUTS))
+    sources = [source for x in given for source in (x if isinstance(x, list) else [x])]
     for path in paths:
-        for source in filter(None, (getattr(options, key, None) for key in _INPUTS)):
+        for source in sources:
             check_not_input(path, source)
-    is_batch = options.command == "batch"
+    is_batch = options.command in ("batch", "stochastic")
     if out is not None and not is_batch:
         check_writable(out)
     if report is not None:

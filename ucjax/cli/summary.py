@@ -19,18 +19,16 @@ MOST_COLUMNS = 72
 NAME_WIDTH = 18
 WIDTH = 100
 
-_STATUS = {
+STATUS = {
     "optimal": "optimal (gap target met)",
     "feasible": "feasible (valid; gap target not met)",
 }
-_STOPS = {"time_limit": ", stopped by the time limit", "interrupt": ", stopped by Ctrl-C"}
+STOPS = {"time_limit": ", stopped by the time limit", "interrupt": ", stopped by Ctrl-C"}
 
 
 def summary(name: str, case: Document, result: Document, seconds: float) -> list[str]:
     periods, run = int(case["time_periods"]), result["solver"]
-    size = f"{counted(len(case['thermal_generators']), 'unit')}, {counted(periods, 'period')}"
-    size += f" of {case['period_minutes']:g} minutes" if "period_minutes" in case else ""
-    lines = [f"case    {name}: {', '.join([size, *network_wording.network_size(case)])}"]
+    lines = [f"case    {name}: {size_of(case)}"]
     if "description" in case:
         lines.append(f"        {case['description']}")
     lines += remarks("note", result.get("notes", ()))
@@ -50,7 +48,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
     status = (
         f"feasible (valid; stitched from {len(windows):,} windows)"
         if windows
-        else _STATUS[result["status"]]
+        else STATUS[result["status"]]
     )
     lines += [f"status  {status}", *alarm, f"cost    {result['cost']:,.2f}"]
     if windows:
@@ -62,9 +60,9 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
             lines.append("proof   none was run; --prove SECONDS works on the gap")
     device = f" on {run['device']}" if "device" in run else ""
     lines += [
-        f"time    {seconds:.1f} s ({run['method']}{device}{_STOPS.get(run.get('stopped_by'), '')})",
+        f"time    {seconds:.1f} s ({run['method']}{device}{STOPS.get(run.get('stopped_by'), '')})",
         "",
-        *_aligned(wording.price_rows(result)),
+        *aligned(wording.price_rows(result)),
         "",
         *_network(result),
         *_ignored_network(result),
@@ -76,6 +74,13 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
     if periods > MOST_COLUMNS:
         lines += ["", f"Only the first {MOST_COLUMNS} periods are drawn; --out writes them all."]
     return lines + (["", *alarm] if alarm else [])  # again, where the eye lands
+
+
+def size_of(case: Document) -> str:
+    units, periods = len(case["thermal_generators"]), int(case["time_periods"])
+    size = f"{counted(units, 'unit')}, {counted(periods, 'period')}"
+    size += f" of {case['period_minutes']:g} minutes" if "period_minutes" in case else ""
+    return ", ".join([size, *network_wording.network_size(case)])
 
 
 def study_summary(name: str, study: Document) -> list[str]:
@@ -90,9 +95,9 @@ def study_summary(name: str, study: Document) -> list[str]:
         *remarks("note", study["notes"]),
         *alarms,
         "",
-        *_aligned(wording.strategy_rows(study)),
+        *aligned(wording.strategy_rows(study)),
         "",
-        *_aligned(wording.difference_rows(study)),
+        *aligned(wording.difference_rows(study)),
         "",
         *(line for text in wording.study_remarks(study) for line in textwrap.wrap(text, WIDTH)),
     ]
@@ -103,7 +108,7 @@ def remarks(label: str, texts: Iterable[str]) -> list[str]:
     return [f"{label:<8}{text}" for text in texts]
 
 
-def _aligned(rows: wording.Rows) -> list[str]:
+def aligned(rows: wording.Rows) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
@@ -128,7 +133,7 @@ def _budgets(result: Document) -> list[str]:
     if not result.get("budgets"):
         return []
     header, *rows = wording.budget_rows(result)
-    lines = _aligned([header, *([_shortened(name), *cells] for name, *cells in rows[:MOST_ROWS])])
+    lines = aligned([header, *([_shortened(name), *cells] for name, *cells in rows[:MOST_ROWS])])
     if len(rows) > MOST_ROWS:
         lines.append(f"and {len(rows) - MOST_ROWS} more budgets")
     return [*lines, ""]
@@ -140,7 +145,7 @@ def _network(result: Document) -> list[str]:
     limits = network_wording.congested(result)
     rows = network_wording.congestion_rows(result, limits[:MOST_LIMITS])
     lines = _limits(rows, len(limits)) or ["No limit of a line has a price."]
-    return [*_aligned(network_wording.bus_price_rows(result)), "", *lines, ""]
+    return [*aligned(network_wording.bus_price_rows(result)), "", *lines, ""]
 
 
 def _ignored_network(result: Document) -> list[str]:
@@ -155,7 +160,7 @@ def _ignored_network(result: Document) -> list[str]:
 
 
 def _limits(rows: wording.Rows, count: int) -> list[str]:
-    lines = _aligned([[_shortened(cell) for cell in row] for row in rows])
+    lines = aligned([[_shortened(cell) for cell in row] for row in rows])
     return lines + [f"and {count - MOST_LIMITS:,} more"] * (count > MOST_LIMITS)
 
 

@@ -8,9 +8,12 @@ MOST_BYTES = 120
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.I)  # reserved on Windows
 
 
-def json_file_names(names: Iterable[str]) -> list[str]:
-    """Distinct names that stay inside their folder, even on a file system that ignores case."""
-    files, taken = [], set[str]()
+def json_file_names(names: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
+    """Distinct names that stay inside their folder, even on a file system that ignores case.
+
+    `reserved` has the stems, in lower case, of the folder's other JSON files.
+    """
+    files, taken = [], set(reserved)
     for row, name in enumerate(names, 1):
         stem = re.sub(r"^[. -]|[^\w .-]", lambda match: _escaped(match[0]), name)
         key = unicodedata.normalize("NFKC", stem).casefold()

@@ -17,7 +17,7 @@ from ucjax.results.saved import read_saved
 FilePath = str | os.PathLike[str]
 TABLE_NAMES = (
     *("about", "system", "units", "renewables", "fleets", "settlement", "reasons", "windows"),
-    *("budgets", "strategies", "differences", "loads", "scenarios"),
+    *("budgets", "strategies", "differences", "loads", "scenarios", "planned_commitment"),
     *("buses", "lines", "links", "interfaces", "congestion", "outages", "payments", "overloads"),
     "forced_outages",
 )
@@ -45,7 +45,7 @@ class Result(Mapping[str, Any]):
 
     def save(self, path: FilePath) -> None:
         """Write the JSON file that `load_result` and the commands read."""
-        if self.get("kind") == "batch":
+        if self.get("kind") in ("batch", "plan") and "statistics" in self:
             raise InputError(f"{path}: a batch is saved as its folder; use write_tables for a copy")
         write_json(Path(path), self._document)
 
@@ -72,17 +72,17 @@ class Result(Mapping[str, Any]):
         """One HTML file that works offline. Needs the `report` extra."""
         require("plotly", "report", path)
         from ucjax.report.page import page
+        from ucjax.report.plan_page import plan_parts
         from ucjax.report.schedule_page import schedule_parts
         from ucjax.report.study_pages import batch_parts, ev_study_parts
 
-        parts = {"batch": batch_parts, "ev_study": ev_study_parts}.get(
-            self.get("kind", ""), schedule_parts
-        )
+        kinds = {"batch": batch_parts, "ev_study": ev_study_parts, "plan": plan_parts}
+        parts = kinds.get(self.get("kind", ""), schedule_parts)
         write_text(Path(path), page(title, parts(self._document)))
 
 
 def load_result(path: FilePath) -> Result:
-    """Read a result file, an EV study or a batch's folder. Raises `InputError`."""
+    """Read a result file, an EV study, or the folder of a batch or a plan. Raises `InputError`."""
     return Result(read_saved(Path(path)))
 
 

@@ -1,6 +1,7 @@
 """The page of one result. A section whose data the result lacks is left out."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -163,9 +164,27 @@ def _commitment(result: Document, time: Timeline) -> Iterator[str]:
     loading = on[order] * (100 * power[order] / power[order].max(1, keepdims=True).clip(1e-9)).clip(
         1
     )
+    yield commitment_section(
+        list(result["thermal_generators"]),
+        order,
+        loading,
+        time,
+        colorbar={"title": "% of its peak", "thickness": 14, "len": 200, "lenmode": "pixels"},
+        hovertemplate="%{y}: %{z}%<extra></extra>",
+    )
+
+
+def commitment_section(
+    names: list[str],
+    order: list[int],
+    loading: Table,
+    time: Timeline,
+    remark: str = "",
+    **style: Any,
+) -> str:
+    """`loading` has a row for each unit in `order`: 0 where it is off, and else 1 to 100."""
     firsts = np.arange(0, time.periods, -(-loading.size // MOST_CELLS))
     edges = np.append(firsts, time.periods)
-    names = list(result["thermal_generators"])
     is_labelled = len(order) <= MOST_LABELLED_ROWS
     # Shortened names may coincide, and Plotly would merge their rows.
     labels = list[str]()
@@ -181,8 +200,7 @@ def _commitment(result: Document, time: Timeline) -> Iterator[str]:
         zmax=100,
         ygap=is_labelled * 1,
         colorscale=[[0, "#F3F4F6"], [0.009, "#F3F4F6"], [0.009, "#B8DDF0"], [1, COLOURS[0]]],
-        colorbar={"title": "% of its peak", "thickness": 14, "len": 200, "lenmode": "pixels"},
-        hovertemplate="%{y}: %{z}%<extra></extra>",
+        **style,
     )
     axis = {"type": "category", "autorange": "reversed", "showgrid": False, "ticks": ""}
     axis |= {"showticklabels": is_labelled, "dtick": 1 if is_labelled else len(order)}
@@ -190,7 +208,9 @@ def _commitment(result: Document, time: Timeline) -> Iterator[str]:
     caption = f"{len(order):,} of {len(names):,} units run, the longest first. Grey is off."
     caption += " Point at a row for its name, and drag to zoom." * (not is_labelled)
     layout = {"yaxis": axis, "hovermode": "closest", "showlegend": False}
-    yield section("Commitment", caption, chart([grid], time.title, None, height, **layout))
+    return section(
+        "Commitment", caption + remark, chart([grid], time.title, None, height, **layout)
+    )
 
 
 def _fleets(result: Document, time: Timeline) -> Iterator[str]:

@@ -19,7 +19,7 @@ _NETWORK_COLUMNS = {
 
 def tidy_tables(document: Document) -> dict[str, Columns]:
     """Tables without rows are left out."""
-    kinds = {"batch": _of_batch, "ev_study": _of_study}
+    kinds = {"batch": _of_batch, "ev_study": _of_study, "plan": _of_plan}
     tables = kinds.get(document.get("kind", ""), _of_result)(document)
     scalars = {k: x for k, x in document.items() if not isinstance(x, dict | list)}
     facts = [
@@ -130,3 +130,26 @@ def _of_study(study: Document) -> dict[str, Columns]:
 
 def _of_batch(batch: Document) -> dict[str, Columns]:
     return {key: batch[key] for key in ("scenarios", "units")}
+
+
+def _of_plan(plan: Document) -> dict[str, Columns]:
+    def flat(entry: Document) -> Document:
+        """An estimate has two columns."""
+        columns = {}
+        for key, x in entry.items():
+            is_estimate = isinstance(x, dict)
+            columns[key] = x["mean"] if is_estimate else x
+            columns |= {f"{key}_standard_error": x["standard_error"]} if is_estimate else {}
+        return columns
+
+    comparison = plan.get("comparison", {})
+    return {
+        **(_of_batch(plan) if "statistics" in plan else {}),
+        "planned_commitment": _by_period("unit", plan.get("thermal_generators", {}), ("on",)),
+        "strategies": _records(
+            {"strategy": name} | flat(x) for name, x in comparison.get("strategies", {}).items()
+        ),
+        "differences": _records(
+            {"saving": key} | x for key, x in comparison.items() if key.startswith("value_of_")
+        ),
+    }

@@ -23,6 +23,7 @@ from ucjax.results.progress_folder import claimed
 from ucjax.results.tally import FIGURES, PERIODS_ON_IN_EACH, Digest, Tally
 
 ROWS, STATISTICS, UNITS = "summary.csv", "statistics.csv", "units.csv"
+MANIFEST = "progress/batch.json"
 SEARCH_FIGURES = ("dual_bound", "search_cost")  # columns that a batch with proofs adds
 
 
@@ -53,7 +54,7 @@ class BatchFolder:
     @contextlib.contextmanager
     def opened(self, settings: Document) -> Iterator[None]:
         """Begin a batch, or take up one with the same `settings`; no other run may enter."""
-        manifest = self._state / "batch.json"
+        manifest = self.path / MANIFEST
         with writing(self.path):
             if not manifest.exists():
                 self._refuse_to_overwrite()
@@ -80,14 +81,11 @@ class BatchFolder:
         rows = list(zip(self._units, *(x.tolist() for x in shares.values()), strict=True))
         write_text(self.path / UNITS, [csv_text([("unit", *shares), *rows])])
 
-    def _refuse_to_overwrite(self) -> None:
-        for name in (
-            ROWS,
-            STATISTICS,
-            UNITS,
-            str(self._journal.relative_to(self.path)),
-            *self._files,
-        ):
+    def _own_files(self) -> list[str]:
+        return [ROWS, STATISTICS, UNITS, str(self._journal.relative_to(self.path)), *self._files]
+
+    def _refuse_to_overwrite(self, more: Sequence[str] = ()) -> None:
+        for name in (*more, *self._own_files()):
             if os.path.lexists(self.path / name):
                 raise InputError(f"{self.path / name}: would be overwritten; choose another --out")
 

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 # The fields of a `Solution`, as far as a document needs them; `prices`, `budgets` and `network`
 # are dictionaries.
 Answer = dict[str, Any]
+FAILED_AUDIT = "The schedule failed validation, which is a fault in ucjax: "
 SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
 
 
@@ -114,6 +115,23 @@ def dispatch_document(
     }
     eased = eased_case(case, result["shortfalls"], result.get("buses"))
     return _audited(case, eased, result, run, brief=brief)
+
+
+def recourse_document(
+    case: Document, answer: Answer, run: Document, *, brief: bool = False
+) -> Document:
+    """The result of one scenario under a plan. It misses only what the case prices."""
+    result = {
+        "status": "feasible",
+        "cost": float(answer["cost"]),
+        **_header(case, run),
+        **schedule_document(case, answer),
+    }
+    result = _audited(case, case, result, run, brief=brief)
+    if brief or not has_schedule(result):
+        return result
+    # After the audit, which would settle accounts: one scenario of a plan has no dual prices.
+    return result | {"prices": {"marginal": rounded(answer["price"])}}
 
 
 def refusal(
@@ -208,7 +226,7 @@ def _audited(
     """`met` is the case that the schedule must meet."""
     verdict = audit(met, result)
     if verdict.faults:
-        message = f"The schedule failed validation, which is a fault in ucjax: {verdict.faults[0]}."
+        message = f"{FAILED_AUDIT}{verdict.faults[0]}."
         return {"status": "no_schedule", "message": message, **_header(case, run)}
     result = {"status": result["status"], "cost": verdict.cost} | result
     if case.get("budgets"):

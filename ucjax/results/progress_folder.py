@@ -21,8 +21,13 @@ def fingerprint(value: object) -> str:
 
 
 @contextlib.contextmanager
-def claimed(manifest: Path, settings: Document, shown: Path) -> Iterator[None]:
-    """The manifest's name says what kind of run it is; `shown` is the folder that was named."""
+def claimed(
+    manifest: Path, settings: Document, shown: Path, *, anew: bool = False
+) -> Iterator[None]:
+    """The manifest's name says what kind of run it is; `shown` is the folder that was named.
+
+    To claim it `anew` is to forget the settings of an earlier run.
+    """
     folder, kind = manifest.parent, manifest.stem
     with writing(shown):
         folder.mkdir(parents=True, exist_ok=True)
@@ -31,7 +36,7 @@ def claimed(manifest: Path, settings: Document, shown: Path) -> Iterator[None]:
         except filelock.Timeout:
             raise InputError(f"{shown}: another {kind} is running in this folder") from None
     with lock:
-        if not manifest.exists():
+        if anew or not manifest.exists():
             write_json(manifest, {"format_version": FORMAT_VERSION, "settings": settings})
         stored = read_json(manifest)
         old = stored.get("settings")

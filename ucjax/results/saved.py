@@ -20,6 +20,8 @@ from ucjax.formats.result_schema import (
 from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
 from ucjax.model.errors import InputError
 from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS
+from ucjax.results.plan_folder import PLAN, plan_in
+from ucjax.results.plan_schema import check_plan
 
 Strategy = Literal["no_evs", "on_arrival", "smart", "v2g"]
 
@@ -231,10 +233,16 @@ class StudyFile(BaseModel):
 
 
 def read_saved(path: Path) -> Document:
-    """A result, an EV study or a batch's folder. The last two say so under `kind`."""
+    """A result, an EV study, a batch's folder or a plan. All but the first say so under `kind`."""
     if path.is_dir():
-        return _read_batch(path)
+        if (plan := plan_in(path)) is None:
+            return _read_batch(path)
+        check_plan(plan, path / PLAN)
+        return _read_batch(path) | plan if has_schedule(plan) else plan
     document = read_json(path)
+    if document.get("kind") == "plan":
+        check_plan(document, path)
+        return document
     if "kind" in document:
         validate(StudyFile, document, path, None)
         return document

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.series import Entry, Table, bus_demands, series_of
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.quantities import Fields
@@ -40,10 +41,30 @@ def sample_scenarios(
 
 def sample(case: Case, uncertainty: Uncertainty, seed: int, rows: range) -> Fields:
     demand, output = np.asarray(case.demand, float), np.asarray(case.renewables.maximum, float)
-    periods, units, fleets = len(demand), len(case.thermal.maximum), len(case.fleets.energy_t0)
+    units, fleets = len(case.thermal.maximum), len(case.fleets.energy_t0)
+    return _drawn(demand, output, units, fleets, uncertainty, seed, rows)
+
+
+def sample_document(case: Entry, uncertainty: Uncertainty, seed: int, rows: range) -> Fields:
+    """The same from a case document. A `Case` would start JAX before its devices are chosen."""
+    plants = list(case.get("renewable_generators", {}).values())
+    output = series_of(plants, "power_output_maximum", int(case["time_periods"]))
+    units, fleets = len(case["thermal_generators"]), len(case.get("ev_fleets", ()))
+    return _drawn(bus_demands(case).sum(0), output, units, fleets, uncertainty, seed, rows)
+
+
+def _drawn(
+    demand: Table,
+    output: Table,
+    units: int,
+    fleets: int,
+    uncertainty: Uncertainty,
+    seed: int,
+    rows: range,
+) -> Fields:
     # All is drawn, used or not, so that one setting never moves another's draws.
     generators = [np.random.default_rng([seed, row]) for row in rows]
-    series = np.array([rng.normal(size=(2 + fleets, periods)) for rng in generators])
+    series = np.array([rng.normal(size=(2 + fleets, len(demand))) for rng in generators])
     series = _correlated(series, uncertainty.correlation)
     levels = np.array([rng.normal(size=units + fleets) for rng in generators])
     luck = np.array([rng.uniform(size=units) for rng in generators])

@@ -20,6 +20,10 @@ class Uncertainty:
                 raise InputError(f"{name} is {value}; expected a fraction from 0 to 1")
 
 
+def sample_names(count: int) -> list[str]:
+    return [f"sample-{row + 1}" for row in range(count)]
+
+
 DEFAULT = Uncertainty(
     demand_error=0.02,
     renewable_error=0.1,

@@ -29,6 +29,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# The files that take minutes, by the start of their names. Begun late, one leaves a worker idle.
+LONGEST = (
+    *("small_cases", "network.", "stochastic", "quality", "docs", "shared_programs", "batch"),
+    *("budgets", "proof.", "library", "gradients", "operator_model", "learning", "coupling"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        name = item.path.name.removeprefix("test_")
+        return next((i for i, x in enumerate(LONGEST) if name.startswith(x)), len(LONGEST))
+
+    items.sort(key=place)
+
+
 @pytest.fixture
 def optimised():
     with optimising():

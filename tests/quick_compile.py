@@ -1,6 +1,7 @@
 """Most of the suite's time is compilation. Real systems are solved with the defaults."""
 
 import contextlib
+import os
 
 import jax
 
@@ -16,6 +17,12 @@ ALL_PASSES = {"xla_disable_hlo_passes": ""}
 
 # For a process whose cases are so small that it need not run fast.
 UNOPTIMISED = {"XLA_FLAGS": QUICK_FLAGS, "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+
+
+def with_usual_allocator():
+    """The environment, without the allocator that `.ci/run` gives the tests."""
+    chosen = ("LD_PRELOAD", "PYTHONMALLOC")
+    return {name: value for name, value in os.environ.items() if name not in chosen}
 
 
 @contextlib.contextmanager

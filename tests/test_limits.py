@@ -2,12 +2,12 @@
 
 import gzip
 import json
-import os
 import subprocess
 import sys
 import zipfile
 
 import pytest
+from quick_compile import with_usual_allocator
 
 from ucjax.formats.input_file import MOST_BYTES
 
@@ -85,7 +85,7 @@ def test_a_quick_refusal(tmp_path, write, message):
         [sys.executable, "-c", COMMAND, path],
         capture_output=True,
         text=True,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # each thread reserves memory
+        env=with_usual_allocator() | {"OPENBLAS_NUM_THREADS": "1"},  # each thread reserves memory
     )
     assert done.returncode == 2
     assert message in done.stderr

@@ -11,6 +11,7 @@ import pytest
 from network_answers import TRIANGLE, triangle_answer
 from plan_answers import CASE, UNITS, stand_in, write_inputs
 from playwright.sync_api import sync_playwright
+from quick_compile import with_usual_allocator
 
 import ucjax
 from ucjax.cli.main import main
@@ -29,7 +30,7 @@ def browser():
     if program is None:
         pytest.skip("needs Chromium on the PATH, or its path in CHROMIUM")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        yield playwright.chromium.launch(executable_path=program, env=with_usual_allocator())
 
 
 def opened(browser, source, tmp_path):

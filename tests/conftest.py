@@ -1,6 +1,7 @@
 import gc
 import os
 from pathlib import Path
+from unittest import mock
 
 import jax
 import pytest
@@ -19,10 +20,11 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 jax.config.update("jax_enable_x64", True)
 # Small cases spend nearly all their time compiling. Tests of real cases ask for `optimised`.
 jax.config.update("jax_disable_most_optimizations", True)
-if "XLA_FLAGS" not in os.environ:
-    os.environ["XLA_FLAGS"] = QUICK_FLAGS
-    jax.jit(lambda: 0)()  # XLA reads its flags now; processes that tests start do not get them
-    del os.environ["XLA_FLAGS"]
+jax.config.update("jax_traceback_in_locations_limit", 0)  # as the first command would set it
+# Each worker has one core, so a second thread of XLA's would only add handovers.
+for_xla = {"XLA_FLAGS": QUICK_FLAGS, "PJRT_NPROC": "1"}
+with mock.patch.dict(os.environ, {**for_xla, **os.environ}):
+    jax.jit(lambda: 0)()  # XLA reads them now; processes that tests start do not get them
 gc.set_threshold(100_000)  # tracing makes millions of objects that live on
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers import approx, field, milp_bracket, solved, unit, with_field
 from milp import Model, commitment_of
+from quick_compile import optimising
 from random_cases import operator_case
 
 import ucjax
@@ -64,6 +65,7 @@ def test_a_priced_shortfall_is_listed_and_sets_the_price():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.usefixtures("optimised")
 def test_marginal_prices_are_slopes_of_the_lp(seed):
     """Between the slopes to either side, since a dual need not be unique."""
     document = mixed(seed)
@@ -116,12 +118,14 @@ def solved_without_minimum_flows():
     case = build_case(mixed(8))
     case = with_field(case, "fleets.charge_minimum", 0 * case.fleets.charge_minimum)
     case = with_field(case, "fleets.discharge_minimum", 0 * case.fleets.discharge_minimum)
-    return case, ucjax.solve(case)
+    with optimising():  # the program of the mixed cases
+        return case, ucjax.solve(case)
 
 
 cost_gradient = jax.jit(jax.grad(lambda case, on: ucjax.redispatch(case, on).cost))
 
 
+@pytest.mark.usefixtures("optimised")
 def test_a_scenario_means_the_same_to_the_solver_and_the_validator():
     document = mixed(5)
     scenario = {"outage": np.eye(5)[1], "fuel_price": np.linspace(0.8, 1.2, 5), "fleet_size": [0.5]}

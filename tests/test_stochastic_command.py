@@ -332,6 +332,11 @@ def test_bad_input_is_refused_before_anything_is_written(monkeypatch, capsys, me
     assert not Path("out").exists()
 
 
+def test_a_json_file_is_no_scenario_of_a_built_in_case(capsys):
+    assert main(["stochastic", "kazarlis10", "case.json", "--out", "out"]) == 2
+    assert "case.json: is taken for a scenario of UnitCommitment.jl" in capsys.readouterr().err
+
+
 def test_a_plain_refusal_does_not_load_jax(tmp_path):
     write_inputs(tmp_path, UNPRICED)
     program = f"import sys, ucjax.cli.main as m; print(m.main({COMMAND}), 'jax' in sys.modules)"

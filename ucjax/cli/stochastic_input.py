@@ -1,6 +1,7 @@
 """The case and the scenarios that `stochastic` plans for, and those that it keeps back."""
 
 import argparse
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -72,6 +73,11 @@ def _case_and_scenarios(
             "can be joined; put all other scenarios in one file"
         )
     if any(are_cases):
+        if not os.path.exists(options.case):
+            raise InputError(
+                f"{files[0]}: is taken for a scenario of UnitCommitment.jl, but {options.case} is "
+                "no file of that package; give other scenarios as CSV or a workbook"
+            )
         paths = [Path(options.case), *files]
         case, names, fields, probabilities = read_scenario_files(paths, read_options(options))
         check_fits(case, options.case)

@@ -33,7 +33,7 @@ def price_notes(case: Document, rows: list[str]) -> list[str]:
 
 def price_advice(case: Document, rows: list[str]) -> str:
     """To follow the message of a run without a plan."""
-    return f" To let a scenario fall short, {_suggestion(case, rows)}" if rows else ""
+    return f"\nTo let a scenario fall short, {_suggestion(case, rows)}" if rows else ""
 
 
 def _suggestion(case: Document, rows: list[str]) -> str:

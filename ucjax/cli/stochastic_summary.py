@@ -22,8 +22,9 @@ def plan_summary(
     lines = [_line("case", f"{name}: {size_of(case)}")]
     lines += [_line("note", note) for note in case.get("notes", ())]
     if not has_schedule(plan):
-        status = _line("status", f"{plan['status']}: {plan['message']}")
-        return [*lines, status, _line("files", f"{folder.path}: {PLAN}")]
+        verdict, *details = plan["message"].split("\n")
+        lines += [_line("status", f"{plan['status']}: {verdict}"), *(_line("", x) for x in details)]
+        return [*lines, _line("files", f"{folder.path}: {PLAN}")]
     facts = {"status": STATUS[plan["status"]], "expected": f"{plan['cost']:,.2f}"}
     if "objective" in plan:
         facts["CVaR"] = f"{plan['cvar']:,.2f}"

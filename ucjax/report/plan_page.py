@@ -27,7 +27,8 @@ def plan_parts(plan: Document) -> Iterator[str]:
     yield paragraphs([plan.get("description", ""), *plan.get("notes", ())])
     facts = {"status": plan["status"]}
     if not has_schedule(plan):
-        yield tiles(facts) + paragraphs([plan["message"]], "alert")
+        verdict, *details = plan["message"].split("\n")
+        yield tiles(facts) + paragraphs([verdict], "alert") + paragraphs(details)
         return
     facts |= {text: wording.number(plan[key]) for key, text in _FIGURES.items() if key in plan}
     yield tiles(facts | ({"gap": f"{plan['gap']:.3%}"} if "gap" in plan else {}))

@@ -107,7 +107,7 @@ def _without_plan(
         if entry["reasons"]
     ]
     status = "infeasible" if is_proven else "no_schedule"
-    return _document(case, status, run, message=" ".join(sentences), at_fault=at_fault)
+    return _document(case, status, run, message="\n".join(sentences), at_fault=at_fault)
 
 
 def _with_periods(name: str, periods: list[int]) -> str:

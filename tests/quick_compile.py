@@ -11,6 +11,7 @@ QUICK_FLAGS = "--xla_backend_optimization_level=1"
 QUICK_FLAGS += f" --xla_disable_hlo_passes={','.join(PASSES_ON_LOOPS)}"
 if jax.__version_info__ < (0, 11):
     QUICK_FLAGS += " --xla_cpu_use_fusion_emitters=false"
+    QUICK_FLAGS += " --xla_cpu_parallel_codegen_split_count=1"  # no core is free for the parts
 
 # For a traced solve that must meet the passes on loops, as it does in a user's program.
 ALL_PASSES = {"xla_disable_hlo_passes": ""}

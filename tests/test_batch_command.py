@@ -22,6 +22,7 @@ CASE = read_case("kazarlis10")
 NAMES = ["../escape", "=1+1", "too high", *(f"day {i}" for i in range(147))]
 DEMANDS = np.random.default_rng(0).uniform(0.85, 0.98, (len(NAMES), 1)) * CASE["demand"]
 DEMANDS[2] *= 2
+FOURS = ["--chunk-size", "4"]  # a resumed batch compiles the program that the cluster then loads
 
 
 def devices(count):
@@ -104,7 +105,7 @@ def test_a_killed_batch_resumes_on_other_devices_and_chunks(arguments, whole, tm
     for name in ("summary.csv", "progress/journal.jsonl"):
         with (tmp_path / name).open("a") as file:
             file.write('{"first": 1')
-    subprocess.run(command(arguments, tmp_path, "--quiet"), env=devices(1), check=True)
+    subprocess.run(command(arguments, tmp_path, "--quiet", *FOURS), env=devices(1), check=True)
     assert tables_in(tmp_path) == tables_in(whole)
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in whole.iterdir()}
 
@@ -117,7 +118,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_answers(arguments, whole,
 
     def start(role, *flags):
         module = [sys.executable, "-m", f"distributed.cli.dask_{role}", *shared, *flags]
-        return subprocess.Popen(module, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(module, cwd=tmp_path, env=devices(1), stderr=subprocess.DEVNULL)
 
     jobs = [start("scheduler", "--port", "0")]
     jobs += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
@@ -125,12 +126,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_answers(arguments, whole,
         while not (address_file.exists() and address_file.read_text().rstrip().endswith("}")):
             assert jobs[0].poll() is None
             time.sleep(0.1)
-        flags = [
-            "--scheduler",
-            json.loads(address_file.read_text())["address"],
-            "--chunk-size",
-            "4",
-        ]
+        flags = ["--scheduler", json.loads(address_file.read_text())["address"], *FOURS]
         jobs.append(subprocess.Popen(command(arguments, out, "--quiet", *flags)))
         wait_for_rows(out, jobs[-1], 12)
         assert jobs[1].poll() is None

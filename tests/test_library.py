@@ -50,6 +50,7 @@ def test_a_loose_gap_stops_early_and_is_optimal(case):
     assert loose.history.rounds < tight.history.rounds
 
 
+@pytest.mark.usefixtures("optimised")
 def test_more_rounds_continue_the_same_search(case):
     longest = ucjax.solve(case, rounds=60)
     assert longest.history.rounds == 60 > ucjax.solve(case).history.rounds
@@ -83,6 +84,7 @@ def test_a_second_case_of_the_same_shape_does_not_compile(case):
 
 @pytest.mark.parametrize("excess", [1e-4, 3e-3, 0.02, 0.3])
 @pytest.mark.parametrize(("period", "capacity"), [(5, 1202), (7, 1332), (10, 1607)])
+@pytest.mark.usefixtures("optimised")
 def test_a_load_just_over_some_units_capacity_gets_a_schedule(case, period, capacity, excess):
     demand = case.demand.at[period].set(capacity + excess - case.reserves[period])
     solution = ucjax.solve(case.replace(demand=demand), rounds=2)
@@ -90,6 +92,7 @@ def test_a_load_just_over_some_units_capacity_gets_a_schedule(case, period, capa
     assert case.thermal.maximum @ solution.on[:, period] > capacity
 
 
+@pytest.mark.usefixtures("optimised")
 def test_nonsense_in_the_arrays_is_never_called_valid(case):
     for demand in (case.demand.at[3].set(jnp.nan), 2 * case.demand, -case.demand):
         solution = ucjax.solve(case.replace(demand=demand))

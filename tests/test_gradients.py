@@ -60,6 +60,7 @@ def mixed(*arrays):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_cost_and_dispatch_of_a_solve_with_ramps_and_a_fleet():
     def function(case):
         found = ucjax.solve(case, rounds=6)
@@ -86,6 +87,7 @@ def test_a_redispatch_without_ramps_that_falls_short():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_the_bound_moves_with_its_multipliers():
     case = build_case(random_case(1, **FULL))
     slopes, found = jax.grad(

@@ -8,6 +8,7 @@ import train_forecaster
 import train_multipliers
 from best_known import BEST_COST
 from helpers import FULL, approx
+from quick_compile import optimising
 from random_cases import random_case
 
 import ucjax
@@ -24,9 +25,11 @@ def case():
 
 @pytest.fixture(scope="module")
 def cold(case):
-    return ucjax.solve(case)
+    with optimising():
+        return ucjax.solve(case)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_a_warm_start_begins_where_the_last_solve_ended(case, cold):
     warm = ucjax.solve(case, multipliers=cold.multipliers, on=cold.on, rounds=1)
     assert warm.history.dual_values[0] == approx(cold.lower_bound, rel=1e-5)
@@ -36,6 +39,7 @@ def test_a_warm_start_begins_where_the_last_solve_ended(case, cold):
 
 
 @pytest.mark.parametrize("pattern", [np.zeros((5, 9)), np.tile(np.arange(9) % 2, (5, 1))])
+@pytest.mark.usefixtures("optimised")
 def test_a_bad_warm_start_still_gives_a_valid_schedule_and_a_true_bound(case, cold, pattern):
     negated = vars(jax.tree.map(np.negative, cold.multipliers))
     nonsense = ucjax.Multipliers(**negated | {"energy": np.nan * cold.multipliers.energy})

@@ -1,11 +1,13 @@
 """Whole solves with default settings, against known optima and against a MILP."""
 
+import contextlib
 import os
 
 import benchmark
 import pytest
 from best_known import BEST_BOUND, BEST_COST
 from helpers import FULL, milp_bracket, solved
+from quick_compile import optimising
 from random_cases import random_case
 
 from ucjax.formats.case_source import read_case
@@ -72,7 +74,8 @@ def test_each_engine(method):
 )
 def test_bound_optimum_and_cost_are_in_order(seed, shape, excess):
     document = random_case(seed, **shape)
-    result, bracket = solved(document), milp_bracket(document, tangents=16)
+    with optimising() if shape == FULL else contextlib.nullcontext():
+        result, bracket = solved(document), milp_bracket(document, tangents=16)
     assert bracket is not None, "each of these seeds has a schedule"
     assert result["lower_bound"] <= bracket[1]
     assert bracket[0] * (1 - 1e-8) <= result["cost"] <= bracket[1] * (1 + excess)

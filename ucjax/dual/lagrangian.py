@@ -39,7 +39,8 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
     ramps = prices.ramps
     if ramps is not None:
         # The first period's ramp limits are plain bounds, and need no price.
-        up, down = (jnp.maximum(price, 0).at[0].set(0) for price in ramps)
+        is_later = jnp.arange(len(ramps[0]))[:, None] > 0
+        up, down = (jnp.where(is_later, jnp.maximum(price, 0), 0) for price in ramps)
         ramps = (up, down)
     coupling, network, monitored = problem.coupling, problem.network, problem.monitored
     rows = jnp.clip(prices.rows, *coupling.rows.price_box())

@@ -21,6 +21,7 @@ from ucjax.model.rules import Rules
 from ucjax.model.settings import Settings
 from ucjax.numerics.arrays import cast, rounding_error
 from ucjax.numerics.draws import key_of
+from ucjax.numerics.loops import computed_once
 from ucjax.stochastic.crew import Peers
 from ucjax.stochastic.risk import admissible_tail, blended, tail_weights
 from ucjax.stochastic.study import Future, Risk, Study, plan_rules, setting_of
@@ -70,7 +71,7 @@ class _Shared:
         if units.ramps is None:  # all positions are alike
             summed = 4 * [self.peers.total(weight * costs[0])]
         else:
-            summed = self.peers.total([weight * x for x in costs])
+            summed = self.peers.total(computed_once([weight * x for x in costs]))
         rules = self.rules.weighted(self.peers.total(weight * self.is_available))
         planned_costs, plan = best_schedule(rules, ByPosition(*summed))
 

@@ -3,6 +3,7 @@
 `above` is the power above the unit's minimum, p' in docs/formulation.md.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -11,11 +12,12 @@ from jax import Array
 
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.units import Units
-from ucjax.numerics.arrays import following, previous
-from ucjax.numerics.loops import tight_scan
+from ucjax.numerics.arrays import choose, following, previous
+from ucjax.numerics.loops import computed_once, tight_scan
 from ucjax.subproblems.unit_dp import ByPosition
 
 RampPrices = tuple[Array, Array] | None
+SHORT_CURVE = 4  # segments, which cost less to go through again than to store
 
 
 class PricedPeriods(NamedTuple):
@@ -66,11 +68,13 @@ def ramp_excess(units: Units, on: Array, above: Array, reserve: Array) -> tuple[
     """
     ramps = units.ramps
     assert ramps is not None
-    was_on, before = previous(on, units.rules.on_t0), previous(above, ramps.lowest_t0)
+    was_on, before = computed_once(
+        (previous(on, units.rules.on_t0), previous(above, ramps.lowest_t0))
+    )
     up = jnp.where(on, jnp.where(was_on, ramps.up, ramps.first), 0)
     stopping = previous(ramps.stopping, ramps.stopping[0])
     down = jnp.where(was_on, jnp.where(on, ramps.down, stopping), 0)
-    return above + reserve - before - up, before - above - down
+    return computed_once((above + reserve - before - up, before - above - down))
 
 
 def with_ramp_prices(
@@ -83,7 +87,7 @@ def with_ramp_prices(
     if units.ramps is None or ramp_prices is None:
         return earned.power, earned.reserve, ByPosition(*jnp.zeros(4, earned.power.dtype))
     ramps, (up, down) = units.ramps, ramp_prices
-    next_up, next_down = following(up, 0), following(down, 0)
+    next_up, next_down = computed_once((following(up, 0), following(down, 0)))
     going_on, stopping = next_down * ramps.down, next_down * ramps.stopping
     allowances = ByPosition(
         middle=up * ramps.up + going_on,
@@ -101,11 +105,12 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
     reserve_price = jnp.where(offers_reserve, reserve_price, 0)
     above_price = above_price - reserve_price
     wanted = jnp.maximum(economic_output(units, above_price), units.floor)
+    within = _capper(units, wanted)
 
     def best(cap: Array, ceiling: Array, allowance: Array) -> tuple[Array, Array, Array]:
-        above = jnp.minimum(wanted, cap)
+        above, cost = within(cap)
         revenue = earned.power * units.minimum + above_price * above + reserve_price * ceiling
-        net_cost = hourly_cost(units, above) - revenue - allowance
+        net_cost = cost - revenue - allowance
         return net_cost, above, jnp.where(offers_reserve, ceiling - above, 0)
 
     positions = list(zip(*caps_by_position(units), allowances, strict=True))
@@ -114,6 +119,21 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
     else:
         choices = [best(*position) for position in positions]
     return PricedPeriods(*(ByPosition(*values) for values in zip(*choices, strict=True)))
+
+
+def _capper(units: Units, wanted: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """From a cap, to the wanted p' within it and its cost."""
+
+    def directly(cap: Array) -> tuple[Array, Array]:
+        above = jnp.minimum(wanted, cap)
+        return above, hourly_cost(units, above)
+
+    if len(units.width) <= SHORT_CURVE:
+        return directly
+    # The cost at a cap does not move with the prices, so XLA takes it out of any loop.
+    stored = computed_once(wanted)
+    free = (stored, computed_once(hourly_cost(units, stored)))
+    return lambda cap: choose(stored < cap, free, (cap, hourly_cost(units, cap)))
 
 
 def run_envelope(units: Units, on: Array) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ CHECKED_BY = {
     "results": "test_prices.test_both_prices_against_their_lp",
     "runtime": "test_program_cache.test_only_the_same_program_is_found",
     "search": "test_library.test_history_leads_to_the_result",
+    "stochastic": "test_stochastic.test_the_plan_is_the_best_of_all",
     "studies": "test_compatibility.test_a_stored_roll_is_taken_up_with_nothing_lost",
     "subproblems": "test_unit_dp.test_best_schedule_is_the_cheapest_of_all",
 }

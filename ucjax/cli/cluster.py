@@ -35,10 +35,11 @@ class Cluster(NamedTuple):
     coordinator: str  # HOST:PORT, at which process 0 listens
     processes: int
     process_id: int
+    join_seconds: int
 
     @classmethod
     def of(cls, flags: argparse.Namespace) -> Self | None:
-        given = (flags.coordinator, flags.processes, flags.process_id)
+        given = (flags.coordinator, flags.processes, flags.process_id, JOIN_SECONDS)
         return None if flags.coordinator is None else cls(*given)
 
     @property
@@ -107,7 +108,7 @@ def _failure(cluster: Cluster, log: Path, *, has_joined: bool) -> str:
         "start them all again"
         if has_joined
         else f"the {cluster.processes} processes did not all join at {cluster.coordinator}. Each "
-        f"needs its own --process-id, and all must start within {JOIN_SECONDS} seconds"
+        f"needs its own --process-id, and all must start within {cluster.join_seconds} seconds"
     )
     lines = log.read_text(errors="replace").splitlines()
     causes = [x.partition("absl::Status: ")[2] or x for x in lines if "Status: " in x] or lines
@@ -163,7 +164,7 @@ def _join(cluster: Cluster, own_address: str) -> None:
         cluster.coordinator,
         cluster.processes,
         cluster.process_id,
-        initialization_timeout=JOIN_SECONDS,
+        initialization_timeout=cluster.join_seconds,
         heartbeat_timeout_seconds=SILENT_SECONDS,
         coordinator_bind_address=cluster.coordinator,
     )

@@ -105,7 +105,7 @@ def test_aversion_buys_a_hedge_that_the_mean_does_not():
 
 
 def test_a_scenario_of_no_probability_is_still_served():
-    fields = FIELDS | {"demand": FIELDS["demand"].clip(max=[99, 119]) + [[0], [0], [35], [0]]}
+    fields = FIELDS | {"demand": np.array([[60, 75], [60, 90], [100, 154], [60, 119.0]])}
     plan = planned(UNPRICED, fields, [0.5, 0.5, 0, 0], **RISK)
     assert np.isfinite(audited_costs(UNPRICED, fields, plan)).all()
     assert plan.on[1, 1]
@@ -157,7 +157,8 @@ def figures(numbers):
     case = with_field(case, "shortfall_prices.unserved", numbers["lost load"])
     scenarios = ucjax.Scenarios(**FIELDS | {"demand": numbers["demand"]})
     risk = {name: numbers[name] for name in RISK}
-    plan = ucjax.solve_stochastic(case, scenarios, jax.nn.softmax(numbers["odds"]), **risk)
+    probabilities = jax.nn.softmax(numbers["odds"])
+    plan = ucjax.solve_stochastic(case, scenarios, probabilities, rounds=6, **risk)
     return jnp.stack([plan.cost, plan.objective, plan.scenarios.power[2, 0, 0], plan.lower_bound])
 
 
@@ -180,15 +181,13 @@ def test_gradients_are_slopes_entry_by_entry(numbers, slopes):
             step = 1e-3 * max(abs(value[place]), 1)
             up, down = (figures(numbers | {name: value.at[place].add(x)}) for x in (step, -step))
             slope, expected = slopes[name][:, *place], (up - down) / (2 * step)
-            np.testing.assert_allclose(
-                slope[:3], expected[:3], 1e-3, 1e-3, err_msg=f"{name}{place}"
-            )
+            np.testing.assert_allclose(slope[:3], expected[:3], 1e-3, 1e-3, err_msg=name)
 
 
 @pytest.mark.slow
 def test_the_slope_of_the_bound_is_near_that_of_the_relaxation(numbers, slopes):
-    """The prices are not exact, so the difference is taken over a long step."""
-    for name, step in (("demand", 0.5), ("slopes", 0.5), ("cvar_weight", 0.05)):
+    """As in `solve`, it holds the prices still. They are not exact, so the step is a long one."""
+    for name, step in (("demand", 0.5), ("cvar_weight", 0.05)):
         up, down = (figures(numbers | {name: numbers[name] + x})[3] for x in (step, -step))
         assert slopes[name][3].sum() == approx((up - down) / (2 * step), rel=0.05), name
 

@@ -69,6 +69,12 @@ def test_an_unlikely_scenario_moves_the_tail_but_not_the_median():
     assert found == pytest.approx([100, 100, 109, 280, 5000], rel=1e-3)
 
 
+def test_a_likely_scenario_does_not_pull_a_high_quantile_down():
+    figures = figures_of(np.arange(4), [0.6, 0.2, 0.15, 0.05], costs=[10, 20, 30, 80])
+    assert 30 <= figures["cost_q95"] <= 80
+    assert figures["cost_q50"] == pytest.approx(10)
+
+
 @pytest.mark.parametrize("costs", [[np.inf, 7], [np.inf, np.inf]])
 def test_without_a_likely_schedule_there_is_no_mean(costs):
     figures = figures_of(np.arange(2), [1, 0], costs)

@@ -19,7 +19,7 @@ from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.numerics.arrays import BARRED
 
-# A network has many more rows and slacks, and at the usual error float32 leaves some of them unmet.
+# At the usual error float32 leaves a row unmet now and then, and on a network often.
 CONVERGED_IN_FLOAT32 = 0.85
 TRACE_SHARE = 0.1  # of the tolerance, that dropping the traces of a network's shortfalls may use
 
@@ -57,7 +57,6 @@ def optimise(
 
         return step
 
-    is_coarse_network = problem.network is not None and size.dtype == jnp.float32
     x, prices, limit_prices = interior_point.minimise(
         interior_point.Programme(
             cost=scale(1 / price_scale, packed(data.cost)),
@@ -74,7 +73,7 @@ def optimise(
             factor=factor,
         ),
         settings,
-        CONVERGED_IN_FLOAT32 if is_coarse_network else interior_point.CONVERGED,
+        CONVERGED_IN_FLOAT32 if size.dtype == jnp.float32 else interior_point.CONVERGED,
     )
     x = unpacked(scale(size, x))
     if problem.network is not None:

@@ -100,12 +100,12 @@ def _spread(rising: NDArray[np.float64]) -> dict[str, Any]:
 def _weighted_spread(values: NDArray[np.float64], weights: NDArray[np.float64]) -> dict[str, float]:
     """All but the extremes. Each is the mean over a stretch of the cumulative probability.
 
-    A quantile's stretch is as wide as a typical scenario's probability. So equal weights give the
-    usual linear interpolation, and a scenario's influence fades with its weight.
+    A quantile's stretch is as wide as the least probability. So equal weights give the usual
+    linear interpolation, and a likely scenario cannot draw a far quantile toward itself.
     """
     order = np.argsort(values)
     rising, shares = values[order], weights[order] / (weights.sum() or math.nan)
-    edges, width = np.append(0, shares.cumsum()), float(shares @ shares)
+    edges, width = np.append(0, shares.cumsum()), float(shares.min(initial=1, where=shares > 0))
 
     def mean_over(start: float, length: float) -> float:
         inside = np.diff(edges.clip(start, start + length))

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
+import numpy as np
 from jax import Array, lax
 
 LANES, DEVICES = "lanes", "devices"
@@ -59,9 +60,14 @@ class Traced(NamedTuple):
         return jax.vmap(partial(stage, shared, peers=Peers(), **static), axis_name=LANES)(rows)
 
     def each(self, stage: Stage, shared: Any, rows: Any, **static: Hashable) -> Any:
-        # Under `vmap` both branches of every `cond` would run.
-        size = None if self.lanes == 1 else self.lanes
-        return lax.map(partial(stage, shared, **static), rows, batch_size=size)
+        for_one = partial(stage, shared, **static)
+        if self.lanes == 1:  # under `vmap` both branches of every `cond` would run
+            return lax.map(for_one, rows)
+        # The `batch_size` of `lax.map` compiles its remainder apart, and fails on an empty array.
+        count = len(jax.tree.leaves(rows)[0])
+        places = np.arange(count + -count % self.lanes).clip(max=count - 1).reshape(-1, self.lanes)
+        answers = lax.map(jax.vmap(for_one), jax.tree.map(lambda x: x[places], rows))
+        return jax.tree.map(lambda x: x.reshape(places.size, *x.shape[2:])[:count], answers)
 
     def once(self, stage: Stage, *arguments: Any, **static: Hashable) -> Any:
         return stage(*arguments, **static)

@@ -1,13 +1,15 @@
-"""The weights that stand for a CVaR, and for scenarios that are not rated."""
+"""Parts of a stochastic commitment: the weights of a CVaR and of a sample, and the lanes."""
 
 from types import SimpleNamespace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from plan_answers import tail_mean
 
 from ucjax.stochastic import proposal
+from ucjax.stochastic.crew import Traced
 from ucjax.stochastic.risk import admissible_tail, tail_weights
 
 COUNT = 6
@@ -32,12 +34,18 @@ def test_the_tail_gives_the_cvar_and_no_admissible_weights_give_more(seed):
     assert tail @ costs <= cvar + 1e-9
 
 
+def test_lanes_side_by_side_answer_each_row_once():
+    rows = (np.arange(10.0).reshape(5, 2), np.zeros((5, 0)))
+    sums, empty = Traced(lanes=3).each(lambda shared, row: (shared * row[0].sum(), row[1]), 2, rows)
+    assert (sums.tolist(), empty.shape) == ([2, 10, 18, 26, 34], (5, 0))
+
+
 def test_a_sample_of_scenarios_is_unbiased_and_has_those_that_fall_short():
     rng = np.random.default_rng(0)
     weights, is_valid = rng.dirichlet(np.full(12, 3)), np.arange(12) != 7
     prices = SimpleNamespace(rows=rng.uniform(0, 4, (12, 4)))
     references = SimpleNamespace(on=np.zeros((12, 2, 1)), prices=prices, is_valid=is_valid)
-    sample = jax.jit(jax.vmap(lambda x: proposal._sample(references, weights, 1.0, 5, x)))
+    sample = jax.jit(jax.vmap(lambda x: proposal._sample(references, jnp.array(weights), 1, 5, x)))
     rows, shares = map(np.array, sample(rng.uniform(size=(20_000, 12))))
     assert (rows == 7).any(1).mean() > 0.999
     mean = np.bincount(rows.ravel(), shares.ravel()) / len(rows)

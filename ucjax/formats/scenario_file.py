@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -209,11 +209,15 @@ def _trimmed(cells: list[str]) -> list[Value]:
 def _mark_and_rows(
     path: Path, options: ReadOptions, notes: list[str]
 ) -> tuple[str | None, Iterator[Row]]:
+    def keep(found: Iterable[str]) -> None:
+        notes[:] = dict.fromkeys([*notes, *found])
+
     def read() -> Iterator[tuple[bool, Row]]:
         with opened(path) as file:
             if is_workbook(start := file.peek(4)[:4]):
                 sheets = sheets_in(file.read(), path, None)
                 refuse(path, ["has several sheets; keep only the scenarios"] * (len(sheets) > 1))
+                keep(note for sheet in sheets for note in sheet.notes)
                 yield from ((False, row) for sheet in sheets for row in sheet.rows)
             else:
                 with contextlib.closing(Decoder(path, file, start, options.encoding)) as text:
@@ -221,7 +225,7 @@ def _mark_and_rows(
                         rows := CsvRows(path, text, is_wide=True, keep_spaces=True)
                     ):
                         yield rows.delimiter == ",", (line, _trimmed(cells))
-                    notes[:] = text.notes
+                    keep(text.notes)
 
     # A pipe can be read only once.
     first, second = (read(), read()) if path.is_file() else itertools.tee(read())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 from ucjax.formats.sheets.headings import split_unit, unit_of
@@ -51,10 +52,13 @@ def find_table(sheet: Sheet, recognises: Recogniser, *, may_turn: bool = False) 
         start = _first_wide_row(rows)
     (line, header), body = rows[start], rows[start + 1 :]
     headings = list(map(text_of, header))
-    # A row of nothing but dashes may be data that is missing.
-    if body and set(body[0][1]) - {"", "-"} and _is_row_of_units(body[0][1], headings):
-        under = [*body.pop(0)[1], *[""] * len(headings)]
-        headings = list(map(_with_unit, headings, under))
+    # A heading may be merged with the cell under it. Nothing but dashes may be missing data.
+    under = [
+        "" if x == above else x
+        for above, x in zip_longest(header, body[0][1] if body else [], fillvalue="")
+    ]
+    if set(under) - {"", "-"} and _is_row_of_units(under, headings):
+        headings, body = list(map(_with_unit, headings, under)), body[1:]
 
     filled = {i for _, cells in body for i, cell in enumerate(cells) if cell != ""}
     kept = sorted(filled | {i for i, heading in enumerate(headings) if heading})

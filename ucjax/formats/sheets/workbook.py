@@ -16,10 +16,14 @@ from openpyxl.utils import get_column_letter
 
 from ucjax.formats.csv_file import Cell, unguarded
 from ucjax.formats.sheets.sheet import MOST_CELLS, MOST_ROWS, Percentage, Row, Sheet, Value
+from ucjax.formats.sheets.sheet_layout import attributes, hidden_parts, listed, with_merged_cells
+from ucjax.formats.validation import refuse_with
 from ucjax.model.errors import InputError
 
 MOST_UNPACKED = 64 * 2**20  # more would take minutes to parse
 _MOST_COLUMNS, _MOST_CHARACTERS = 16_384, 32_767  # Excel's own
+_LAST_EPOCH = 1904  # workbooks count days from 1900, or from this year
+_ROUNDING = datetime.timedelta(seconds=0.5)  # times are fractions of a day, so a little off
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -27,11 +31,8 @@ def read_workbook(content: bytes, path: Path) -> list[Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_unpacked_size(archive, path)
-            parts = [name for name in archive.namelist() if "worksheets/" in name]
-            has_formulas = any(re.search(rb"[<:]f[ >]", archive.read(name)) for name in parts)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            return list(_sheets(content, path, has_formulas))
+            with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
+                return _sheets(content, archive, path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
@@ -46,35 +47,64 @@ def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
         raise InputError(f"{path}: unpacks to more than the limit of {limit}; use CSV files")
 
 
-def _sheets(content: bytes, path: Path, has_formulas: bool) -> Iterator[Sheet]:
+def _sheets(content: bytes, archive: zipfile.ZipFile, path: Path) -> list[Sheet]:
     values, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
         for data_only in (True, False)
     )
-    cells = 0
+    is_stale = _awaits_calculation(archive)
+    sheets, faults, cells = [], [], 0
     for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
         place, rows = f"{path}: sheet {sheet.title!r}", list[Row]()
+        xml, uncalculated = archive.read(sheet._worksheet_path), []
         for each in (sheet, twin):
             each.reset_dimensions()  # some programs state them wrongly
-        written = twin.iter_rows() if has_formulas else None
+        written = twin.iter_rows() if re.search(rb"[<:]f[ >]", xml) else None
         for number, row in enumerate(sheet.iter_rows(), 1):
             if (cells := cells + len(row)) > MOST_CELLS or number > MOST_ROWS:
                 raise InputError(
                     f"{path}: is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells"
                 )
             for cell, source in zip(row, next(written) if written else (), strict=False):
-                if source.data_type == "f" and cell.value is None and cell.data_type != "str":
-                    raise InputError(
-                        f"{place}: cell {source.coordinate}: holds a formula but not its value; "
-                        "open the workbook in a spreadsheet program, and save it again"
-                    )
+                if source.data_type == "f" and _lacks_value(cell, is_stale):
+                    uncalculated.append(source.coordinate)
             found = ["" if cell.value is None else _value(cell) for cell in row]
             while found and found[-1] == "":
                 found.pop()
             if found:
                 rows.append((number, found))
+        if uncalculated:
+            faults.append(
+                f"{place}: cell {listed(uncalculated)}: holds a formula but not its value; open "
+                "the workbook in a spreadsheet program, recalculate all of it, and save it again"
+            )
+        rows, notes = with_merged_cells(rows, xml, place)
+        if hidden := ["the whole sheet"] * (sheet.sheet_state != "visible") + hidden_parts(xml):
+            notes.append(f"What is hidden was read like the rest: {listed(hidden)}")
+        if written and is_stale:
+            notes.append("Formulas count with their saved values, which may be out of date")
         if rows:
-            yield Sheet(sheet.title, place, rows, row_word="row")
+            told = tuple(f"{note} (sheet {sheet.title!r} of {path.name})." for note in notes)
+            sheets.append(Sheet(sheet.title, place, rows, row_word="row", notes=told))
+    refuse_with(path, faults)
+    return sheets
+
+
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """openpyxl cannot tell, since it takes fullCalcOnLoad as set wherever it is left out."""
+    books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+    return any(
+        settings.get("fullCalcOnLoad") in ("1", "true") or settings.get("calcMode") == "manual"
+        for name in books
+        for settings in attributes(archive.read(name), "calcPr")
+    )
+
+
+def _lacks_value(cell: Any, is_stale: bool) -> bool:
+    """Writers that do not calculate save nothing, or else 0 and a request to calculate."""
+    if is_stale:
+        return cell.value in (None, 0, datetime.time())
+    return cell.value is None and cell.data_type != "str"
 
 
 def _value(cell: Any) -> Value:
@@ -84,11 +114,20 @@ def _value(cell: Any) -> Value:
         case int() | float():
             is_percentage = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
             return Percentage(value) if is_percentage else float(value)
-        case datetime.datetime():  # stored as a fraction of a day, so a little off
-            return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        case datetime.time():
+            return _clock(value, may_end_a_day=value.hour == 23)
+        case datetime.datetime() if value.year <= _LAST_EPOCH:  # a time of day, from 24:00 on
+            return _clock(value.time(), may_end_a_day=True)
+        case datetime.datetime():
+            return (value + _ROUNDING).isoformat(" ", "seconds")
         case datetime.timedelta():
             return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     return unguarded(str(value))
+
+
+def _clock(time: datetime.time, *, may_end_a_day: bool) -> str:
+    text = f"{datetime.datetime.combine(datetime.date.min, time) + _ROUNDING:%H:%M:%S}"
+    return "24:00:00" if text == "00:00:00" and may_end_a_day else text
 
 
 def workbook_bytes(tables: Mapping[str, Sequence[Sequence[Cell]]], path: Path) -> bytes:

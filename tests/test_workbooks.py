@@ -113,3 +113,23 @@ def test_times_of_day_reach_midnight_and_pass_it(tmp_path, epoch, periods, minut
         cell.number_format = "hh:mm"
     case = read(book, tmp_path)
     assert (case["time_periods"], case["period_minutes"]) == (periods, minutes)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("case.xlsx", b"", "is empty"),
+        ("case.csv", b"\n", "is empty"),
+        ("case.XLSX", b"<html>Sign in</html>", "is not a workbook"),
+        ("case.nc", b"\x81\x00", "is not a netCDF file"),
+    ],
+)
+def test_a_bad_file_is_not_blamed_for_its_json(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=f"{name}: {message}"):
+        read_case(tmp_path / name)
+
+
+def test_a_workbook_without_cells_is_called_empty(tmp_path):
+    with pytest.raises(InputError, match="is an empty workbook"):
+        read(openpyxl.Workbook(), tmp_path)

@@ -16,6 +16,14 @@ from ucjax.model.errors import InputError
 
 MOST_TABLES = 1_000
 _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+_EXAMPLE = "`ucjax template` writes an example"
+_TABLE = "a table"
+# Content decides how a file is read. Its ending only says what a bad one was meant to be.
+_KINDS = {
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "a workbook"),
+    **dict.fromkeys((".csv", ".tsv"), _TABLE),
+    ".nc": "a netCDF file",
+}
 
 
 class Source:
@@ -30,6 +38,8 @@ class Source:
             self._list_folder()
         elif is_workbook(content := read_bytes(path)):
             sheets = sheets_in(content, path, None)
+            if not sheets:
+                raise InputError(f"{path}: is an empty workbook; {_EXAMPLE}")
             self.tables = {sheet.name: partial(_same, sheet) for sheet in sheets}
         elif content.startswith(_NETCDF_STARTS):
             self.is_netcdf = True
@@ -57,12 +67,17 @@ class Source:
         return sheets[0]
 
     def _parse(self, content: bytes) -> None:
+        kind = _KINDS.get(Path(self.path.name.lower().removesuffix(".gz")).suffix)
+        if kind and not content.strip():
+            raise InputError(f"{self.path}: is empty; {_EXAMPLE}")
+        if kind and kind != _TABLE and b"{" not in content[:64]:
+            raise InputError(f"{self.path}: is not {kind}, whatever its name says, or is damaged")
         decoder = Decoder(self.path, io.BytesIO(content), content[:4], self.options.encoding)
         text = decoder.read()
         if re.match(r"\s*[^\s{\[][^{]*?[,;\t]", text[:2_000]) and "{" not in text[:2_000]:
             raise InputError(
                 f"{self.path}: is not JSON. If it is one table of a case, name the folder that "
-                "holds all of them; `ucjax template` writes an example"
+                f"holds all of them; {_EXAMPLE}"
             )
         self.json, repeats = parse_json(text, self.path)
         self.findings.note(*decoder.notes)

@@ -208,6 +208,30 @@ def test_all_problems_of_all_tables_come_in_one_message(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("role", "header"),
+    [
+        ("units", ["name", "Pmin", "Pmax", *(f"Rate {k}" for k in range(120))]),
+        ("units", ["Kennung", "Leistung", "name"]),
+        ("demand", ["Year", "Month", "Zone A", "Zone B", "Period"]),
+        ("series", ["asset", "attribute", "value"]),
+    ],
+)
+def test_a_table_in_an_unknown_layout_gets_one_line(tmp_path, role, header):
+    (line,) = refusal(tmp_path, **{role: [header, *[["x"] * len(header)] * 150]}).splitlines()
+    assert line.startswith(f"{role}.csv: line 1: is not in a layout that ucjax knows")
+
+
+def test_a_column_that_repeats_a_known_word_is_not_taken_for_the_header(tmp_path):
+    units = "GEN UID,PMax MW,Unit Type,Fuel Price\n" + "a,1,Pmin,2\n" * 9
+    assert refusal(tmp_path, units).startswith("units.csv: line 1: ")
+
+
+def test_a_column_of_bad_cells_does_not_fill_the_message(tmp_path):
+    lines = refusal(tmp_path, demand="load\n" + "high\n" * 150).splitlines()
+    assert lines[5:] == ["demand.csv: column 'load': has more such cells"]
+
+
 def test_a_table_that_is_not_read_is_named(tmp_path):
     assert "not read: hydro" in read(tmp_path, hydro="dam\n5\n6")["notes"][0]
 

@@ -76,7 +76,9 @@ def find_table(sheet: Sheet, recognises: Recogniser, *, may_turn: bool = False) 
 def _best_row(rows: list[Row], recognises: Recogniser) -> tuple[int, int]:
     """Its index and its count of known headings. A title of one cell may be a heading too."""
     opening = [cells for _, cells in rows[:MOST_TITLE_ROWS]]
-    scores = [sum(isinstance(x, str) and bool(recognises(x)) for x in row if x) for row in opening]
+    scores = [
+        sum(isinstance(x, str) and bool(recognises(x)) for x in set(row) if x) for row in opening
+    ]
     if not any(scores):
         return 0, 0
     best = scores.index(max(scores))

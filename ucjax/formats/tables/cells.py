@@ -2,10 +2,11 @@
 
 import re
 import reprlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ucjax.formats.findings import Findings, Place
+from ucjax.formats.findings import Findings, Place, some_of
 from ucjax.formats.series import UNLIMITED
 from ucjax.formats.sheets import numbers
 from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary, unit_of, unit_size
@@ -14,6 +15,7 @@ from ucjax.formats.sheets.table import find_table
 from ucjax.formats.tables.columns import FLAGS, needs_hourly_periods
 from ucjax.formats.validation import MOST_LISTED
 
+_MOST_ALIKE = 5  # faults of a header, or of a column, that get a line each
 _NO_LIMIT = {"inf", "+inf", "infinity", "\u221e", "unlimited"}
 _WITH_UNIT = re.compile(r"(.{0,40}\d) ?([kMG]Wh?|h|hrs?|hours?|min)", re.I)
 
@@ -43,12 +45,14 @@ class Cells:
         self.columns: dict[str, Column] = {}
         self.others: list[Column] = []
         self.mark: str | None = None
+        self._bad_cells = Counter[int]()  # by column
 
     def match_headings(self, first: str, other: OtherColumn | None = None) -> None:
         """`first` is what the first column holds if it has no heading."""
         taken: dict[object, Column] = {}
         headings = [self._vocabulary.match(text) for text in self.table.headings]
         has_first = any(x and x.term == first for x in headings)
+        faults = list[tuple[str, str]]()
         for position, text in enumerate(self.table.headings):
             try:
                 if position == 0 and text in ("", "#") and has_first:
@@ -58,7 +62,7 @@ class Cells:
                 if (earlier := taken.setdefault(key, column)) is not column:
                     raise ValueError(f"holds the same as the column {earlier.heading.text!r}")
             except ValueError as error:
-                self.findings.problem(self.header, f"column {text or position + 1!r}: {error}")
+                faults.append((repr(text or position + 1), str(error)))
                 continue
             if column.heading.scale is None:
                 fault = column.vocabulary.unit_fault(column.heading)
@@ -67,6 +71,21 @@ class Cells:
                 self.columns[column.heading.term] = column
             else:
                 self.others.append(column)
+        self._report_headings(faults)
+
+    def _report_headings(self, faults: list[tuple[str, str]]) -> None:
+        """In a table of another layout, all that its rows could add would be noise."""
+        width = len(self.table.headings)
+        if len(faults) > _MOST_ALIKE or (len(faults) > 1 and 2 * len(faults) > width):
+            self.findings.problem(
+                self.header,
+                f"is not in a layout that ucjax knows: {len(faults)} of its {width} headings are "
+                f"not understood ({some_of([name for name, _ in faults])}). Of the first: "
+                f"{faults[0][1].rstrip('?')}. `ucjax template` writes an example",
+            )
+            self.findings.stop_if_any()
+        for name, cause in faults:
+            self.findings.problem(self.header, f"column {name}: {cause}")
 
     def _column(
         self,
@@ -110,6 +129,9 @@ class Cells:
         try:
             return read_value(column, cell, self.mark)
         except ValueError as error:
+            self._bad_cells[column.position] += 1
+            if self._bad_cells[column.position] > _MOST_ALIKE:
+                return self.findings.problem(self.place(column).text, "has more such cells")
             return self.findings.problem(place, f"{column.heading.text}: {error}")
 
     def series(self, column: Column, default: Any = ...) -> list[Any]:

@@ -14,6 +14,7 @@ from ucjax.formats.validation import Location, Problem
 
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
 CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
+NOT_CONVEX, TOO_SHORT = "piecewise_production is not convex", "piecewise_production covers"
 # pydantic reports such a name in another spelling, so its problems cannot be told from others.
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
@@ -80,18 +81,25 @@ def _curve_shape(unit: Document) -> Iterator[str]:
         for k, t in np.argwhere(falls)[:1]:
             place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
             yield (
-                f"piecewise_production is not convex{place}: at {mw[k + 1]:g} MW the cost per MWh "
+                f"{NOT_CONVEX}{place}: at {mw[k + 1]:g} MW the cost per MWh "
                 f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
             )
 
 
+def running_range(unit: Document) -> tuple[float, float]:
+    """The least and the most that it may give, over the periods in which it can run."""
+    lows, highs = _limits(unit)
+    return float(lows[lows <= highs].min(initial=np.inf)), float(
+        highs[lows <= highs].max(initial=0)
+    )
+
+
 def _curve_span(unit: Document) -> Iterator[str]:
     if mw := [point["mw"] for point in unit.get("piecewise_production", [])]:
-        lows, highs = _limits(unit)
-        low, high = lows[lows <= highs].min(initial=np.inf), highs[lows <= highs].max(initial=0)
+        low, high = running_range(unit)
         if max(min(mw) - low, high - max(mw)) > CURVE_SLACK * high:
             yield (
-                f"piecewise_production covers {min(mw):g} to {max(mw):g} MW, "
+                f"{TOO_SHORT} {min(mw):g} to {max(mw):g} MW, "
                 f"but the unit runs from {low:g} to {high:g} MW"
             )
 

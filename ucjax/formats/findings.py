@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ucjax.formats.case_schema import case_problems
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import DEFAULTS, ReadOptions
+from ucjax.formats.rounded_curves import ROUNDING, mend_curves
 from ucjax.formats.validation import Location, Problem, refuse_with
 
 # Stands in a case for what has been reported already, so that the rest can still be checked.
@@ -68,7 +69,14 @@ class Findings:
 
     def checked(self, case: Document) -> Document:
         """The case with the notes added, or an `InputError` that lists everything."""
-        self.report(case_problems(case))
+        problems = case_problems(case)
+        if names := mend_curves(case, problems):
+            self.note(
+                f"The cost curves of {some_of(names)} miss convexity or the unit's limits, as "
+                f"rounding would. They were mended, by at most {ROUNDING:.1%} of the highest point."
+            )
+            problems = case_problems(case)
+        self.report(problems)
         self.stop_if_any()
         if self._notes:
             case["notes"] = list(dict.fromkeys([*case.get("notes", []), *self._notes]))

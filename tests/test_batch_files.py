@@ -57,6 +57,16 @@ def test_a_row_that_looks_like_one_large_number_is_a_row(tmp_path):
     assert (names, fields["demand"].tolist()) == (["1", "2"], [[200, 300], [400, 500]])
 
 
+@pytest.mark.parametrize(
+    ("header", "notes"),
+    [("Hour 1,Hour 2", 0), ("load_1,load_2", 0), ("1 am,2 am", 0), ("early,late", 1)],
+)
+def test_headings_that_are_no_periods_are_demand_only_with_a_note(tmp_path, header, notes):
+    (path := tmp_path / "s.csv").write_text(f"name,{header}\na,5,6")
+    file = ScenarioFile(path, CASE, io.BytesIO())
+    assert (file.fields(range(1))["demand"].tolist(), len(file.notes)) == ([[5, 6]], notes)
+
+
 def test_names_keep_their_spaces(tmp_path):
     """Stored batches are recognised by them."""
     assert read(tmp_path, " a ,1,2\na,3,4")[0] == [" a ", "a"]
@@ -94,6 +104,11 @@ def test_named_columns_set_one_value_and_leave_the_rest(tmp_path):
         ('a,5,6\n"b,5,6', "line 2: not valid CSV"),
         (b"caf\x81,5,6", "not UTF-8 or Windows-1252"),
         ("name,h1\na,5", "has 1 demand columns, but the case has 2 periods"),
+        ("name,wind_1,wind_2\na,5,6", "wind_1, wind_2 would be read as demand"),
+        ("name,SolarPower1 (MW),SolarPower2 (MW)\na,5,6", "would be read as demand"),
+        ("name,Coal h1,Coal h2\na,5,6", "would be read as demand"),
+        ("name,coal,cars\na,5,6", "coal, cars would be read as demand"),
+        ("name,h1,reserves\na,5,6", "reserves would be read as demand"),
         ("name,h2,h1\na,5,6", "out of order"),
         ("name,outage:cole\na,1", "no 'cole' in thermal_generators; did you mean 'coal'"),
         ("name,outages:coal\na,1", "unknown field"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import bus_demands
 from ucjax.formats.sheets.headings import POWER, SHARE, key_of, split_unit, unit_size
@@ -16,6 +17,15 @@ from ucjax.model.quantities import QUANTITIES, Fields
 POWER_FIELDS = ("demand", "reserves", "renewable_maximum", "bus_demand")
 PROBABILITY = "probability"  # the one column that is no field of a scenario
 _NAME_HEADINGS = ("", "id", "name", "scenario", "scenarioid", "scenarioname")
+_OF_DEMAND = {
+    *("demand", "load", "mw", "d", "h", "he", "hr", "hour", "p", "period", "t", "time", "step"),
+    *("interval", "day", "am", "pm", "z"),
+}
+_OF_OTHERS = {
+    *("wind", "solar", "pv", "hydro", "inflow", "renewable", "renewables", "generation", "output"),
+    *("price", "prices", "cost", "costs", "fuel", "reserve", "reserves", "outage", "outages"),
+    *("availability", "capacity", "temperature"),
+}
 
 
 class Column(NamedTuple):
@@ -54,7 +64,9 @@ def is_header(cells: list[str]) -> bool:
     return are_words and (is_named or 1 < len(labels) == len(set(labels)))
 
 
-def header_columns(headings: list[str], case: Document, problems: list[str]) -> list[Column]:
+def header_columns(
+    headings: list[str], case: Document, problems: list[str], notes: list[str]
+) -> list[Column]:
     """A heading such as `outage:G1` names its field. All others are demand, in order."""
     periods = int(case["time_periods"])
     columns, plain = [], list[str]()
@@ -81,12 +93,22 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
         else:
             columns.append(Column(heading, "demand", (len(plain),), float(size)))
             plain.append(label)
-    if len(plain) not in (0, periods):
+    unclear = [label for label in plain if not _words(label) <= _OF_DEMAND]
+    assets = {key_of(name) for names in rows.values() for name in names}
+    if others := [label for label in unclear if _names_another_thing(label, assets)]:
+        problems.append(
+            f"the columns {some_of(others)} would be read as demand, which they do not seem to be; "
+            "call them demand:1 and so on if they are, or else name the field, as in "
+            "renewable_maximum:NAME:1"
+        )
+    elif len(plain) not in (0, periods):
         alike = [x for x in plain if re.match(r"prob|weight|chance|p$", key_of(x))]
         hint = f"; if {alike[0]!r} holds probabilities, call it {PROBABILITY}" if alike else ""
         problems.append(
             f"has {len(plain)} demand columns, but the case has {periods} periods{hint}"
         )
+    elif unclear:
+        notes.append(f"The scenarios' columns {some_of(unclear)} were read as demand, in order.")
     if {"demand", "bus_demand"} <= (fields := {column.field for column in columns}):
         problems.append("has columns of both demand and bus_demand; keep one kind")
     if fields == {PROBABILITY}:
@@ -106,6 +128,18 @@ def header_columns(headings: list[str], case: Document, problems: list[str]) -> 
         if (first := taken.setdefault((column.field, column.place), column)) is not column:
             problems.append(f"column {column.heading!r}: sets the same value as {first.heading!r}")
     return columns
+
+
+def _words(label: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label).lower()))
+
+
+def _names_another_thing(label: str, assets: set[str]) -> bool:
+    """An asset or a bus of the case, with or without a period, or a quantity that is no load."""
+    if _words(label) & {"demand", "load"}:
+        return False
+    stem = re.sub(r"[\W_]*((?<![a-z])(h|t|hour|period))?[\W_]*\d+$", "", label, flags=re.I)
+    return bool(_words(label) & _OF_OTHERS or ({key_of(label), key_of(stem)} - {""}) & assets)
 
 
 def _named_column(

@@ -127,7 +127,7 @@ class ScenarioFile:
                     cause = "needs a column called scenario, before the probabilities or after them"
                     refuse(path, [f"line {line}: {cause}"])
                 self._name_is_second, headings[:2] = True, headings[1::-1]
-            self._columns = header_columns(headings[1:], self._case, problems)
+            self._columns = header_columns(headings[1:], self._case, problems, self.notes)
             refuse(path, [f"line {line}: {problem}" for problem in problems])
         return itertools.chain(body, rows)
 

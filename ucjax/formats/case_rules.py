@@ -43,6 +43,10 @@ def _limits(asset: Document, prefix: str = "power_output_") -> tuple[NDArray[np.
     return tuple(np.broadcast_arrays(*ends))
 
 
+def _is_by_period(unit: Document) -> bool:
+    return any(isinstance(unit[key], list) for key in _OUTPUT)
+
+
 def _order(prefix: str, asset: Document) -> Iterator[str]:
     if f"{prefix}minimum" in asset and f"{prefix}maximum" in asset:
         low, high = _limits(asset, prefix)
@@ -59,7 +63,7 @@ def _link_order(link: Document) -> Iterator[str]:
 def _unit_order(unit: Document) -> Iterator[str]:
     """Outages are ordinary, but limits that are the wrong way round throughout are a slip."""
     low, high = _limits(unit)
-    if (high < low).all() and (len(high) == 1 or high.any()):
+    if (high < low).all() and (high.any() or not _is_by_period(unit)):
         yield from _order("power_output_", unit)
 
 
@@ -115,8 +119,13 @@ def _initial_power(unit: Document) -> Iterator[str]:
     on, power, (low, high) = unit["unit_on_t0"], unit.get("power_output_t0"), _limits(unit)
     if power and not on:
         yield f"unit_on_t0 is 0, so power_output_t0 must be 0, not {power}"
-    # Limits that vary say nothing about the time before period 1.
-    elif on and power not in (None, "unknown") and len(low) == 1 and not low <= power <= high:
+    # Limits by period say nothing about the time before period 1.
+    elif (
+        on
+        and power not in (None, "unknown")
+        and not _is_by_period(unit)
+        and not low <= power <= high
+    ):
         yield (
             f"unit_on_t0 is 1, so power_output_t0 must be from {low[0]:g} to {high[0]:g}, "
             f"not {power}"

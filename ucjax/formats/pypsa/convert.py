@@ -68,6 +68,8 @@ def case_of(model: Model, findings: Findings) -> Document:
         add("ev_fleets", store, storage.store(store, hours))
 
     findings.places[("thermal_generators",)] = Place(f"{findings.source}: generators that produce")
+    if names := convert.never_on:
+        findings.note(f"Off throughout, since p_max_pu is under p_min_pu: {some_of(names)}.")
     if names := list(dict.fromkeys(convert.cheaper_than_pypsa)):
         findings.note(
             f"PyPSA's ramp limits also force a high output on {some_of(names)} just before a stop "

@@ -35,7 +35,7 @@ def is_unit(generator: Component) -> bool:
 class Generators:
     def __init__(self, hours: float, cost_scale: NDArray[np.float64], findings: Findings) -> None:
         self._hours, self._scale, self._findings = hours, cost_scale, findings
-        self.cheaper_than_pypsa = list[str]()
+        self.cheaper_than_pypsa, self.never_on = list[str](), list[str]()
 
     def plant(self, generator: Component) -> Document:
         sign, (low, high) = generator["sign"], self._limits(generator)
@@ -67,6 +67,9 @@ class Generators:
             "quadratic_production": {key: compact(x * self._scale) for key, x in costs.items()},
             **(self._switching(generator) if is_committable else self._always_on()),
         }
+        if is_committable and (high < low).all():
+            unit["power_output_maximum"] = [0.0] * len(low)  # as a case spells such an outage
+            self.never_on.append(generator.name)
         if is_committable and np.any(runs := np.broadcast_to(generator["p_set"] > 0, len(low))):
             unit["fixed_on"] = [1 if x else None for x in runs]
         if ramps := self._ramps(generator, low):
@@ -74,7 +77,7 @@ class Generators:
         if ramps and unit["unit_on_t0"]:
             power = self._constant(generator, "p_init")
             unit["power_output_t0"] = "unknown" if np.isnan(power) else power
-            if power < low[0]:  # only a minimum given per period leaves the time before it free
+            if power < low[0] or power > high[0]:  # limits by period leave the time before free
                 unit["power_output_minimum"] = low.tolist()
         return unit
 

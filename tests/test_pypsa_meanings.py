@@ -1,0 +1,39 @@
+"""Small networks that are easy to misread. The real PyPSA exports each, and says what it costs."""
+
+import numpy as np
+import pypsa
+import pytest
+from helpers import milp_bracket
+from test_pypsa import OTHERS_WARNINGS, exported, optimum
+
+pytestmark = pytest.mark.filterwarnings(*OTHERS_WARNINGS)
+COMMITTED = {"committable": True, "p_min_pu": 0.3}
+
+
+def network(load=(50, 80, 60), bus="b", **generators):
+    n = pypsa.Network()
+    n.set_snapshots(range(len(load)))
+    n.add("Bus", bus)
+    n.add("Load", "town", bus=bus, p_set=list(load))
+    n.add("Generator", "peak", bus=bus, p_nom=900, marginal_cost=100)
+    for name, keys in generators.items():
+        n.add("Generator", name, **{"bus": bus, "p_nom": 100, "marginal_cost": 10} | keys)
+    return n
+
+
+def agreed(n, tmp_path):
+    """The case, once it is seen to have PyPSA's optimum."""
+    case = exported(n, tmp_path)
+    assert milp_bracket(case)[1] == pytest.approx(optimum(n))
+    return case
+
+
+@pytest.mark.parametrize("periods", [1, 3])
+def test_units_that_are_out_all_day_or_start_above_their_maximum(tmp_path, periods):
+    n = network(
+        [150] * periods,
+        out=COMMITTED | {"p_max_pu": [0.0] * periods},
+        low=COMMITTED | {"p_max_pu": 0.2},
+        derated=COMMITTED | {"p_max_pu": 0.8, "p_init": 100, "ramp_limit_down": 0.9},
+    )
+    assert "under p_min_pu: out, low." in agreed(n, tmp_path)["notes"][0]

@@ -37,3 +37,16 @@ def test_units_that_are_out_all_day_or_start_above_their_maximum(tmp_path, perio
         derated=COMMITTED | {"p_max_pu": 0.8, "p_init": 100, "ramp_limit_down": 0.9},
     )
     assert "under p_min_pu: out, low." in agreed(n, tmp_path)["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"committable": True, "ramp_limit_up": 1.0, "ramp_limit_down": 1.0, "p_min_pu": 0.1},
+        {"committable": True, "ramp_limit_start_up": 0.2},
+        {"ramp_limit_start_up": 0.2, "ramp_limit_shut_down": 0.2},
+    ],
+)
+def test_the_unset_one_of_two_ramp_limits_is_p_nom(tmp_path, keys):
+    coal = {"p_max_pu": 1.5, "up_time_before": 0} | keys
+    assert milp_bracket(agreed(network([150, 150, 0, 150], coal=coal), tmp_path))[1] > 4500

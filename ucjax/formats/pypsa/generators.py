@@ -24,9 +24,20 @@ def was_on(generator: Component) -> bool:
     return bool(generator["down_time_before"] <= 0 < generator["up_time_before"])
 
 
+def _outruns_p_nom(generator: Component) -> bool:
+    """Of a ramp limit and its limit at a start or a stop, PyPSA takes an unset one for 1 if the
+    other is set. That binds only where the output can change by more than p_nom."""
+    least = 0 if generator["committable"] else np.min(generator["p_min_pu"])
+    most = np.max(generator["p_max_pu"])
+    return bool(most - least > 1 or np.any(generator["p_init"] > generator["p_nom"]))
+
+
 def is_unit(generator: Component) -> bool:
     """The others need only limits and a price in each period, as a plant has."""
-    has_ramps = not all(np.isnan(generator[f"ramp_limit_{x}"]).all() for x in ("up", "down"))
+    limits = (
+        ("up", "down", "start_up", "shut_down") if _outruns_p_nom(generator) else ("up", "down")
+    )
+    has_ramps = not all(np.isnan(generator[f"ramp_limit_{x}"]).all() for x in limits)
     return bool(
         generator["committable"] or has_ramps or np.any(generator["marginal_cost_quadratic"])
     )
@@ -122,6 +133,8 @@ class Generators:
         ramps = {}
         for way, switch, ours in (("up", "start_up", "startup"), ("down", "shut_down", "shutdown")):
             ramp, jump = (self._constant(generator, f"ramp_limit_{x}") for x in (way, switch))
+            if _outruns_p_nom(generator) and not (np.isnan(ramp) and np.isnan(jump)):
+                ramp, jump = (1 if np.isnan(x) else x for x in (ramp, jump))
             if np.isfinite(ramp):
                 ramps[f"ramp_{way}_limit"] = ramp * generator["p_nom"] / self._hours
             if generator["committable"] and np.isfinite(jump):

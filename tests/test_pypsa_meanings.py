@@ -6,6 +6,8 @@ import pytest
 from helpers import milp_bracket
 from test_pypsa import OTHERS_WARNINGS, exported, optimum
 
+import ucjax
+
 pytestmark = pytest.mark.filterwarnings(*OTHERS_WARNINGS)
 COMMITTED = {"committable": True, "p_min_pu": 0.3}
 
@@ -50,3 +52,36 @@ def test_units_that_are_out_all_day_or_start_above_their_maximum(tmp_path, perio
 def test_the_unset_one_of_two_ramp_limits_is_p_nom(tmp_path, keys):
     coal = {"p_max_pu": 1.5, "up_time_before": 0} | keys
     assert milp_bracket(agreed(network([150, 150, 0, 150], coal=coal), tmp_path))[1] > 4500
+
+
+def shedding():
+    shed = {"p_nom": np.inf, "marginal_cost": 1000, "p_max_pu": [0, 0.01, 1]}
+    return network([50, 2800, 60], shed=shed)
+
+
+def trading():
+    n = network(buy={"p_nom": np.inf})
+    n.add("Bus", "abroad")
+    n.add("Line", "tie", bus0="b", bus1="abroad", x=0.1, s_nom=50_000)
+    n.add("Generator", "sell", bus="abroad", p_nom=np.inf, sign=-1, marginal_cost=-11)
+    return n
+
+
+def storing():
+    n = network([0, 900, 900, 900], cheap={"p_nom": np.inf, "p_max_pu": [1, 0, 0, 0]})
+    n.add("Store", "tank", bus="b", e_nom=np.inf, e_initial=30)
+    return n
+
+
+@pytest.mark.parametrize("make", [shedding, trading, storing])
+def test_an_infinite_size_never_binds(tmp_path, make):
+    assert "The infinite size of" in agreed(make(), tmp_path)["notes"][0]
+
+
+def test_an_infinite_battery_is_read_and_an_infinite_unit_refused(tmp_path):
+    n = storing()
+    n.remove("Store", "tank")
+    n.add("StorageUnit", "battery", bus="b", p_nom=np.inf, efficiency_store=0.5)
+    assert milp_bracket(exported(n, tmp_path))[1] == pytest.approx(2700 / 0.5 * 10)
+    with pytest.raises(ucjax.InputError, match="coal: p_nom: is infinite, so it cannot be"):
+        ucjax.load(network(coal=COMMITTED | {"p_nom": np.inf}))

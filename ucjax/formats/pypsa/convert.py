@@ -11,6 +11,7 @@ from ucjax.formats.pypsa import storage
 from ucjax.formats.pypsa.branches import network_of
 from ucjax.formats.pypsa.generators import Generators, is_unit
 from ucjax.formats.pypsa.model import Component, Model
+from ucjax.formats.pypsa.unlimited import limit_sizes
 from ucjax.formats.pypsa.unmodelled import has_network, report_unmodelled
 
 _UNEVEN = Feature(
@@ -33,6 +34,7 @@ def period_hours(model: Model, findings: Findings) -> float:
 def case_of(model: Model, findings: Findings) -> Document:
     report_unmodelled(model, findings)
     hours, periods = period_hours(model, findings), len(model.objective_weights)
+    limit_sizes(model, hours, findings)
     cost_scale = model.objective_weights / hours
     if not (model.objective_weights >= 0).all():
         findings.problem(findings.source, "snapshot weightings: expected 0 or more")

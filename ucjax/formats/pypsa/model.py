@@ -99,7 +99,11 @@ ALL_ATTRIBUTES = {
     kind: ATTRIBUTES.get(kind, {}) | NETWORK_ATTRIBUTES.get(kind, {})
     for kind in ATTRIBUTES | NETWORK_ATTRIBUTES
 }
-_SIZES_WITHOUT_LIMIT = {("lines", "s_nom"), ("links", "p_nom")}
+_SIZES_WITHOUT_LIMIT = {
+    ("lines", "s_nom"),
+    ("stores", "e_nom"),
+    *((kind, "p_nom") for kind in ("links", "generators", "storage_units")),
+}
 
 
 def attributes_to_read(options: ReadOptions) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ from helpers import milp_bracket
 from test_pypsa import OTHERS_WARNINGS, exported, optimum
 
 import ucjax
+from ucjax.formats.case_source import read_case
 
 pytestmark = pytest.mark.filterwarnings(*OTHERS_WARNINGS)
 COMMITTED = {"committable": True, "p_min_pu": 0.3}
@@ -85,3 +86,23 @@ def test_an_infinite_battery_is_read_and_an_infinite_unit_refused(tmp_path):
     assert milp_bracket(exported(n, tmp_path))[1] == pytest.approx(2700 / 0.5 * 10)
     with pytest.raises(ucjax.InputError, match="coal: p_nom: is infinite, so it cannot be"):
         ucjax.load(network(coal=COMMITTED | {"p_nom": np.inf}))
+
+
+def test_attributes_of_one_s_own_are_not_taken_for_pypsa_s(tmp_path):
+    n = network(coal={})
+    own = {"Active": ["yes", "no"], "P_nom": 1, "p_nom (kW)": 2, "marginal_cost_$/MWh": 3}
+    for heading, values in (own | {"Name": "x", "p min pu": 1}).items():
+        n.generators[heading] = values
+    (tmp_path / "generators-P_max_pu.csv").write_text(",coal\n0,0\n1,0\n2,0\n")
+    notes = " ".join(agreed(n, tmp_path)["notes"])
+    assert "'Active' of generators.csv is ignored, as in PyPSA" in notes
+    assert "generators-P_max_pu.csv is ignored" in notes
+
+
+def test_a_unit_that_is_added_to_a_heading_is_read_with_a_note(tmp_path):
+    network(coal={}).export_to_csv_folder(tmp_path)
+    file = tmp_path / "generators.csv"
+    file.write_text(file.read_text().replace("p_nom", "p_nom (GW)"))
+    case = read_case(tmp_path)
+    assert case["renewable_generators"]["coal"]["power_output_maximum"] == 100_000
+    assert "not spelt as PyPSA needs" in case["notes"][0]

@@ -12,7 +12,16 @@ from ucjax.formats.case_schema import size_fault
 from ucjax.formats.network_rules import network_size_fault
 from ucjax.formats.pypsa.model import Component, Model, attributes_to_read, must_be_finite
 from ucjax.formats.sheets import numbers, times
-from ucjax.formats.sheets.headings import POWER, PRICE, SHARE, Heading, Term, Vocabulary, key_of
+from ucjax.formats.sheets.headings import (
+    POWER,
+    PRICE,
+    SHARE,
+    Heading,
+    Term,
+    Vocabulary,
+    key_of,
+    split_unit,
+)
 from ucjax.formats.sheets.sheet import Value, text_of
 from ucjax.formats.sheets.table import Table, find_table
 from ucjax.formats.source import Source
@@ -26,6 +35,7 @@ _SNAPSHOTS = Vocabulary(
         **dict.fromkeys(("objective", "stores", "generators", "weightings", "period"), Term()),
     }
 )
+_LOOSE = "{}.csv has headings that are not spelt as PyPSA needs them. They were read all the same."
 # PyPSA's own attributes that look like those which are read.
 _LOOKALIKES = ("p_nom_", "e_nom_", "mu_", "q_", "bus", "efficiency", "length_", "delay")
 _LOOKALIKE_ENDINGS = ("_per_period", "_opt", "state_of_charge", "p_dispatch", "p_store")
@@ -43,7 +53,7 @@ class _Folder:
             kind: Vocabulary({x: Term("", _UNITS.get(x)) for x in ("name", *attributes)})
             for kind, attributes in self._attributes.items()
         }
-        self._files = {name.lower(): name for name in source.tables}
+        self._files = {name.lower(): name for name in source.tables if not self._is_own(name)}
         self._tables = dict(self._read_tables())
         voters = [
             (table.sheet, (cell for _, row in table.rows for cell in row[1:]))
@@ -51,6 +61,14 @@ class _Folder:
         ]
         marks = (source.options.decimal or mark for mark in numbers.decimal_marks(voters))
         self._marks = dict(zip((x.sheet.place for x in self._tables.values()), marks, strict=True))
+
+    def _is_own(self, name: str) -> bool:
+        """Of a series that the user added, and whose name is PyPSA's but for its capitals."""
+        kind, _, attribute = name.partition("-")
+        is_own = kind in self._attributes and attribute != attribute.lower()
+        if is_own:
+            self._note_if_misspelt(attribute, kind, f"{name}.csv")
+        return is_own
 
     def _read_tables(self) -> Iterator[tuple[str, Table]]:
         for name, spelt in self._files.items():
@@ -119,10 +137,9 @@ class _Folder:
     def _static(self, kind: str, table: Table) -> dict[str, Component]:
         columns, header = dict[str, tuple[int, Heading]](), table.place(table.header_line)
         for position, text in enumerate(table.headings):
-            if (heading := self._vocabularies[kind].match(text)) is None:
+            if (heading := self._heading(kind, text, table.headings)) is None:
                 if position and not text:
                     self._findings.problem(header, f"column {position + 1} has no heading")
-                self._note_if_misspelt(text, kind, f"The column {text!r} of {kind}.csv")
             elif columns.setdefault(heading.term, (position, heading))[0] != position:
                 self._findings.problem(header, f"has the column {heading.term!r} twice")
         names, components = columns.pop("name", (0, None))[0], dict[str, Component]()
@@ -145,6 +162,23 @@ class _Folder:
             components[name] = Component(name, place, self._attributes[kind] | given)
         return components
 
+    def _heading(self, kind: str, text: str, headings: list[str]) -> Heading | None:
+        """PyPSA matches names exactly, so beside its own spelling any other is the user's column.
+
+        The exceptions are files that PyPSA did not write: every heading is spelt otherwise, or a
+        unit was added in brackets.
+        """
+        vocabulary, what = self._vocabularies[kind], f"The column {text!r} of {kind}.csv"
+        if (heading := vocabulary.match(text)) is None:
+            self._note_if_misspelt(text, kind, what)
+        elif text != heading.term:
+            has_unit = split_unit(text)[0] == heading.term and heading.term not in headings
+            if not has_unit and not vocabulary.terms.keys().isdisjoint(headings):
+                self._findings.note(f"{what} is ignored, as in PyPSA; was {heading.term!r} meant?")
+                return None
+            self._findings.note(_LOOSE.format(kind))
+        return heading
+
     def _add_series(
         self, kind: str, attribute: str, table: Table, known: dict[str, Component], periods: int
     ) -> None:
@@ -166,6 +200,8 @@ class _Folder:
             elif isinstance(known[heading.term][attribute], np.ndarray):
                 self._findings.problem(header, f"has the column {heading.term!r} twice")
             else:
+                if text != heading.term:
+                    self._findings.note(_LOOSE.format(f"{kind}-{attribute}"))
                 may_be_empty = math.isnan(default)
                 is_finite = must_be_finite(kind, attribute)
                 series = self._column(table, position, heading, default, may_be_empty, is_finite)

@@ -106,3 +106,11 @@ def test_a_unit_that_is_added_to_a_heading_is_read_with_a_note(tmp_path):
     case = read_case(tmp_path)
     assert case["renewable_generators"]["coal"]["power_output_maximum"] == 100_000
     assert "not spelt as PyPSA needs" in case["notes"][0]
+
+
+@pytest.mark.parametrize("mark", "|;\t,")
+def test_names_may_hold_what_parts_the_cells_of_other_files(tmp_path, mark):
+    bus, plant = f"DE{mark}north{mark}1", mark.join(["Gas", "CCGT", "w/o CCS", "2", "3"])
+    case = exported(network(bus=bus, **{plant: {"p_max_pu": [0.2, 0.3, 0.4]}}), tmp_path)
+    assert case["renewable_generators"][plant]["power_output_maximum"] == [20, 30, 40]
+    assert case["demand"] == [50, 80, 60]

@@ -67,6 +67,9 @@ def _delimiter(lines: list[str], is_wide: bool) -> str:
     sample = "".join(line if len(line) < _SAMPLE_WIDTH else _shortened(line) for line in lines)
     unquoted = re.sub(r'(?<![^\t;,|\r\n ])"[^"]*(""[^"]*)*"', "x", sample).splitlines()
 
+    if _is_plain(unquoted):
+        return ","
+
     def strays(delimiter: str) -> int:
         cells = (cell.strip(" ") for line in unquoted for cell in line.split(delimiter))
         return sum(
@@ -77,6 +80,15 @@ def _delimiter(lines: list[str], is_wide: bool) -> str:
 
     present = [x for x in _DELIMITERS if any(x in line for line in unquoted)]
     return min(present if is_wide and present else _DELIMITERS, key=strays)
+
+
+def _is_plain(lines: list[str]) -> bool:
+    """As programs write CSV, leaving bars and semicolons in names unquoted.
+
+    The first line is a header, and no title or number, and every line has as many commas.
+    """
+    is_header = bool(lines) and re.match(r"name$|([^\W\d]\w*)?,(?! )", lines[0]) is not None
+    return is_header and len({line.count(",") for line in lines if line}) == 1
 
 
 def _shortened(line: str) -> str:

@@ -114,3 +114,14 @@ def test_names_may_hold_what_parts_the_cells_of_other_files(tmp_path, mark):
     case = exported(network(bus=bus, **{plant: {"p_max_pu": [0.2, 0.3, 0.4]}}), tmp_path)
     assert case["renewable_generators"][plant]["power_output_maximum"] == [20, 30, 40]
     assert case["demand"] == [50, 80, 60]
+
+
+@pytest.mark.parametrize(
+    ("objective", "stores", "factor"),
+    [(365, 1, "365 times"), ([2, 4, 6], 2, "from 1 to 3, by snapshot, times"), (3, 3, None)],
+)
+def test_a_weighting_that_scales_the_prices_is_noted(objective, stores, factor):
+    n = network()
+    n.snapshot_weightings["objective"], n.snapshot_weightings["stores"] = objective, stores
+    notes = ucjax.load(n).about.notes
+    assert [f"prices are {factor} PyPSA's" in note for note in notes] == [True] * bool(factor)

@@ -4,6 +4,7 @@ import itertools
 from datetime import timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place, is_constant, some_of
 from ucjax.formats.json_file import Document
@@ -70,6 +71,7 @@ def case_of(model: Model, findings: Findings) -> Document:
         add("ev_fleets", store, storage.store(store, hours))
 
     findings.places[("thermal_generators",)] = Place(f"{findings.source}: generators that produce")
+    findings.note(*_weighting_notes(cost_scale))
     if names := convert.never_on:
         findings.note(f"Off throughout, since p_max_pu is under p_min_pu: {some_of(names)}.")
     if names := list(dict.fromkeys(convert.cheaper_than_pypsa)):
@@ -78,6 +80,17 @@ def case_of(model: Model, findings: Findings) -> Document:
             "or after a start. ucjax does not, so its schedule can cost less than PyPSA's."
         )
     return case
+
+
+def _weighting_notes(cost_scale: NDArray[np.float64]) -> list[str]:
+    if np.allclose(cost_scale, 1):
+        return []
+    low, high = cost_scale.min(), cost_scale.max()
+    factor = f"{low:g}" if low == high else f"from {low:g} to {high:g}, by snapshot,"
+    return [
+        f"Running costs and prices include PyPSA's objective weighting: prices are {factor} times "
+        "PyPSA's marginal_price. write_to_pypsa takes that factor out."
+    ]
 
 
 def _stand_in(generators: list[Component]) -> set[str]:

@@ -1,5 +1,7 @@
 """Small networks that are easy to misread. The real PyPSA exports each, and says what it costs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pypsa
 import pytest
@@ -125,3 +127,20 @@ def test_a_weighting_that_scales_the_prices_is_noted(objective, stores, factor):
     n.snapshot_weightings["objective"], n.snapshot_weightings["stores"] = objective, stores
     notes = ucjax.load(n).about.notes
     assert [f"prices are {factor} PyPSA's" in note for note in notes] == [True] * bool(factor)
+
+
+def test_an_inactive_unit_hides_no_cost_from_pypsa_s_statistics():
+    n = network(coal=COMMITTED | {"stand_by_cost": 5}, closed=COMMITTED | {"active": False})
+    idle, power = np.zeros((0, 3)), np.array([[50.0, 80, 60]])
+    solution = SimpleNamespace(
+        **dict.fromkeys(("charge", "discharge", "energy"), idle),
+        cost=1915,
+        on=power > 0,
+        power=power,
+        renewable_power=0 * power,
+        prices=SimpleNamespace(marginal=np.full(3, 10)),
+        network=None,
+    )
+    ucjax.write_to_pypsa(n, ucjax.load(n), solution)
+    assert n.statistics.opex().sum() == pytest.approx(1915)
+    assert n.generators_t.status.sum().to_dict() == {"coal": 3, "closed": 0}

@@ -17,6 +17,7 @@ from ucjax.model.errors import InputError
 from ucjax.model.solution import Solution
 
 _SIZES = {"generators": "p_nom", "storage_units": "p_nom", "stores": "e_nom"}
+_SWITCHING = ("status", "start_up", "shut_down")
 _BRANCH_SIZES = {"lines": "s_nom", "transformers": "s_nom", "links": "p_nom"}
 
 
@@ -66,11 +67,11 @@ def _by_name(labels: tuple[str, ...], values: Any) -> dict[str, Any]:
     return dict(zip(labels, np.asarray(values, float), strict=True))
 
 
-def _put(
-    network: Any, kind: str, attribute: str, series: dict[str, Any], *, for_all: bool = True
-) -> None:
+def _put(network: Any, kind: str, attribute: str, series: dict[str, Any]) -> None:
+    """What is inactive gets zeros: where a column is missing, PyPSA's statistics drop the kind."""
     frames, periods = network.components[kind], len(network.snapshots)
-    labels = [x for x in frames.static.index if for_all or str(x) in series]
+    static = frames.static
+    labels = list(static.index[static.committable] if attribute in _SWITCHING else static.index)
     frame = frames.dynamic[attribute].iloc[:, :0].reindex(columns=labels).astype(float)
     frame.iloc[:, :] = np.reshape(
         [np.broadcast_to(series.get(str(x), 0), periods) for x in labels], (-1, periods)
@@ -87,9 +88,9 @@ def _write_generators(network: Any, model: Model, names: Names, solution: Soluti
     on = _by_name(names.thermal, solution.on)
     on = {name: x for name, x in on.items() if generators[name]["committable"]}
     switch = {name: np.diff(x, prepend=was_on(generators[name])) for name, x in on.items()}
-    put("status", on, for_all=False)
-    put("start_up", {name: x.clip(min=0) for name, x in switch.items()}, for_all=False)
-    put("shut_down", {name: (-x).clip(min=0) for name, x in switch.items()}, for_all=False)
+    put("status", on)
+    put("start_up", {name: x.clip(min=0) for name, x in switch.items()})
+    put("shut_down", {name: (-x).clip(min=0) for name, x in switch.items()})
 
 
 def _write_storage(network: Any, names: Names, solution: Solution) -> None:
@@ -116,3 +117,5 @@ def _write_flows(network: Any, model: Model, names: Names, solution: Solution) -
         _put(network, "links", attribute, taken)
     given = {x.name: -x["efficiency"] * taken[x.name] for x in model.active("links")}
     _put(network, "links", "p1", given)
+    for attribute in _SWITCHING:  # only an inactive link can be committable here
+        _put(network, "links", attribute, {})

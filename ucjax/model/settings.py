@@ -270,7 +270,8 @@ BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
-STOCHASTIC_ASCENT: dict[str, Any] = {"steps": 1500, "dive_steps": 600}
+# The prices of a rare scenario have far to climb: it may have to pay for a start alone.
+STOCHASTIC_ASCENT: dict[str, Any] = {"steps": 1500, "step_size": (0.8, 0.0005), "dive_steps": 600}
 STOCHASTIC_STOP = StopSettings(work=60e6, least_rounds=2)
 STOCHASTIC_PATIENCE = {False: 15, True: 40}  # by whether periods are linked
 WITH_MANY_NETWORKS: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "rated_scenarios": 24}

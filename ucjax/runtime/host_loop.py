@@ -93,13 +93,13 @@ def is_proven_infeasible(
 
 def optimisation_for(job: Job) -> Optimisation:
     """Of a program that searches prices, and is run often."""
-    return optimisation_of_prices(job.shape, _cells(job))
+    return optimisation_of_prices(job.shape, is_long=_cells(job) > LARGE_CASE)
 
 
-def optimisation_of_prices(shape: Shape, cells: int) -> Optimisation:
+def optimisation_of_prices(shape: Shape, *, is_long: bool) -> Optimisation:
     if shape.has_network:  # whose time is in products, which the emitters do not speed up
         return Optimisation.NESTED
-    return Optimisation.FUSED if cells > LARGE_CASE else Optimisation.PLAIN
+    return Optimisation.FUSED if is_long else Optimisation.PLAIN
 
 
 class Run:

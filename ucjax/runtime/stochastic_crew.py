@@ -19,6 +19,7 @@ from jax.sharding import PartitionSpec as Spec
 
 from ucjax.runtime.programs import Optimisation, Program, program
 from ucjax.stochastic.crew import DEVICES, LANES, Peers, Stage, Traced
+from ucjax.stochastic.driver import LIGHT_STAGES
 from ucjax.stochastic.study import Future
 
 _SPECS = (Spec(), Spec(DEVICES))  # of what is shared, and of the rows
@@ -29,8 +30,7 @@ class HostCrew:
     devices: Sequence[jax.Device]
     depth: int  # scenarios that each device takes in a chunk
     lanes: int  # of those, side by side
-    of_prices: Optimisation
-    of_the_rest: Optimisation
+    of_prices: Optimisation  # the one stage that runs the scenarios together
     on_compile: Callable[[], None] = lambda: None
     on_chunk: Callable[[int], None] = lambda _: None  # is told how many are done, and may raise
     # A rehearsal begins to compile each stage, runs none, and answers with zeros.
@@ -55,7 +55,7 @@ class HostCrew:
         count, size = len(jax.tree.leaves(rows)[0]), len(self.devices) * self.depth
         example = (shared, jax.tree.map(partial(_zeros, count=size), rows))
         ready = self._sharded(
-            _each, self.of_the_rest, stage, example, static | {"lanes": self.lanes}
+            _each, _optimisation_of(stage), stage, example, static | {"lanes": self.lanes}
         )
         whole = jax.tree.map(partial(_zeros, count=count), ready.out_info)
         if self.is_rehearsal:
@@ -74,7 +74,7 @@ class HostCrew:
         device = next(x for x in self.devices if x.process_index == jax.process_index())
         more: Any = {"on_compile": self.on_compile, **static}
         with jax.default_device(device):
-            ready = program(stage, arguments, [device], self.of_the_rest, **more)
+            ready = program(stage, arguments, [device], _optimisation_of(stage), **more)
             if self.is_rehearsal:
                 return jax.tree.map(_zeros, ready.out_info)
             answer = jax.device_get(ready(*arguments))
@@ -148,6 +148,10 @@ class _Named(partial[Any]):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Named) and self.func is other.func
+
+
+def _optimisation_of(stage: Stage) -> Optimisation:
+    return Optimisation.NONE if stage in LIGHT_STAGES else Optimisation.NESTED
 
 
 def _zeros(like: Any, count: int | None = None) -> Any:

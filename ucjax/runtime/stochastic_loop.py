@@ -12,12 +12,14 @@ from ucjax.model.solution import Plan
 from ucjax.runtime import host_loop
 from ucjax.runtime.host_loop import Round
 from ucjax.runtime.memory import CHUNK_CELLS, lanes_on
-from ucjax.runtime.programs import Optimisation
 from ucjax.runtime.room import ROWS_PER_PRICED_ROW, ask_for_room, lacks_room, with_room
 from ucjax.runtime.stochastic_crew import HostCrew
 from ucjax.runtime.stochastic_job import StochasticJob
 from ucjax.stochastic import driver
 from ucjax.stochastic.driver import Context, Search
+
+# In units x periods x scenarios on one device: from here, the slower emitters repay compiling.
+LARGE_SHARE = 300_000
 
 
 class Watcher(host_loop.Watcher):
@@ -50,8 +52,7 @@ def crew_for(job: StochasticJob, devices: Sequence[jax.Device], watcher: Watcher
         devices=devices,
         depth=lanes * math.ceil(steps / chunks),
         lanes=lanes,
-        of_prices=host_loop.optimisation_of_prices(job.shape, cells * share),
-        of_the_rest=Optimisation.NESTED if job.shape.has_network else Optimisation.PLAIN,
+        of_prices=host_loop.optimisation_of_prices(job.shape, is_long=cells * share > LARGE_SHARE),
         on_compile=watcher.compiling,
     )
 

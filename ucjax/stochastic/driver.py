@@ -19,7 +19,7 @@ from ucjax.model.solution import Plan, Recourse
 from ucjax.model.status import Status
 from ucjax.numerics.arrays import choose, rounding_error, with_gradient_of
 from ucjax.stochastic import recourse
-from ucjax.stochastic.crew import Crew, Peers, Traced
+from ucjax.stochastic.crew import Crew, Peers, Stage, Traced
 from ucjax.stochastic.proposal import Guide, Mood, code_of, propose_plan, propose_quick_starts
 from ucjax.stochastic.recourse import Order, Seen, Task
 from ucjax.stochastic.relaxation import Relaxation, relax
@@ -102,7 +102,7 @@ def step(crew: Crew, context: Context, search: Search, settings: Settings) -> Se
     """Only arithmetic that NumPy can do too stands between the stages."""
     (study, futures, relaxations), reference, now = context, search.reference, search.standing
     count, price_scale = len(futures.probability), relaxations.price_scale[0]
-    streams = 1 + STREAMS * (now.rounds * count + _row_numbers(futures))
+    streams = 1 + STREAMS * (now.rounds * count + np.arange(count, dtype=np.int32))
     has_plan, has_stalled = search.best.objective < float("inf"), now.stalled > 0
     mood = Mood(study, price_scale, ~has_plan & has_stalled, has_stalled)
     guides = Guide(futures, relaxations.ascent, reference.dispatches, search.seen)
@@ -139,10 +139,6 @@ def finish(crew: Crew, context: Context, search: Search) -> Plan:
         _plan, study, futures.probability, search.best.plan, search.standing, scenarios, bound
     )
     return plan
-
-
-def _row_numbers(futures: Future) -> Any:
-    return np.arange(len(futures.probability), dtype=np.int32)
 
 
 def _begin(
@@ -280,3 +276,7 @@ def _plan(
         scenarios=scenarios,
         is_crowded=None if study.case.buses is None else standing.crowding > 0,
     )
+
+
+# So little work that optimising them would take longer than it saves.
+LIGHT_STAGES = frozenset[Stage]({_first_search, _judge, recourse.conclude, _plan})

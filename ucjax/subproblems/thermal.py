@@ -3,7 +3,6 @@
 `above` is the power above the unit's minimum, p' in docs/formulation.md.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -105,35 +104,29 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
     reserve_price = jnp.where(offers_reserve, reserve_price, 0)
     above_price = above_price - reserve_price
     wanted = jnp.maximum(economic_output(units, above_price), units.floor)
-    within = _capper(units, wanted)
+    count = 1 if units.ramps is None else 4  # without ramps all positions are alike
+    caps, ceilings = (x[:count] for x in caps_by_position(units))
 
-    def best(cap: Array, ceiling: Array, allowance: Array) -> tuple[Array, Array, Array]:
-        above, cost = within(cap)
+    def best(
+        output: tuple[Array, Array], ceiling: Array, allowance: Array
+    ) -> tuple[Array, Array, Array]:
+        above, cost = output
         revenue = earned.power * units.minimum + above_price * above + reserve_price * ceiling
-        net_cost = cost - revenue - allowance
-        return net_cost, above, jnp.where(offers_reserve, ceiling - above, 0)
+        return cost - revenue - allowance, above, jnp.where(offers_reserve, ceiling - above, 0)
 
-    positions = list(zip(*caps_by_position(units), allowances, strict=True))
-    if units.ramps is None:  # all positions are alike
-        choices = 4 * [best(*positions[0])]
-    else:
-        choices = [best(*position) for position in positions]
+    choices = list(map(best, _capped(units, wanted, caps), ceilings, allowances)) * (4 // count)
     return PricedPeriods(*(ByPosition(*values) for values in zip(*choices, strict=True)))
 
 
-def _capper(units: Units, wanted: Array) -> Callable[[Array], tuple[Array, Array]]:
-    """From a cap, to the wanted p' within it and its cost."""
-
-    def directly(cap: Array) -> tuple[Array, Array]:
-        above = jnp.minimum(wanted, cap)
-        return above, hourly_cost(units, above)
-
+def _capped(units: Units, wanted: Array, caps: tuple[Array, ...]) -> list[tuple[Array, Array]]:
+    """The wanted p' within each cap, and its cost."""
     if len(units.width) <= SHORT_CURVE:
-        return directly
-    # The cost at a cap does not move with the prices, so XLA takes it out of any loop.
-    stored = computed_once(wanted)
-    free = (stored, computed_once(hourly_cost(units, stored)))
-    return lambda cap: choose(stored < cap, free, (cap, hourly_cost(units, cap)))
+        outputs = (jnp.minimum(wanted, cap) for cap in caps)
+        return [(above, hourly_cost(units, above)) for above in outputs]
+    # The costs at the caps do not move with the prices, so XLA takes them out of any loop.
+    wanted, at_caps = computed_once(wanted), computed_once(hourly_cost(units, jnp.stack(caps)))
+    free = (wanted, computed_once(hourly_cost(units, wanted)))
+    return [choose(wanted < cap, free, (cap, at_caps[i])) for i, cap in enumerate(caps)]
 
 
 def run_envelope(units: Units, on: Array) -> tuple[Array, Array]:

@@ -26,6 +26,7 @@ from ucjax.model.scenarios import Scenarios
 from ucjax.model.solution import Plan
 from ucjax.runtime import stochastic_loop
 from ucjax.runtime.devices import devices_of
+from ucjax.runtime.host_loop import Round
 from ucjax.runtime.job import Options, checked
 from ucjax.runtime.stochastic_job import Aversion, checked_futures, stochastic_job_for
 from ucjax.runtime.stochastic_library import plan_of
@@ -138,6 +139,17 @@ def _digest(tree: Any) -> int:
 
 
 class _Watcher(ClockWatcher, stochastic_loop.Watcher):
+    _has_compiled = False  # in this round
+
+    def compiling(self) -> None:
+        self._has_compiled = self._is_searching
+        super().compiling()
+
+    def lets_go_on(self, latest: Round, is_last: bool) -> bool:
+        if self._has_compiled:  # then its length says nothing of the rounds to come
+            self._has_compiled, self._round_began = False, time.monotonic()
+        return super().lets_go_on(latest, is_last)
+
     def dispatching(self, done: int, count: int) -> None:
         self._progress.show_share(done, count, "scenarios")
 

@@ -1,7 +1,7 @@
 """The driver of a stochastic commitment: `init`, a `step` for each round, and `finish`.
 
 A round proposes a plan, dispatches every scenario under it, and keeps the best. With quick-start
-units, every other round leaves the plan alone, and each scenario improves its own decisions.
+units, the next rounds leave the plan alone, for as long as the scenarios improve their own choices.
 """
 
 import enum
@@ -216,7 +216,7 @@ def _judge(
     is_in_vain &= request.is_automatic | (rounds >= request.rounds)
     is_hopeless = jnp.where(is_infeasible, rounds >= stop.infeasible_rounds, is_in_vain)
     ends = jnp.where(jnp.isfinite(best.objective), is_satisfied, is_hopeless)
-    is_own_turn = has_quick & (now.source != Source.QUICK_STARTS)
+    is_own_turn = has_quick & ((now.source != Source.QUICK_STARTS) | improved)
     security, hours = best.dispatches.security, study.case.period_hours
     standing = Standing(
         rounds=rounds,

@@ -85,6 +85,18 @@ def test_the_optimum_is_that_of_its_rules(tmp_path, document, cost):
     assert milp_bracket(read(tmp_path, document))[1] == pytest.approx(cost)
 
 
+@pytest.mark.parametrize("options", [{}, {"ignore_network": True}])
+def test_a_unit_stops_rather_than_leave_a_surplus(tmp_path, options):
+    document = instance(
+        {
+            "Production cost curve (MW)": [51, 60, 100],
+            "Production cost curve ($)": [510, 600, 1400],
+            "Initial power (MW)": 60,
+        }
+    )
+    assert milp_bracket(read(tmp_path, document, **options))[1] == pytest.approx(50_000 + 1000)
+
+
 def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):
     moving = {"Production cost curve (MW)": [[20, 10], [60, 40], [100, 70]]}
     unit = read(tmp_path, instance(moving))["thermal_generators"]["g1"]

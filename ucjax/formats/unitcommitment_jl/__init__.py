@@ -59,8 +59,8 @@ def read(source: Source) -> Document:
         case["description"] = " ".join(citation.split())
     units = _add_assets(case, file, convert, findings, has_network)
 
-    balance = parameters.get("Power balance penalty ($/MW)", -1)
-    penalties = {"unserved": balance, "surplus": balance}
+    # Its documentation speaks of a surplus too, but its model has none.
+    penalties = {"unserved": parameters.get("Power balance penalty ($/MW)", -1)}
     old_penalty = parameters.get("Reserve shortfall penalty ($/MW)", -1)
     amount, penalties["reserve"] = system.reserve_of(
         file["Reserves"], old_penalty, units, periods, findings
@@ -70,8 +70,7 @@ def read(source: Source) -> Document:
         if any(unit["Shutdown limit (MW)"] is not None for unit in units.values()):
             findings.note("A shut-down limit caps output plus reserve here, not output alone.")
     if has_network:
-        # Its model has no surplus, which would be a cheaper way out of an overload.
-        del case["demand"], penalties["surplus"]
+        del case["demand"]
         network = Network(file, periods, findings)
         case |= network.keys(loads, file["Parameters"].get("Base MVA", 100))
         penalties["overload"] = network.penalty()

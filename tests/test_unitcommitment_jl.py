@@ -72,6 +72,8 @@ COLD = {"Initial status (h)": -4, "Initial power (MW)": 0, "Startup delays (h)":
         (instance(COLD | {"Startup costs ($)": [7, 70]}), 1570),
         (instance({"Commitment status": [None, False], "Shutdown cost ($)": 3}), 503 + 80_000),
         (instance({"Initial power (MW)": 0, "Ramp up limit (MW)": 45}), 450 + 5000 + 1000),
+        (instance({"Initial power (MW)": 130}), 1500),
+        (instance({"Initial power (MW)": 130, "Ramp down limit (MW)": 80}), 1500),
         (instance({"Production cost curve ($)": [200, 600, [1400, 1000]]}), 500 + 800),
         (instance(sections={"Generators": {"g1": thermal(), "pv": SOLAR}}), 500 + 600 + 300),
         (instance((), HALF_HOURS, {"Price-sensitive loads": BUYER}), 1500 + 100 - 120),
@@ -95,6 +97,11 @@ def test_a_unit_stops_rather_than_leave_a_surplus(tmp_path, options):
         }
     )
     assert milp_bracket(read(tmp_path, document, **options))[1] == pytest.approx(50_000 + 1000)
+
+
+def test_a_derated_unit_ramps_down_from_its_initial_power(tmp_path):
+    document = instance({"Initial power (MW)": 130, "Ramp down limit (MW)": 79})
+    assert milp_bracket(read(tmp_path, document)) is None
 
 
 def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):

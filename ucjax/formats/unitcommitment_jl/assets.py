@@ -50,7 +50,7 @@ class Converter:
             or given["Maximum daily starts"] is not None
         ):
             self._findings.unmodelled(_DAILY_LIMITS, name)
-        unit = self._curve(name, given) | {
+        unit: Document = self._curve(name, given) | {
             "time_up_minimum": given["Minimum uptime (h)"],
             "time_down_minimum": given["Minimum downtime (h)"],
             "unit_on_t0": int(status > 0),
@@ -63,8 +63,8 @@ class Converter:
         for limit in (x for x in (low, high) if status > 0 and isinstance(x, float)):
             if math.isclose(power, limit, rel_tol=_ROUNDING):
                 unit["power_output_t0"] = power = limit
-        if status > 0 and isinstance(low, float) and power < low:
-            # As in real files. Only a minimum given per period leaves the time before it free.
+        if status > 0 and isinstance(low, float) and not low <= power <= np.max(high):
+            # As in real files. Only limits given per period leave the time before them free.
             unit["power_output_minimum"] = [low] * self._periods
         for key, theirs in (("up", "Ramp up"), ("down", "Ramp down")):
             if (limit := given[f"{theirs} limit (MW)"]) is not None:

@@ -104,6 +104,27 @@ def test_a_derated_unit_ramps_down_from_its_initial_power(tmp_path):
     assert milp_bracket(read(tmp_path, document)) is None
 
 
+@pytest.mark.parametrize(
+    ("keys", "cost", "note"),
+    [
+        (
+            COLD | {"Startup costs ($)": [0, 0], "Startup limit (MW)": 5},
+            200 + 30_000 + 1000,
+            "limit",
+        ),
+        (COLD | {"Startup costs ($)": [70, 7]}, 1570, "costs or delays"),
+        (COLD | {"Startup costs ($)": [7, 70], "Startup delays (h)": [4, 2]}, 1507, "delays"),
+        (COLD | {"Startup costs ($)": [7, 70], "Startup delays (h)": [4, 4]}, 1507, "delays"),
+        ({"Production cost curve ($)": [200, 1200, 1400]}, 950 + 1700, "slopes in the cost curve"),
+        ({"Production cost curve ($)": [200, 600, [1400, 700]]}, 500 + 800, "curve"),
+    ],
+)
+def test_a_file_is_repaired_as_the_package_repairs_it(tmp_path, keys, cost, note):
+    case = read(tmp_path, instance(keys))
+    assert milp_bracket(case)[1] == pytest.approx(cost)
+    assert f"{note} of g1 w" in case["notes"][0]
+
+
 def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):
     moving = {"Production cost curve (MW)": [[20, 10], [60, 40], [100, 70]]}
     unit = read(tmp_path, instance(moving))["thermal_generators"]["g1"]
@@ -193,7 +214,7 @@ def test_what_a_network_cannot_express_is_named(tmp_path):
 
 def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
     document = instance(
-        {"Production cost curve ($)": [200, 1200, 1400], "Investment cost ($)": 5},
+        {"Production cost curve (MW)": [20, 60, 50], "Investment cost ($)": 5},
         sections={
             "Transmission lines": LINE,
             "Reserves": {"r": reserve(5), "f": reserve(5, kind="flexiramp")},
@@ -209,7 +230,7 @@ def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
         read(tmp_path, document)
     for part in (
         *("capacity expansion", "f: flexiramp", "standing loss", "cost of charging"),
-        *("only some units", "Generators > g1: piecewise_production is not convex"),
+        *("only some units", "Generators > g1: Production cost curve (MW): must rise"),
         *("did you mean 'Storage units'?", "did you mean 'Minimum uptime (h)'?"),
         *("g2 > Must run?: has 1 values", "no bus 'b9'", "g3: unit_on_t0 is 0, so power_output_t0"),
     ):

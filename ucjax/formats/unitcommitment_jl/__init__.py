@@ -58,6 +58,7 @@ def read(source: Source) -> Document:
     if isinstance(citation := given.get("SOURCE"), str):
         case["description"] = " ".join(citation.split())
     units = _add_assets(case, file, convert, findings, has_network)
+    findings.note(*convert.notes())
 
     # Its documentation speaks of a surplus too, but its model has none.
     penalties = {"unserved": parameters.get("Power balance penalty ($/MW)", -1)}

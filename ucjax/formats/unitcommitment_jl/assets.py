@@ -1,14 +1,17 @@
 """UnitCommitment.jl's assets as ours. Its costs and ramps are per step, and ours per hour."""
 
 import math
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.case_rules import CURVE_SLACK
 from ucjax.formats.case_schema import MOST_CURVE_POINTS
-from ucjax.formats.findings import Feature, Findings, compact, is_constant
+from ucjax.formats.findings import Feature, Findings, compact, is_constant, some_of
 from ucjax.formats.json_file import Document
+from ucjax.formats.series import Table
 
 _OFF = 1e-3  # MW; UnitCommitment.jl allows a unit that is off this much initial power
 _ROUNDING = 1e-12  # relative; published files miss a limit in the last digit of an initial power
@@ -27,10 +30,17 @@ _VARYING_STORAGE = Feature(
     "storage efficiencies or discharge costs that vary in time", "give one value for each"
 )
 
+# What the package's `repair!` does to every file that it reads.
+_AS_THERE = "As in UnitCommitment.jl, "
+_RAISED_LIMIT = _AS_THERE + "the start-up limit of {} was raised to the minimum output."
+_RAISED_TIERS = _AS_THERE + "start-up costs or delays of {} were raised, so that none falls."
+_RAISED_SLOPES = _AS_THERE + "falling slopes in the cost curve of {} were raised to the one before."
+
 
 class Converter:
     def __init__(self, periods: int, step_minutes: float, findings: Findings) -> None:
         self._periods, self._per_hour, self._findings = periods, 60 / step_minutes, findings
+        self._noted: dict[str, list[str]] = {}  # the units of each note
 
     def hourly(self, per_step: Any) -> Any:
         return compact(np.multiply(per_step, self._per_hour))
@@ -57,7 +67,7 @@ class Converter:
             "time_up_t0": max(status, 0),
             "time_down_t0": max(-status, 0),
             "power_output_t0": 0 if status < 0 and abs(power) <= _OFF else power,
-            "startup": [{"lag": a, "cost": b} for a, b in zip(delays, costs, strict=True)],
+            "startup": self._tiers(name, delays, costs),
         }
         low, high = unit["power_output_minimum"], unit["power_output_maximum"]
         for limit in (x for x in (low, high) if status > 0 and isinstance(x, float)):
@@ -72,9 +82,37 @@ class Converter:
         for key in ("Startup", "Shutdown"):
             if (limit := given[f"{key} limit (MW)"]) is not None:
                 unit[f"ramp_{key.lower()}_limit"] = limit
+        if unit.get("ramp_startup_limit", math.inf) < np.max(low):
+            unit["ramp_startup_limit"] = float(np.max(low))
+            self._note(_RAISED_LIMIT, name)
         if given["Shutdown cost ($)"]:
             unit["shutdown_cost"] = given["Shutdown cost ($)"]
         return unit | self._commitment(given)
+
+    def notes(self) -> list[str]:
+        return [text.format(some_of(names)) for text, names in self._noted.items()]
+
+    def _note(self, text: str, name: str) -> None:
+        self._noted.setdefault(text, []).append(name)
+
+    def _tiers(self, name: str, delays: list[float], costs: list[float]) -> list[Document]:
+        step = 1 / self._per_hour
+        lags = list(accumulate(delays, lambda before, x: x if x > before else before + step))
+        rising = list(accumulate(costs, max))
+        if (lags, rising) != (delays, costs):
+            self._note(_RAISED_TIERS, name)
+        return [{"lag": a, "cost": b} for a, b in zip(lags, rising, strict=True)]
+
+    def _with_rising_slopes(self, name: str, mw: Table, cost: Table) -> Table:
+        """Both are [points, 1 or T]. A raised slope lifts all the points after it."""
+        widths = np.diff(mw, axis=0)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            slopes = np.where(widths > 0, np.diff(cost, axis=0) / widths, np.nan)
+            rises = np.nan_to_num(np.fmax.accumulate(slopes, axis=0) - slopes)
+            if not (rises > CURVE_SLACK * abs(slopes)).any():
+                return cost
+            self._note(_RAISED_SLOPES, name)
+            return np.vstack([cost[:1], cost[1:] + (rises * widths).cumsum(0)])
 
     def _commitment(self, given: Document) -> Document:
         must = np.broadcast_to(given["Must run?"], self._periods)
@@ -97,6 +135,7 @@ class Converter:
         is_flat = np.diff(mw, axis=0) == 0
         if (np.diff(mw, axis=0) < 0).any() or np.diff(cost, axis=0)[is_flat].any():
             raise ValueError("Production cost curve (MW): must rise from each point to the next")
+        cost = self._with_rising_slopes(name, mw, cost)
         limits = {"power_output_minimum": compact(mw[0]), "power_output_maximum": compact(mw[-1])}
         # Only the inner points bend a curve, so limits that vary need no points of their own.
         knots = np.unique([mw.min(), *mw[1:-1].ravel(), mw.max()])

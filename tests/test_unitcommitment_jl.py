@@ -125,6 +125,24 @@ def test_a_file_is_repaired_as_the_package_repairs_it(tmp_path, keys, cost, note
     assert f"{note} of g1 w" in case["notes"][0]
 
 
+@pytest.mark.parametrize(
+    ("keys", "loads", "cost", "is_spared"),
+    [
+        ({}, [60, 80], 600 + 800 + 10_000, True),
+        ({"Startup limit (MW)": 40}, [60, 50], 400 + 20_000 + 500, True),
+        ({"Ramp down limit (MW)": 15}, [60, 0], 350 + 25_000, True),
+        ({"Startup limit (MW)": 25}, [60, 35], 250 + 35_000 + 350, False),
+        ({"Minimum downtime (h)": 5}, [0, 60], 300 + 30_000, False),
+        ({"Commitment status": [False, None]}, [0, 60], 300 + 30_000, False),
+    ],
+)
+def test_a_start_in_period_1_has_no_ramp(tmp_path, keys, loads, cost, is_spared):
+    off = {"Initial status (h)": -4, "Initial power (MW)": 0, "Ramp up limit (MW)": 10}
+    case = read(tmp_path, instance(off | keys, (), {"Buses": {"b1": {"Load (MW)": loads}}}))
+    assert milp_bracket(case)[1] == pytest.approx(cost)
+    assert ("No start of g1 is held" in str(case.get("notes"))) == is_spared
+
+
 def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):
     moving = {"Production cost curve (MW)": [[20, 10], [60, 40], [100, 70]]}
     unit = read(tmp_path, instance(moving))["thermal_generators"]["g1"]

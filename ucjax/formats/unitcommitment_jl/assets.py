@@ -35,6 +35,10 @@ _AS_THERE = "As in UnitCommitment.jl, "
 _RAISED_LIMIT = _AS_THERE + "the start-up limit of {} was raised to the minimum output."
 _RAISED_TIERS = _AS_THERE + "start-up costs or delays of {} were raised, so that none falls."
 _RAISED_SLOPES = _AS_THERE + "falling slopes in the cost curve of {} were raised to the one before."
+_FREE_STARTS = (
+    "No start of {} is held to the ramp-up limit. UnitCommitment.jl's default model spares only "
+    "a start in period 1, so a later one can cost more there."
+)
 
 
 class Converter:
@@ -87,7 +91,27 @@ class Converter:
             self._note(_RAISED_LIMIT, name)
         if given["Shutdown cost ($)"]:
             unit["shutdown_cost"] = given["Shutdown cost ($)"]
-        return unit | self._commitment(given)
+        unit |= self._commitment(given)
+        return unit | self._first_start(name, unit)
+
+    def _first_start(self, name: str, unit: Document) -> Document:
+        """The package has no ramp row for a start in period 1, and a case has one rule for all
+        starts. So where that row would bind, all are spared it, as in the package's validator."""
+        low, high = (np.ravel(unit[f"power_output_{x}"]) for x in ("minimum", "maximum"))
+        up, down = (unit.get(f"ramp_{x}_limit", math.inf) / self._per_hour for x in ("up", "down"))
+        may_start = (
+            not unit["unit_on_t0"]
+            and unit["time_down_t0"] >= unit["time_down_minimum"]
+            and unit.get("fixed_on", [None])[0] != 0
+        )
+        if not may_start or low[0] + up >= min(high[0], unit.get("ramp_startup_limit", math.inf)):
+            return {}
+        self._note(_FREE_STARTS, name)
+        keys: Document = {"ramps_while_running_only": 1}
+        # That spares stops too, so the shut-down limit takes over their ramp.
+        if (last := low.max() + down) < min(high.max(), unit.get("ramp_shutdown_limit", math.inf)):
+            keys["ramp_shutdown_limit"] = float(last)
+        return keys
 
     def notes(self) -> list[str]:
         return [text.format(some_of(names)) for text, names in self._noted.items()]

@@ -143,6 +143,13 @@ def test_a_start_in_period_1_has_no_ramp(tmp_path, keys, loads, cost, is_spared)
     assert ("No start of g1 is held" in str(case.get("notes"))) == is_spared
 
 
+@pytest.mark.parametrize(("time_down", "is_noted"), [(2, True), (3, False)])
+def test_a_start_that_may_come_before_the_first_delay_is_noted(tmp_path, time_down, is_noted):
+    keys = {"Startup delays (h)": [3, 5], "Startup costs ($)": [7, 70]}
+    case = read(tmp_path, instance(keys | {"Minimum downtime (h)": time_down}))
+    assert ("g1 before the first start-up delay" in str(case.get("notes"))) == is_noted
+
+
 def test_breakpoints_that_move_keep_each_period_s_curve(tmp_path):
     moving = {"Production cost curve (MW)": [[20, 10], [60, 40], [100, 70]]}
     unit = read(tmp_path, instance(moving))["thermal_generators"]["g1"]

@@ -35,6 +35,10 @@ _AS_THERE = "As in UnitCommitment.jl, "
 _RAISED_LIMIT = _AS_THERE + "the start-up limit of {} was raised to the minimum output."
 _RAISED_TIERS = _AS_THERE + "start-up costs or delays of {} were raised, so that none falls."
 _RAISED_SLOPES = _AS_THERE + "falling slopes in the cost curve of {} were raised to the one before."
+_EARLY_STARTS = (
+    "A start of {} before the first start-up delay pays the first cost. In UnitCommitment.jl it "
+    "pays the last."
+)
 _FREE_STARTS = (
     "No start of {} is held to the ramp-up limit. UnitCommitment.jl's default model spares only "
     "a start in period 1, so a later one can cost more there."
@@ -71,7 +75,7 @@ class Converter:
             "time_up_t0": max(status, 0),
             "time_down_t0": max(-status, 0),
             "power_output_t0": 0 if status < 0 and abs(power) <= _OFF else power,
-            "startup": self._tiers(name, delays, costs),
+            "startup": self._tiers(name, delays, costs, given["Minimum downtime (h)"]),
         }
         low, high = unit["power_output_minimum"], unit["power_output_maximum"]
         for limit in (x for x in (low, high) if status > 0 and isinstance(x, float)):
@@ -119,12 +123,16 @@ class Converter:
     def _note(self, text: str, name: str) -> None:
         self._noted.setdefault(text, []).append(name)
 
-    def _tiers(self, name: str, delays: list[float], costs: list[float]) -> list[Document]:
+    def _tiers(
+        self, name: str, delays: list[float], costs: list[float], time_down: float
+    ) -> list[Document]:
         step = 1 / self._per_hour
         lags = list(accumulate(delays, lambda before, x: x if x > before else before + step))
         rising = list(accumulate(costs, max))
         if (lags, rising) != (delays, costs):
             self._note(_RAISED_TIERS, name)
+        if lags and lags[0] > max(time_down, step) and rising[0] < rising[-1]:
+            self._note(_EARLY_STARTS, name)
         return [{"lag": a, "cost": b} for a, b in zip(lags, rising, strict=True)]
 
     def _with_rising_slopes(self, name: str, mw: Table, cost: Table) -> Table:

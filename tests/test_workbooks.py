@@ -43,7 +43,7 @@ def with_saved_values(path, value, calculation):
     return path
 
 
-@pytest.mark.parametrize("calculation", ['fullCalcOnLoad="1"', 'calcMode="manual"'])
+@pytest.mark.parametrize("calculation", ['fullCalcOnLoad="1"', 'calcMode="manual" calcOnSave="0"'])
 def test_a_saved_zero_is_no_result_if_the_workbook_was_not_calculated(tmp_path, calculation):
     path = tmp_path / "case.xlsx"
     with pytest.raises(InputError, match=r"(?s)'units': cell D4: .*'demand': cell A3, A4: holds"):
@@ -51,8 +51,9 @@ def test_a_saved_zero_is_no_result_if_the_workbook_was_not_calculated(tmp_path, 
     case = read_case(with_saved_values(path, 7, calculation))
     assert case["demand"] == [50, 7, 7]
     assert "may be out of date" in case["notes"][0]
-    case = read_case(with_saved_values(path, 0, ""))
-    assert (case["demand"], case.get("notes")) == ([50, 0, 0], None)
+    for calculated in ("", 'calcMode="manual"'):  # which calculates as it saves
+        case = read_case(with_saved_values(path, 0, calculated))
+        assert (case["demand"], case.get("notes")) == ([50, 0, 0], None)
 
 
 @pytest.mark.parametrize(

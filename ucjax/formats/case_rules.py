@@ -93,9 +93,8 @@ def _curve_shape(unit: Document) -> Iterator[str]:
 def running_range(unit: Document) -> tuple[float, float]:
     """The least and the most that it may give, over the periods in which it can run."""
     lows, highs = _limits(unit)
-    return float(lows[lows <= highs].min(initial=np.inf)), float(
-        highs[lows <= highs].max(initial=0)
-    )
+    can_run = lows <= highs
+    return float(lows[can_run].min(initial=np.inf)), float(highs[can_run].max(initial=0))
 
 
 def _curve_span(unit: Document) -> Iterator[str]:

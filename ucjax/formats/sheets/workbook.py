@@ -76,7 +76,8 @@ def _sheets(content: bytes, archive: zipfile.ZipFile, path: Path) -> list[Sheet]
         if uncalculated:
             faults.append(
                 f"{place}: cell {listed(uncalculated)}: holds a formula but not its value; open "
-                "the workbook in a spreadsheet program, recalculate all of it, and save it again"
+                "the workbook in a spreadsheet program, recalculate it, and save it again with "
+                "automatic calculation"
             )
         rows, notes = with_merged_cells(rows, xml, place)
         if hidden := ["the whole sheet"] * (sheet.sheet_state != "visible") + hidden_parts(xml):
@@ -94,7 +95,8 @@ def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
     """openpyxl cannot tell, since it takes fullCalcOnLoad as set wherever it is left out."""
     books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
     return any(
-        settings.get("fullCalcOnLoad") in ("1", "true") or settings.get("calcMode") == "manual"
+        settings.get("fullCalcOnLoad") in ("1", "true")
+        or (settings.get("calcMode") == "manual" and settings.get("calcOnSave") in ("0", "false"))
         for name in books
         for settings in attributes(archive.read(name), "calcPr")
     )

@@ -86,6 +86,18 @@ def test_a_stored_batch_is_taken_up_with_nothing_lost(tmp_path):
     ]
 
 
+def test_a_stored_plan_opens_whole(tmp_path):
+    folder = shutil.copytree(STORED / "0.7.0" / "plan", tmp_path / "plan")
+    stored, case = json.loads((folder / "plan.json").read_text()), STORED / "0.7.0" / "case.json"
+    assert dict(ucjax.load_result(folder / "plan.json")) == stored
+    assert ucjax.load_result(folder).frames()["scenarios"].cost.mean() == pytest.approx(
+        stored["cost"]
+    )
+    assert main(["report", str(folder), "--out", str(tmp_path / "plan.html")]) == 0
+    assert "Was it worth it?" in (tmp_path / "plan.html").read_text()
+    assert list(stored["thermal_generators"]) == list(ucjax.load(case).names.thermal)
+
+
 def test_a_stored_roll_is_taken_up_with_nothing_lost(tmp_path):
     """The folder holds two windows of three. The stored result is that of all three."""
     source = STORED / "0.3.1"

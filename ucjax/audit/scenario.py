@@ -8,7 +8,8 @@ from ucjax.audit.books import Books, Entry, Series, bus_demands
 
 
 def scenario_case(case: Entry, scenario: Entry) -> Entry:
-    """`scenario` holds one row of each field that varies."""
+    """`scenario` holds one row of each field that varies. One that is None does not."""
+    scenario = {field: row for field, row in scenario.items() if row is not None}
     varied = case | {key: scenario[key] for key in ("demand", "reserves") if key in scenario}
     if "buses" in case and "demand" in scenario:
         varied = _with_bus_demands(varied, _in_proportion(bus_demands(case), scenario["demand"]))

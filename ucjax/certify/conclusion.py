@@ -32,6 +32,20 @@ def relative_gap(cost: Array, bound: Array) -> Array:
     return jnp.maximum(cost - bound, 0) / jnp.maximum(jnp.abs(bound), LEAST_BOUND)
 
 
+def bound_beside(cost: Array, bound: Array, is_valid: Array) -> Array:
+    """The cost, where only the dispatch's tolerance has left it under the bound."""
+    hair = jnp.finfo(cost.dtype).eps ** COST_PRECISION * jnp.maximum(jnp.abs(cost), 1)
+    return jnp.where(is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
+
+
+def status_of(is_valid: Array, meets_gap: Array, is_infeasible: Array) -> Array:
+    return jnp.where(
+        is_valid,
+        jnp.where(meets_gap, Status.OPTIMAL, Status.FEASIBLE),
+        jnp.where(is_infeasible, Status.INFEASIBLE, Status.NO_SCHEDULE),
+    ).astype(jnp.int32)
+
+
 def conclude(
     case: Case,
     problem: Problem,
@@ -50,15 +64,9 @@ def conclude(
     )
     problem = own
     cost = differentiable_cost(problem, best)
-    hair = jnp.finfo(cost.dtype).eps ** COST_PRECISION * jnp.maximum(jnp.abs(cost), 1)
-    bound = jnp.where(best.is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
+    bound = bound_beside(cost, bound, best.is_valid)
     cost, bound = problem.hours * cost, problem.hours * bound
     achieved = relative_gap(cost, bound)
-    status = jnp.where(
-        best.is_valid,
-        jnp.where(achieved <= gap, Status.OPTIMAL, Status.FEASIBLE),
-        jnp.where(infeasible, Status.INFEASIBLE, Status.NO_SCHEDULE),
-    )
 
     x = differentiable_dispatch(problem, best, price_scale)
     multipliers = published(relaxed, prices)
@@ -85,7 +93,7 @@ def conclude(
     cost, bound = jnp.where(best.is_valid, cost, jnp.inf), jnp.where(infeasible, jnp.inf, bound)
     return Solution(
         **schedule_fields(schedule_of(case, problem, best.on, x, x.slack)),
-        status=status.astype(jnp.int32),
+        status=status_of(best.is_valid, achieved <= gap, infeasible),
         cost=cost,
         lower_bound=bound,
         gap=jnp.where(best.is_valid, achieved, jnp.inf),

@@ -17,7 +17,7 @@ from ucjax.audit.scenario import scenario_case
 from ucjax.cli.cluster import Cluster, of_all, run_in
 from ucjax.cli.interrupts import on_interrupt
 from ucjax.cli.progress import Progress
-from ucjax.cli.run import ClockWatcher, make_each_core_a_device, set_up_jax, solved
+from ucjax.cli.run import ClockWatcher, make_each_core_a_device, options_of, set_up_jax, solved
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.model.errors import InputError
@@ -57,8 +57,7 @@ def find_plan(
     if is_certain(Scenarios(**fields)):
         return None if flags.process_id else _with_hindsight(document, fields, flags, began)
     aversion = Aversion(flags.cvar_weight, flags.cvar_level)
-    options = Options(gap=flags.gap, rounds=flags.rounds, seed=flags.seed)
-    question = _Question(document, fields, probabilities, aversion, options, flags.device)
+    question = _Question(document, fields, probabilities, aversion, options_of(flags), flags.device)
     with Progress(began, quiet=flags.quiet) as progress:
         watcher = _Watcher(progress, deadline=began + flags.time_limit)
         with on_interrupt(watcher.interrupt):

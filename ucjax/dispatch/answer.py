@@ -85,9 +85,8 @@ class Dispatch(NamedTuple):
 
     def beats(self, other: "Dispatch") -> Array:
         """Less violation comes first, then less cost."""
-        margin = LEAST_GAIN * jnp.abs(self.cost) + rounding_error(self.cost)
         is_closer = self.is_closer_than(other) & ~other.is_valid
-        return jnp.where(self.is_valid, self.cost + margin < other.cost, is_closer)
+        return jnp.where(self.is_valid, self.cost + least_gain(self.cost) < other.cost, is_closer)
 
     @property
     def has_rounded_modes(self) -> Array:
@@ -98,6 +97,10 @@ class Dispatch(NamedTuple):
         if self.ceiling_price is None or self.prices.ramps is None:
             return ()
         return self.ceiling_price, *self.prices.ramps
+
+
+def least_gain(cost: Array) -> Array:
+    return LEAST_GAIN * jnp.abs(cost) + rounding_error(cost)
 
 
 def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatch:

@@ -69,13 +69,11 @@ class Scenarios:
             )
         if "outage_from" in given:
             case = case.replace(thermal=_with_outages(case.thermal, given["outage_from"]))
+        case = case.replace(reserves=given.get("reserves", case.reserves))
         if "bus_demand" in given and case.buses is not None:
             buses = summed(case.buses.replace(demand=given["bus_demand"]), len(case.demand))
-            reserves = given.get("reserves", case.reserves)
-            return case.replace(buses=buses, demand=buses.demand_total, reserves=reserves)
-        return case.replace(
-            demand=given.get("demand", case.demand), reserves=given.get("reserves", case.reserves)
-        )
+            return case.replace(buses=buses, demand=buses.demand_total)
+        return case.replace(demand=given.get("demand", case.demand))
 
 
 def _with_maximum(plants: Renewables, most: jax.Array) -> Renewables:

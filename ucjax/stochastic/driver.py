@@ -11,13 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ucjax.certify.conclusion import COST_PRECISION, relative_gap
-from ucjax.dispatch.answer import LEAST_GAIN, LEAST_REPAIR, Dispatch
+from ucjax.certify.conclusion import bound_beside, relative_gap, status_of
+from ucjax.dispatch.answer import LEAST_REPAIR, Dispatch, least_gain
 from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.settings import Settings
 from ucjax.model.solution import Plan, Recourse
-from ucjax.model.status import Status
-from ucjax.numerics.arrays import choose, rounding_error, with_gradient_of
+from ucjax.numerics.arrays import choose, with_gradient_of
 from ucjax.stochastic import recourse
 from ucjax.stochastic.crew import Crew, Peers, Stage, Traced
 from ucjax.stochastic.proposal import Guide, Mood, code_of, propose_plan, propose_quick_starts
@@ -195,8 +194,7 @@ def _judge(
     )
     gain, had_plan = best.objective - objective, jnp.isfinite(best.objective)
     is_closer = ~had_plan & (new.violation < (1 - LEAST_REPAIR) * best.violation)
-    margin = LEAST_GAIN * jnp.abs(objective) + rounding_error(objective)
-    improved = jnp.where(is_valid, gain > margin, is_closer)
+    improved = jnp.where(is_valid, gain > least_gain(objective), is_closer)
     is_notable = improved & (~had_plan | (gain > NOTABLE_GAIN * (best.objective - bound)))
     best = choose(improved, new, best)
 
@@ -255,19 +253,11 @@ def _plan(
     cost = (probabilities * costs).sum()
     cvar = (tail_weights(costs, probabilities, risk.level) * costs).sum()
     objective = blended(risk, cost, cvar)
-    hair = jnp.finfo(cost.dtype).eps ** COST_PRECISION * jnp.maximum(jnp.abs(objective), 1)
-    bound = jnp.where(
-        is_valid & (objective < bound) & (bound <= objective + hair), objective, bound
-    )
+    bound = bound_beside(objective, bound, is_valid)
     gap = relative_gap(objective, bound)
-    status = jnp.where(
-        is_valid,
-        jnp.where(gap <= study.request.gap, Status.OPTIMAL, Status.FEASIBLE),
-        jnp.where(is_infeasible, Status.INFEASIBLE, Status.NO_SCHEDULE),
-    )
     figures = {"cost": cost, "cvar": cvar, "objective": objective, "gap": gap}
     return Plan(
-        status=status.astype(jnp.int32),
+        status=status_of(is_valid, gap <= study.request.gap, is_infeasible),
         on=on.T,
         **{name: jnp.where(is_valid, x, jnp.inf) for name, x in figures.items()},
         lower_bound=jnp.where(is_infeasible, jnp.inf, bound),

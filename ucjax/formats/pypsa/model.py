@@ -99,11 +99,8 @@ ALL_ATTRIBUTES = {
     kind: ATTRIBUTES.get(kind, {}) | NETWORK_ATTRIBUTES.get(kind, {})
     for kind in ATTRIBUTES | NETWORK_ATTRIBUTES
 }
-_SIZES_WITHOUT_LIMIT = {
-    ("lines", "s_nom"),
-    ("stores", "e_nom"),
-    *((kind, "p_nom") for kind in ("links", "generators", "storage_units")),
-}
+ASSET_SIZES = {"generators": "p_nom", "storage_units": "p_nom", "stores": "e_nom"}
+_SIZES_WITHOUT_LIMIT = {("lines", "s_nom"), ("links", "p_nom"), *ASSET_SIZES.items()}
 
 
 def attributes_to_read(options: ReadOptions) -> dict[str, dict[str, Any]]:

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from ucjax.formats.findings import Findings, some_of
-from ucjax.formats.pypsa.model import Component, Model
+from ucjax.formats.pypsa.model import ASSET_SIZES, Component, Model
 
-_SIZES = {"generators": "p_nom", "storage_units": "p_nom", "stores": "e_nom"}
 _MARGIN = 2
 
 
@@ -15,7 +14,7 @@ def limit_sizes(model: Model, hours: float, findings: Findings) -> None:
     """In place. A fixed huge number would cost the solver its precision."""
     unlimited = [
         (kind, x)
-        for kind, size in _SIZES.items()
+        for kind, size in ASSET_SIZES.items()
         for x in model.active(kind)
         if x[size] == math.inf
     ]
@@ -29,7 +28,7 @@ def limit_sizes(model: Model, hours: float, findings: Findings) -> None:
             cause = (
                 f"is infinite, so it cannot be committable, or have {low} above 0 or {high} below"
             )
-            findings.problem(component.place, f"{_SIZES[kind]}: {cause}")
+            findings.problem(component.place, f"{ASSET_SIZES[kind]}: {cause}")
         # Any share of an infinite size is infinite, unless it is 0.
         values |= {key: np.sign(values[key]) for key in (low, high)}
         values |= {key: math.nan for key in values if key.startswith("ramp_limit")}

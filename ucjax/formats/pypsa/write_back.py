@@ -9,14 +9,13 @@ from ucjax.formats.findings import Findings
 from ucjax.formats.pypsa.branches import lines_by_name
 from ucjax.formats.pypsa.convert import period_hours
 from ucjax.formats.pypsa.generators import was_on
-from ucjax.formats.pypsa.model import Model
+from ucjax.formats.pypsa.model import ASSET_SIZES, Model
 from ucjax.formats.pypsa.network import read_network
 from ucjax.formats.read_options import ReadOptions
 from ucjax.model.case import Names
 from ucjax.model.errors import InputError
 from ucjax.model.solution import Solution
 
-_SIZES = {"generators": "p_nom", "storage_units": "p_nom", "stores": "e_nom"}
 _SWITCHING = ("status", "start_up", "shut_down")
 _BRANCH_SIZES = {"lines": "s_nom", "transformers": "s_nom", "links": "p_nom"}
 
@@ -40,7 +39,7 @@ def write_network(network: Any, names: Names, solution: Solution) -> None:
     weights = np.where(model.objective_weights == 0, np.nan, model.objective_weights)
     scale = period_hours(model, findings) / weights
     _put(network, "buses", "marginal_price", {bus: x * scale for bus, x in prices.items()})
-    for kind, size in (_SIZES | (_BRANCH_SIZES if names.buses else {})).items():
+    for kind, size in (ASSET_SIZES | (_BRANCH_SIZES if names.buses else {})).items():
         network.components[kind].static[f"{size}_opt"] = network.components[kind].static[size]
 
 

@@ -9,6 +9,7 @@ from jax import Array
 from ucjax import solver
 from ucjax.model.case import Case
 from ucjax.model.request import Request, WarmStart
+from ucjax.model.rules import failed_periods
 from ucjax.model.settings import Settings
 from ucjax.runtime.job import Job, typed
 
@@ -34,10 +35,8 @@ def with_quick_starts(job: Job, case: Case) -> Job:
 
 def before_outages(case: Case, on: Array) -> Array:
     """`on` [N, T], less what the case's forced outages take from it."""
-    if case.thermal.outage_from is None:
-        return on
-    first = case.thermal.outage_from[:, None]
-    return on & ((first == 0) | (jnp.arange(1, on.shape[1] + 1) < first))
+    has_failed = failed_periods(case.thermal, on.shape[1])
+    return on if has_failed is None else on & ~has_failed.T
 
 
 def with_quick_choices(case: Case, on: Array, request: Request, settings: Settings) -> Array:

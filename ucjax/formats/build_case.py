@@ -25,13 +25,20 @@ from ucjax.model.case import (
 )
 from ucjax.model.fields import FLAG, GROUP_KEYS, PERIOD, Declaration, declarations
 from ucjax.model.grid import Buses, Interfaces, Lines, Links, Topology
+from ucjax.model.reserve_products import ReserveProducts
 
 
 def build_case(document: Entry) -> Case:
     periods = int(document["time_periods"])
-    units, plants, fleets, budgets = (document.get(GROUP_KEYS[axis], {}) for axis in "NRFB")
+    units, plants, fleets, budgets, products = (
+        document.get(GROUP_KEYS[axis], {}) for axis in "NRFBQ"
+    )
     names = Names(
-        thermal=tuple(units), renewables=tuple(plants), fleets=tuple(fleets), budgets=tuple(budgets)
+        thermal=tuple(units),
+        renewables=tuple(plants),
+        fleets=tuple(fleets),
+        budgets=tuple(budgets),
+        reserve_products=tuple(products),
     )
     prices = document.get("shortfall_prices", {})
     total = {"demand": bus_demands(document).sum(0)}
@@ -39,9 +46,10 @@ def build_case(document: Entry) -> Case:
         **_plain_fields(Case, [document | total], periods),
         thermal=_thermal(list(units.values()), periods),
         renewables=Renewables(**_plain_fields(Renewables, list(plants.values()), periods)),
-        fleets=Fleets(**_plain_fields(Fleets, list(fleets.values()), periods)),
+        fleets=_fleets(list(fleets.values()), periods),
         shortfall_prices=ShortfallPrices(**_plain_fields(ShortfallPrices, [prices], periods)),
         budgets=_budgets(list(budgets.values()), names, periods) if budgets else None,
+        reserve_products=_products(list(products.values()), names, periods) if products else None,
         names=names,
         about=About(
             description=document.get("description"),
@@ -159,6 +167,32 @@ def _thermal(units: Sequence[Entry], periods: int) -> Thermal:
     )
 
 
+def _fleets(fleets: Sequence[Entry], periods: int) -> Fleets:
+    """A cyclic one owes nothing to its initial energy."""
+    entries = [{"energy_final_minimum": 0} | x if x.get("cyclic") else x for x in fleets]
+    return Fleets(**_plain_fields(Fleets, entries, periods))
+
+
+def _products(products: Sequence[Entry], names: Names, periods: int) -> ReserveProducts:
+    def listed(key: str, among: Sequence[str], default: Sequence[str] = ()) -> np.ndarray:
+        chosen = [set(product.get(key, default)) for product in products]
+        return np.array([[name in x for name in among] for x in chosen], float)
+
+    def if_any(table: Any) -> Array | None:
+        return _array(table) if np.any(table) else None
+
+    offline = [[x.get("offline", {}).get(name, 0) for name in names.thermal] for x in products]
+    return ReserveProducts(
+        **_plain_fields(ReserveProducts, products, periods),
+        thermal=_array(listed("providers", names.thermal, names.thermal)),
+        renewables=if_any(listed("providers", names.renewables)),
+        fleets=if_any(listed("providers", names.fleets)),
+        offline=if_any(offline),
+        counts_toward=if_any(listed("counts_toward", names.reserve_products)),
+        directions=tuple(product.get("direction", "up") for product in products),
+    )
+
+
 def _budgets(budgets: Sequence[Entry], names: Names, periods: int) -> Budgets:
     def weights(assets: Sequence[str]) -> Array:
         return _array([[budget["per_mwh"].get(name, 0) for name in assets] for budget in budgets])
@@ -198,9 +232,7 @@ def _with_network(case: Case, document: Entry, periods: int) -> Case:
             from_bus=_array(numbers(links, "from_bus")),
             to_bus=_array(numbers(links, "to_bus")),
         ),
-        interfaces=Interfaces(
-            **{key: _limit(x) for key, x in _plain_fields(Interfaces, interfaces, periods).items()}
-        ),
+        interfaces=_interfaces(interfaces, periods),
         topology=_topology(document, numbers(lines, "from_bus"), numbers(lines, "to_bus")),
         names=dataclasses.replace(case.names, **{key: tuple(x) for key, x in parts.items()}),
     )
@@ -218,6 +250,11 @@ def _lines(lines: Sequence[Entry], periods: int) -> Lines:
         **plain | {"limit": _limit(plain["limit"])},
         emergency_limit=_limit(series_of(after_a_loss, "limit", periods)),
     )
+
+
+def _interfaces(interfaces: Sequence[Entry], periods: int) -> Interfaces:
+    plain = _plain_fields(Interfaces, interfaces, periods)
+    return Interfaces(**plain | {key: _limit(plain[key]) for key in ("minimum", "maximum")})
 
 
 def _topology(document: Entry, from_bus: tuple[int, ...], to_bus: tuple[int, ...]) -> Topology:

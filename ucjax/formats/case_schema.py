@@ -140,7 +140,7 @@ class _Quadratic(_Strict):
 
 class _Tier(_Strict):
     lag: Amount
-    cost: Amount
+    cost: AmountSeries
 
 
 class _Unit(_Asset):
@@ -185,9 +185,13 @@ class _Fleet(_Asset):
     energy_t0: Amount
     energy_final_minimum: Amount = ABSENT
     driving_energy: Series = ABSENT
-    charge_efficiency: Efficiency = ABSENT
-    discharge_efficiency: Efficiency = ABSENT
-    discharge_cost: Amount = ABSENT
+    charge_efficiency: EfficiencySeries = ABSENT
+    discharge_efficiency: EfficiencySeries = ABSENT
+    discharge_cost: AmountSeries = ABSENT
+    charge_cost: AmountSeries = ABSENT
+    standing_loss: ShareSeries = ABSENT
+    inflow: AmountSeries = ABSENT
+    cyclic: Flag = ABSENT
     vehicles: Amount = ABSENT
     charge_on_arrival: AmountSeries = ABSENT
 
@@ -225,6 +229,17 @@ class _Budget(_Strict):
     maximum: Number = ABSENT
 
 
+class _ReserveProduct(_Strict):
+    requirement: AmountSeries
+    direction: Literal["up", "down"] = ABSENT
+    providers: list[str] = ABSENT
+    response_minutes: Amount = ABSENT
+    duration_hours: Amount = ABSENT
+    shortfall_price: AmountSeries = ABSENT
+    offline: dict[str, Amount] = ABSENT
+    counts_toward: list[str] = ABSENT
+
+
 class _Bus(_Strict):
     demand: Series = ABSENT
     demand_share: Number = ABSENT
@@ -239,6 +254,7 @@ class _Line(_Strict):
     limit: AmountSeries = ABSENT
     emergency_limit: AmountSeries = ABSENT
     phase_shift: Series = ABSENT
+    overload_price: AmountSeries = ABSENT
 
 
 class _Link(_Strict):
@@ -256,6 +272,7 @@ class _Interface(_Strict):
     )
     minimum: Series = ABSENT
     maximum: Series = ABSENT
+    overload_price: AmountSeries = ABSENT
 
 
 def _at_most(key: str) -> Any:
@@ -281,6 +298,7 @@ class CaseFile(_Strict):
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _EitherFleet] = {}
     budgets: dict[str, _Budget] = Field({}, json_schema_extra={"maxProperties": MOST_BUDGETS})
+    reserve_products: dict[str, _ReserveProduct] = {}
     buses: Annotated[dict[str, _Bus], Field(min_length=1)] = _at_most("buses")
     lines: dict[str, _Line] = _at_most("lines")
     links: dict[str, _Link] = _at_most("links")

@@ -23,6 +23,7 @@ from ucjax.model.grid import (
     scaled_to,
     summed,
 )
+from ucjax.model.reserve_products import ReserveProducts
 
 NEVER = 1e9  # hours; a unit that must stay off for so long cannot start within any horizon
 
@@ -131,7 +132,7 @@ class Thermal(Replaceable):
         if_absent=0,
     )
     startup_costs: Array = declare(
-        "NK",
+        "NK(T)",
         unit="cost",
         meaning="The cost of a start in each tier.",
         made_from=("startup",),
@@ -277,13 +278,41 @@ class Fleets(Replaceable):
         scales_with=_SIZE,
     )
     charge_efficiency: Array = declare(
-        "F", meaning="The share of the charging power that is stored.", if_absent=1, padding=1
+        "F(T)", meaning="The share of the charging power that is stored.", if_absent=1, padding=1
     )
     discharge_efficiency: Array = declare(
-        "F", meaning="The share of the energy drawn that reaches the grid.", if_absent=1, padding=1
+        "F(T)",
+        meaning="The share of the energy drawn that reaches the grid.",
+        if_absent=1,
+        padding=1,
     )
     discharge_cost: Array = declare(
-        "F", unit="cost/MWh", meaning="The wear of discharging.", if_absent=0
+        "F(T)", unit="cost/MWh", meaning="The wear of discharging.", if_absent=0
+    )
+    charge_cost: Array | None = declare(
+        "F(T)", default=None, unit="cost/MWh", meaning="The cost of charging.", if_absent=0
+    )
+    standing_loss: Array | None = declare(
+        "F(T)",
+        default=None,
+        unit="1/h",
+        meaning="The share of the stored energy that is lost in an hour.",
+        if_absent=0,
+    )
+    inflow: Array | None = declare(
+        "FT",
+        default=None,
+        unit="MW",
+        meaning="What flows into the store by itself. It may be spilled.",
+        if_absent=0,
+        scales_with=_SIZE,
+    )
+    cyclic: Array | None = declare(
+        "F",
+        default=None,
+        unit=FLAG,
+        meaning="Whether the energy before period 1 is that at the end, and not `energy_t0`.",
+        if_absent=0,
     )
     vehicles: Array | None = declare(
         "F",
@@ -371,12 +400,13 @@ class Budgets(Replaceable):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Names:
-    """The name of each row of the arrays of assets, budgets and the network."""
+    """The name of each row of the arrays of assets, budgets, reserve products and the network."""
 
     thermal: tuple[str, ...] = ()
     renewables: tuple[str, ...] = ()
     fleets: tuple[str, ...] = ()
     budgets: tuple[str, ...] = ()
+    reserve_products: tuple[str, ...] = ()
     buses: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
     links: tuple[str, ...] = ()
@@ -413,6 +443,7 @@ class Case(Replaceable):
     )
     shortfall_prices: ShortfallPrices = ShortfallPrices()
     budgets: Budgets | None = None
+    reserve_products: ReserveProducts | None = None
     # A case with a network has the next five, even if it has no line, link or interface.
     buses: Buses | None = None
     lines: Lines | None = None

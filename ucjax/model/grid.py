@@ -1,4 +1,5 @@
 """The parts of a `Case` that describe its network."""
+# ruff: noqa: RUF009
 
 import dataclasses
 import math
@@ -11,6 +12,13 @@ from jax import Array
 from jax.core import Tracer
 
 from ucjax.model.fields import Replaceable, declare
+
+
+def _overload_price(axes: str) -> Any:
+    meaning = "Its own price of an overload; infinity where `shortfall_prices.overload` holds."
+    return declare(
+        axes, default=None, unit="cost/MWh", meaning=meaning, if_absent=math.inf, padding=math.inf
+    )
 
 
 @jax.tree_util.register_dataclass
@@ -66,6 +74,7 @@ class Lines(Replaceable):
         meaning="What is taken off the angle between the line's ends.",
         if_absent=0,
     )
+    overload_price: Array | None = _overload_price("LT")
 
 
 @jax.tree_util.register_dataclass
@@ -98,6 +107,7 @@ class Interfaces(Replaceable):
     maximum: Array = declare(
         "IT", unit="MW", meaning="The most sum.", if_absent=math.inf, padding=math.inf
     )
+    overload_price: Array | None = _overload_price("IT")
 
 
 class Topology(NamedTuple):

@@ -59,7 +59,9 @@ class Scenarios:
                 if name in given:
                     value = (given[name].T * jnp.asarray(value).T).T
             if field.in_outage is not None and "outage" in given:
-                value = jnp.where(given["outage"] > 0, field.in_outage, jnp.asarray(value).T).T
+                later_axes = jnp.ndim(value) - 1 - field.axes.index("N")
+                is_out = given["outage"].reshape(-1, *[1] * later_axes) > 0
+                value = jnp.where(is_out, field.in_outage, jnp.asarray(value))
             return value
 
         case = map_declared(vary, case)

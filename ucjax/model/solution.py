@@ -31,6 +31,13 @@ class Schedule(Generic[Numbers]):
     link_flow: Numbers | None = declare("XT", default=None)
     bus_unserved: Numbers | None = declare("ZT", default=None)  # sums to `unserved`
     bus_surplus: Numbers | None = declare("ZT", default=None)  # sums to `surplus`
+    spill: Numbers | None = declare("FT", default=None)  # of the inflow; None without one
+    # What each asset holds of each reserve product, and what is missing. None without products, and
+    # for a kind of asset that provides none.
+    thermal_held: Numbers | None = declare("QNT", default=None)
+    renewable_held: Numbers | None = declare("QRT", default=None)
+    fleet_held: Numbers | None = declare("QFT", default=None)
+    product_shortfall: Numbers | None = declare("QT", default=None)
 
 
 def schedule_fields(schedule: Schedule[Any]) -> dict[str, Any]:
@@ -54,6 +61,15 @@ class BudgetUse:
     used: Array = declare("B")
     price: Array = declare("B")  # in the final dispatch
     convex_hull_price: Array = declare("B")  # that gives the bound
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ProductPrices:
+    """What a MW of each reserve product earns per hour, with all that it counts toward."""
+
+    price: Array = declare("QT")  # in the final dispatch
+    convex_hull_price: Array = declare("QT")  # that gives the bound
 
 
 @jax.tree_util.register_dataclass
@@ -86,6 +102,11 @@ class Multipliers:
     # None in a case without a network. The second tells the solver which limit each row prices.
     limits: Array | None = declare("GT", default=None)
     limit_codes: Array | None = None  # [G, 3]
+    # None in a case without reserve products. Each is the price of that one requirement.
+    reserve_products: Array | None = declare("QT", default=None)
+    # Of the energy, and of the room, that back a fleet's reserve. None if no fleet provides any.
+    backing_up: Array | None = declare("FT", default=None)
+    backing_down: Array | None = declare("FT", default=None)
 
 
 @jax.tree_util.register_dataclass
@@ -125,6 +146,7 @@ class Solution(Schedule[Array]):
     multipliers: Multipliers = Multipliers()  # that give `dual_bound`
     budgets: BudgetUse | None = None  # None in a case without budgets
     network: NetworkPrices | None = None  # None in a case without one
+    reserve_products: ProductPrices | None = None  # None in a case without any
     # Until a proof has run, the next two are `lower_bound` and `cost`. None stands for that too.
     dual_bound: Array | None = None  # [] the Lagrangian bound, at the convex-hull prices
     search_cost: Array | None = None  # [] that the search reached alone

@@ -27,6 +27,7 @@ from ucjax.formats.validation import (
     Series,
     Version,
     one_per_period,
+    or_one_number,
     parsed,
     refuse,
 )
@@ -111,6 +112,13 @@ PeriodOrZero = Annotated[
 Share = Annotated[Finite, Field(ge=0, le=1)]
 Positive = Annotated[Finite, Field(gt=0, le=1e12)]
 Efficiency = Annotated[Finite, Field(gt=0, le=1)]
+ShareSeries = Annotated[
+    list[Share], WrapValidator(or_one_number, json_schema_input_type=Share | list[Share])
+]
+EfficiencySeries = Annotated[
+    list[Efficiency],
+    WrapValidator(or_one_number, json_schema_input_type=Efficiency | list[Efficiency]),
+]
 AmountOrUnknown = Annotated[
     Amount, WrapValidator(_or_unknown, json_schema_input_type=Amount | Literal["unknown"])
 ]

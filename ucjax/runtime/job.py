@@ -137,7 +137,9 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
             continue
         if field.axes == "GT":
             continue
-        if field.axes == "B" and not shape.sizes["B"]:
+        if field.axes in ("B", "QT") and not shape.sizes[field.axes[0]]:
+            continue
+        if name.startswith("backing") and not shape.sizes["Q"]:
             continue
         expected, value = tuple(shape.sizes[axis] for axis in field.axes), getattr(given, name)
         take(name, np.full(expected, np.nan) if value is None else value, expected)

@@ -73,6 +73,11 @@ def add_case_flags(command: argparse.ArgumentParser) -> None:
 
 def add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading files").add_argument
+    add(
+        "--days",
+        metavar="FIRST[..LAST]",
+        help="keep only these days: dates such as 2020-07-05..2020-07-18, or numbers from 1",
+    )
     add("--ignore-network", action="store_true", help="pool all buses into one")
     add("--network", type=Path, metavar="FILE.m", help="take buses and lines from a MATPOWER file")
     add(

@@ -1,12 +1,14 @@
 """All that a reader finds wrong or worth saying, gathered so that one message can tell it."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ucjax.formats.case_schema import case_problems
+from ucjax.formats.days import Days
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.rounded_curves import ROUNDING, mend_curves
@@ -38,6 +40,13 @@ class Findings:
         self.places: dict[Location, Place] = {}
         self._problems, self._notes = list[str](), list[str]()
         self._unmodelled: dict[Feature, dict[str, None]] = {}
+        self.clock_changes: dict[int, timedelta] = {}  # by the first period, from 0, after each
+        self._days = options.picked_days
+
+    def take_days(self) -> Days | None:
+        """For a reader that picks the days itself. If none does, the checked case is cut."""
+        days, self._days = self._days, None
+        return days
 
     def problem(self, place: object, cause: object) -> Any:
         self._problems.append(f"{place}: {cause}")

@@ -1,6 +1,7 @@
 """Cases in and out of the library."""
 
 import os
+from datetime import date
 from typing import Any, Literal
 
 from ucjax.formats.build_case import build_case
@@ -26,6 +27,7 @@ def load(
     decimal: Literal["point", "comma"] | None = None,
     dates: Literal["day-first", "month-first"] | None = None,
     encoding: str | None = None,
+    days: str | int | date | None = None,
 ) -> Case:
     """Read a case from a file, a folder or a `pypsa.Network`, or take a built-in one by name.
 
@@ -33,7 +35,7 @@ def load(
     tables or PyPSA's. `ignore_network` pools all buses, `network` takes the buses and lines from
     a MATPOWER file, and `contingencies` overrides the case's own. The other options settle what a
     file leaves ambiguous; `quadratic` says which of the columns a, b, c multiplies the output
-    squared.
+    squared. `days` keeps one day or a range, as in "2020-07-05..2020-07-18" or "186..199".
 
     The arrays are float64 if JAX has that enabled, else float32. Raises `InputError`.
     """
@@ -45,6 +47,7 @@ def load(
         decimal=decimal,
         dates=dates,
         encoding=encoding,
+        days=days,
     )
     if isinstance(source, str | os.PathLike):
         return build_case(read_case(source, options))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.case_schema import case_problems
+from ucjax.formats.day_cut import on_days
 from ucjax.formats.findings import UNREADABLE, Findings, some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.matpower import with_matpower_network
@@ -25,6 +26,8 @@ def checked_case(case: Document, findings: Findings) -> Document:
         if options.contingencies is not None:
             case = _with_contingencies(case, findings)
     case = findings.checked(case)
+    if days := findings.take_days():
+        case = findings.checked(on_days(case, days, findings))
     if "notes" in case:  # those that an earlier reading added may no longer hold
         case["notes"] = [note for note in case["notes"] if not note.startswith((_SKIPPED, _SHED))]
     if "buses" in case and (notes := _checked_graph(case, findings)):

@@ -3,7 +3,9 @@
 import io
 import os
 from dataclasses import dataclass
+from datetime import date
 
+from ucjax.formats.days import Days
 from ucjax.model.errors import InputError
 
 CHOICES = {
@@ -24,11 +26,18 @@ class ReadOptions:
     decimal: str | None = None
     dates: str | None = None
     quadratic: str | None = None  # which of the columns a, b, c multiplies the output squared
+    days: str | int | date | None = None  # as the user states them
+
+    @property
+    def picked_days(self) -> Days | None:
+        return None if self.days is None else Days.parse(self.days)
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"{name}: expected {' or '.join(choices)}, got {value!r}")
+        if self.days is not None:
+            Days.parse(self.days)
         if not isinstance(self.network, str | os.PathLike | None):
             kind = type(self.network).__name__
             raise InputError(f"network: expected the path of a MATPOWER file, got {kind}")

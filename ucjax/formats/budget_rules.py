@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ucjax.formats.case_rules import GROUPS
+from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import MOST_LISTED, Problem, suggestion
 
@@ -24,7 +24,7 @@ def budget_problems(case: Document, known: list[Problem]) -> list[Problem]:
         for cause in _limit_faults(budget)
     ]
     unsound = {problem.location for problem in known}
-    if unsound.isdisjoint((group,) for group in GROUPS):
+    if unsound.isdisjoint((group,) for group in FILE_GROUPS):
         problems += _name_problems(case, budgets)
     return problems
 
@@ -45,7 +45,7 @@ def _limit_faults(budget: Document) -> Iterator[str]:
 
 def _name_problems(case: Document, budgets: Document) -> list[Problem]:
     groups_of: dict[str, list[str]] = {}
-    for group in GROUPS:
+    for group in FILE_GROUPS:
         for asset in case.get(group, ()):
             groups_of.setdefault(asset, []).append(group)
     most_suggestions = min(MOST_LISTED, _MOST_SEARCHES // max(len(groups_of), 1))

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from ucjax.formats.asset_groups import merged_case
 from ucjax.formats.series import UNLIMITED, Entry, bus_demands, contingencies_of, series_of
 from ucjax.model.case import (
     About,
@@ -29,7 +30,7 @@ from ucjax.model.reserve_products import ReserveProducts
 
 
 def build_case(document: Entry) -> Case:
-    periods = int(document["time_periods"])
+    document, periods = merged_case(document), int(document["time_periods"])
     units, plants, fleets, budgets, products = (
         document.get(GROUP_KEYS[axis], {}) for axis in "NRFBQ"
     )
@@ -169,7 +170,9 @@ def _thermal(units: Sequence[Entry], periods: int) -> Thermal:
 
 def _fleets(fleets: Sequence[Entry], periods: int) -> Fleets:
     """A cyclic one owes nothing to its initial energy."""
-    entries = [{"energy_final_minimum": 0} | x if x.get("cyclic") else x for x in fleets]
+    entries = [
+        {"energy_t0": 0, "energy_final_minimum": 0} | x if x.get("cyclic") else x for x in fleets
+    ]
     return Fleets(**_plain_fields(Fleets, entries, periods))
 
 

@@ -12,7 +12,8 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.series import forced_out
 from ucjax.formats.validation import Location, Problem
 
-GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
+GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")  # of a working document
+FILE_GROUPS = (*GROUPS, "storage", "flexible_demand")
 CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
 NOT_CONVEX, TOO_SHORT = "piecewise_production is not convex", "piecewise_production covers"
 # pydantic reports such a name in another spelling, so its problems cannot be told from others.
@@ -68,7 +69,8 @@ def _unit_order(unit: Document) -> Iterator[str]:
 
 
 def _one_curve(unit: Document) -> Iterator[str]:
-    if ("piecewise_production" in unit) == ("quadratic_production" in unit):
+    curves = ("piecewise_production" in unit) + ("quadratic_production" in unit)
+    if curves > 1 or not (curves or unit.keys() & {"heat_rate", "fuel_use"}):
         yield "needs exactly one of piecewise_production and quadratic_production"
 
 

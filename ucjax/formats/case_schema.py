@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from ucjax.formats.budget_rules import MOST_BUDGETS, budget_problems
-from ucjax.formats.case_rules import GROUPS, broken_rules
+from ucjax.formats.case_rules import FILE_GROUPS, broken_rules
 from ucjax.formats.json_file import Document
 from ucjax.formats.network_rules import MOST, network_counts, network_problems, network_size_fault
 from ucjax.formats.validation import (
@@ -146,9 +146,15 @@ class _Quadratic(_Strict):
     constant: Series
 
 
+class _FuelPoint(_Strict):
+    mw: Amount
+    fuel: Amount
+
+
 class _Tier(_Strict):
     lag: Amount
-    cost: AmountSeries
+    cost: AmountSeries = ABSENT
+    fuel: Amount = ABSENT
 
 
 class _Unit(_Asset):
@@ -175,24 +181,35 @@ class _Unit(_Asset):
     fixed_on: Annotated[list[Flag | None], WrapValidator(one_per_period)] = ABSENT
     outage_from: PeriodOrZero = ABSENT
     quick_start: Flag = ABSENT
+    fuel: str = ABSENT
+    heat_rate: Amount = ABSENT
+    fuel_use: list[_FuelPoint] = Field(ABSENT, min_length=1, max_length=MOST_CURVE_POINTS)
+    fuel_price_factor: Amount = ABSENT
+    emissions: dict[str, Number] = ABSENT
 
 
 class _Plant(_Asset):
     power_output_minimum: Series
     power_output_maximum: Series
     cost: Series = ABSENT
+    fuel: str = ABSENT
 
 
-class _Fleet(_Asset):
+class _FlexibleDemand(_Asset):
+    maximum: AmountSeries
+    minimum: AmountSeries = ABSENT
+    price: Series
+
+
+class _Store(_Asset):
     charge_maximum: AmountSeries
     discharge_maximum: AmountSeries
     charge_minimum: AmountSeries = ABSENT
     discharge_minimum: AmountSeries = ABSENT
     energy_maximum: AmountSeries
     energy_minimum: AmountSeries = ABSENT
-    energy_t0: Amount
+    energy_t0: Amount = ABSENT
     energy_final_minimum: Amount = ABSENT
-    driving_energy: Series = ABSENT
     charge_efficiency: EfficiencySeries = ABSENT
     discharge_efficiency: EfficiencySeries = ABSENT
     discharge_cost: AmountSeries = ABSENT
@@ -200,6 +217,11 @@ class _Fleet(_Asset):
     standing_loss: ShareSeries = ABSENT
     inflow: AmountSeries = ABSENT
     cyclic: Flag = ABSENT
+    fuel: str = ABSENT
+
+
+class _Fleet(_Store):
+    driving_energy: Series = ABSENT
     vehicles: Amount = ABSENT
     charge_on_arrival: AmountSeries = ABSENT
 
@@ -231,10 +253,17 @@ class _ShortfallPrices(_Strict):
 
 class _Budget(_Strict):
     per_mwh: Annotated[dict[str, Number], AfterValidator(_some_weights)] = Field(
-        json_schema_extra={"minProperties": 1}
+        ABSENT, json_schema_extra={"minProperties": 1}
     )
+    emission: str = ABSENT
+    fuel: str = ABSENT
     minimum: Number = ABSENT
     maximum: Number = ABSENT
+
+
+class _Fuel(_Strict):
+    price: AmountSeries = ABSENT
+    emissions: dict[str, Amount] = ABSENT
 
 
 class _ReserveProduct(_Strict):
@@ -305,6 +334,10 @@ class CaseFile(_Strict):
     thermal_generators: dict[str, _Unit] = Field(min_length=1)
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _EitherFleet] = {}
+    storage: dict[str, _Store] = {}
+    flexible_demand: dict[str, _FlexibleDemand] = {}
+    fuels: dict[str, _Fuel] = {}
+    emission_prices: dict[str, AmountSeries] = {}
     budgets: dict[str, _Budget] = Field({}, json_schema_extra={"maxProperties": MOST_BUDGETS})
     reserve_products: dict[str, _ReserveProduct] = {}
     buses: Annotated[dict[str, _Bus], Field(min_length=1)] = _at_most("buses")
@@ -319,7 +352,7 @@ class CaseFile(_Strict):
 
 _KNOWN_KEYS = {
     key
-    for schema in (*_Strict.__subclasses__(), *_Asset.__subclasses__())
+    for schema in (*_Strict.__subclasses__(), *_Asset.__subclasses__(), _Fleet)
     for key in schema.model_fields
 }
 
@@ -333,7 +366,7 @@ def case_problems(document: Document) -> list[Problem]:
     stated: Any = document.get("time_periods")
     periods = int(stated) if stated in range(1, MOST_PERIODS + 1) else None
     # Before the assets are looked at, which would be slow for so many.
-    assets = sum(len(x) for key in GROUPS if isinstance(x := document.get(key), dict))
+    assets = sum(len(x) for key in FILE_GROUPS if isinstance(x := document.get(key), dict))
     fault = size_fault(assets, periods or 1)
     if fault := fault or network_size_fault(network_counts(document), periods or 1):
         return [Problem((), fault)]

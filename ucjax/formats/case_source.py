@@ -8,6 +8,7 @@ from typing import Protocol
 
 from ucjax.data import BUILT_IN
 from ucjax.formats import pypsa, tables, unitcommitment_jl
+from ucjax.formats.asset_groups import merged_case
 from ucjax.formats.findings import Findings
 from ucjax.formats.input_file import table_files
 from ucjax.formats.json_file import Document
@@ -33,7 +34,7 @@ READERS: tuple[Reader, ...] = (unitcommitment_jl, pypsa, tables)
 
 
 def read_case(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
-    return expand_fleets(read_as_written(source, options), os.fspath(source))
+    return merged_case(expand_fleets(read_as_written(source, options), os.fspath(source)))
 
 
 def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ucjax.formats.case_rules import GROUPS
+from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.case_schema import case_problems
 from ucjax.formats.day_cut import on_days
 from ucjax.formats.findings import UNREADABLE, Findings, some_of
@@ -60,7 +60,7 @@ def _pooled(case: Document, findings: Findings) -> Document:
     pooled = _without(case, *NETWORK_KEYS)
     if "buses" in case:
         pooled["demand"] = _total_demand(case, findings)
-    for group in GROUPS:
+    for group in FILE_GROUPS:
         if isinstance(assets := case.get(group), dict):
             pooled[group] = {name: _without(asset, "bus") for name, asset in assets.items()}
     if isinstance(prices := case.get("shortfall_prices"), dict) and "overload" in prices:

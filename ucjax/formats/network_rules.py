@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ucjax.formats.case_rules import GROUPS
+from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import bus_demands, series_of
 from ucjax.formats.validation import MOST_LISTED, Location, Problem, suggestion
@@ -71,14 +71,16 @@ def _entries(case: Document, *groups: str) -> Iterator[tuple[Location, Document]
 def _without_buses(case: Document) -> Iterator[Problem]:
     cause = "needs buses, and the case has none; list them, or give --network or --ignore-network"
     places: list[Location] = [(key,) for key in NETWORK_KEYS if key in case]
-    places += [(*place, "bus") for place, asset in _entries(case, *GROUPS) if "bus" in asset][:1]
+    places += [(*place, "bus") for place, asset in _entries(case, *FILE_GROUPS) if "bus" in asset][
+        :1
+    ]
     if isinstance(prices := case.get("shortfall_prices"), dict) and "overload" in prices:
         places.append(("shortfall_prices", "overload"))
     return (Problem(place, cause) for place in places)
 
 
 def _buses_named(case: Document) -> Iterator[tuple[Location, object]]:
-    for groups, keys in ((GROUPS, ("bus",)), (("lines", "links"), ENDS)):
+    for groups, keys in ((FILE_GROUPS, ("bus",)), (("lines", "links"), ENDS)):
         for place, entry in _entries(case, *groups):
             yield from (((*place, key), entry.get(key)) for key in keys)
 
@@ -103,7 +105,7 @@ def _unknown(
 
 
 def _entry_problems(case: Document) -> Iterator[Problem]:
-    for place, asset in _entries(case, *GROUPS):
+    for place, asset in _entries(case, *FILE_GROUPS):
         if "bus" not in asset:
             yield Problem(place, "needs a bus, since the case has a network")
     for place, entry in _entries(case, "lines", "links"):

@@ -38,6 +38,10 @@ def _bus(axis: str) -> Any:
     return declare(axis, default=None, meaning=meaning, made_from=("bus",))
 
 
+def _mark(axis: str, meaning: str) -> Any:
+    return declare(axis, default=None, unit=FLAG, meaning=meaning, if_absent=0, is_for_studies=True)
+
+
 def _ramp_limit(key: str, unit: str, meaning: str) -> Any:
     return declare("N", unit=unit, meaning=meaning, key=key, if_absent=math.inf, padding=math.inf)
 
@@ -226,6 +230,9 @@ class Renewables(Replaceable):
     cost: Array | None = declare(
         "RT", default=None, unit="cost/MWh", meaning="The cost of output.", if_absent=0
     )
+    is_demand: Array | None = _mark(
+        "R", "Whether it is a `flexible_demand`, whose output is minus what is served."
+    )
     bus: Array | None = _bus("R")
 
 
@@ -331,6 +338,7 @@ class Fleets(Replaceable):
         scales_with=_SIZE,
         is_for_studies=True,
     )
+    is_storage: Array | None = _mark("F", "Whether a file lists it under `storage`.")
     bus: Array | None = _bus("F")
 
 

@@ -38,6 +38,8 @@ def expand_fleets(case: Entry, source: object = "case") -> Entry:
 
 def _counting_parts(budget: Entry, parts_of: dict[str, list[str]]) -> Entry:
     """The weight of a description goes to every fleet that it stands for."""
+    if "per_mwh" not in budget:
+        return budget
     weights = {
         part: weight
         for asset, weight in budget["per_mwh"].items()

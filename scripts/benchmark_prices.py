@@ -14,7 +14,8 @@ from milp import Entry, Model
 from random_cases import random_case
 
 import ucjax
-from ucjax.audit.schedule import Account, audit
+from ucjax.audit.books import Account
+from ucjax.audit.schedule import audit
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 from ucjax.formats.series import series_of
@@ -64,7 +65,7 @@ def exact_hull(case: Entry, result: Entry) -> tuple[float, float, np.ndarray]:
         master.addCol(SLACK_PRICE, 0, np.inf, 1, np.array([row], np.int32), np.array([sign]))
 
     def add(accounts: list[Account]) -> None:
-        for i, (power, reserve, cost, _) in enumerate(accounts):
+        for i, (power, reserve, cost, *_) in enumerate(accounts):
             rows = np.array([*range(2 * periods), 2 * periods + i], np.int32)
             master.addCol(cost, 0, np.inf, len(rows), rows, np.round([*power, *reserve, 1], 7))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,20 @@ from ucjax.model.tolerances import ASSET_TOLERANCE
 Entry = dict[str, Any]
 Series = NDArray[np.float64]  # the last axis is time
 Flags = NDArray[np.bool_]
+
+
+class Account(NamedTuple):
+    """What one asset does for the system, and what that costs."""
+
+    power: Series
+    reserve: Series  # toward the plain `reserves`
+    cost: float
+    generated: float  # MWh that a budget counts: of a fleet, its discharge
+    switching_cost: float = 0  # the part of a unit's cost that its starts and stops make
+    energy: Series | None = None  # in a fleet, at the end of each period
+
+
+Accounts = dict[str, dict[str, Account]]  # by group and name
 
 
 @dataclass
@@ -29,6 +43,15 @@ class Books:
 
     def energy(self, power: Series) -> float:
         return self.hours * float(power.sum())
+
+    def is_lost(self, unit: Entry) -> Flags:
+        """In a forced outage. The unit's horizon ends before it, so its onset is not a stop."""
+        return np.arange(1, self.periods + 1) >= (unit.get("outage_from") or np.inf)
+
+    def is_out(self, unit: Entry) -> Flags:
+        """In an outage, planned or forced."""
+        low, high = (self.series(unit, f"power_output_{x}") for x in ("minimum", "maximum"))
+        return (high < low) | self.is_lost(unit)
 
     def forbid(self, name: str, rule: str, broken: ArrayLike) -> None:
         if periods := [str(t + 1) for t in np.flatnonzero(broken)]:

@@ -30,7 +30,7 @@ class Flows(NamedTuple):
 
     @property
     def overload(self) -> Series:
-        """[T] what a price on overloads is paid on."""
+        """[T] over all lines and interfaces."""
         total: Series = self.line_excess.sum(0) + self.interface_excess.sum(0)
         return total
 
@@ -66,10 +66,8 @@ def check_network(
 
     flows = flows_of(case, grid, injection)
     _check_stated_flows(books, case, result, flows)
-    if "overload" not in prices:
-        _check_limits(books, case, flows)
-    paid = {row: x.sum(0) for row, x in short.items()} | {"overload": flows.overload}
-    cost = books.hours * sum(float(books.series(prices, x) @ paid[x]) for x in prices if x in paid)
+    cost = _check_limits(books, case, flows)
+    cost += books.hours * sum(float(books.series(prices, x) @ short[x].sum(0)) for x in short)
     state = NetworkState(
         load, short["unserved"], short["surplus"], by_links, link_cost, injection, imbalance, flows
     )
@@ -114,6 +112,22 @@ def flows_of(case: Entry, grid: PowerFlow, injection: Series) -> Flows:
     )
 
 
+def overload_prices(case: Entry, group: str) -> Series:
+    """A row for each of the "lines" or the "interfaces"; infinite where the limit is hard."""
+    books = Books(int(case["time_periods"]), 1)
+    own = books.table(case.get(group, {}).values(), "overload_price", np.inf)
+    common = books.series(case.get("shortfall_prices", {}), "overload", np.inf)
+    return np.where(own == np.inf, common, own)
+
+
+def unpaid_excess(case: Entry, flows: Flows) -> tuple[Series, Series]:
+    """[L, T] and [I, T] by how much the lines and the interfaces pass limits that are hard."""
+    return (
+        np.where(overload_prices(case, "lines") == np.inf, flows.line_excess, 0),
+        np.where(overload_prices(case, "interfaces") == np.inf, flows.interface_excess, 0),
+    )
+
+
 def _check_links(books: Books, case: Entry, result: Entry) -> tuple[Series, float]:
     powers, cost = [], 0.0
     for name, link in case.get("links", {}).items():
@@ -141,14 +155,22 @@ def _check_shortfalls(books: Books, case: Entry, result: Entry, load: Series) ->
     return short
 
 
-def _check_limits(books: Books, case: Entry, flows: Flows) -> None:
+def _check_limits(books: Books, case: Entry, flows: Flows) -> float:
+    """Returns the cost of passing those that have a price."""
     lines, after = list(case.get("lines", ())), flows.after_outages
-    books.limit_each("line", lines, "exceeds its limit", flows.intact_excess, SYSTEM_TOLERANCE)
-    for i in np.flatnonzero((after.excess > SYSTEM_TOLERANCE).any(1)):
+    on_lines, on_interfaces = (overload_prices(case, x) for x in ("lines", "interfaces"))
+    intact, emergency = (
+        np.where(on_lines == np.inf, x, 0) for x in (flows.intact_excess, after.excess)
+    )
+    books.limit_each("line", lines, "exceeds its limit", intact, SYSTEM_TOLERANCE)
+    for i in np.flatnonzero((emergency > SYSTEM_TOLERANCE).any(1)):
         rule = f"exceeds its emergency limit, at worst after the loss of {lines[after.outage[i]]},"
-        books.limit(f"line {lines[i]}", rule, after.excess[i], SYSTEM_TOLERANCE)
-    names, excess = case.get("interfaces", ()), flows.interface_excess
-    books.limit_each("interface", names, "is outside its limits", excess, SYSTEM_TOLERANCE)
+        books.limit(f"line {lines[i]}", rule, emergency[i], SYSTEM_TOLERANCE)
+    names = case.get("interfaces", ())
+    outside = np.where(on_interfaces == np.inf, flows.interface_excess, 0)
+    books.limit_each("interface", names, "is outside its limits", outside, SYSTEM_TOLERANCE)
+    paid = ((on_lines, flows.line_excess), (on_interfaces, flows.interface_excess))
+    return books.hours * sum(float(price[price < np.inf] @ x[price < np.inf]) for price, x in paid)
 
 
 def _check_stated_flows(books: Books, case: Entry, result: Entry, flows: Flows) -> None:

@@ -1,13 +1,16 @@
 """Check a result document against its case document, and work out what it really costs."""
 
+import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucjax.audit.books import Books, Entry, Flags, Series
+from ucjax.audit.books import Account, Accounts, Books, Entry, Flags, Series
 from ucjax.audit.network import NetworkState, check_network
+from ucjax.audit.reserve_products import Cover, check_products
+from ucjax.audit.storage import check_fleet
 from ucjax.model.tolerances import (
     ASSET_TOLERANCE,
     BUDGET_TOLERANCE,
@@ -17,34 +20,26 @@ from ucjax.model.tolerances import (
 )
 
 
-class Account(NamedTuple):
-    """What one asset does for the system, and what that costs."""
-
-    power: Series
-    reserve: Series
-    cost: float
-    generated: float  # MWh that a budget counts: of a fleet, its discharge
-
-
 @dataclass(frozen=True)
 class Verdict:
     cost: float
     faults: list[str]
-    accounts: dict[str, dict[str, Account]]  # by group and name
+    accounts: Accounts
     load: Series  # with losses
     supply: Series  # less what links lose
-    reserve: Series
+    reserve: Series  # toward the plain `reserves`
     used: dict[str, float]  # by budget
     network: NetworkState | None
+    products: dict[str, Cover]  # by reserve product
 
 
 def audit(case: Entry, result: Entry) -> Verdict:
     """Every broken rule, including a misstated cost and a bound above the cost."""
     books = _Checks(int(case["time_periods"]), _period_hours(case))
-    checks = {
+    checks: dict[str, Callable[[str, Entry, Entry], Account]] = {
         "thermal_generators": books.check_unit,
         "renewable_generators": books.check_plant,
-        "ev_fleets": books.check_fleet,
+        "ev_fleets": functools.partial(check_fleet, books),
     }
     accounts = {
         group: {
@@ -52,8 +47,11 @@ def audit(case: Entry, result: Entry) -> Verdict:
         }
         for group, check in checks.items()
     }
+    products, accounts = check_products(books, case, result, accounts)
     everyone = [account for group in accounts.values() for account in group.values()]
-    supply, reserve, cost, _ = (sum(rest, first) for first, *rest in zip(*everyone, strict=True))
+    supply = sum((x.power for x in everyone), np.zeros(books.periods))
+    reserve = sum((x.reserve for x in everyone), np.zeros(books.periods))
+    cost = sum(x.cost for x in everyone) + sum(x.cost for x in products.values())
     if "buses" in case:
         supplied = (
             (case[g][name]["bus"], x.power) for g in accounts for name, x in accounts[g].items()
@@ -78,7 +76,7 @@ def audit(case: Entry, result: Entry) -> Verdict:
         faults.append(f"result: the lower bound {result['lower_bound']} is above the cost {cost}")
     if not abs(result.get("cost", cost) - cost) <= allowed:
         faults.append(f"result: states a cost of {result.get('cost')}, but it costs {cost}")
-    return Verdict(float(cost), faults, accounts, load, supply, reserve, used, network)
+    return Verdict(float(cost), faults, accounts, load, supply, reserve, used, network, products)
 
 
 def commitment_faults(case: Entry, result: Entry) -> list[str]:
@@ -104,9 +102,7 @@ class _Checks(Books):
         """Also returns the cost of the starts and stops."""
         flags, fixed = self.series(schedule, "on"), self.series(unit, "fixed_on", np.nan)
         on: Flags = flags == 1
-        low, high = (self.series(unit, f"power_output_{x}") for x in ("minimum", "maximum"))
-        is_lost = self._is_lost(unit)
-        is_out = (high < low) | is_lost
+        is_lost, is_out = self.is_lost(unit), self.is_out(unit)
         self.forbid(name, "'on' is neither 0 nor 1", ~on & (flags != 0))
         self.forbid(name, "is off but must run", ~on & ~is_out & bool(unit.get("must_run")))
         self.forbid(name, "is on during an outage", on & is_out)
@@ -114,21 +110,15 @@ class _Checks(Books):
         self.forbid(name, "is on but fixed off", on & (fixed == 0))
         return on, self._check_runs(name, unit, on[~is_lost])
 
-    def _is_lost(self, unit: Entry) -> Flags:
-        """In a forced outage. The unit's horizon ends before it, so its onset is not a stop."""
-        return np.arange(1, self.periods + 1) >= (unit.get("outage_from") or np.inf)
-
     def check_unit(self, name: str, unit: Entry, schedule: Entry) -> Account:
-        (on, cost), power = (
-            self.check_commitment(name, unit, schedule),
-            self.series(schedule, "power"),
-        )
+        on, switching_cost = self.check_commitment(name, unit, schedule)
+        power = self.series(schedule, "power")
         low, was_on = self.series(unit, "power_output_minimum"), bool(unit["unit_on_t0"])
         power_t0 = unit.get("power_output_t0", low[0]) if was_on else 0.0
         is_known = power_t0 != "unknown"
         power_t0 = power_t0 if is_known else 0.0
         switch = np.diff(on.astype(int), prepend=was_on, append=on[-1])
-        is_lost = self._is_lost(unit)
+        is_lost = self.is_lost(unit)
         switch[:-1][is_lost] = 0
         starts, stops = switch[:-1] > 0, switch[:-1] < 0
 
@@ -155,8 +145,8 @@ class _Checks(Books):
         self.forbid(name, "stops from above its shut-down limit", [too_high_to_stop])
 
         reserve = np.min(list(headroom.values()), axis=0).clip(min=0)
-        cost += self.hours * float(hourly_cost(unit, power)[on].sum())
-        return Account(power, reserve, cost, self.energy(power))
+        cost = switching_cost + self.hours * float(hourly_cost(unit, power)[on].sum())
+        return Account(power, reserve, cost, self.energy(power), switching_cost)
 
     def _check_runs(self, name: str, unit: Entry, on: Flags) -> float:
         """Walk the spells on and off: each but the last must be long enough, and switches cost."""
@@ -168,7 +158,7 @@ class _Checks(Books):
                 if (reached := length * (1 + TIME_TOLERANCE)) < unit[key]:
                     rule = f"switches after {length:g} h, under its {key} of {unit[key]:g},"
                     self.forbid(name, rule, np.arange(self.periods) == t)
-                cost += _start_cost(unit, reached) if is_on else unit.get("shutdown_cost", 0)
+                cost += _start_cost(unit, reached, t) if is_on else unit.get("shutdown_cost", 0)
                 state, length = is_on, 0
             periods = len(list(spell))
             length, t = length + periods * self.hours, t + periods
@@ -180,33 +170,6 @@ class _Checks(Books):
         self.limit(name, "exceeds its maximum", power - self.series(plant, "power_output_maximum"))
         cost = self.hours * float(self.series(plant, "cost") @ power)
         return Account(power, 0 * power, cost, self.energy(power))
-
-    def check_fleet(self, name: str, fleet: Entry, schedule: Entry) -> Account:
-        charge, discharge = self.series(schedule, "charge"), self.series(schedule, "discharge")
-        for mode, power in (("charge", charge), ("discharge", discharge)):
-            least = np.where(power > ASSET_TOLERANCE, self.series(fleet, f"{mode}_minimum"), 0)
-            self.limit(name, f"is under its {mode} minimum", least - power)
-            most = self.series(fleet, f"{mode}_maximum")
-            self.limit(name, f"exceeds its {mode} maximum", power - most)
-        self.limit(name, "charges and discharges at once", np.minimum(charge, discharge))
-
-        stored = fleet.get("charge_efficiency", 1) * charge - discharge / fleet.get(
-            "discharge_efficiency", 1
-        )
-        gained = self.hours * stored - self.series(fleet, "driving_energy")
-        energy = fleet["energy_t0"] + gained.cumsum()
-        least = self.series(fleet, "energy_minimum")
-        final: Any = fleet.get("energy_final_minimum", fleet["energy_t0"])
-        least[-1] = max(least[-1], final)
-        self.limit(name, "is under its minimum energy", least - energy)
-        self.limit(
-            name, "exceeds its maximum energy", energy - self.series(fleet, "energy_maximum")
-        )
-        if "energy" in schedule:
-            error = np.abs(self.series(schedule, "energy") - energy)
-            self.limit(name, "misstates its energy", error, SYSTEM_TOLERANCE)
-        wear = fleet.get("discharge_cost", 0) * self.hours * float(discharge.sum())
-        return Account(discharge - charge, 0 * charge, wear, self.energy(discharge))
 
     def check_budget(
         self, name: str, budget: Entry, generated: dict[str, float], stated: Entry
@@ -265,9 +228,9 @@ def hourly_cost(unit: Entry, power: Series) -> Series:
     return cost
 
 
-def _start_cost(unit: Entry, time_off: float) -> float:
+def _start_cost(unit: Entry, time_off: float, period: int) -> float:
     cost = 0.0
     for rank, tier in enumerate(sorted(unit.get("startup", []), key=lambda tier: tier["lag"])):
         if rank == 0 or tier["lag"] <= time_off:
             cost = tier["cost"]
-    return cost
+    return float(np.asarray(cost)[period] if np.ndim(cost) else cost)

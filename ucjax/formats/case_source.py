@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ucjax.data import BUILT_IN
-from ucjax.formats import pypsa, tables, unitcommitment_jl
+from ucjax.formats import pypsa, rts_gmlc, tables, unitcommitment_jl
 from ucjax.formats.asset_groups import merged_case
 from ucjax.formats.findings import Findings
 from ucjax.formats.input_file import table_files
@@ -30,7 +30,7 @@ class Reader(Protocol):
 
 
 # The first that recognises a source reads it. JSON that none does is in our own format.
-READERS: tuple[Reader, ...] = (unitcommitment_jl, pypsa, tables)
+READERS: tuple[Reader, ...] = (unitcommitment_jl, rts_gmlc, pypsa, tables)
 
 
 def read_case(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
@@ -46,7 +46,7 @@ def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAU
     if name.startswith(PGLIB_PREFIX) and not os.path.isfile(name):
         path = pglib_path(name)
     elif os.path.lexists(name):
-        path = Path(name)
+        path = rts_gmlc.source_folder(Path(name))
     else:
         raise InputError(f"{name}: no such file or built-in case (`ucjax cases` lists those)")
     opened = Source(path, options, findings)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.scenario import scenario_case
 from ucjax.audit.schedule import audit
 from ucjax.formats.series import Entry, Table, period_hours
@@ -178,7 +179,7 @@ class ExtensiveForm:
     def _add_plan(self, model: _JointModel) -> dict[str, list[int]]:
         """Returns the `on` columns of the units that follow it."""
         columns, hours = {}, period_hours(self._document)
-        for i, (name, unit) in enumerate(self._document[UNITS].items()):
+        for i, (name, unit) in enumerate(with_plain_costs(self._document)[UNITS].items()):
             if unit.get("quick_start"):
                 continue
             low, _, is_out = output_range(unit, model.periods, math.inf)

@@ -172,6 +172,11 @@ class Model(Milp):
         }
         return {limit: series for limit, series in prices.items() if series.any()}
 
+    def product_prices(self) -> np.ndarray:
+        """[Q, T] the dual of each reserve product's own requirement in the same LP, per MWh."""
+        duals = np.array(self.relaxed().getSolution().row_dual)
+        return duals[list(self.products.rows.values())] / period_hours(self._case)
+
     def budget_prices(self) -> np.ndarray:
         """[B] in the same LP: positive at a maximum, and negative at a minimum."""
         return -np.array(self.relaxed().getSolution().row_dual)[self.budget_rows]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ucjax.audit.books import Account, Accounts, Books, Entry, Flags, Series
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.network import NetworkState, check_network
 from ucjax.audit.reserve_products import Cover, check_products
 from ucjax.audit.storage import check_fleet
@@ -35,6 +36,7 @@ class Verdict:
 
 def audit(case: Entry, result: Entry) -> Verdict:
     """Every broken rule, including a misstated cost and a bound above the cost."""
+    case = with_plain_costs(case)
     books = _Checks(int(case["time_periods"]), _period_hours(case))
     checks: dict[str, Callable[[str, Entry, Entry], Account]] = {
         "thermal_generators": books.check_unit,
@@ -82,7 +84,7 @@ def audit(case: Entry, result: Entry) -> Verdict:
 def commitment_faults(case: Entry, result: Entry) -> list[str]:
     """The rules that the on/off series break by themselves, whatever the dispatch."""
     books = _Checks(int(case["time_periods"]), _period_hours(case))
-    for name, unit in case["thermal_generators"].items():
+    for name, unit in with_plain_costs(case)["thermal_generators"].items():
         books.check_commitment(name, unit, result["thermal_generators"][name])
     return books.faults
 

@@ -86,6 +86,8 @@ class Dispatcher:
         schedule, figures = jax.device_get(self._program(*self._arguments(on, modes, factors)))
         if (budgets := figures["budgets"]) is not None:
             figures["budgets"] = {key: x[: self._sizes["B"]] for key, x in budgets.items()}
+        if (products := figures.get("reserve_products")) is not None:
+            products["price"] = products["price"][: self._sizes["Q"]]
         if (network := figures["network"]) is not None:
             network["marginal"] = network["marginal"][: self._sizes["Z"]]
         answer: Answer = schedule_fields(resized(schedule, self._sizes)) | figures

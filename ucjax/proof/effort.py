@@ -62,11 +62,15 @@ def _size(case: Entry) -> int:
 def _columns(case: Entry) -> int:
     """Roughly, without building the MILP."""
     of_units = sum(
-        3 + len(unit.get("piecewise_production", ())) + len(unit.get("startup", ()))
+        3 + sum(len(unit.get(key, ())) for key in ("piecewise_production", "fuel_use", "startup"))
         for unit in case["thermal_generators"].values()
     )
     others = len(case.get("renewable_generators", ())) + 5 * len(case.get("ev_fleets", ()))
-    return (of_units + others + _network_columns(case)) * int(case["time_periods"])
+    holdings = sum(
+        len(product.get("providers", case["thermal_generators"])) + len(product.get("offline", ()))
+        for product in case.get("reserve_products", {}).values()
+    )
+    return (of_units + others + holdings + _network_columns(case)) * int(case["time_periods"])
 
 
 def _network_columns(case: Entry) -> int:
@@ -74,5 +78,6 @@ def _network_columns(case: Entry) -> int:
     prices = case.get("shortfall_prices", {})
     buses, lines, links = (len(case.get(key, ())) for key in ("buses", "lines", "links"))
     per_bus = 1 + ("unserved" in prices) + ("surplus" in prices)
-    overloads = ("overload" in prices) * (lines + len(case.get("interfaces", ())))
+    limited = [x for group in ("lines", "interfaces") for x in case.get(group, {}).values()]
+    overloads = sum("overload" in prices or "overload_price" in x for x in limited)
     return per_bus * buses + lines + links + overloads

@@ -6,7 +6,14 @@ import numpy as np
 
 from ucjax.formats.series import Entry
 from ucjax.model.case import Case
-from ucjax.model.solution import BudgetUse, NetworkPrices, Proof, Solution, SystemPrices
+from ucjax.model.solution import (
+    BudgetUse,
+    NetworkPrices,
+    ProductPrices,
+    Proof,
+    Solution,
+    SystemPrices,
+)
 from ucjax.model.status import Status
 from ucjax.proof.dispatcher import Dispatcher, is_valid
 from ucjax.proof.effort import Effort, Watcher
@@ -14,6 +21,14 @@ from ucjax.proof.expressible import check_expressible
 from ucjax.proof.refinement import Findings, Refinement
 from ucjax.results.document import Answer, answer_of, search_figures
 from ucjax.results.gaps import gap_between
+
+# The fields of a `Solution` that are dictionaries in an `Answer`.
+_PARTS: dict[str, type] = {
+    "prices": SystemPrices,
+    "budgets": BudgetUse,
+    "network": NetworkPrices,
+    "reserve_products": ProductPrices,
+}
 
 
 def proved_solution(
@@ -37,10 +52,8 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
     """The convex-hull prices and their bound stay. The marginal prices follow a new schedule."""
     dual_bound, search_cost = search_figures(answer)
     if is_new and (new := findings.best) is not None:
-        budgets, network = answer.get("budgets"), answer.get("network")
-        answer = answer | new | {"prices": answer["prices"] | new["prices"]}
-        answer["budgets"] = budgets and budgets | new["budgets"]
-        answer["network"] = network and network | new["network"]
+        parts = {key: answer.get(key) and answer[key] | new[key] for key in _PARTS}
+        answer = answer | new | parts
     cost, bound = float(answer["cost"]), findings.bound
     achieved = gap_between(cost, bound)
     if math.isfinite(cost):
@@ -59,10 +72,5 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
 
 
 def solution_of(answer: Answer) -> Solution:
-    budgets, network = answer["budgets"], answer["network"]
-    parts: Answer = {
-        "prices": SystemPrices(**answer["prices"]),
-        "budgets": budgets and BudgetUse(**budgets),
-        "network": network and NetworkPrices(**network),
-    }
+    parts = {key: answer.get(key) and kind(**answer[key]) for key, kind in _PARTS.items()}
     return Solution(**answer | parts)

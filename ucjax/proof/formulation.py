@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.formats.series import Entry, Table, load_of, period_hours, series_of
 from ucjax.model.errors import InputError
 from ucjax.proof.fleets import FLOWS, Fleet, add_fleet
@@ -13,6 +14,7 @@ from ucjax.proof.leeway import EXACT, Leeway
 from ucjax.proof.monitoring import Monitoring
 from ucjax.proof.network import Network
 from ucjax.proof.reach import most_needed, most_useful_output
+from ucjax.proof.reserve_products import Products
 from ucjax.proof.sparse import Arrays, SparseModel, Terms, merged, times
 from ucjax.proof.switching import Switching
 from ucjax.proof.tangents import Tangents
@@ -44,6 +46,7 @@ class Milp:
         monitoring: Monitoring | None = None,
         model: SparseModel | None = None,
     ) -> None:
+        case = with_plain_costs(case)
         self._case, self._hours = case, period_hours(case)
         self.model = model or SparseModel(int(case["time_periods"]))
         self._reserve = [Terms() for _ in range(self.model.periods)]
@@ -53,12 +56,16 @@ class Milp:
         self._fleets: list[Fleet] = []
         # By group, name and key of a result file, and then by period.
         self.outputs: dict[tuple[str, str, str], list[Terms]] = {}
+        self.products = Products(self.model, case)
 
         self._add_units(tangents)
         self._add_plants()
         self._add_fleets()
         self._add_links()
         self._add_shortfalls()
+        self.products.add_requirements(leeway.products)
+        for name, columns in self.products.shortfalls.items():
+            self.outputs["reserve_products", name, "shortfall"] = _alone(columns)
         self.budget_rows = [
             self.model.add_row(
                 ("budget", name, None),
@@ -100,10 +107,18 @@ class Milp:
     def schedule(self, values: Table) -> Entry:
         """The columns' values, laid out as in a result file."""
         x, result = values.tolist(), Entry()
+
+        def totals(series: list[Terms]) -> list[float]:
+            return [sum(x[column] * weight for column, weight in terms) for terms in series]
+
+        for name, by_asset in self.products.held.items():
+            result.setdefault("reserve_products", {})[name] = {
+                "held": {asset: totals(series) for asset, series in by_asset.items()},
+                "shortfall": [0.0] * self.model.periods,
+            }
         for (group, name, key), series in self.outputs.items():
-            totals = [sum(x[column] * weight for column, weight in terms) for terms in series]
-            totals = list(map(round, totals)) if key == "on" else totals
-            result.setdefault(group, {}).setdefault(name, {})[key] = totals
+            found = list(map(round, totals(series))) if key == "on" else totals(series)
+            result.setdefault(group, {}).setdefault(name, {})[key] = found
         return result
 
     def choices(self, values: Table) -> Choices:
@@ -138,7 +153,8 @@ class Milp:
         group, most_useful = "thermal_generators", most_useful_output(self._case)
         for (name, entry), touches in zip(self._case[group].items(), tangents.shares, strict=True):
             unit = add_unit(self.model, name, entry, self._hours, most_useful, touches)
-            for t, (power, reserve) in enumerate(zip(unit.power, unit.reserve, strict=True)):
+            spinning = self.products.add_unit(name, entry, unit)
+            for t, (power, reserve) in enumerate(zip(unit.power, spinning, strict=True)):
                 self._supply[entry.get("bus")][t] += power
                 self._reserve[t] += reserve
             self._units.append(unit.switching)
@@ -151,6 +167,7 @@ class Milp:
             cost = self._hours * self._series(plant, "cost")
             power = self.model.add_series("plant", name, low, high, cost, is_power=True)
             _join(self._supply[plant.get("bus")], power, 1)
+            self.products.add_plant(name, plant, power)
             self.outputs["renewable_generators", name, "power"] = _alone(power)
 
     def _add_fleets(self) -> None:
@@ -159,6 +176,10 @@ class Milp:
             for flow, columns, sign in zip(FLOWS, fleet.flows, (-1, 1), strict=True):
                 _join(self._supply[entry.get("bus")], columns, sign)
                 self.outputs["ev_fleets", name, flow] = _alone(columns)
+            self.outputs["ev_fleets", name, "energy"] = _alone(fleet.stored)
+            if fleet.spill is not None:
+                self.outputs["ev_fleets", name, "spill"] = _alone(fleet.spill)
+            self.products.add_fleet(name, entry, fleet)
 
     def _add_links(self) -> None:
         for name, link in self._case.get("links", {}).items():

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.core import Tracer
 
+from ucjax.audit.network import unpaid_excess
 from ucjax.audit.schedule import audit
 from ucjax.certify.given_choices import bound_at
 from ucjax.formats.case_document import case_document
@@ -131,6 +132,8 @@ def _check_shapes(case: Case, solution: Solution) -> None:
             )
     if (solution.budgets is None) != (case.budgets is None):
         raise _of_another_case("only one of the two has budgets")
+    if (solution.reserve_products is None) != (case.reserve_products is None):
+        raise _of_another_case("only one of the two has reserve products")
     if (solution.network is None) != (case.buses is None):
         raise _of_another_case("only one of the two has a network")
 
@@ -158,8 +161,8 @@ def _check_schedule(document: Entry, answer: Answer, slack: float, is_double: bo
     missed = np.abs(verdict.supply + answer["unserved"] - answer["surplus"] - verdict.load).max()
     if missed > allowed:
         raise _of_another_case(f"its supply misses the load by up to {missed:.6g}")
-    is_barred = "overload" not in document.get("shortfall_prices", {})
-    if is_barred and verdict.network and (excess := verdict.network.flows.overload.max()) > allowed:
+    unpaid = unpaid_excess(document, verdict.network.flows) if verdict.network else ()
+    if (excess := np.max(sum(x.sum(0) for x in unpaid))) > allowed:
         raise _of_another_case(f"its flows pass their limits by up to {excess:.6g}")
 
 

@@ -121,11 +121,16 @@ class Network:
 
     def _overload(self, intact: Limit) -> list[int] | None:
         """One column per period serves the intact network and every outage."""
-        prices = self._case.get("shortfall_prices", {})
-        if "overload" in prices and intact not in self._overloads:
-            cost = period_hours(self._case) * series_of([prices], "overload", self._model.periods)
-            kind = "overload" if intact.group == "lines" else "excess"
-            self._overloads[intact] = self._model.add_series(
-                kind, intact.name, 0, math.inf, cost[0], is_power=True
-            )
+        if intact not in self._overloads:
+            own = [self._case[intact.group][intact.name]]
+            price = series_of(own, "overload_price", self._model.periods, math.inf)[0]
+            common = self._case.get("shortfall_prices", {}).get("overload", math.inf)
+            price = np.where(np.isfinite(price), price, common)
+            if (is_priced := np.isfinite(price)).any():
+                kind = "overload" if intact.group == "lines" else "excess"
+                most = np.where(is_priced, math.inf, 0)
+                cost = np.where(is_priced, period_hours(self._case) * price, 0)
+                self._overloads[intact] = self._model.add_series(
+                    kind, intact.name, 0, most, cost, is_power=True
+                )
         return self._overloads.get(intact)

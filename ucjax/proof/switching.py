@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table
+from ucjax.formats.series import Entry, Table, series_of
 from ucjax.model.tolerances import TIME_TOLERANCE
 from ucjax.proof.sparse import SparseModel, ones, times
 
@@ -79,7 +79,7 @@ def _add_tiers(
     The latest stop is the one that counts. Where costs rise with the time off, it is also the best
     to claim. Where they fall, a stop in a dearer tier must bar the cheaper ones after it.
     """
-    costs, lags = [x["cost"] for x in tiers], [x["lag"] for x in tiers[1:]]
+    costs, lags = series_of(tiers, "cost", model.periods), [x["lag"] for x in tiers[1:]]
     last, elapsed = len(tiers) - 1, hours * np.arange(model.periods)
 
     def tier_after(time_off: Table) -> list[int]:
@@ -103,7 +103,7 @@ def _add_tiers(
         for k in range(last):
             backed = claimed[k] + times(-1, ones(stops[k]))
             model.add_row((f"rest{k + 1}", label, t), backed, upper=first_tier == k)
-            for later in (j for j in range(k + 1, last + 1) if costs[j] < costs[k]):
+            for later in (j for j in range(k + 1, last + 1) if costs[j, t] < costs[k, t]):
                 name = (f"bar{later + 1}", label, t)
                 for column in stops[k]:
                     model.add_row(name, [*claimed[later], (column, 1)], upper=1)

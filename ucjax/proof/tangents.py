@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.formats.series import Entry, Table, period_hours
 from ucjax.proof.reach import most_useful_output
 from ucjax.proof.thermal import curvature_of, output_range
@@ -17,6 +18,7 @@ class Tangents:
     """
 
     def __init__(self, case: Entry) -> None:
+        case = with_plain_costs(case)
         periods, units = int(case["time_periods"]), case["thermal_generators"].values()
         most_useful = most_useful_output(case)
         ranges = np.array([output_range(unit, periods, most_useful)[:2] for unit in units])

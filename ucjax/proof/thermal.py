@@ -17,6 +17,8 @@ class Unit(NamedTuple):
     switching: Switching
     power: list[Terms]  # by period
     reserve: list[Terms]
+    above: list[Terms]  # the power above the minimum
+    span: Table  # the most of that
 
 
 def output_range(unit: Entry, periods: int, most_useful: float) -> tuple[Table, Table, Table]:
@@ -57,7 +59,8 @@ def add_unit(
         reserve = _add_ramps(model, label, unit, hours, (low, span), switching, above)
     else:
         reserve = [[(on[t], span[t]), *times(-1, terms)] for t, terms in enumerate(above)]
-    return Unit(switching, [[(on[t], low[t]), *terms] for t, terms in enumerate(above)], reserve)
+    power = [[(on[t], low[t]), *terms] for t, terms in enumerate(above)]
+    return Unit(switching, power, reserve, above, span)
 
 
 def curvature_of(unit: Entry, periods: int) -> Table:

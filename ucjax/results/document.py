@@ -13,6 +13,7 @@ from ucjax.formats.series import load_of, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
 from ucjax.results.gaps import gap_between
+from ucjax.results.holdings import stated_holdings
 from ucjax.results.network_document import (
     BUS_SHORTFALLS,
     CROWDED,
@@ -29,8 +30,8 @@ from ucjax.results.settlement import BUDGET_PRICES, settlement
 if TYPE_CHECKING:
     from ucjax.model.solution import Solution
 
-# The fields of a `Solution`, as far as a document needs them; `prices`, `budgets` and `network`
-# are dictionaries.
+# The fields of a `Solution`, as far as a document needs them; `prices`, `budgets`, `network`
+# and `reserve_products` are dictionaries.
 Answer = dict[str, Any]
 FAILED_AUDIT = "The schedule failed validation, which is a fault in ucjax: "
 SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
@@ -47,7 +48,8 @@ def result_document(case: Document, solution: "Solution", run: Document) -> Docu
 
 
 def answer_of(solution: "Solution") -> Answer:
-    parts = {key: vars(solution).get(key) for key in ("prices", "budgets", "network")}
+    keys = ("prices", "budgets", "network", "reserve_products")
+    parts = {key: vars(solution).get(key) for key in keys}
     return vars(solution) | {key: None if x is None else vars(x) for key, x in parts.items()}
 
 
@@ -214,6 +216,11 @@ def _schedule(case: Document, answer: Answer, *, may_fall_short: bool = False) -
             (g, {k: np.asarray(x) for k, x in s.items()}) for g, s in fields.items()
         )
     }
+    for i, (name, fleet) in enumerate(case.get("ev_fleets", {}).items()):
+        if "inflow" in fleet and answer.get("spill") is not None:
+            assets["ev_fleets"][name]["spill"] = rounded(np.asarray(answer["spill"])[i])
+    if case.get("reserve_products") and answer.get("product_shortfall") is not None:
+        assets["reserve_products"] = stated_holdings(case, answer)
     if "buses" not in case:
         return assets
     shortfalls = BUS_SHORTFALLS if may_fall_short else case.get("shortfall_prices", {})

@@ -45,10 +45,7 @@ def network_case(family: str, seed: int) -> Entry:
     ends = _meshed(rng, mesh, lines - bool(rest))
     if rest:
         ends.append((rest[0], rest[1] if kind.has_island else str(rng.choice(mesh))))
-    case["lines"] = {
-        f"L{i + 1}": {"from_bus": a, "to_bus": b, "reactance": round(rng.uniform(0.03, 0.3), 3)}
-        for i, (a, b) in enumerate(ends)
-    }
+    case["lines"] = _lines(rng, ends)
     if rng.uniform() < 0.3:  # a series capacitor, too weak to cancel any other path
         case["lines"]["L1"]["reactance"] = -0.01
     _place_loads(rng, case, names, loaded=mesh + rest * kind.has_island)
@@ -69,6 +66,22 @@ def network_case(family: str, seed: int) -> Entry:
             key: round(float(np.exp(rng.uniform(*np.log(x))))) for key, x in ranges.items()
         }
     return case
+
+
+def add_small_network(rng: np.random.Generator, case: Entry) -> None:
+    """Puts a case on five buses and seven lines, some of whose limits bind."""
+    names = [f"B{i + 1}" for i in range(5)]
+    case["lines"] = _lines(rng, _meshed(rng, names, 7))
+    _place_loads(rng, case, names, loaded=names)
+    _place_assets(rng, case, names, [])
+    _set_limits(rng, case, FAMILIES["small"])
+
+
+def _lines(rng: np.random.Generator, ends: list[tuple[str, str]]) -> Entry:
+    return {
+        f"L{i + 1}": {"from_bus": a, "to_bus": b, "reactance": round(rng.uniform(0.03, 0.3), 3)}
+        for i, (a, b) in enumerate(ends)
+    }
 
 
 def _meshed(rng: np.random.Generator, buses: list[str], lines: int) -> list[tuple[str, str]]:
@@ -156,7 +169,10 @@ def _with_shuffled_costs(rng: np.random.Generator, case: Entry) -> Entry:
 def _flows(grid: Grid, case: Entry) -> np.ndarray:
     """[L, T] in the LP relaxation without limits. It may shed and spill, so it has a solution."""
     prices = dict.fromkeys(("unserved", "surplus", "reserve"), 1e4)
-    model = Model(case | {"shortfall_prices": prices}, tangents=3)
+    products = {
+        k: {"shortfall_price": 1e4} | x for k, x in case.get("reserve_products", {}).items()
+    }
+    model = Model(case | {"shortfall_prices": prices, "reserve_products": products}, tangents=3)
     values = np.array(model.relaxed().getSolution().col_value)
     return grid.flows(model.schedule(values))
 

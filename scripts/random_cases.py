@@ -112,10 +112,15 @@ def budget_case(
 _Draft = tuple[str, dict[str, float], float]
 
 
-def _carbon_cap(rng: np.random.Generator, case: Entry) -> _Draft:
+def carbon_rates(rng: np.random.Generator, case: Entry) -> dict[str, float]:
+    """Tonnes per MWh, by unit. The cheapest units emit the most."""
     names = _merit_order(case)
     tonnes = np.linspace(1, 0.35, len(names)) * rng.uniform(0.9, 1.1, len(names))
-    return "co2_", dict(zip(names, tonnes.round(3).tolist(), strict=True)), 80
+    return dict(zip(names, tonnes.round(3).tolist(), strict=True))
+
+
+def _carbon_cap(rng: np.random.Generator, case: Entry) -> _Draft:
+    return "co2_", carbon_rates(rng, case), 80
 
 
 def _fuel_minimum(rng: np.random.Generator, case: Entry) -> _Draft:

@@ -18,6 +18,10 @@ def read_options(options: argparse.Namespace) -> ReadOptions:
     names = (field.name for field in dataclasses.fields(ReadOptions))
     given: Document = dict(vars(options))
     given["may_shed"] = given.get("unserved_price") is not None
+    given["columns"] = {}
+    for theirs, ours in options.columns:
+        if (earlier := given["columns"].setdefault(theirs, ours)) != ours:
+            raise InputError(f"--column: {theirs!r} is mapped to both {earlier!r} and {ours!r}")
     return ReadOptions(**{name: given[name] for name in names})
 
 

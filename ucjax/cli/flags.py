@@ -94,6 +94,38 @@ def add_reading(command: argparse.ArgumentParser) -> None:
     add("--dates", choices=CHOICES["dates"], help="the order, where 01/02/2030 is ambiguous")
     add("--encoding", metavar="NAME", help="of text that is not Unicode (default: cp1252)")
 
+    add = command.add_argument_group("reading tables in another layout").add_argument
+    add(
+        "--column",
+        dest="columns",
+        action="append",
+        default=[],
+        type=_heading_pair,
+        metavar="THEIRS=OURS",
+        help='what a column holds, as in "PMax MW=power_output_maximum"; may be repeated',
+    )
+    add(
+        "--ignore-column",
+        dest="ignore_columns",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="leave this column out; may be repeated",
+    )
+    add("--ignore-unknown-columns", action="store_true", help="leave them out, and list them")
+    add(
+        "--initial-state",
+        choices=CHOICES["initial_state"],
+        help="of the units that have none; so long that no minimum time binds",
+    )
+
+
+def _heading_pair(text: str) -> tuple[str, str]:
+    theirs, _, ours = map(str.strip, text.rpartition("="))
+    if not (theirs and ours):
+        raise argparse.ArgumentTypeError(f'expected a pair such as "PMax MW=Pmax", got {text!r}')
+    return theirs, ours
+
 
 def add_search(command: argparse.ArgumentParser, *, has_methods: bool = True) -> None:
     """Without `has_methods`, `--method` is there only so that the command can refuse it by name."""

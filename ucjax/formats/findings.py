@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ucjax.formats.case_schema import case_problems
 from ucjax.formats.days import Days
 from ucjax.formats.json_file import Document
-from ucjax.formats.read_options import DEFAULTS, ReadOptions
+from ucjax.formats.read_options import DEFAULTS, FLAGS_OF_SOME_READERS, ReadOptions
 from ucjax.formats.rounded_curves import ROUNDING, mend_curves
 from ucjax.formats.validation import Location, Problem, refuse_with
 
@@ -42,6 +42,17 @@ class Findings:
         self._unmodelled: dict[Feature, dict[str, None]] = {}
         self.clock_changes: dict[int, timedelta] = {}  # by the first period, from 0, after each
         self._days = options.picked_days
+        self._honoured = set[str]()
+
+    def honours(self, *options: str) -> None:
+        """A reader names those of `FLAGS_OF_SOME_READERS` that it applies."""
+        self._honoured.update(options)
+
+    def refuse_other_options(self) -> None:
+        for name, flag in FLAGS_OF_SOME_READERS.items():
+            if getattr(self.options, name) and name not in self._honoured:
+                cause = "applies to a case in ucjax's own tables, and this is not one"
+                self.problem(self.source, f"{flag} {cause}")
 
     def take_days(self) -> Days | None:
         """For a reader that picks the days itself. If none does, the checked case is cut."""

@@ -1,6 +1,7 @@
 """Cases in and out of the library."""
 
 import os
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, Literal
 
@@ -28,6 +29,10 @@ def load(
     dates: Literal["day-first", "month-first"] | None = None,
     encoding: str | None = None,
     days: str | int | date | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] = (),
+    ignore_unknown_columns: bool = False,
+    initial_state: Literal["on", "off"] | None = None,
 ) -> Case:
     """Read a case from a file, a folder or a `pypsa.Network`, or take a built-in one by name.
 
@@ -36,6 +41,9 @@ def load(
     a MATPOWER file, and `contingencies` overrides the case's own. The other options settle what a
     file leaves ambiguous; `quadratic` says which of the columns a, b, c multiplies the output
     squared. `days` keeps one day or a range, as in "2020-07-05..2020-07-18" or "186..199".
+
+    For tables, `columns` maps their headings to ours, `ignore_columns` and
+    `ignore_unknown_columns` leave columns out, and `initial_state` is that of units without one.
 
     The arrays are float64 if JAX has that enabled, else float32. Raises `InputError`.
     """
@@ -48,6 +56,10 @@ def load(
         dates=dates,
         encoding=encoding,
         days=days,
+        columns=columns,
+        ignore_columns=ignore_columns,
+        ignore_unknown_columns=ignore_unknown_columns,
+        initial_state=initial_state,
     )
     if isinstance(source, str | os.PathLike):
         return build_case(read_case(source, options))

@@ -18,6 +18,7 @@ _SHED = "Load must be shed, since "
 def checked_case(case: Document, findings: Findings) -> Document:
     """Raises one `InputError` that lists everything."""
     options = findings.options
+    findings.refuse_other_options()
     if options.ignore_network:
         case = _pooled(case, findings)
     else:

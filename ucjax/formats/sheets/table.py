@@ -1,7 +1,7 @@
 """Find the table in a sheet: under any title, and with or without a row of units."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -29,6 +29,14 @@ class Table(NamedTuple):
 
     def column(self, index: int) -> Iterator[Value]:
         return (cells[index] for _, cells in self.rows)
+
+    def without(self, columns: Collection[int]) -> "Table":
+        """A row that held nothing else stays, so that no period is lost unseen."""
+        if not columns:
+            return self
+        kept = [i for i in range(len(self.headings)) if i not in columns]
+        rows = [(line, [cells[i] for i in kept]) for line, cells in self.rows]
+        return self._replace(headings=[self.headings[i] for i in kept], rows=rows)
 
 
 def header_score(sheet: Sheet, recognises: Recogniser) -> int:

@@ -6,8 +6,10 @@ from ucjax.formats.findings import UNREADABLE, Findings, Place
 from ucjax.formats.json_file import Document
 from ucjax.formats.sheets.numbers import decimal_marks
 from ucjax.formats.source import Source
-from ucjax.formats.tables import assets, columns, network, plants, settings, units, weights
+from ucjax.formats.tables import assets, columns, network, plants, settings, sizes, units, weights
 from ucjax.formats.tables.cells import Cells
+from ucjax.formats.tables.doubts import note_doubts
+from ucjax.formats.tables.initial_state import note_the_default
 from ucjax.formats.tables.opening import BY_PERIOD, OF_BUSES, open_tables
 from ucjax.formats.tables.roles import role_of
 
@@ -37,6 +39,11 @@ def read(source: Source) -> Document:
         role: assets.read_assets(tables[role], prefix) if role in tables else {}
         for role, prefix in (("units", "G"), ("fleets", "F"))
     }
+    if "units" in tables:
+        for row in rows["units"].values():
+            sizes.scale_by_maximum(row, findings)
+        rows["units"] = sizes.one_by_one(rows["units"], findings)
+    note_the_default(rows["units"], findings)
     if "series" in tables:
         owners = {columns.UNITS: ("unit", rows["units"]), columns.FLEETS: ("fleet", rows["fleets"])}
         assets.add_series(tables["series"], owners)
@@ -77,6 +84,7 @@ def _add_assets(
             )
             for name, unit in rows["units"].items()
         }
+        note_doubts(tables["units"], case["thermal_generators"])
 
 
 def _budget_rows(tables: dict[str, Cells], findings: Findings) -> dict[str, assets.Asset]:
@@ -94,7 +102,9 @@ def _system(tables: dict[str, Cells]) -> Document:
     if "demand" in cells.columns or tables.keys().isdisjoint(OF_BUSES):
         system["demand"] = UNREADABLE  # holds its place among the keys
     if "demand" in system and "demand" not in cells.columns:
-        cells.findings.problem(cells.header, "needs a column 'demand'")
+        cells.findings.problem(
+            cells.header, "needs a column 'demand'; name it with --column \"THEIRS=demand\""
+        )
     for term, column in cells.columns.items():
         if not column.is_numeric:
             continue
@@ -104,4 +114,7 @@ def _system(tables: dict[str, Cells]) -> Document:
             group = system if key == term else system.setdefault("shortfall_prices", {})
             group[key] = cells.series(column)
             cells.findings.places[location] = cells.place(column)
+    if cells.others and "demand" in cells.columns:
+        regions = zip(system["demand"], *map(cells.series, cells.others), strict=True)
+        system["demand"] = [UNREADABLE if UNREADABLE in x else sum(x) for x in regions]
     return system

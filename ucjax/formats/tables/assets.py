@@ -108,15 +108,17 @@ class Entry:
     def has_column(self, term: str) -> bool:
         return term in self._cells.columns
 
-    def take(self, term: str, *key: int | str, default: Any = ...) -> Any:
+    def take(self, term: str, *key: int | str, default: Any = ..., hint: str = "") -> Any:
         """`default` stands in for a column that the table lacks, never for an empty cell."""
         if term in self.left:
             self.findings.places[(*self._location, *(key or (term,)))] = self.asset.places[term]
             return self.left.pop(term)
+        advice = f", {hint}" if hint else ""
         if column := self._cells.columns.get(term):
-            return self.problem(f"{column.heading.text}: is empty; expected a value")
+            return self.problem(f"{column.heading.text}: is empty; expected a value{advice}")
         if default is ...:
-            return self.findings.problem(self._cells.header, f"needs a column {term!r}")
+            cause = f'needs a column {term!r}; name it with --column "THEIRS={term}"{advice}'
+            return self.findings.problem(self._cells.header, cause)
         return default
 
     def rest(self) -> Document:

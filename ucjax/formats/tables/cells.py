@@ -10,9 +10,10 @@ from ucjax.formats.findings import Findings, Place, some_of
 from ucjax.formats.series import UNLIMITED
 from ucjax.formats.sheets import numbers
 from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary, unit_of, unit_size
-from ucjax.formats.sheets.sheet import Sheet, Value, text_of
-from ucjax.formats.sheets.table import find_table
-from ucjax.formats.tables.columns import FLAGS, needs_hourly_periods
+from ucjax.formats.sheets.sheet import Value, text_of
+from ucjax.formats.sheets.table import Table
+from ucjax.formats.tables.choices import HOW_TO_CHOOSE, Choices, with_own_unit
+from ucjax.formats.tables.columns import DEMAND, FLAGS, needs_hourly_periods
 from ucjax.formats.validation import MOST_LISTED
 
 _MOST_ALIKE = 5  # faults of a header, or of a column, that get a line each
@@ -31,17 +32,22 @@ class Column(NamedTuple):
         return self.vocabulary.terms[self.heading.term].units is not None
 
 
-# Makes a column of a heading that is not in the table's own vocabulary, or raises ValueError.
-OtherColumn = Callable[[int, str], Column]
+# Makes a column of a heading that is not in the table's own vocabulary. If it cannot, it
+# returns None, or raises ValueError with advice of its own.
+OtherColumn = Callable[[int, str], Column | None]
+
+
+class _UnknownHeadingError(ValueError):
+    pass
 
 
 class Cells:
     def __init__(
-        self, sheet: Sheet, vocabulary: Vocabulary, findings: Findings, *, may_turn: bool = True
+        self, table: Table, vocabulary: Vocabulary, choices: Choices, findings: Findings
     ) -> None:
-        self.table = find_table(sheet, vocabulary.match, may_turn=may_turn)
-        self.findings, self._vocabulary = findings, vocabulary
-        self.header = self.table.place(self.table.header_line)
+        self.table, self.findings = table, findings
+        self._vocabulary, self._choices = vocabulary, choices
+        self.header = table.place(table.header_line)
         self.columns: dict[str, Column] = {}
         self.others: list[Column] = []
         self.mark: str | None = None
@@ -50,28 +56,49 @@ class Cells:
     def match_headings(self, first: str, other: OtherColumn | None = None) -> None:
         """`first` is what the first column holds if it has no heading."""
         taken: dict[object, Column] = {}
-        headings = [self._vocabulary.match(text) for text in self.table.headings]
+        texts = self.table.headings
+        headings = (self._vocabulary.match(self._target(text) or text) for text in texts)
         has_first = any(x and x.term == first for x in headings)
-        faults = list[tuple[str, str]]()
-        for position, text in enumerate(self.table.headings):
+        faults, ignored = list[tuple[str, str]](), list[str]()
+        for position, text in enumerate(texts):
             try:
                 if position == 0 and text in ("", "#") and has_first:
                     continue  # a row index
-                column = self._column(position, text, headings[position], first, other)
+                column = self._column(position, text, first, other)
                 key = (column.owner, column.vocabulary, column.heading.term)
                 if (earlier := taken.setdefault(key, column)) is not column:
-                    raise ValueError(f"holds the same as the column {earlier.heading.text!r}")
+                    column = self._repeated(column, earlier)
             except ValueError as error:
-                faults.append((repr(text or position + 1), str(error)))
+                may_ignore = self.findings.options.ignore_unknown_columns
+                if may_ignore and isinstance(error, _UnknownHeadingError):
+                    ignored.append(text)
+                else:
+                    faults.append((repr(text or position + 1), str(error)))
                 continue
             if column.heading.scale is None:
                 fault = column.vocabulary.unit_fault(column.heading)
-                self.findings.problem(self.header, f"column {text!r}: {fault}")
+                advice = 'state it with --column "THEIRS=OURS (UNIT)"'
+                self.findings.problem(self.header, f"column {text!r}: {fault}; {advice}")
             if column.owner is None:
                 self.columns[column.heading.term] = column
             else:
                 self.others.append(column)
+        self._choices.note_ignored(self.table, ignored, "unknown ")
         self._report_headings(faults)
+
+    def _target(self, text: str) -> str | None:
+        return self._choices.target(self.table.sheet, text)
+
+    def _repeated(self, column: Column, earlier: Column) -> Column:
+        """The loads of several regions add up, if the user maps each to the demand."""
+        text, is_load = column.heading.text, column.heading.term == "demand"
+        are_mapped = self._target(text) and self._target(earlier.heading.text)
+        if is_load and column.vocabulary is DEMAND and are_mapped:
+            return column._replace(owner=text)
+        raise ValueError(
+            f"holds the same as the column {earlier.heading.text!r}; leave one out with "
+            "--ignore-column"
+        )
 
     def _report_headings(self, faults: list[tuple[str, str]]) -> None:
         """In a table of another layout, all that its rows could add would be noise."""
@@ -81,34 +108,41 @@ class Cells:
                 self.header,
                 f"is not in a layout that ucjax knows: {len(faults)} of its {width} headings are "
                 f"not understood ({some_of([name for name, _ in faults])}). Of the first: "
-                f"{faults[0][1].rstrip('?')}. `ucjax template` writes an example",
+                f"{faults[0][1].removesuffix(f'; {HOW_TO_CHOOSE}').rstrip('?')}. `ucjax template` "
+                f"writes an example; or {HOW_TO_CHOOSE}",
             )
             self.findings.stop_if_any()
         for name, cause in faults:
             self.findings.problem(self.header, f"column {name}: {cause}")
 
-    def _column(
-        self,
-        position: int,
-        text: str,
-        heading: Heading | None,
-        first: str,
-        other: OtherColumn | None,
-    ) -> Column:
+    def _column(self, position: int, text: str, first: str, other: OtherColumn | None) -> Column:
+        if target := self._target(text):
+            try:
+                column = self._understood(position, target, other)
+            except ValueError as error:
+                cause = str(error).removesuffix(f"; {HOW_TO_CHOOSE}")
+                raise ValueError(f"--column maps it to {target!r}: {cause}") from None
+            return column._replace(heading=with_own_unit(column.heading, column.vocabulary, text))
         if position == 0 and text in ("", "#"):
-            heading = Heading(first, first)
-        if heading:
-            return Column(position, heading, self._vocabulary)
+            return Column(position, Heading(first, first), self._vocabulary)
         if not text:
             line, cell = next((n, x[position]) for n, x in self.table.rows if x[position] != "")
             raise ValueError(
                 f"has no heading, but {self.table.row_word} {line} holds {reprlib.repr(cell)}; "
                 "a decimal comma between commas needs quotes"
             )
-        if other is None:
-            hint = self._vocabulary.suggestion(text) if position < MOST_LISTED else ""
-            raise ValueError(f"unknown heading{hint or '; remove the column, or call it remark'}")
-        return other(position, text)
+        try:
+            return self._understood(position, text, other)
+        except ValueError as error:
+            raise _UnknownHeadingError(error) from None
+
+    def _understood(self, position: int, text: str, other: OtherColumn | None) -> Column:
+        if heading := self._vocabulary.match(text):
+            return Column(position, heading, self._vocabulary)
+        if other and (column := other(position, text)):
+            return column
+        hint = self._vocabulary.suggestion(text) if position < MOST_LISTED else ""
+        raise ValueError(f"unknown heading{hint or f'; {HOW_TO_CHOOSE}'}")
 
     def numeric_cells(self) -> Iterator[Value]:
         for column in (*self.columns.values(), *self.others):

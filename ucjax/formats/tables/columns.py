@@ -10,11 +10,15 @@ RAMP = units({"MW/h": 1, "MW/min": 60, "kW/h": 1e-3, "kW/min": 0.06, "MW": 1})
 MONEY = units({"$": 1, "k$": 1e3, "$/start": 1})
 HOURLY_COST = units({"$/h": 1, "k$/h": 1e3, "$": 1})
 SQUARE_PRICE = units({"$/MW2h": 1, "$/MW2/h": 1, "$/MWh2": 1, "$/h/MW2": 1, "$/MW2": 1})
+SHARE_PER_HOUR = units({"pu/h": 1, "%/h": 0.01, "pu/min": 60, "%/min": 0.6, "pu": 1, "%": 0.01})
 KWH = units({"kWh": 1, "kWh/day": 1, "MWh": 1e3})
 COUNT = units({"count": 1, "no": 1, "#": 1})
 # Per hour or per period? They are the same only if a period is an hour.
 _LOOSE = [(RAMP, "mw"), (HOURLY_COST, "$"), (PRICE, "$/mw"), (SQUARE_PRICE, "$/mw2")]
-_LOOSE += [(FLOW, unit.lower()) for unit in ENERGY]
+_LOOSE += [(FLOW, unit.lower()) for unit in ENERGY] + [
+    (SHARE_PER_HOUR, "pu"),
+    (SHARE_PER_HOUR, "%"),
+]
 
 FLAGS = {"must_run", "unit_on_t0", "ramps_while_running_only", "fixed_on", "quick_start"}
 POINTS = range(1, MOST_CURVE_POINTS + 1)
@@ -45,9 +49,12 @@ UNITS = Vocabulary(
         "a": Term("ai, alpha, \u03b1, cost a", _LETTER),
         "b": Term("bi, beta, \u03b2, cost b", PRICE),
         "c": Term("ci, gamma, \u03b3, cost c", _LETTER),
-        "time_up_minimum": Term("mut, ut, ton, tup, min up, min up time, minimum up time", HOURS),
+        "time_up_minimum": Term(
+            "mut, ut, ton, tup, min up, up time, min up time, minimum up time", HOURS
+        ),
         "time_down_minimum": Term(
-            "mdt, dt, toff, tdown, min dn, min down, min down time, minimum down time", HOURS
+            "mdt, dt, toff, tdown, min dn, min down, down time, min down time, minimum down time",
+            HOURS,
         ),
         "startup_cost": Term("start cost, suc", MONEY),
         "hot_start_cost": Term("hsc, hc, hcost, hot cost, hot start, hot startup cost", MONEY),
@@ -69,6 +76,12 @@ UNITS = Vocabulary(
         "ramp_up_limit": Term("ru, ur, ramp up, ramp up rate", RAMP),
         "ramp_down_limit": Term("rd, dr, ramp down, ramp down rate", RAMP),
         "ramp": Term("ramp rate, ramp limit", RAMP),
+        "minimum_share": Term("", SHARE),
+        "ramp_share": Term("", SHARE_PER_HOUR),
+        "ramp_up_share": Term("", SHARE_PER_HOUR),
+        "ramp_down_share": Term("", SHARE_PER_HOUR),
+        "startup_cost_per_mw": Term("start cost per mw", units({"$/MW": 1, "$/kW": 1e3})),
+        "count": Term("number of units, no of units, num units", COUNT),
         "ramp_startup_limit": Term("startup limit, startup ramp", POWER),
         "ramp_shutdown_limit": Term("shutdown limit, shutdown ramp", POWER),
         "ramps_while_running_only": Term(),

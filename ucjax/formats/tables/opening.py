@@ -4,6 +4,7 @@ from ucjax.formats.case_schema import size_fault
 from ucjax.formats.findings import Findings, some_of
 from ucjax.formats.network_rules import MOST, network_size_fault
 from ucjax.formats.sheets.sheet import Sheet, text_of
+from ucjax.formats.sheets.table import find_table
 from ucjax.formats.source import Source
 from ucjax.formats.tables import (
     assets,
@@ -13,6 +14,8 @@ from ucjax.formats.tables import (
     plants,
 )
 from ucjax.formats.tables.cells import Cells
+from ucjax.formats.tables.choices import Choices
+from ucjax.formats.tables.dates import with_one_date_column
 from ucjax.formats.tables.roles import LINE_ROLES, NETWORK_ROLES, names_by_role, sheets_of
 
 _LAYOUTS = {
@@ -39,17 +42,20 @@ _OF_ASSETS = ("units", "fleets", "demand", "renewables", "series")
 
 def open_tables(source: Source) -> tuple[dict[str, Cells], Sheet | None, bool]:
     """The tables, the settings, and whether the tables of a network are among them."""
-    findings, found = source.findings, names_by_role(source)
+    findings, choices = source.findings, Choices(source.findings)
+    found = names_by_role(source, choices)
     of_network = {role: found.pop(role) for role in NETWORK_ROLES if role in found}
     sheets = sheets_of(source, found)
-    tables = _tables(sheets, findings)
+    tables = _tables(sheets, choices, findings)
     wanted = _wanted_of_network(of_network, tables, findings)
     if wanted is not None:
-        tables |= _tables(sheets_of(source, {x: of_network[x] for x in wanted}), findings)
+        tables |= _tables(sheets_of(source, {x: of_network[x] for x in wanted}), choices, findings)
     for role in ("units", "demand"):
         if role not in found and not (role == "demand" and "bus_demand" in tables):
             cause = f"has no table called {role!r}; `ucjax template` writes an example"
+            cause += '. A table of another name counts once --column "THEIRS=OURS" maps its columns'
             findings.problem(source.path, cause)
+    choices.refuse_unused()
     return tables, sheets.get("settings"), wanted is not None
 
 
@@ -80,14 +86,19 @@ def _buses_of(cells: Cells) -> set[str]:
     return {text_of(cell) for x in named for cell in cells.table.column(x.position)} - {""}
 
 
-def _tables(sheets: dict[str, Sheet], findings: Findings) -> dict[str, Cells]:
+def _tables(sheets: dict[str, Sheet], choices: Choices, findings: Findings) -> dict[str, Cells]:
     """Those that have rows. A table that a case does not need may be only a header."""
     tables = {}
     for role, (vocabulary, first, other) in _LAYOUTS.items():
         if role not in sheets:
             continue
         # In the others, names down the first column may repeat, or be spelt like headings.
-        cells = Cells(sheets[role], vocabulary, findings, may_turn=role in _OF_ASSETS)
+        recognises = choices.recogniser(sheets[role], vocabulary)
+        table = find_table(sheets[role], recognises, may_turn=role in _OF_ASSETS)
+        table = choices.without_ignored(table)
+        if role in BY_PERIOD:
+            table = with_one_date_column(table)
+        cells = Cells(table, vocabulary, choices, findings)
         rows, width = len(cells.table.rows), len(cells.table.headings)
         if fault := _size_fault(role, rows, width):
             findings.problem(sheets[role].place, fault)

@@ -27,6 +27,9 @@ class Timing(NamedTuple):
     clock: timedelta | None = None  # of the first row, if there are times but no dates
     notes: tuple[str, ...] = ()
     lacks_length: bool = False  # the labels show that periods are not hours, but no more
+    changes: tuple[
+        tuple[int, timedelta], ...
+    ] = ()  # of the clocks: the row after each, and by how much
 
 
 class UnevenError(ValueError):
@@ -37,9 +40,9 @@ class UnevenError(ValueError):
 
 def timing(labels: Sequence[Value], dates: Sequence[Value] | None, order: str | None) -> Timing:
     """`dates` is a column of its own beside the hours, if there is one."""
-    if dates is not None and _counter(dates[0]) is not None and not _is_date(dates[0]):
+    if dates is not None and is_count(dates[0]):
         dates = None  # days that are only counted
-    if _counter(labels[0]) is not None and not _is_date(labels[0]) and not _is_dotted(labels):
+    if is_count(labels[0]) and not _is_dotted(labels):
         counts = [_counter(label) for label in labels]
         try:
             return _counted(counts, labels)
@@ -53,6 +56,10 @@ def timing(labels: Sequence[Value], dates: Sequence[Value] | None, order: str | 
         return _dated(labels, [timedelta(0)] * len(labels), order)
     known = [_required(x, row, labels, "a time of day") for row, x in enumerate(clocks)]
     return _clocked(known) if dates is None else _dated(dates, known, order)
+
+
+def is_count(label: Value) -> bool:
+    return _counter(label) is not None and not _is_date(label)
 
 
 def _counter(label: Value) -> float | None:
@@ -93,19 +100,21 @@ def _required(value: timedelta | None, row: int, labels: Sequence[Value], kind: 
 
 
 def _counted(counts: list[float | None], labels: Sequence[Value]) -> Timing:
-    step, top = 1.0, 0.0
+    step, top, changes = 1.0, 0.0, []
     if len(counts) > 1 and counts[0] is not None and counts[1] and 0 < counts[1] - counts[0] < 1:
         step = max(round(60 * (counts[1] - counts[0])), 1) / 60
     for row, (before, count) in enumerate(itertools.pairwise(counts), 1):
         assert before is not None
         if count is not None and count <= 1 and before >= 22:  # a new day
             top = max(top, before)
+            if abs(missing := 24 - (before + step - count)) == 1:
+                changes.append((row, missing * _HOUR))
         elif count is None or abs(count - before - step) > 0.02:
             cause = f"expected period {before + step:g}, got {reprlib.repr(labels[row])}"
             raise UnevenError(row, f"{cause}; rows must be in order, with none missing")
     clock = first * _HOUR if (first := counts[0] or 0) > 1 else None
     minutes = None if step == 1 else round(60 * step)
-    return Timing(minutes, clock=clock, lacks_length=top > _LONGEST_DAY)
+    return Timing(minutes, clock=clock, lacks_length=top > _LONGEST_DAY, changes=tuple(changes))
 
 
 def _clocked(clocks: list[timedelta]) -> Timing:
@@ -164,7 +173,10 @@ def _stepped(stamps: list[datetime], *, has_dates: bool) -> Timing:
         last_change = row
         way = "forward" if step > usual else "back"
         notes.append(f"The clocks are taken to go {way} an hour at {when}; each row is a period.")
-    return Timing(usual.total_seconds() / 60, stamps[0], notes=tuple(notes))
+    clocks = itertools.pairwise(stamp.replace(tzinfo=None) for stamp in stamps)
+    jumps = ((row, after - before - usual) for row, (before, after) in enumerate(clocks, 1))
+    changes = tuple((row, jump) for row, jump in jumps if jump)
+    return Timing(usual.total_seconds() / 60, stamps[0], notes=tuple(notes), changes=changes)
 
 
 def _clocks_change(stamp: datetime, jump: timedelta, has_dates: bool) -> bool:

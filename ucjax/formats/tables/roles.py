@@ -7,6 +7,7 @@ from ucjax.formats.sheets.headings import Vocabulary, key_of
 from ucjax.formats.sheets.sheet import Sheet
 from ucjax.formats.sheets.table import find_table
 from ucjax.formats.source import Source
+from ucjax.formats.tables.choices import Choices
 from ucjax.formats.tables.columns import DEMAND, FLEETS, UNITS
 from ucjax.model.errors import InputError
 
@@ -52,7 +53,7 @@ def role_of(name: str) -> str | None:
     return _ROLES.get(key_of(name))
 
 
-def names_by_role(source: Source) -> dict[str, list[str]]:
+def names_by_role(source: Source, choices: Choices) -> dict[str, list[str]]:
     findings, found = source.findings, dict[str, list[str]]()
     for name in source.tables:
         found.setdefault(role_of(name) or "", []).append(name)
@@ -63,7 +64,7 @@ def names_by_role(source: Source) -> dict[str, list[str]]:
     for name in others:
         of_network = _NETWORK_ROLES.get(key_of(name))
         is_certain = of_network and (keeps_lines or (of_network == "buses" and has_bus_demand))
-        role = None if is_certain else _role_by_headings(source, name, wanted)
+        role = None if is_certain else _role_by_headings(source, name, wanted, choices)
         known = _ROLES | (_NETWORK_ROLES if keeps_lines else {})
         if role := role or of_network:
             found.setdefault(role, []).append(name)
@@ -94,13 +95,15 @@ def sheets_of(source: Source, found: dict[str, list[str]]) -> dict[str, Sheet]:
     return sheets
 
 
-def _role_by_headings(source: Source, name: str, wanted: list[str]) -> str | None:
+def _role_by_headings(source: Source, name: str, wanted: list[str], choices: Choices) -> str | None:
     for role in wanted:
         vocabulary, signs = _SIGNS[role]
         try:
-            table = find_table(source.tables[name](), vocabulary.match, may_turn=True)
+            sheet = source.tables[name]()
+            table = find_table(sheet, choices.recogniser(sheet, vocabulary), may_turn=True)
         except InputError:  # it need not be a table at all
             return None
-        if any(x.term in signs for text in table.headings if (x := vocabulary.match(text))):
+        texts = (choices.target(sheet, text) or text for text in table.headings)
+        if any(x.term in signs for text in texts if (x := vocabulary.match(text))):
             return role
     return None

@@ -10,6 +10,7 @@ from ucjax.formats.sheets import times
 from ucjax.formats.sheets.sheet import Sheet, Value, text_of
 from ucjax.formats.tables.cells import Cells, Column, read_value
 from ucjax.formats.tables.columns import SETTINGS
+from ucjax.formats.tables.dates import on_calendar
 from ucjax.formats.tables.periods import Timing, UnevenError, timing
 
 
@@ -66,8 +67,9 @@ def _start_time(cell: Value, order: str | None) -> str:
 
 def add_timing(case: Document, cells: Cells, order: str | None) -> None:
     """Set what the table's time column shows, unless it contradicts what is set."""
-    found, findings, place = _timing_of(cells, order), cells.findings, cells.table.sheet.place
+    found, findings, place = _timing_of(cells, order, case), cells.findings, cells.table.sheet.place
     findings.note(*found.notes)
+    findings.clock_changes = findings.clock_changes or dict(found.changes)
     if found.minutes:
         minutes = int(found.minutes) if found.minutes == int(found.minutes) else found.minutes
         if minutes != case.get("period_minutes", minutes):
@@ -83,20 +85,23 @@ def add_timing(case: Document, cells: Cells, order: str | None) -> None:
         if start.replace(**zones) != found.start.replace(**zones):  # type: ignore[arg-type]
             findings.problem(place, f"starts at {found.start}, but the case starts at {start}")
     is_described = any("plugged_in" in fleet for fleet in case.get("ev_fleets", {}).values())
-    if found.clock and is_described and "start_time" not in case:
-        cause = (
-            "does not start at midnight, and the fleets need the time; set start_time in settings"
-        )
+    needs = "the fleets need" if is_described else "--days needs" if findings.options.days else ""
+    if found.clock and needs and "start_time" not in case:
+        cause = f"does not start at midnight, and {needs} the time; set start_time in settings"
         findings.problem(place, cause)
 
 
-def _timing_of(cells: Cells, order: str | None) -> Timing:
+def _timing_of(cells: Cells, order: str | None, case: Document) -> Timing:
     columns = [cells.columns[x] for x in ("time", "period", "date") if x in cells.columns]
     if not columns or not cells.table.rows:
         return Timing()
     labels, *others = (list(cells.table.column(column.position)) for column in columns)
+    dates = others[-1] if others and "date" in cells.columns else None
     try:
-        return timing(labels, others[-1] if others and "date" in cells.columns else None, order)
+        found = timing(labels, dates, order)
+        if cells.findings.options.days is None or found.start or not dates:
+            return found
+        return on_calendar(found, dates, order, case.get("period_minutes"))
     except UnevenError as error:
         place = cells.table.place(cells.table.rows[error.row][0])
         cells.findings.problem(place, f"{columns[0].heading.text}: {error}")

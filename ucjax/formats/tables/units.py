@@ -8,11 +8,11 @@ from ucjax.formats.sheets.headings import unit_size
 from ucjax.formats.tables.assets import Entry
 from ucjax.formats.tables.cells import Cells
 from ucjax.formats.tables.columns import HOURLY_COST, POINTS, SQUARE_PRICE
+from ucjax.formats.tables.initial_state import initial_state
 
 _COEFFICIENTS = ("quadratic", "linear", "constant")
 _HOT_AND_COLD = ("hot_start_cost", "cold_start_cost", "cold_start_hours")
 _ROUNDING = 1e-9  # hours
-_STATE = ("unit_on_t0", "time_up_t0", "time_down_t0")
 
 
 def name_the_letters(cells: Cells, stated: str | None) -> None:
@@ -45,8 +45,10 @@ def unit_of(entry: Entry, period_hours: float) -> Document:
     unit = {key: entry.take(key) for key in ("power_output_minimum", "power_output_maximum")}
     unit |= _running_cost(entry)
     unit |= {key: entry.take(key, default=0) for key in ("time_up_minimum", "time_down_minimum")}
-    unit |= _initial_state(entry)
-    if tiers := _startup(entry, unit["time_down_minimum"], period_hours):
+    tiers = _startup(entry, unit["time_down_minimum"], period_hours)
+    off = [period_hours, unit["time_down_minimum"], *(tier["lag"] for tier in tiers)]
+    unit |= initial_state(entry, (off, [period_hours, unit["time_up_minimum"]]))
+    if tiers:
         unit["startup"] = tiers
     if "ramp" in entry.left:
         both = entry.take("ramp", "ramp_up_limit")
@@ -75,21 +77,6 @@ def _running_cost(entry: Entry) -> Document:
             for term in _COEFFICIENTS
         }
     return cost
-
-
-def _initial_state(entry: Entry) -> Document:
-    if entry.left.keys() & set(_STATE):
-        if entry.left.pop("initial_status", None) is not None:
-            entry.problem("has an initial status, and also unit_on_t0 or its times; keep one")
-        return {key: entry.take(key) for key in _STATE}
-    hours = entry.take("initial_status")
-    if hours == 0:
-        hours = entry.problem(
-            "initial status: expected the hours on (above 0) or off (below 0), got 0"
-        )
-    if hours is UNREADABLE:
-        return dict.fromkeys(_STATE, UNREADABLE)
-    return dict(zip(_STATE, (int(hours > 0), max(hours, 0), max(-hours, 0)), strict=True))
 
 
 def _startup(entry: Entry, time_down: Any, period_hours: float) -> list[Document]:

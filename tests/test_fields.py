@@ -18,6 +18,7 @@ from manual import PAGES
 
 import ucjax
 from ucjax.formats import case_schema
+from ucjax.formats.asset_groups import IS_DEMAND, IS_STORAGE
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.model.case import Case, Names
@@ -100,7 +101,7 @@ def test_every_array_of_a_case_is_declared_and_explained():
 
 def test_an_unknown_axis_is_refused():
     with pytest.raises(ValueError, match="expected axes among"):
-        declare("NQ")
+        declare("NW")
 
 
 def schema_within(hint):
@@ -112,29 +113,34 @@ def schema_within(hint):
 @pytest.mark.parametrize("part", ["", "shortfall_prices", *GROUP_KEYS.values()])
 def test_the_declared_keys_are_those_of_the_schema(part):
     def part_of(path, field):
+        if path == "fuels.emission_prices":
+            return ""
         return GROUP_KEYS.get(field.axes[:1]) or path.rpartition(".")[0]
 
     fields = [field for path, field in fields_by_path() if part_of(path, field) == part]
+    fields = [x for x in fields if x.name not in (IS_STORAGE, IS_DEMAND)]  # a file has groups
     keys = case_schema.CaseFile.model_fields
-    in_topology = {
+    static = {
         "": {"contingencies", "base_mva"},
         "lines": {"from_bus", "to_bus", "reactance"},
         "interfaces": {"lines"},
+        "reserve_products": {"direction"},
     }
     if part:
         keys, not_arrays = schema_within(keys[part].annotation).model_fields, {"name"}
     else:
         not_arrays = {"format_version", "description", "notes", "start_time", "time_periods"}
-        not_arrays |= {"shortfall_prices", *GROUP_KEYS.values()}
-    not_arrays |= in_topology.get(part, set())
+        not_arrays |= {"shortfall_prices", "storage", "flexible_demand", *GROUP_KEYS.values()}
+    not_arrays |= static.get(part, set())
     assert {key for field in fields for key in field.file_keys} == keys.keys() - not_arrays
     for field in (field for field in fields if field.is_plain):
         is_required = field.if_absent is None and not field.is_optional
         is_required &= field.name != "demand"  # the buses may give it instead
+        is_required &= field.name != "energy_t0"  # a cyclic store needs none
         assert keys[field.file_keys[0]].is_required() == is_required, field.name
 
 
-NEW_FIELD = '    inflow: Array = declare("FT", if_absent=2, padding=7, scales_with=_SIZE)\n'
+NEW_FIELD = '    rainfall: Array = declare("FT", if_absent=2, padding=7, scales_with=_SIZE)\n'
 USE_OF_THE_NEW_FIELD = f"""
 import jax, ucjax
 from ucjax.formats.build_case import build_case
@@ -143,13 +149,13 @@ from ucjax.model.shapes import numbers_only
 from ucjax.runtime.padding import padded
 from ucjax.studies.rolling.windows import first_seam, window_of
 
-fleets = {{"dam": {FLEET | {"inflow": [1, 2, 3, 4]}}, "a": {FLEET}, "b": {FLEET}}}
+fleets = {{"dam": {FLEET | {"rainfall": [1, 2, 3, 4]}}, "a": {FLEET}, "b": {FLEET}}}
 case = jax.device_get(build_case({DOCUMENT} | {{"ev_fleets": fleets}}))
-print(case.fleets.inflow[:2].tolist())
-print([fleet["inflow"] for fleet in case_document(case)["ev_fleets"].values()])
-print(window_of(case, 1, 2, first_seam(case)).fleets.inflow[0].tolist())
-print(padded(numbers_only(case)).fleets.inflow[:, 0].tolist())
-print(ucjax.Scenarios(fleet_size=[2, 1, 1]).apply(case).fleets.inflow[0].tolist())
+print(case.fleets.rainfall[:2].tolist())
+print([fleet["rainfall"] for fleet in case_document(case)["ev_fleets"].values()])
+print(window_of(case, 1, 2, first_seam(case)).fleets.rainfall[0].tolist())
+print(padded(numbers_only(case)).fleets.rainfall[:, 0].tolist())
+print(ucjax.Scenarios(fleet_size=[2, 1, 1]).apply(case).fleets.rainfall[0].tolist())
 """
 
 
@@ -190,7 +196,7 @@ def test_budgets_are_built_and_written():
         "fleet 1": 3
     }
     sizes = {"T": 4, "N": 4, "R": 1, "F": 1, "S": 1, "K": 1, "B": 2}
-    assert sizes_of(case) == sizes | dict.fromkeys("ZLXI", 0)
+    assert sizes_of(case) == sizes | dict.fromkeys("QUEZLXI", 0)
 
 
 def test_a_budget_whose_weights_are_all_zero_is_written_with_one():

@@ -17,7 +17,7 @@ def with_plain_costs(case: Entry) -> Entry:
     A `fuel` stays, as a label. If there is nothing to fold, it is the same object.
     """
     units = case["thermal_generators"]
-    if not (case.keys() & _CASE_KEYS or any(unit.keys() & _UNIT_KEYS for unit in units.values())):
+    if not (case.keys() & _CASE_KEYS or any(map(_has_fuel_keys, units.values()))):
         return case
     plain = _without(case, *_CASE_KEYS)
     plain["thermal_generators"] = {name: _plain_unit(case, x) for name, x in units.items()}
@@ -29,7 +29,7 @@ def with_plain_costs(case: Entry) -> Entry:
 def hourly_fuel(unit: Entry, power: Any) -> Series:
     """What a unit that is on burns in an hour at each output."""
     if "fuel_use" in unit:
-        return np.reshape([_along(unit["fuel_use"], "fuel", mw) for mw in power], -1)
+        return np.array([_along(unit["fuel_use"], "fuel", mw) for mw in power], float)
     burnt: Series = unit.get("heat_rate", 0) * np.asarray(power, float)
     return burnt
 
@@ -37,6 +37,10 @@ def hourly_fuel(unit: Entry, power: Any) -> Series:
 def fuel_contents(case: Entry, unit: Entry) -> dict[str, float]:
     """Emissions per unit of its fuel, of the pollutants for which the unit has no rate per MWh."""
     return _without(_fuel_of(case, unit).get("emissions", {}), *unit.get("emissions", {}))
+
+
+def _has_fuel_keys(unit: Entry) -> bool:
+    return bool(unit.keys() & _UNIT_KEYS) or any("fuel" in x for x in unit.get("startup", ()))
 
 
 def _fuel_of(case: Entry, unit: Entry) -> Entry:
@@ -78,7 +82,7 @@ def _plain_curve(unit: Entry, per_fuel: Any, per_mwh: Any) -> Entry:
         """Beside a `fuel_use`, the quadratic coefficient is 0."""
         return _along(points, "cost", mw) if points else curve["constant"] + curve["linear"] * mw
 
-    outputs = np.unique([point["mw"] for point in (*points, *unit.get("fuel_use", []))])
+    outputs = np.unique([float(point["mw"]) for point in (*points, *unit.get("fuel_use", []))])
     outputs = outputs[np.diff(outputs, prepend=-np.inf) > _SAME_OUTPUT * outputs[-1]]
     return {
         "piecewise_production": [

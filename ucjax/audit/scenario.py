@@ -19,6 +19,13 @@ def scenario_case(case: Entry, scenario: Entry) -> Entry:
         if field in scenario:
             assets = zip(varied.get(group, {}).items(), scenario[field], strict=True)
             varied[group] = {name: asset | change(asset, value) for (name, asset), value in assets}
+    if "outage" in scenario and "reserve_products" in case:
+        flags = zip(case["thermal_generators"], scenario["outage"], strict=True)
+        lost = {name for name, is_out in flags if is_out}
+        varied["reserve_products"] = {
+            name: _without_offline(product, lost)
+            for name, product in case["reserve_products"].items()
+        }
     return varied
 
 
@@ -58,19 +65,25 @@ def _with_bus_demands(case: Entry, demands: Series) -> Entry:
 
 
 def _with_output(plant: Entry, most: np.ndarray) -> Entry:
+    if plant.get("is_demand"):
+        return {}
     low, high = (np.asarray(plant[f"power_output_{end}"], float) for end in ("minimum", "maximum"))
     least = np.where(high > 0, most * low / np.where(high > 0, high, 1), np.minimum(low, most))
     return {"power_output_minimum": least, "power_output_maximum": most}
 
 
 def _with_fuel_price(unit: Entry, factor: float) -> Entry:
+    """Starts and emissions cost what they did."""
+    changes: Entry = {}
     if curve := unit.get("quadratic_production"):
-        return {"quadratic_production": {key: np.multiply(factor, x) for key, x in curve.items()}}
-    points = [
-        point | {"cost": np.multiply(factor, point["cost"])}
-        for point in unit["piecewise_production"]
-    ]
-    return {"piecewise_production": points}
+        changes["quadratic_production"] = {key: np.multiply(factor, x) for key, x in curve.items()}
+    if points := unit.get("piecewise_production"):
+        changes["piecewise_production"] = [
+            point | {"cost": np.multiply(factor, point["cost"])} for point in points
+        ]
+    if unit.keys() & {"heat_rate", "fuel_use"}:
+        changes["fuel_price_factor"] = factor * unit.get("fuel_price_factor", 1)
+    return changes
 
 
 def _with_outage(_unit: Entry, is_out: float) -> Entry:
@@ -79,13 +92,21 @@ def _with_outage(_unit: Entry, is_out: float) -> Entry:
     return never if is_out else {}
 
 
+def _without_offline(product: Entry, lost: set[str]) -> Entry:
+    if "offline" not in product:
+        return product
+    return product | {"offline": {x: mw for x, mw in product["offline"].items() if x not in lost}}
+
+
 def _with_outage_from(unit: Entry, period: float) -> Entry:
     periods = [int(x) for x in (unit.get("outage_from"), period) if x]
     return {"outage_from": min(periods)} if periods else {}
 
 
 def _with_size(fleet: Entry, factor: float) -> Entry:
-    amounts = [key for key in fleet if "energy" in key or key.endswith(("_minimum", "_maximum"))]
+    amounts = [
+        key for key in fleet if "energy" in key or key.endswith(("_minimum", "_maximum", "inflow"))
+    ]
     return {key: np.multiply(factor, fleet[key]) for key in amounts}
 
 

@@ -89,6 +89,12 @@ def commitment_faults(case: Entry, result: Entry) -> list[str]:
     return books.faults
 
 
+def switching_cost(case: Entry, unit: Entry, schedule: Entry) -> float:
+    """Of the starts and stops of a unit with plain costs."""
+    books = _Checks(int(case["time_periods"]), _period_hours(case))
+    return books.check_commitment("", unit, schedule)[1]
+
+
 def budget_tolerance(budget: Entry, horizon_hours: float) -> float:
     """By how much the use may miss a limit."""
     largest_weight: float = max(abs(weight) for weight in budget["per_mwh"].values())

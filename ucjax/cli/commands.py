@@ -12,6 +12,7 @@ from ucjax.cli.outputs import check_outputs, write_views
 from ucjax.cli.summary import remarks, study_summary, summary
 from ucjax.cli.terminal import BROKEN_RULE, NO_SCHEDULE, OK, show
 from ucjax.data import BUILT_IN
+from ucjax.formats.asset_groups import split_case
 from ucjax.formats.json_file import Document, write_json
 from ucjax.formats.result_schema import has_schedule, read_result
 from ucjax.formats.validation import FORMAT_VERSION
@@ -132,7 +133,7 @@ def _stochastic(options: argparse.Namespace) -> int:
 def _fleet(options: argparse.Namespace) -> int:
     case = case_of(options)
     check_outputs(options)
-    write_json(options.out, {"format_version": FORMAT_VERSION} | case)
+    write_json(options.out, {"format_version": FORMAT_VERSION} | split_case(case))
     show([*remarks("note", case.get("notes", ())), f"wrote {options.out}"])
     return OK
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from ucjax.formats.case_rules import FILE_GROUPS
+from ucjax.formats.asset_names import AssetNames, groups_are_sound
 from ucjax.formats.json_file import Document
-from ucjax.formats.validation import MOST_LISTED, Problem, suggestion
+from ucjax.formats.validation import Problem
 
 MOST_BUDGETS = 64
-_MOST_SEARCHES = 2_000_000  # comparisons of two names, in the search for those that were meant
 
 
 def budget_problems(case: Document, known: list[Problem]) -> list[Problem]:
@@ -23,8 +22,7 @@ def budget_problems(case: Document, known: list[Problem]) -> list[Problem]:
         for name, budget in budgets.items()
         for cause in _limit_faults(budget)
     ]
-    unsound = {problem.location for problem in known}
-    if unsound.isdisjoint((group,) for group in FILE_GROUPS):
+    if groups_are_sound(known):
         problems += _name_problems(case, budgets)
     return problems
 
@@ -36,6 +34,8 @@ def count_fault(budgets: int) -> str | None:
 
 
 def _limit_faults(budget: Document) -> Iterator[str]:
+    if len(budget.keys() & {"per_mwh", "emission", "fuel"}) > 1:
+        yield "takes only one of per_mwh, emission and fuel"
     low, high = budget.get("minimum"), budget.get("maximum")
     if "minimum" not in budget and "maximum" not in budget:
         yield "needs a maximum, a minimum or both"
@@ -43,25 +43,13 @@ def _limit_faults(budget: Document) -> Iterator[str]:
         yield f"minimum {low} is above maximum {high}"
 
 
-def _name_problems(case: Document, budgets: Document) -> list[Problem]:
-    groups_of: dict[str, list[str]] = {}
-    for group in FILE_GROUPS:
-        for asset in case.get(group, ()):
-            groups_of.setdefault(asset, []).append(group)
-    most_suggestions = min(MOST_LISTED, _MOST_SEARCHES // max(len(groups_of), 1))
-
-    problems: list[Problem] = []
+def _name_problems(case: Document, budgets: Document) -> Iterator[Problem]:
+    assets = AssetNames(case)
     for name, budget in budgets.items():
         weights = budget.get("per_mwh")
         for asset in weights if isinstance(weights, dict) else ():
-            groups = groups_of.get(asset, [])
-            if len(groups) == 1:
-                continue
-            if groups:
-                cause = f"names an asset in each of {' and '.join(groups)}; rename one of them"
-            else:
-                cause = "no unit, plant or fleet has this name"
-                if isinstance(asset, str) and len(problems) < most_suggestions:
-                    cause += suggestion(asset, groups_of)
-            problems.append(Problem(("budgets", name, "per_mwh", asset), cause))
-    return problems
+            place = ("budgets", name, "per_mwh", asset)
+            if fault := assets.fault(asset):
+                yield Problem(place, fault)
+            elif assets.groups_of[asset] == ["flexible_demand"]:
+                yield Problem(place, "is a flexible demand, and a budget counts only generation")

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from ucjax.formats.asset_groups import merged_case
+from ucjax.formats.fuel_rules import emitted_pollutants
 from ucjax.formats.series import UNLIMITED, Entry, bus_demands, contingencies_of, series_of
 from ucjax.model.case import (
     About,
@@ -25,6 +26,7 @@ from ucjax.model.case import (
     Thermal,
 )
 from ucjax.model.fields import FLAG, GROUP_KEYS, PERIOD, Declaration, declarations
+from ucjax.model.fuel_data import NO_ROW, Fuels
 from ucjax.model.grid import Buses, Interfaces, Lines, Links, Topology
 from ucjax.model.reserve_products import ReserveProducts
 
@@ -40,6 +42,8 @@ def build_case(document: Entry) -> Case:
         fleets=tuple(fleets),
         budgets=tuple(budgets),
         reserve_products=tuple(products),
+        fuels=_fuel_names(document),
+        pollutants=tuple(emitted_pollutants(document)),
     )
     prices = document.get("shortfall_prices", {})
     total = {"demand": bus_demands(document).sum(0)}
@@ -51,6 +55,7 @@ def build_case(document: Entry) -> Case:
         shortfall_prices=ShortfallPrices(**_plain_fields(ShortfallPrices, [prices], periods)),
         budgets=_budgets(list(budgets.values()), names, periods) if budgets else None,
         reserve_products=_products(list(products.values()), names, periods) if products else None,
+        fuels=_fuels(document, names, periods) if names.fuels or names.pollutants else None,
         names=names,
         about=About(
             description=document.get("description"),
@@ -115,15 +120,34 @@ def _padded(rows: Sequence[Sequence[Any]]) -> Array:
     return _array(cells.reshape(len(rows), longest, *cells.shape[1:]))
 
 
+def _knots(unit: Entry) -> list[float]:
+    """Where the segments begin, which the curves of cost and of fuel share."""
+    curves = (unit.get(key, []) for key in ("piecewise_production", "fuel_use"))
+    return [0.0, *sorted({point["mw"] for points in curves for point in points[1:-1]})]
+
+
+def _segments(points: Sequence[Entry], key: str, knots: list[float]) -> tuple[Any, list[Any]]:
+    """A piecewise curve's value at no output, and its slope from each knot on."""
+    mw = np.array([point["mw"] for point in points], float)
+    values = _by_period_if_any_is([point[key] for point in points])
+    slopes = list((np.diff(values.T) / np.diff(mw)).T) or [0.0]
+    own = np.searchsorted(mw[1:-1], knots, side="right")
+    return values[0] - slopes[0] * mw[0], [slopes[segment] for segment in own]
+
+
 def _curve(unit: Entry) -> tuple[Any, Any, list[Any], list[float]]:
     """The constant, the quadratic coefficient, and the slopes with their knots."""
-    if "quadratic_production" in unit:
-        curve = unit["quadratic_production"]
-        return curve["constant"], curve["quadratic"], [curve["linear"]], [0.0]
-    mw = np.array([point["mw"] for point in unit["piecewise_production"]], float)
-    cost = _by_period_if_any_is([point["cost"] for point in unit["piecewise_production"]])
-    slopes = list((np.diff(cost.T) / np.diff(mw)).T) or [0.0]
-    return cost[0] - slopes[0] * mw[0], 0.0, slopes, [0.0, *mw[1:-1]]
+    knots = _knots(unit)
+    if "piecewise_production" in unit:
+        constant, slopes = _segments(unit["piecewise_production"], "cost", knots)
+        return constant, 0.0, slopes, knots
+    curve = unit.get("quadratic_production", {"constant": 0, "quadratic": 0, "linear": 0})
+    return curve["constant"], curve["quadratic"], [curve["linear"]] * len(knots), knots
+
+
+def _of_tiers(units: Sequence[Entry], key: str) -> Array:
+    tiers = (sorted(x.get("startup") or [{"lag": 0}], key=lambda tier: tier["lag"]) for x in units)
+    return _padded([[tier.get(key, 0) for tier in row] for row in tiers])
 
 
 def _ramps(units: Sequence[Entry], periods: int) -> Ramps | None:
@@ -145,10 +169,6 @@ def _power_t0(unit: Entry) -> float:
 
 def _thermal(units: Sequence[Entry], periods: int) -> Thermal:
     constants, quadratics, slopes, knots = zip(*map(_curve, units), strict=True)
-    tiers = [
-        sorted(unit.get("startup") or [{"lag": 0, "cost": 0}], key=lambda tier: tier["lag"])
-        for unit in units
-    ]
     fixed = None
     if _any_has(units, "fixed_on"):
         fixed = np.array([unit.get("fixed_on", [None] * periods) for unit in units], float)
@@ -158,8 +178,8 @@ def _thermal(units: Sequence[Entry], periods: int) -> Thermal:
         cost_quadratic=_array(_by_period_if_any_is(quadratics)),
         cost_slopes=_padded(slopes),
         cost_knots=_padded(knots),
-        startup_lags=_padded([[tier["lag"] for tier in row] for row in tiers]),
-        startup_costs=_padded([[tier["cost"] for tier in row] for row in tiers]),
+        startup_lags=_of_tiers(units, "lag"),
+        startup_costs=_of_tiers(units, "cost"),
         time_t0=_array([u["time_up_t0" if u["unit_on_t0"] else "time_down_t0"] for u in units]),
         power_t0=_array(list(map(_power_t0, units))),
         ramps=_ramps(units, periods),
@@ -196,9 +216,65 @@ def _products(products: Sequence[Entry], names: Names, periods: int) -> ReserveP
     )
 
 
+def _by_name(entries: Sequence[Entry], key: str, names: Sequence[str]) -> Array:
+    """[entries, names] from each entry's object under `key`; 0 for a name that it lacks."""
+    rows = [[entry.get(key, {}).get(name, 0) for name in names] for entry in entries]
+    return _array(np.reshape(rows, (len(entries), len(names))))
+
+
+def _fuel_names(document: Entry) -> tuple[str, ...]:
+    """Those that are listed, and then those that are only labels."""
+    assets = (x for axis in "NRF" for x in document.get(GROUP_KEYS[axis], {}).values())
+    labels = [asset["fuel"] for asset in assets if "fuel" in asset]
+    return tuple(dict.fromkeys([*document.get("fuels", ()), *labels]))
+
+
+def _fuels(document: Entry, names: Names, periods: int) -> Fuels:
+    def numbers(entries: Sequence[Entry], key: str, among: Sequence[str]) -> Array:
+        number = {name: i for i, name in enumerate(among)}
+        return _array([number[entry[key]] if key in entry else NO_ROW for entry in entries])
+
+    def if_any(entries: Sequence[Entry], key: str, among: Sequence[str]) -> Array | None:
+        return numbers(entries, key, among) if _any_has(entries, key) else None
+
+    units, plants, fleets, budgets = (
+        list(document.get(GROUP_KEYS[axis], {}).values()) for axis in "NRFB"
+    )
+    fuels = [document.get("fuels", {}).get(name, {}) for name in names.fuels]
+    prices = [document.get("emission_prices", {}).get(name, 0) for name in names.pollutants]
+    no_use = [{"mw": 0, "fuel": 0}]
+    constants, slopes = zip(
+        *(_segments(unit.get("fuel_use", no_use), "fuel", _knots(unit)) for unit in units),
+        strict=True,
+    )
+    starts_burn = any(_any_has(unit.get("startup", ()), "fuel") for unit in units)
+    plain: dict[str, Any] = {
+        name: _plain_field(field, fuels if field.axes.startswith("U") else units, periods)
+        for name, field in declarations(Fuels).items()
+        if field.is_plain
+    }
+    return Fuels(
+        **plain,
+        contents=_by_name(fuels, "emissions", names.pollutants),
+        emission_prices=_array(_by_period_if_any_is(prices)),
+        of_units=numbers(units, "fuel", names.fuels),
+        use_constant=_array(constants),
+        use_slopes=_padded(slopes),
+        emission_rates=_by_name(units, "emissions", names.pollutants),
+        has_emission_rate=_array(
+            [[name in unit.get("emissions", ()) for name in names.pollutants] for unit in units]
+        ),
+        budget_fuel=if_any(budgets, "fuel", names.fuels),
+        budget_emission=if_any(budgets, "emission", names.pollutants),
+        startup_use=_of_tiers(units, "fuel") if starts_burn else None,
+        of_plants=if_any(plants, "fuel", names.fuels),
+        of_fleets=if_any(fleets, "fuel", names.fuels),
+    )
+
+
 def _budgets(budgets: Sequence[Entry], names: Names, periods: int) -> Budgets:
     def weights(assets: Sequence[str]) -> Array:
-        return _array([[budget["per_mwh"].get(name, 0) for name in assets] for budget in budgets])
+        return _by_name(budgets, "per_mwh", assets)
 
     return Budgets(
         **_plain_fields(Budgets, budgets, periods),

@@ -1,18 +1,21 @@
-"""Turn a `Case` back into a case document: the inverse of `build_case`."""
+"""Turn a `Case` back into a working document: the inverse of `build_case`."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.fuel_document import add_fuels
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import UNLIMITED
+from ucjax.formats.series import UNLIMITED, as_series
 from ucjax.formats.validation import FORMAT_VERSION
-from ucjax.model.case import Budgets, Case, Names, Thermal
+from ucjax.model.case import Budgets, Case, Fleets, Names, Thermal
 from ucjax.model.errors import InputError
 from ucjax.model.fields import FLAG, GROUP_KEYS, PERIOD, declarations
 from ucjax.model.grid import Interfaces, Lines, Links, Topology, demand_at
+from ucjax.model.reserve_products import ReserveProducts
 from ucjax.model.shapes import in_full, sizes_of
 
 # A rolling solve knows its stored windows by a digest of the document, which depends on the order
@@ -51,9 +54,13 @@ def case_document(case: Case) -> Document:
         "renewable_generators": {
             name: _plain_keys(case.renewables, i) for i, name in enumerate(names.renewables)
         },
-        "ev_fleets": {name: _plain_keys(case.fleets, i) for i, name in enumerate(names.fleets)},
+        "ev_fleets": {name: _fleet(case.fleets, i) for i, name in enumerate(names.fleets)},
         "budgets": None if case.budgets is None else _budgets(case.budgets, names),
     }
+    if case.reserve_products is not None:
+        document["reserve_products"] = _products(case.reserve_products, names)
+    if case.fuels is not None:
+        add_fuels(document, case.fuels, case.thermal, names)
     if case.buses is not None:
         _add_network(document, case, names)
     return {key: value for key, value in document.items() if value is not None}
@@ -66,6 +73,9 @@ def _names(case: Case) -> Names:
         renewables=_labels(names.renewables, "plant", sizes["R"]),
         fleets=_labels(names.fleets, "fleet", sizes["F"]),
         budgets=_labels(names.budgets, "budget", sizes["B"]),
+        reserve_products=_labels(names.reserve_products, "reserve", sizes["Q"]),
+        fuels=_labels(names.fuels, "fuel", sizes["U"]),
+        pollutants=_labels(names.pollutants, "pollutant", sizes["E"]),
         buses=_labels(names.buses, "bus", sizes["Z"]),
         lines=_labels(names.lines, "line", sizes["L"]),
         links=_labels(names.links, "link", sizes["X"]),
@@ -78,12 +88,6 @@ def _labels(names: tuple[str, ...], kind: str, count: int) -> tuple[str, ...]:
     return names if len(set(names)) == count else tuple(f"{kind} {i + 1}" for i in range(count))
 
 
-def _series(values: Any) -> Any:
-    """One number, if that says as much."""
-    flat = np.ravel(values)
-    return flat[0].item() if (flat == flat[0]).all() else flat.tolist()
-
-
 def _plain_keys(part: Any, row: int | None = None) -> Document:
     """Of one asset or budget, or without a `row` of the whole system."""
     kind: Any = type(part)
@@ -94,12 +98,12 @@ def _plain_keys(part: Any, row: int | None = None) -> Document:
         (key,), own = field.file_keys, values if row is None else values[row]
         if field.unit == FLAG:
             if own.any() or not field.is_optional:
-                entry[key] = _series((own > 0).astype(int))
+                entry[key] = as_series((own > 0).astype(int))
         elif field.unit == PERIOD:
             if period := own.item():
                 entry[key] = int(period) if period.is_integer() else period
         elif np.isfinite(own).any():  # a file says "no limit" and "unknown" by leaving a key out
-            entry[key] = _series(own)
+            entry[key] = as_series(own)
     return entry
 
 
@@ -107,7 +111,9 @@ def _unit(name: str, thermal: Thermal, i: int) -> Document:
     row = {key: x[i] for key, x in vars(thermal).items() if isinstance(x, np.ndarray)}
     on, ramps = int(row["on_t0"] > 0), thermal.ramps
     is_unknown = ramps is not None and ramps.free_at_first is not None and ramps.free_at_first[i]
-    tiers = dict(zip(row["startup_lags"].tolist(), row["startup_costs"].tolist(), strict=True))
+    tiers = dict(
+        zip(row["startup_lags"].tolist(), map(as_series, row["startup_costs"]), strict=True)
+    )
     unit = {
         **_plain_keys(thermal, i),
         **_curve(name, row),
@@ -129,7 +135,7 @@ def _curve(name: str, row: dict[str, NDArray[Any]]) -> Document:
     constant, slopes, knots = row["cost_constant"], row["cost_slopes"], row["cost_knots"]
     if (slopes == slopes[0]).all():
         curve = {"quadratic": row["cost_quadratic"], "linear": slopes[0], "constant": constant}
-        return {"quadratic_production": {key: _series(x) for key, x in curve.items()}}
+        return {"quadratic_production": {key: as_series(x) for key, x in curve.items()}}
     if row["cost_quadratic"].any():
         raise InputError(
             f"unit {name!r}: a file cannot hold a cost that is quadratic and piecewise"
@@ -137,22 +143,58 @@ def _curve(name: str, row: dict[str, NDArray[Any]]) -> Document:
     low, high, ends = row["minimum"].min(), row["maximum"].max(), np.append(knots[1:], np.inf)
     return {
         "piecewise_production": [
-            {"mw": mw, "cost": _series(constant + (np.clip(mw, knots, ends) - knots) @ slopes)}
+            {"mw": mw, "cost": as_series(constant + (np.clip(mw, knots, ends) - knots) @ slopes)}
             for mw in np.unique(np.clip([low, *knots, high], low, max(low, high))).tolist()
         ]
     }
 
 
+def _fleet(fleets: Fleets, i: int) -> Document:
+    """A store has no keys about vehicles. One that `replace` has given any becomes a fleet."""
+    entry = _plain_keys(fleets, i)
+    if entry.get("is_storage"):
+        is_fleet = entry["driving_energy"] or entry.keys() & {"vehicles", "charge_on_arrival"}
+        del entry["is_storage" if is_fleet else "driving_energy"]
+    return entry
+
+
+def _check_unambiguous(place: str, listed: Iterable[str], names: Names) -> None:
+    counts = Counter(names.thermal + names.renewables + names.fleets)
+    if ambiguous := [name for name in listed if counts[name] > 1]:
+        raise InputError(f"{place}: more than one asset is named {min(ambiguous)!r}")
+
+
+def _products(products: ReserveProducts, names: Names) -> Document:
+    def listed(flags: Any, i: int, among: tuple[str, ...]) -> list[str]:
+        return [] if flags is None else [among[j] for j in np.flatnonzero(flags[i] > 0)]
+
+    entries = {}
+    for i, name in enumerate(names.reserve_products):
+        entry = entries[name] = {"direction": products.directions[i], **_plain_keys(products, i)}
+        providers = [
+            *listed(products.thermal, i, names.thermal),
+            *listed(products.renewables, i, names.renewables),
+            *listed(products.fleets, i, names.fleets),
+        ]
+        if tuple(providers) != names.thermal:
+            entry["providers"] = providers
+        if products.offline is not None and products.offline[i].any():
+            amounts = zip(names.thermal, products.offline[i].tolist(), strict=True)
+            entry["offline"] = {unit: mw for unit, mw in amounts if mw}
+        if others := listed(products.counts_toward, i, names.reserve_products):
+            entry["counts_toward"] = others
+        _check_unambiguous(f"reserve {name!r}", [*providers, *entry.get("offline", ())], names)
+    return entries
+
+
 def _budgets(budgets: Budgets, names: Names) -> Document:
     assets = names.thermal + names.renewables + names.fleets
-    shared = {asset for asset, count in Counter(assets).items() if count > 1}
     weights = np.hstack([budgets.thermal, budgets.renewables, budgets.fleets])
     entries = {}
     for i, name in enumerate(names.budgets):
         listed = np.flatnonzero(weights[i]).tolist() or [0]  # a file needs at least one weight
         per_mwh = {assets[j]: weights[i, j].item() for j in listed}
-        if ambiguous := shared & per_mwh.keys():
-            raise InputError(f"budget {name!r}: more than one asset is named {min(ambiguous)!r}")
+        _check_unambiguous(f"budget {name!r}", per_mwh, names)
         entries[name] = {"per_mwh": per_mwh, **_plain_keys(budgets, i)}
     return entries
 
@@ -171,7 +213,7 @@ def _add_network(document: Document, case: Case, names: Names) -> None:
     document |= {
         "demand": None,
         "buses": {
-            name: {"demand": _series(demands[z]), **_plain_keys(buses, z)}
+            name: {"demand": as_series(demands[z]), **_plain_keys(buses, z)}
             for z, name in enumerate(names.buses)
         },
         "lines": _lines(lines, topology, names),
@@ -189,7 +231,7 @@ def _bus_names(numbers: Any, names: Names, field: str) -> list[str]:
 
 
 def _limit(values: Any) -> Any:
-    return _series(np.clip(values, -UNLIMITED, UNLIMITED))
+    return as_series(np.clip(values, -UNLIMITED, UNLIMITED))
 
 
 def _lines(lines: Lines, topology: Topology, names: Names) -> Document:
@@ -206,8 +248,15 @@ def _lines(lines: Lines, topology: Topology, names: Names) -> Document:
         if emergency != limit:
             entry["emergency_limit"] = emergency
         if lines.phase_shift is not None and lines.phase_shift[i].any():
-            entry["phase_shift"] = _series(lines.phase_shift[i])
+            entry["phase_shift"] = as_series(lines.phase_shift[i])
+        entry |= _overload_price(lines, i)
     return entries
+
+
+def _overload_price(part: Lines | Interfaces, i: int) -> Document:
+    if part.overload_price is None or not np.isfinite(part.overload_price[i]).any():
+        return {}
+    return {"overload_price": as_series(part.overload_price[i])}
 
 
 def _links(links: Links, names: Names) -> Document:
@@ -233,4 +282,5 @@ def _interfaces(interfaces: Interfaces, topology: Topology, names: Names) -> Doc
             entry["minimum"] = low
         if high != UNLIMITED or low == -UNLIMITED:  # a file needs one of the two
             entry["maximum"] = high
+        entry |= _overload_price(interfaces, i)
     return entries

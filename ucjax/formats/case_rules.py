@@ -32,11 +32,15 @@ def broken_rules(case: Document, known: list[Problem]) -> list[Problem]:
         for group, rules in _RULES.items()
         if (group,) not in unsound
         for name, asset in case.get(group, {}).items()
-        if not (known and _HALF_CHARACTER.search(name))
+        if not (known and has_half_character(name))
         for rule, keys in rules
         if unsound.get((group, name), set()).isdisjoint([(), *((key,) for key in keys)])
         for cause in rule(asset)
     ]
+
+
+def has_half_character(name: str) -> bool:
+    return bool(_HALF_CHARACTER.search(name))
 
 
 def _limits(asset: Document, prefix: str = "power_output_") -> tuple[NDArray[np.float64], ...]:
@@ -74,20 +78,27 @@ def _one_curve(unit: Document) -> Iterator[str]:
         yield "needs exactly one of piecewise_production and quadratic_production"
 
 
-def _curve_shape(unit: Document) -> Iterator[str]:
-    points = unit.get("piecewise_production", [])
+def _one_fuel_curve(unit: Document) -> Iterator[str]:
+    if "fuel_use" in unit and "heat_rate" in unit:
+        yield "takes a heat_rate or a fuel_use, not both"
+    if "fuel_use" in unit and np.any(unit.get("quadratic_production", {}).get("quadratic", 0)):
+        yield "a fuel_use cannot add to a quadratic cost; give that as a piecewise_production"
+
+
+def _curve_shape(key: str, height: str, unit: Document) -> Iterator[str]:
+    points = unit.get(key, [])
     mw = np.array([point["mw"] for point in points], float)
     if (np.diff(mw) <= 0).any():
-        yield "piecewise_production: mw must rise from each point to the next"
+        yield f"{key}: mw must rise from each point to the next"
     elif len(points) > 2:
-        costs = np.array(np.broadcast_arrays(*(np.atleast_1d(x["cost"]) for x in points)), float)
+        costs = np.array(np.broadcast_arrays(*(np.atleast_1d(x[height]) for x in points)), float)
         with np.errstate(over="ignore", invalid="ignore"):
             slopes = np.diff(costs, axis=0) / np.diff(mw)[:, None]
             falls = slopes[1:] < slopes[:-1] - CURVE_SLACK * np.abs(slopes[:-1])
         for k, t in np.argwhere(falls)[:1]:
             place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
             yield (
-                f"{NOT_CONVEX}{place}: at {mw[k + 1]:g} MW the cost per MWh "
+                f"{key} is not convex{place}: at {mw[k + 1]:g} MW the {height} per MWh "
                 f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
             )
 
@@ -99,12 +110,12 @@ def running_range(unit: Document) -> tuple[float, float]:
     return float(lows[can_run].min(initial=np.inf)), float(highs[can_run].max(initial=0))
 
 
-def _curve_span(unit: Document) -> Iterator[str]:
-    if mw := [point["mw"] for point in unit.get("piecewise_production", [])]:
+def _curve_span(key: str, unit: Document) -> Iterator[str]:
+    if mw := [point["mw"] for point in unit.get(key, [])]:
         low, high = running_range(unit)
         if max(min(mw) - low, high - max(mw)) > CURVE_SLACK * high:
             yield (
-                f"{TOO_SHORT} {min(mw):g} to {max(mw):g} MW, "
+                f"{key} covers {min(mw):g} to {max(mw):g} MW, "
                 f"but the unit runs from {low:g} to {high:g} MW"
             )
 
@@ -148,14 +159,19 @@ _RULES: dict[str, list[tuple[Rule, tuple[str, ...]]]] = {
     "thermal_generators": [
         (_unit_order, _OUTPUT),
         (_one_curve, ()),
-        (_curve_shape, ("piecewise_production",)),
-        (_curve_span, (*_OUTPUT, "piecewise_production")),
+        (partial(_curve_shape, "piecewise_production", "cost"), ("piecewise_production",)),
+        (partial(_curve_span, "piecewise_production"), (*_OUTPUT, "piecewise_production")),
+        (_one_fuel_curve, ("quadratic_production",)),
+        (partial(_curve_shape, "fuel_use", "fuel"), ("fuel_use",)),
+        (partial(_curve_span, "fuel_use"), (*_OUTPUT, "fuel_use")),
         (_initial_time, ("unit_on_t0", "time_up_t0", "time_down_t0")),
         (_initial_power, (*_OUTPUT, "unit_on_t0", "power_output_t0")),
         (_fixed_periods, (*_OUTPUT, "fixed_on", "must_run", "outage_from")),
     ],
     "renewable_generators": [(partial(_order, "power_output_"), _OUTPUT)],
     "ev_fleets": [(partial(_order, "energy_"), ("energy_minimum", "energy_maximum"))],
+    "storage": [(partial(_order, "energy_"), ("energy_minimum", "energy_maximum"))],
+    "flexible_demand": [(partial(_order, ""), ("minimum", "maximum"))],
     "links": [(_link_order, ("minimum", "maximum"))],
     "interfaces": [(partial(_order, ""), ("minimum", "maximum"))],
 }

@@ -1,5 +1,6 @@
 """What a case file may hold. The schema only checks; `build_case` applies the defaults."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
@@ -14,14 +15,18 @@ from pydantic import (
     WrapValidator,
 )
 
+from ucjax.formats.asset_names import entries_of, shared_name_problems
 from ucjax.formats.budget_rules import MOST_BUDGETS, budget_problems
 from ucjax.formats.case_rules import FILE_GROUPS, broken_rules
+from ucjax.formats.fuel_rules import fuel_problems, fuel_size_fault
 from ucjax.formats.json_file import Document
 from ucjax.formats.network_rules import MOST, network_counts, network_problems, network_size_fault
+from ucjax.formats.reserve_rules import MOST_PRODUCTS, product_problems
 from ucjax.formats.validation import (
     Amount,
     AmountSeries,
     Finite,
+    Location,
     Number,
     Problem,
     Series,
@@ -97,10 +102,12 @@ def _or_all(value: Any, check: Any) -> Any:
     return value if value == "all" else check(value)
 
 
+def _describes_vehicles(fleet: Document) -> bool:
+    return bool(fleet.keys() & (_Vehicles.model_fields.keys() - _Fleet.model_fields))
+
+
 def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, dict) and value.keys() & (
-        _Vehicles.model_fields.keys() - _Fleet.model_fields
-    ):
+    if isinstance(value, dict) and _describes_vehicles(value):
         return _Vehicles.model_validate(value, context=info.context)
     return check(value)
 
@@ -124,6 +131,11 @@ AmountOrUnknown = Annotated[
 ]
 # Stands for a key that is left out. It is never validated, so an explicit null is still refused.
 ABSENT: Any = None
+
+
+def _needs_one_of(*keys: str) -> ConfigDict:
+    """For the JSON Schema. `_missing_keys` and `case_problems` do the checking."""
+    return ConfigDict(json_schema_extra={"anyOf": [{"required": [key]} for key in keys]})
 
 
 class _Strict(BaseModel):
@@ -152,6 +164,8 @@ class _FuelPoint(_Strict):
 
 
 class _Tier(_Strict):
+    model_config = _needs_one_of("cost", "fuel")
+
     lag: Amount
     cost: AmountSeries = ABSENT
     fuel: Amount = ABSENT
@@ -202,6 +216,8 @@ class _FlexibleDemand(_Asset):
 
 
 class _Store(_Asset):
+    model_config = _needs_one_of("energy_t0", "cyclic")
+
     charge_maximum: AmountSeries
     discharge_maximum: AmountSeries
     charge_minimum: AmountSeries = ABSENT
@@ -252,6 +268,8 @@ class _ShortfallPrices(_Strict):
 
 
 class _Budget(_Strict):
+    model_config = _needs_one_of("per_mwh", "emission", "fuel")
+
     per_mwh: Annotated[dict[str, Number], AfterValidator(_some_weights)] = Field(
         ABSENT, json_schema_extra={"minProperties": 1}
     )
@@ -317,9 +335,7 @@ def _at_most(key: str) -> Any:
 
 
 class CaseFile(_Strict):
-    model_config = ConfigDict(
-        json_schema_extra={"anyOf": [{"required": ["demand"]}, {"required": ["buses"]}]}
-    )
+    model_config = _needs_one_of("demand", "buses")
 
     format_version: Version = ABSENT
     description: str = ABSENT
@@ -339,7 +355,9 @@ class CaseFile(_Strict):
     fuels: dict[str, _Fuel] = {}
     emission_prices: dict[str, AmountSeries] = {}
     budgets: dict[str, _Budget] = Field({}, json_schema_extra={"maxProperties": MOST_BUDGETS})
-    reserve_products: dict[str, _ReserveProduct] = {}
+    reserve_products: dict[str, _ReserveProduct] = Field(
+        {}, json_schema_extra={"maxProperties": MOST_PRODUCTS}
+    )
     buses: Annotated[dict[str, _Bus], Field(min_length=1)] = _at_most("buses")
     lines: dict[str, _Line] = _at_most("lines")
     links: dict[str, _Link] = _at_most("links")
@@ -367,15 +385,36 @@ def case_problems(document: Document) -> list[Problem]:
     periods = int(stated) if stated in range(1, MOST_PERIODS + 1) else None
     # Before the assets are looked at, which would be slow for so many.
     assets = sum(len(x) for key in FILE_GROUPS if isinstance(x := document.get(key), dict))
-    fault = size_fault(assets, periods or 1)
+    fault = size_fault(assets, periods or 1) or fuel_size_fault(document, periods or 1)
     if fault := fault or network_size_fault(network_counts(document), periods or 1):
         return [Problem((), fault)]
     _, problems = parsed(CaseFile, document, periods, _KNOWN_KEYS)
     if not document.keys() & {"demand", "buses"}:
         problems.insert(0, Problem(("demand",), "is required"))
-    of_assets = broken_rules(document, problems) if periods else []
-    of_network = network_problems(document, problems)
-    return problems + of_assets + budget_problems(document, problems) + of_network
+    problems += [Problem(place, "is required") for place in _missing_keys(document)]
+    return [
+        *problems,
+        *(broken_rules(document, problems) if periods else []),
+        *shared_name_problems(document),
+        *budget_problems(document, problems),
+        *product_problems(document, problems),
+        *fuel_problems(document, problems),
+        *network_problems(document, problems),
+    ]
+
+
+def _missing_keys(document: Document) -> Iterator[Location]:
+    """Those that only some other key can stand in for."""
+    for place, unit in entries_of(document, "thermal_generators"):
+        for i, tier in enumerate(x if isinstance(x := unit.get("startup"), list) else ()):
+            if isinstance(tier, dict) and not tier.keys() & {"cost", "fuel"}:
+                yield (*place, "startup", i, "cost")
+    for place, store in entries_of(document, "ev_fleets", "storage"):
+        if not ("energy_t0" in store or store.get("cyclic") or _describes_vehicles(store)):
+            yield (*place, "energy_t0")
+    for place, budget in entries_of(document, "budgets"):
+        if not budget.keys() & {"per_mwh", "emission", "fuel"}:
+            yield (*place, "per_mwh")
 
 
 def size_fault(assets: int, periods: int) -> str | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ucjax.formats.case_rules import GROUPS
+from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.findings import Findings, Place, some_of
 from ucjax.formats.input_file import Decoder, read_bytes
 from ucjax.formats.json_file import Document
@@ -220,6 +220,6 @@ def _with_bus_names(case: Document) -> Document:
 
     return {
         group: {name: named(asset) for name, asset in assets.items()}
-        for group in GROUPS
+        for group in FILE_GROUPS
         if isinstance(assets := case.get(group), dict)
     }

@@ -18,6 +18,7 @@ _SUPPLY = {
     "thermal_generators": "power_output_maximum",
     "renewable_generators": "power_output_maximum",
     "ev_fleets": "discharge_maximum",
+    "storage": "discharge_maximum",
 }
 _CANCELLED = 1e-12  # a pivot, as a share of all the susceptance at its bus
 

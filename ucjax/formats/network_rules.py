@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from ucjax.formats.asset_names import entries_of
 from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import bus_demands, series_of
@@ -62,18 +63,12 @@ def network_problems(case: Document, known: list[Problem]) -> list[Problem]:
     return problems
 
 
-def _entries(case: Document, *groups: str) -> Iterator[tuple[Location, Document]]:
-    for group in groups:
-        if isinstance(entries := case.get(group), dict):
-            yield from (((group, name), x) for name, x in entries.items() if isinstance(x, dict))
-
-
 def _without_buses(case: Document) -> Iterator[Problem]:
     cause = "needs buses, and the case has none; list them, or give --network or --ignore-network"
     places: list[Location] = [(key,) for key in NETWORK_KEYS if key in case]
-    places += [(*place, "bus") for place, asset in _entries(case, *FILE_GROUPS) if "bus" in asset][
-        :1
-    ]
+    places += [
+        (*place, "bus") for place, asset in entries_of(case, *FILE_GROUPS) if "bus" in asset
+    ][:1]
     if isinstance(prices := case.get("shortfall_prices"), dict) and "overload" in prices:
         places.append(("shortfall_prices", "overload"))
     return (Problem(place, cause) for place in places)
@@ -81,14 +76,14 @@ def _without_buses(case: Document) -> Iterator[Problem]:
 
 def _buses_named(case: Document) -> Iterator[tuple[Location, object]]:
     for groups, keys in ((FILE_GROUPS, ("bus",)), (("lines", "links"), ENDS)):
-        for place, entry in _entries(case, *groups):
+        for place, entry in entries_of(case, *groups):
             yield from (((*place, key), entry.get(key)) for key in keys)
 
 
 def _lines_named(case: Document) -> Iterator[tuple[Location, object]]:
     if isinstance(lost := case.get("contingencies"), list):
         yield from ((("contingencies", i), name) for i, name in enumerate(lost))
-    for place, interface in _entries(case, "interfaces"):
+    for place, interface in entries_of(case, "interfaces"):
         if isinstance(weights := interface.get("lines"), dict):
             yield from (((*place, "lines"), name) for name in weights)
 
@@ -105,13 +100,13 @@ def _unknown(
 
 
 def _entry_problems(case: Document) -> Iterator[Problem]:
-    for place, asset in _entries(case, *FILE_GROUPS):
+    for place, asset in entries_of(case, *FILE_GROUPS):
         if "bus" not in asset:
             yield Problem(place, "needs a bus, since the case has a network")
-    for place, entry in _entries(case, "lines", "links"):
+    for place, entry in entries_of(case, "lines", "links"):
         if isinstance(bus := entry.get("from_bus"), str) and bus == entry.get("to_bus"):
             yield Problem(place, f"runs from bus {bus!r} to itself")
-    for place, interface in _entries(case, "interfaces"):
+    for place, interface in entries_of(case, "interfaces"):
         if not interface.keys() & {"minimum", "maximum"}:
             yield Problem(place, "needs a maximum, a minimum or both")
 

@@ -23,6 +23,12 @@ def series_of(entries: list[Entry], key: str, periods: int, default: Any = 0) ->
     return table
 
 
+def as_series(values: Any) -> Any:
+    """One number, if that says as much."""
+    flat = np.ravel(values)
+    return flat[0].item() if (flat == flat[0]).all() else flat.tolist()
+
+
 def forced_out(units: list[Entry], periods: int) -> Table:
     """[N, T] whether each unit's `outage_from` has come."""
     first = np.array([unit.get("outage_from") or np.inf for unit in units], float)

@@ -13,6 +13,7 @@ import jax
 from jax import Array
 
 from ucjax.model.fields import FLAG, PERIOD, Replaceable, declare
+from ucjax.model.fuel_data import Fuels
 from ucjax.model.grid import (
     Buses,
     Interfaces,
@@ -36,10 +37,6 @@ _PLUGGED_IN = ("fleet_size", "fleet_availability")
 def _bus(axis: str) -> Any:
     meaning = "The number of its bus, from 0."
     return declare(axis, default=None, meaning=meaning, made_from=("bus",))
-
-
-def _mark(axis: str, meaning: str) -> Any:
-    return declare(axis, default=None, unit=FLAG, meaning=meaning, if_absent=0, is_for_studies=True)
 
 
 def _ramp_limit(key: str, unit: str, meaning: str) -> Any:
@@ -230,8 +227,12 @@ class Renewables(Replaceable):
     cost: Array | None = declare(
         "RT", default=None, unit="cost/MWh", meaning="The cost of output.", if_absent=0
     )
-    is_demand: Array | None = _mark(
-        "R", "Whether it is a `flexible_demand`, whose output is minus what is served."
+    is_demand: Array | None = declare(
+        "R",
+        default=None,
+        unit=FLAG,
+        meaning="Whether it is a `flexible_demand`, whose output is minus what is served.",
+        if_absent=0,
     )
     bus: Array | None = _bus("R")
 
@@ -275,7 +276,7 @@ class Fleets(Replaceable):
         scales_with=_SIZE,
     )
     energy_t0: Array = declare(
-        "F", unit="MWh", meaning="The energy before period 1.", scales_with=_SIZE
+        "F", unit="MWh", meaning="The energy before period 1, unless `cyclic`.", scales_with=_SIZE
     )
     energy_final_minimum: Array = declare(
         "F",
@@ -338,7 +339,14 @@ class Fleets(Replaceable):
         scales_with=_SIZE,
         is_for_studies=True,
     )
-    is_storage: Array | None = _mark("F", "Whether a file lists it under `storage`.")
+    is_storage: Array | None = declare(
+        "F",
+        default=None,
+        unit=FLAG,
+        meaning="Whether a file lists it under `storage`.",
+        if_absent=0,
+        is_for_studies=True,
+    )
     bus: Array | None = _bus("F")
 
 
@@ -408,13 +416,15 @@ class Budgets(Replaceable):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Names:
-    """The name of each row of the arrays of assets, budgets, reserve products and the network."""
+    """The name of each row of the arrays of assets, budgets, reserves, fuels and the network."""
 
     thermal: tuple[str, ...] = ()
     renewables: tuple[str, ...] = ()
     fleets: tuple[str, ...] = ()
     budgets: tuple[str, ...] = ()
     reserve_products: tuple[str, ...] = ()
+    fuels: tuple[str, ...] = ()
+    pollutants: tuple[str, ...] = ()
     buses: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
     links: tuple[str, ...] = ()
@@ -452,6 +462,7 @@ class Case(Replaceable):
     shortfall_prices: ShortfallPrices = ShortfallPrices()
     budgets: Budgets | None = None
     reserve_products: ReserveProducts | None = None
+    fuels: Fuels | None = None
     # A case with a network has the next five, even if it has no line, link or interface.
     buses: Buses | None = None
     lines: Lines | None = None

@@ -13,6 +13,7 @@ from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budget_rows
 from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
 from ucjax.model.coupling.system import Balance, balance_rows, reserve_rows
+from ucjax.model.fuels import with_fuel_costs
 from ucjax.model.grid import Links
 from ucjax.model.network.arranged import NO_LIMIT, Network, arrange_network
 from ucjax.model.network.folding import folded
@@ -118,6 +119,7 @@ class Problem(NamedTuple):
 
 def prepare(case: Case) -> Problem:
     """Rearrange a case whose shapes `numbers_only` has checked. Gradients reach its fields."""
+    case = with_fuel_costs(case)
     periods = len(case.demand)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
     units = arrange_units(case.thermal, periods, hours)

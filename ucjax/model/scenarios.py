@@ -31,9 +31,9 @@ class Scenarios:
     # [scenarios, T] MW
     demand: ArrayLike | None = _varied("demand")
     reserves: ArrayLike | None = _varied("reserves")
-    # [scenarios, R, T] MW; the minimum moves in proportion
+    # [scenarios, R, T] MW; the minimum moves in proportion. A flexible demand's row is not read
     renewable_maximum: ArrayLike | None = _varied("renewable_maximum")
-    # [scenarios, N] factor on production costs, not on starts
+    # [scenarios, N] factor on the cost curve and the fuel's price, not on starts or emissions
     fuel_price: ArrayLike | None = _varied("fuel_price")
     # [scenarios, N] 1 where a unit is off throughout
     outage: ArrayLike | None = _varied("outage")
@@ -81,6 +81,12 @@ class Scenarios:
 def _with_maximum(plants: Renewables, most: jax.Array) -> Renewables:
     share = plants.minimum / jnp.where(plants.maximum > 0, plants.maximum, 1)
     least = jnp.where(plants.maximum > 0, share * most, jnp.minimum(plants.minimum, most))
+    if plants.is_demand is not None:
+        is_demand = jnp.asarray(plants.is_demand)[:, None] > 0
+        least, most = (
+            jnp.where(is_demand, plants.minimum, least),
+            jnp.where(is_demand, plants.maximum, most),
+        )
     return plants.replace(minimum=least, maximum=most)
 
 

@@ -32,15 +32,20 @@ def fleets_of(name: str, group: Entry, case: Entry, one_way: Day, two_way: Day) 
         parts[name] = as_fleet(one_way, group, case, 1 - share) | {"discharge_maximum": 0}
     if share > 0:
         parts[name + V2G_SUFFIX * (share < 1)] = as_fleet(two_way, group, case, share)
-    if taken := (parts.keys() - {name}) & case.get("ev_fleets", {}).keys():
+    if taken := (parts.keys() - {name}) & {*case.get("ev_fleets", ()), *case.get("storage", ())}:
         raise ValueError(f"its V2G share needs the name {taken.pop()!r}, which is taken")
     generators = case["thermal_generators"].keys() | case.get("renewable_generators", {}).keys()
     for budget_name, budget in case.get("budgets", {}).items():
-        if shared := parts.keys() & generators & budget["per_mwh"].keys():
+        if shared := parts.keys() & generators & budget.get("per_mwh", {}).keys():
             raise ValueError(
                 f"budget {budget_name!r} counts a unit or a plant called {min(shared)!r}, so no "
                 "fleet can have that name"
             )
+    others = generators | case.get("flexible_demand", {}).keys()
+    if case.get("reserve_products") and (shared := parts.keys() & others):
+        raise ValueError(
+            f"another asset is called {min(shared)!r}, and reserve products need to tell them apart"
+        )
     return parts
 
 

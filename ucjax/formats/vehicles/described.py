@@ -33,7 +33,18 @@ def expand_fleets(case: Entry, source: object = "case") -> Entry:
         expanded["budgets"] = {
             name: _counting_parts(budget, parts_of) for name, budget in case["budgets"].items()
         }
+    if "reserve_products" in case:
+        expanded["reserve_products"] = {
+            name: _provided_by_parts(x, parts_of) for name, x in case["reserve_products"].items()
+        }
     return expanded
+
+
+def _provided_by_parts(product: Entry, parts_of: dict[str, list[str]]) -> Entry:
+    if "providers" not in product:
+        return product
+    parts = [part for asset in product["providers"] for part in parts_of.get(asset, [asset])]
+    return product | {"providers": parts}
 
 
 def _counting_parts(budget: Entry, parts_of: dict[str, list[str]]) -> Entry:

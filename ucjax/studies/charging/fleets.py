@@ -92,7 +92,7 @@ def _check(case: Entry, name: str, description: Entry) -> None:
     first, unit = next(iter(case["thermal_generators"].items()))
     units, fleets = ({key: _without_bus(x)} for key, x in ((first, unit), (name, description)))
     bare = {"time_periods": case["time_periods"], "demand": 0, "thermal_generators": units}
-    check_case(bare | {"ev_fleets": fleets}, "fleet")
+    check_case(bare | {"fuels": case.get("fuels", {}), "ev_fleets": fleets}, "fleet")
 
 
 def _without_bus(entry: Entry) -> Entry:

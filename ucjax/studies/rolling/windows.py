@@ -6,6 +6,7 @@ import numpy as np
 
 from ucjax.formats.series import Table
 from ucjax.model.case import Budgets, Case, Fleets, Thermal
+from ucjax.model.fuels import weighted_budgets
 from ucjax.model.shapes import in_periods
 from ucjax.model.tolerances import BUDGET_TOLERANCE, TIME_TOLERANCE
 from ucjax.results.fleet_limits import FleetLimits, energy_reach
@@ -46,9 +47,9 @@ def next_seam(case: Case, first: int, seam: Seam, kept: dict[str, Table], planne
     driven = fleets.driving_energy[:, first : first + periods].sum(1)
     energy: Any = seam.energy + hours * (stored - drawn) - driven
     used = seam.used
-    if case.budgets is not None:
+    if (budgets := weighted_budgets(case)) is not None:
         outputs = np.concatenate([kept["power"], kept["renewable_power"], kept["discharge"]])
-        used = used + hours * _weights(case.budgets) @ outputs.sum(1)
+        used = used + hours * _weights(budgets) @ outputs.sum(1)
     time = held * hours + unbroken * seam.time
     return Seam(on[:, -1], time, kept["power"][:, -1], energy, planned, used)
 
@@ -118,9 +119,9 @@ def with_budget_shares(window: Case, case: Case, first: int, seam: Seam, *, stri
     The last window gets all of it. Any other gets its share of the demand that remains, if
     `strict`. If not, it is only kept from a use that the later periods could never make good.
     """
-    if (budgets := case.budgets) is None:
+    if (budgets := case.budgets) is None or (weighted := weighted_budgets(case)) is None:
         return window
-    weights, end = _weights(budgets), first + len(window.demand)
+    weights, end = _weights(weighted), first + len(window.demand)
     horizon_hours = len(case.demand) * float(case.period_hours)
     # A minimum is a maximum on the opposite weights, so each rule below serves for both.
     highest = _left_of_maximum(np.asarray(budgets.maximum), seam.used, weights, horizon_hours)

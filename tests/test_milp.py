@@ -98,10 +98,22 @@ def test_every_key_of_the_case_file_is_known_to_the_milp():
         "Line": "lines",
         "Link": "links",
         "Interface": "interfaces",
+        "ReserveProduct": "reserve_products",
     }
-    del schema["$defs"]["Vehicles"]  # they become fleets when a case is read
+    for name in ("Vehicles", "Store", "FlexibleDemand", "Fuel", "FuelPoint"):
+        del schema["$defs"][name]
     keys = {kinds.get(name, name): set(x["properties"]) for name, x in schema["$defs"].items()}
-    assert keys | {"case": set(schema["properties"])} == KNOWN_KEYS
+    keys["case"] = set(schema["properties"])
+    # Reading makes fleets and plants of these, and marks them.
+    keys["case"] -= {"storage", "flexible_demand"}
+    keys["ev_fleets"].add("is_storage")
+    keys["renewable_generators"].add("is_demand")
+    # These are folded into costs and weights.
+    keys["case"] -= {"fuels", "emission_prices"}
+    keys["thermal_generators"] -= {"heat_rate", "fuel_use", "emissions", "fuel_price_factor"}
+    keys["startup"] -= {"fuel"}
+    keys["budgets"] -= {"fuel", "emission"}
+    assert keys == KNOWN_KEYS
 
 
 CONCAVE = [{"mw": mw, "cost": cost} for mw, cost in ((10, 0), (50, 900), (100, 1000))]

@@ -11,16 +11,25 @@ from ucjax.dispatch.answer import Dispatch
 from ucjax.dispatch.prices import marginal_price
 from ucjax.dispatch.schedule import schedule_of, supply_of
 from ucjax.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
-from ucjax.dual.lagrangian import admissible, differentiable_bound, solve_subproblems
+from ucjax.dual.lagrangian import admissible, differentiable_bound, for_the_dual, solve_subproblems
 from ucjax.dual.multipliers import published
 from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budgets_of
+from ucjax.model.coupling.products import counted_in
 from ucjax.model.network.limit_rows import Monitored
 from ucjax.model.problem import Prices, Problem
-from ucjax.model.solution import BudgetUse, History, Solution, SystemPrices, schedule_fields
+from ucjax.model.solution import (
+    BudgetUse,
+    History,
+    Multipliers,
+    ProductPrices,
+    Solution,
+    SystemPrices,
+    schedule_fields,
+)
 from ucjax.model.status import Status
 from ucjax.model.tolerances import LEAST_BOUND
-from ucjax.numerics.arrays import cast
+from ucjax.numerics.arrays import cast, product
 
 # Where there is no gap, the dispatch's own tolerance can leave its cost under the bound, by this
 # power of the float type's precision.
@@ -58,9 +67,9 @@ def conclude(
     is_crowded: Array,
 ) -> Solution:
     """`climbed` are the best prices that the dual has reached, and `gap` is the target."""
-    own = best.own(problem)
+    own, dispatched = best.own(problem), for_the_dual(problem, best.prices)
     bound, prices, relaxed = _best_bound(
-        problem, cast(climbed, best.cost.dtype), own.monitored, best.prices
+        problem, cast(climbed, best.cost.dtype), own.monitored, dispatched
     )
     problem = own
     cost = differentiable_cost(problem, best)
@@ -70,7 +79,7 @@ def conclude(
 
     x = differentiable_dispatch(problem, best, price_scale)
     multipliers = published(relaxed, prices)
-    in_dispatch = published(problem, admissible(problem, best.prices))
+    in_dispatch = published(problem, admissible(problem, dispatched))
     hull_energy, hull_reserve = problem.coupling.system(prices.rows)
     budgets = None
     if (weights := budgets_of(problem.coupling)) is not None:
@@ -108,8 +117,21 @@ def conclude(
         multipliers=multipliers,
         budgets=budgets,
         network=at_buses,
+        reserve_products=product_prices(case, in_dispatch, multipliers),
         dual_bound=bound,
         search_cost=cost,
+    )
+
+
+def product_prices(case: Case, marginal: Multipliers, hull: Multipliers) -> ProductPrices | None:
+    if (products := case.reserve_products) is None:
+        return None
+    assert marginal.reserve_products is not None
+    assert hull.reserve_products is not None
+    counts = lax.stop_gradient(counted_in(products))
+    return ProductPrices(
+        price=product(counts, marginal.reserve_products),
+        convex_hull_price=product(counts, hull.reserve_products),
     )
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.certify.conclusion import relative_gap
+from ucjax.certify.conclusion import product_prices, relative_gap
 from ucjax.certify.network_prices import hull_prices_at_buses, mean_over_buses
 from ucjax.dual.lagrangian import proven_bound
 from ucjax.dual.merit_order import merit_order
@@ -38,6 +38,9 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
         hull = hull_prices_at_buses(problem, prices)
         at_buses = dataclasses.replace(at_buses, convex_hull=hull.T)
         energy = mean_over_buses(problem.network, hull)
+    products = solution.reserve_products
+    if products is not None and (exact := product_prices(case, multipliers, multipliers)):
+        products = dataclasses.replace(exact, price=products.price)
     sharper = dataclasses.replace(
         solution,
         status=jnp.where(gap <= 0, Status.OPTIMAL, solution.status).astype(jnp.int32),
@@ -50,6 +53,7 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
         multipliers=multipliers,
         budgets=budgets,
         network=at_buses,
+        reserve_products=products,
     )
     is_better = jnp.isfinite(solution.cost) & (rough < bound) & (bound <= solution.cost)
     return choose(is_better, sharper, solution)

@@ -12,7 +12,6 @@ from ucjax.dispatch.sensitivity import differentiable_dispatch
 from ucjax.dual.merit_order import merit_order
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS
-from ucjax.model.coupling.system import RESERVE_PENALTY
 from ucjax.model.network.arranged import Relief, sheddable, spillable
 from ucjax.model.problem import Problem, prepare
 from ucjax.model.settings import DispatchSettings, dispatch_settings_for
@@ -23,7 +22,7 @@ from ucjax.numerics.draws import key_of
 
 
 def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
-    """`on` is [N, T]. Balance and reserve may be missed, and no other rule."""
+    """`on` is [N, T]. Balance and reserves may be missed, and no other rule."""
     problem, on = prepare(case), on.T
     fixed, coupling = lax.stop_gradient(problem), problem.coupling
     price_scale = merit_order(fixed)[1]
@@ -33,8 +32,8 @@ def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     found, _ = dispatch(fixed, on, price_scale, key_of(seed, 0), None, settings)
     x = differentiable_dispatch(problem, found, price_scale)
 
-    is_system = jnp.arange(len(coupling.rows.target)) < 2 * coupling.periods
-    missed = jnp.where(is_system & (x.violation > fixed.tolerance), x.violation, 0)
+    may_miss = coupling.is_of("balance", "reserve", "products")
+    missed = jnp.where(may_miss & (x.violation > fixed.tolerance), x.violation, 0)
     eased = problem.with_target(coupling.rows.target - missed[SHORTFALL] + missed[SURPLUS])
     violation = violation_of(
         eased, terms_of(eased, found), x._replace(violation=x.violation - missed)
@@ -102,9 +101,12 @@ def _with_last_resorts(problem: Problem, is_open: Array, price: Array) -> Proble
         surplus=network.surplus or Relief(prices, is_open * most),
     )
     parts = coupling.parts()
-    family, rows = parts["reserve"]
-    soft = rows.allowing(SHORTFALL, rows.target, RESERVE_PENALTY * prices, is_unlimited=True)
-    parts["reserve"] = (family, choose(is_open & ~rows.is_unlimited[SHORTFALL], soft, rows))
+    for name in parts.keys() & {"reserve", "products"}:
+        family, rows = parts[name]
+        soft = rows.allowing(
+            SHORTFALL, rows.target.clip(0), rows.penalty * price, is_unlimited=True
+        )
+        parts[name] = (family, choose(is_open & ~rows.is_unlimited[SHORTFALL], soft, rows))
     return problem._replace(network=network, coupling=coupling.of(parts)).monitoring(
         problem.monitored
     )

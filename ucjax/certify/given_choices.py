@@ -47,13 +47,14 @@ def dispatch_choices(
     at_buses = solution.network and {
         key: x for key, x in vars(solution.network).items() if key != "convex_hull"
     }
-    budgets = solution.budgets
+    budgets, products = solution.budgets, solution.reserve_products
     return Schedule(**schedule_fields(solution)), {
         "cost": solution.cost,
         "violation": solution.violation,
         "prices": {"marginal": solution.prices.marginal, "reserve": solution.prices.reserve},
         "budgets": None if budgets is None else {"used": budgets.used, "price": budgets.price},
         "network": at_buses,
+        "reserve_products": None if products is None else {"price": products.price},
     }
 
 

@@ -33,11 +33,12 @@ def is_plainly_infeasible(problem: Problem) -> Array:
     surplus = least + others_least - most_load
 
     def fill(most: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        most = jnp.minimum(most + row[0], row[1])
+        most = jnp.minimum(row[0] * most + row[1], row[2])
         return most, most
 
     gain = storage.inflow + storage.stored_per_charge * storage.charge_maximum
-    fullest = lax.scan(fill, jnp.zeros_like(gain[0]), (gain, storage.energy_maximum))[1]
+    rows = (storage.carried(jnp.ones_like(gain)), gain, storage.energy_maximum)
+    fullest = lax.scan(fill, storage.energy_maximum[-1], rows)[1]
     unreachable = (storage.energy_minimum - fullest).max(1, initial=0)
     worst = jnp.stack([missing, surplus, unreachable]).max()
     return (must_run & ~may_run).any() | (worst > problem.tolerance)
@@ -57,7 +58,7 @@ def has_unbounded_dual(problem: Problem) -> Array:
             marginal=0 * units.marginal,
             rules=units.rules.without_costs(),
         ),
-        storage=problem.storage._replace(discharge_cost=0 * problem.storage.discharge_cost),
+        storage=problem.storage.without_costs(),
         plants=problem.plants._replace(cost=0 * problem.plants.cost),
         network=problem.network and problem.network.without_costs(),
     )

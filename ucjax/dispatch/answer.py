@@ -17,7 +17,6 @@ from ucjax.dispatch.programme import (
     inequalities,
     terms,
 )
-from ucjax.model.coupling.system import RESERVE_PENALTY
 from ucjax.model.network.watch import Watch
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.storage import Storage
@@ -59,6 +58,7 @@ class Dispatch(NamedTuple):
     violation: Array  # [T] MW and MWh by which rules are broken; 0 within the tolerance
     cost: Array  # [] infinite unless the schedule is valid
     security: Security | None = None  # None without a network
+    floor_price: Array | None = None  # [T, N] of the limit on down products; None without any
 
     @property
     def next_watch(self) -> Watch | None:
@@ -96,7 +96,8 @@ class Dispatch(NamedTuple):
     def limit_prices(self) -> Limits:
         if self.ceiling_price is None or self.prices.ramps is None:
             return ()
-        return self.ceiling_price, *self.prices.ramps
+        on_floor = () if self.floor_price is None else (self.floor_price,)
+        return self.ceiling_price, *self.prices.ramps, *on_floor
 
 
 def least_gain(cost: Array) -> Array:
@@ -110,6 +111,11 @@ def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatc
     zeros, coupling, has_ramps = jnp.zeros_like, problem.coupling, problem.units.ramps is not None
     units, fleets = zeros(problem.units.ceiling), zeros(problem.storage.inflow)
     flows, slack = jnp.stack([fleets, fleets]), zeros(coupling.rows.slack_price)
+    holding, backing, held = problem.units.holding, problem.backing, None
+    spare = None if backing is None else zeros(backing.target)
+    if holding is not None:
+        assets = units.shape[1] + (0 if spare is None else spare.shape[2])
+        held = jnp.zeros((len(holding.up) + len(holding.down), len(units), assets), units.dtype)
     x = Variables(
         segments=zeros(problem.units.width) + units,
         reserve=units if has_ramps else units[:, :0],
@@ -119,12 +125,17 @@ def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatc
         plants=zeros(problem.plants.cost),
         slack=slack,
         violation=slack,
+        spill=None if problem.storage.spillable is None else fleets,
+        spare=spare,
+        held=held,
     )
     return Dispatch(
         on=on,
         modes=jnp.full(fleets.shape, Mode.OPEN, jnp.int32),
         x=x,
-        prices=Prices(zeros(coupling.rows.target), (units, units) if has_ramps else None, fleets),
+        prices=Prices(
+            zeros(coupling.rows.target), (units, units) if has_ramps else None, fleets, spare
+        ),
         ceiling_price=units if has_ramps else None,
         penalty=zeros(problem.hours),
         violation=jnp.full_like(problem.load, jnp.inf),
@@ -132,6 +143,7 @@ def unsolved(problem: Problem, on: Array, watch: Watch | None = None) -> Dispatc
         security=None
         if watch is None
         else Security(watch, watch, jnp.float32(0), zeros(problem.hours)),
+        floor_price=units if holding is not None and len(holding.down) else None,
     )
 
 
@@ -164,17 +176,19 @@ def terms_of(problem: Problem, dispatch: Dispatch) -> Terms:
 def true_cost(problem: Problem, on: Array, x: Variables) -> Array:
     """The objective P1, which holds no penalty."""
     running = jnp.where(on, hourly_cost(problem.units, above_minimum(x.segments)), 0)
-    return (
+    cost = (
         (running + switching_costs(problem.units.rules, on)).sum()
         + (problem.storage.discharge_cost * x.flows[1]).sum()
         + (problem.plants.cost * x.plants).sum()
         + (problem.coupling.rows.slack_price * x.slack).sum()
     )
+    charge_cost = problem.storage.charge_cost
+    return cost if charge_cost is None else cost + (charge_cost * x.flows[0]).sum()
 
 
 def penalised_cost(problem: Problem, found: Dispatch) -> Array:
     """The optimum with the least penalty: a bound on the cost of any valid dispatch."""
-    penalties = RESERVE_PENALTY * found.penalty * found.violation.sum()
+    penalties = problem.coupling.rows.penalty.min() * found.penalty * found.violation.sum()
     return true_cost(problem, found.on, found.x) + penalties
 
 
@@ -205,6 +219,9 @@ def violation_of(problem: Problem, data: Terms, x: Variables) -> Array:
     has_drifted = ~(jnp.abs(jnp.cumsum(unmet.stored, 0)) <= allowed)
     in_fleets = jnp.where(has_drifted, jnp.nan_to_num(jnp.abs(unmet.stored)), 0).sum(1)
     in_fleets += beyond(allowed, (data.lower.energy - x.energy).max(1, initial=0))
+    if unmet.backing is not None:
+        # What a row has to spare is no rule, so only a true lack counts.
+        in_fleets += beyond(allowed, (unmet.backing - x.spare).max((0, 2)))
     return coupling.by_period(in_rows) + in_units + in_fleets
 
 

@@ -1,7 +1,10 @@
 """Hand the dispatch programme to the interior-point method, in numbers near 1."""
 
+from collections.abc import Callable
+
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from optax.tree import scale
 
@@ -15,17 +18,21 @@ from ucjax.dispatch.programme import (
     penalty_for,
     terms,
 )
+from ucjax.model.coupling.rows import SHORTFALL
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import DispatchSettings
-from ucjax.numerics.arrays import BARRED
+from ucjax.numerics.arrays import BARRED, choose
 
 # At the usual error float32 leaves a row unmet now and then, and on a network often.
 CONVERGED_IN_FLOAT32 = 0.85
 TRACE_SHARE = 0.1  # of the tolerance, that dropping the traces of a network's shortfalls may use
+DEAR_RESERVE = 2.0  # typical prices
+TRACE_POWER = 1 / 3  # of the float type's precision, in typical units: well over the method's error
 
 # The small variables share one array: each leaf costs compile time, and each copy of a large one
 # costs run time.
-Packed = tuple[Array, Array, Array]
+Packed = tuple[Array, Array, Array, Array | None]
+Answer = tuple[Packed, Prices, Limits]
 
 
 def optimise(
@@ -40,13 +47,13 @@ def optimise(
     penalty = penalty_factor * penalty_for(problem, on, price_scale, settings)
     price_scale, size = scale_factor * price_scale, problem.unit_size
     data = terms(problem, on, flow_limits(problem.storage, modes), penalty)
-    _, unravel = ravel_pytree(data.cost[2:])
+    _, unravel = ravel_pytree(data.cost[2:-1])
 
     def packed(x: Variables) -> Packed:
-        return x.segments, x.reserve, ravel_pytree(x[2:])[0]
+        return x.segments, x.reserve, ravel_pytree(x[2:-1])[0], x.held
 
     def unpacked(x: Packed) -> Variables:
-        return Variables(x[0], x[1], *unravel(x[2]))
+        return Variables(x[0], x[1], *unravel(x[2]))._replace(held=x[3])
 
     def factor(inverse_hessian: Packed, weights: Limits) -> interior_point.NewtonStep:
         solve = newton_system.factor(problem, unpacked(inverse_hessian), weights)
@@ -57,24 +64,31 @@ def optimise(
 
         return step
 
-    x, prices, limit_prices = interior_point.minimise(
-        interior_point.Programme(
-            cost=scale(1 / price_scale, packed(data.cost)),
-            curvature=scale(size / price_scale, packed(data.curvature)),
-            lower=scale(1 / size, packed(data.lower)),
-            upper=scale(1 / size, packed(data.upper)),
-            limit=scale(1 / size, data.limit),
-            target=scale(1 / size, data.target),
-        ),
-        interior_point.Structure(
-            inequalities=lambda x: inequalities(problem, unpacked(x)),
-            equalities=lambda x: equalities(problem, unpacked(x)),
-            pooled=packed(data.cost._replace(segments=data.cost.segments[:1])),
-            factor=factor,
-        ),
-        settings,
-        CONVERGED_IN_FLOAT32 if size.dtype == jnp.float32 else interior_point.CONVERGED,
+    programme = interior_point.Programme(
+        cost=scale(1 / price_scale, packed(data.cost)),
+        curvature=scale(size / price_scale, packed(data.curvature)),
+        lower=scale(1 / size, packed(data.lower)),
+        upper=scale(1 / size, packed(data.upper)),
+        limit=scale(1 / size, data.limit),
+        target=scale(1 / size, data.target),
     )
+    structure = interior_point.Structure(
+        inequalities=lambda x: inequalities(problem, unpacked(x)),
+        equalities=lambda x: equalities(problem, unpacked(x)),
+        pooled=packed(data.cost._replace(segments=data.cost.segments[:1])),
+        factor=factor,
+    )
+    converged = CONVERGED_IN_FLOAT32 if size.dtype == jnp.float32 else interior_point.CONVERGED
+
+    def minimise(target: Prices) -> Answer:
+        return interior_point.minimise(
+            programme._replace(target=target), structure, settings, converged
+        )
+
+    if problem.coupling.has_products:
+        x, prices, limit_prices = _at_least_prices(problem, programme, minimise, unpacked)
+    else:
+        x, prices, limit_prices = minimise(programme.target)
     x = unpacked(scale(size, x))
     if problem.network is not None:
         most_dropped = TRACE_SHARE * problem.tolerance
@@ -86,9 +100,36 @@ def optimise(
         on=on,
         modes=modes,
         x=x,
-        prices=prices._replace(ramps=limit_prices[1:] or None),
+        prices=prices._replace(ramps=limit_prices[1:3] or None),
         ceiling_price=limit_prices[0] if limit_prices else None,
         penalty=penalty,
         violation=violation,
         cost=jnp.where(is_valid, cost, jnp.inf),
+        floor_price=limit_prices[3] if len(limit_prices) > 3 else None,
     )
+
+
+def _at_least_prices(
+    problem: Problem,
+    programme: interior_point.Programme,
+    minimise: Callable[[Prices], Answer],
+    unpacked: Callable[[Packed], Variables],
+) -> Answer:
+    """Where reserve is just enough, any price from some level up to the penalty is optimal.
+
+    The method ends in the middle of that range. So if a reserve comes out dear, the prices come
+    from a second solve that asks for a trace less. A loop, so that the method is compiled once.
+    """
+    target, is_reserve = programme.target, problem.coupling.is_of("reserve", "products")
+    trace = jnp.finfo(target.rows.dtype).eps ** TRACE_POWER * is_reserve
+
+    def solve(state: tuple[Array, Array, Answer]) -> tuple[Array, Array, Answer]:
+        done, _, first = state
+        x, prices, limit_prices = minimise(target._replace(rows=target.rows - done * trace))
+        found, tolerance = unpacked(x), problem.tolerance / problem.unit_size
+        is_dear = is_reserve & (prices.rows > DEAR_RESERVE) & (found.slack[SHORTFALL] < tolerance)
+        again = (done == 0) & is_dear.any() & (found.violation.max() < tolerance)
+        return done + 1, again, (choose(done == 0, x, first[0]), prices, limit_prices)
+
+    blank = jax.tree.map(jnp.zeros_like, (programme.cost, target, programme.limit))
+    return lax.while_loop(lambda state: state[1], solve, (jnp.int32(0), jnp.array(True), blank))[2]

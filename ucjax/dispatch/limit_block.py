@@ -4,24 +4,15 @@ M counts those rows. Each belongs to one period, and meets the rows of other per
 the chains of units with ramps and of fleets.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dispatch.programme import Variables
+from ucjax.dispatch.unit_block import Chains
 from ucjax.model.network.limit_rows import limit_rows_of
 from ucjax.model.problem import Problem
 from ucjax.numerics import chain
 from ucjax.numerics.arrays import product
-
-
-class Chains(NamedTuple):
-    """Of the units' p', with the reserve row's coefficients [T, N] on it."""
-
-    chains: chain.Chain
-    here: Array  # in the row's own period
-    before: Array  # in the one before
 
 
 class LimitBlock:
@@ -38,7 +29,7 @@ class LimitBlock:
         units: Array | Chains,
         stores: tuple[chain.Chain, Array] | None,
     ) -> tuple[Array, Array]:
-        """The blocks [M, 2T] against the system rows, and [M, M].
+        """The blocks [M, kinds T] against the kinds of `unit_block.py`, and [M, M] without slack.
 
         `stores` are the chains of the fleets' prices, with their link [T, F] to an injection.
         """
@@ -46,29 +37,48 @@ class LimitBlock:
         t = jnp.arange(coupling.periods, dtype=period.dtype)
         across, corner = self._within_periods(inverse_hessian, units)
         if isinstance(units, Chains):
-            weights = [
-                self._rows(family.units),
-                jnp.ones_like(units.here),
-                units.here,
-                units.before,
-            ]
-            nodes = [period, t, t, jnp.maximum(t - 1, 0)]
-            weights[-1] = weights[-1].at[0].set(0)
+            kinds, ones = len(units.here), jnp.ones_like(units.here[0])
+            weights = [self._rows(family.units), ones, *units.here, *units.before.at[:, 0].set(0)]
+            nodes = [period, *(1 + kinds) * [t], *kinds * [jnp.maximum(t - 1, 0)]]
             gram = chain.gram(units.chains, jnp.concatenate(weights), jnp.concatenate(nodes))
-            own, balance, here, before = jnp.split(gram[: len(period)], self._edges(3), axis=1)
+            own, balance, rest = jnp.split(gram[: len(period)], self._edges(2), axis=1)
+            here, before = jnp.split(rest, 2, axis=1)
+            across = jnp.pad(across, ((0, 0), (0, (kinds - 1) * len(t))))
             across, corner = across + jnp.concatenate([balance, here + before], 1), corner + own
         if stores is not None:
             weights = [self._rows(family.fleets) * stores[1][period], stores[1]]
             gram = chain.gram(stores[0], jnp.concatenate(weights), jnp.concatenate([period, t]))
             own, balance = jnp.split(gram[: len(period)], self._edges(1), axis=1)
             across, corner = across - jnp.pad(balance, ((0, 0), (0, len(t)))), corner - own
-        slack = coupling.part("limits", (inverse_hessian.slack + inverse_hessian.violation).sum(0))
-        return across, corner + jnp.diag(slack[self._places])
+        return across, corner
+
+    def of_injections(self, weights: Array, by_kind: Array) -> tuple[Array, Array]:
+        """The same two blocks, for injections with the `weights` [G, A] and no chain.
+
+        `by_kind` [kinds, T, A] are their entries against each kind. The first is their own.
+        """
+        rows, period = self._rows(weights), self._period
+        is_in = period[:, None, None] == jnp.arange(by_kind.shape[1])
+        across = (rows * by_kind[:, period]).sum(2).T[..., None] * is_in
+        meetings = product(rows * by_kind[0, period], rows.T)
+        return across.reshape(len(rows), -1), jnp.where(period[:, None] == period, meetings, 0)
+
+    def from_fleets(self, by_period: Array) -> Array:
+        """[F, K, M] each row's share of values [F, K, T] at the fleets' injections."""
+        return by_period[..., self._period] * self._rows(self.family.fleets).T[:, None]
+
+    def gathered(self, values: Array) -> Array:
+        """[M] among those of all coupling rows."""
+        return self._problem.coupling.part("limits", values)[self._places]
+
+    def enforced_among(self, values: Array) -> Array:
+        """[M] among [T, G], with 0 for a row that is not active."""
+        return jnp.where(self._is_active, values.ravel()[self._places], 0)
 
     def right_side(self, residual: Array, from_fleets: Array) -> Array:
         """[M] of all rows' residuals, and what the fleets [T, F] pass on."""
         whole = self._problem.coupling.limits(residual) + product(from_fleets, self.family.fleets.T)
-        return jnp.where(self._is_active, whole.ravel()[self._places], 0)
+        return self.enforced_among(whole)
 
     def spread(self, prices: Array) -> Array:
         """From [M] to [T, G]."""

@@ -19,8 +19,10 @@ def with_least_reserve_price(problem: Problem, dispatch: Dispatch) -> Dispatch:
 
     Go back along that ray until a plant, a fleet, a priced slack or a unit's ramp would act
     differently. Where a row is broken, the result is no longer optimal: it shows the price of
-    energy apart from the penalty.
+    energy apart from the penalty. With reserve products the dispatch has seen to its own prices.
     """
+    if problem.coupling.has_products:
+        return dispatch
     problem = dispatch.own(problem)
     coupling, data = problem.coupling, terms_of(problem, dispatch)
     system, reduced = coupling.system(dispatch.prices.rows), reduced_costs(problem, data, dispatch)

@@ -78,4 +78,7 @@ def _cost_error(problem: Problem, found: Dispatch) -> Array:
     target, reached = terms_of(problem, found).target, equalities(problem, found.x)
     on_rows = found.prices.rows * (target.rows - reached.rows)
     on_stored = found.prices.stored * (target.stored - reached.stored)
-    return jnp.abs(on_rows.sum() + on_stored.sum())
+    error = on_rows.sum() + on_stored.sum()
+    if target.backing is not None:
+        error += (found.prices.backing * (target.backing - reached.backing)).sum()
+    return jnp.abs(error)

@@ -89,8 +89,11 @@ def secure(
 def _with_misses(network: Network, found: Dispatch, missed: Array, security: Security) -> Dispatch:
     """`missed` [T, E] breaks a rule, unless overloads have a price."""
     if network.overload_price is not None:
-        overloads, missed = jnp.split(missed, [network.first_island], axis=1)
-        security = security._replace(unseen_cost=(network.overload_price * overloads.sum(1)).sum())
+        element = jnp.arange(missed.shape[1])
+        price = network.overload_price_of(element)
+        is_paid = jnp.isfinite(price) & (element < network.first_island)
+        security = security._replace(unseen_cost=(jnp.where(is_paid, price, 0) * missed).sum())
+        missed = jnp.where(is_paid, 0, missed)
     return found._replace(
         violation=found.violation + missed.sum(1),
         cost=jnp.where(missed.any(), jnp.inf, found.cost + security.unseen_cost),

@@ -55,7 +55,7 @@ def _whole_lagrangian(problem: Problem, dispatch: Dispatch) -> Array:
 
     reduced = lax.stop_gradient(reduced_costs(problem, data, dispatch))
     fixed = jnp.where(on, problem.units.base_cost, 0) + switching_costs(problem.units.rules, on)
-    bounds = sum(map(at_bounds, reduced, data.lower, data.upper))
+    bounds = sum(jax.tree.leaves(each(at_bounds, reduced, data.lower, data.upper)))
     return (
         _lagrangian(dispatch.x, problem, data, dispatch, dispatch.limit_prices)
         + fixed.sum()

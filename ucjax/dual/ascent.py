@@ -91,6 +91,9 @@ def ascend(
     margin = coupling.joined(
         jnp.stack([jnp.zeros_like(margin), margin]), jnp.zeros_like(coupling.others(start.rows))
     )
+    if coupling.has_products:
+        required = coupling.is_of("products") * jnp.maximum(coupling.rows.target, 0)
+        margin += settings.dive_product_margin * required
     adam = optax.scale_by_adam(*settings.adam_decays)
 
     def step(problem: Problem, state: _State, now: _Step) -> tuple[_State, tuple[Array, Supply]]:
@@ -231,5 +234,4 @@ def _in_proportion(
     stride = jnp.maximum(may_soar * jnp.abs(prices.rows) / price_scale - 1, 1)
     by_period = coupling.system(stride).max(0)
     stride = coupling.joined(jnp.stack([by_period, by_period]), coupling.others(stride))
-    ramps, stored = optax.tree.scale(by_period[:, None], (direction.ramps, direction.stored))
-    return Prices(stride * direction.rows, ramps, stored)
+    return Prices(stride * direction.rows, *optax.tree.scale(by_period[:, None], direction[1:]))

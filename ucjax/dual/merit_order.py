@@ -38,10 +38,12 @@ def merit_order(problem: Problem) -> tuple[Prices, Array]:
     spare = size.sum(1) + problem.storage.discharge_maximum.sum(1) - net_load
     system = _in_scarcity(problem, energy, spare)
     unpriced = jnp.zeros_like(units.ceiling)
+    backing = problem.backing and jnp.zeros_like(problem.backing.of_stores(problem.backing.target))
     return Prices(
         rows=coupling.joined(system, jnp.zeros_like(coupling.others(coupling.rows.target))),
         ramps=None if units.ramps is None else (unpriced, unpriced),
         stored=jnp.full_like(problem.storage.inflow, system[0].mean()),
+        backing=backing,
     ), scale
 
 

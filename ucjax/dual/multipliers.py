@@ -15,6 +15,7 @@ def published(problem: Problem, prices: Prices) -> Multipliers:
     coupling, weights = problem.coupling, budgets_of(problem.coupling)
     monitored = problem.monitored
     up, down = jax.tree.map(jnp.transpose, prices.ramps or (None, None))
+    backing_up, backing_down = (None, None) if prices.backing is None else prices.backing.mT
     return Multipliers(
         energy=coupling.part("balance", prices.rows),
         reserve=coupling.part("reserve", prices.rows),
@@ -26,6 +27,9 @@ def published(problem: Problem, prices: Prices) -> Multipliers:
         limit_codes=None
         if monitored is None
         else jnp.stack(monitored, 1).astype(prices.rows.dtype),
+        reserve_products=coupling.products(prices.rows).T if coupling.has_products else None,
+        backing_up=backing_up,
+        backing_down=backing_down,
     )
 
 
@@ -55,10 +59,13 @@ def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
     rows = [pick("energy"), pick("reserve")]
     if problem.network is not None:
         rows.append(pick("limits").ravel())
+    if problem.coupling.has_products:
+        rows.append(pick("reserve_products").ravel())
     if (weights := budgets_of(problem.coupling)) is not None:
         rows.append(weights.row_price(pick("budgets")))
     ramps = None if otherwise.ramps is None else (pick("ramp_up"), pick("ramp_down"))
-    return admissible(problem, Prices(jnp.concatenate(rows), ramps, pick("stored")))
+    backing = problem.backing and jnp.stack([pick("backing_up"), pick("backing_down")])
+    return admissible(problem, Prices(jnp.concatenate(rows), ramps, pick("stored"), backing))
 
 
 def _with_rows(table: Array, least: int, fill: int) -> Array:

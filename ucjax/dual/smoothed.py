@@ -10,8 +10,8 @@ from jax import Array
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.units import Units
-from ucjax.numerics.arrays import following
 from ucjax.subproblems import storage, thermal, unit_dp
+from ucjax.subproblems.backing import bids_of
 
 # A quadratic cost becomes this many linear pieces, since a soft minimum of it has no closed form.
 QUADRATIC_PIECES = 4
@@ -34,7 +34,20 @@ def smoothed_value(
     def soft_choice(size: Array) -> Array:
         return temperature * jnp.where(size > 0, size, 1)
 
-    costs = _run_costs(units, earned, prices.ramps, temperature)
+    of_products, rent = jnp.zeros_like(temperature), None
+    if units.holding is None:
+        costs = _run_costs(units, earned, prices.ramps, temperature)
+    else:  # what is held of reserve products stays a hard choice
+        periods = thermal.priced_periods(units, earned, prices.ramps)
+        costs = periods.net_cost
+        if periods.ladders is not None and periods.ladders.offline_value is not None:
+            of_products -= periods.ladders.offline_value.sum()
+    if problem.backing is not None:
+        assert earned.held is not None
+        assert prices.backing is not None
+        bids = bids_of(problem.backing, earned.held, prices.backing)
+        earned, rent = bids.with_rents(problem.backing, earned)
+        of_products += bids.constant(problem.backing).sum()
     costs = unit_dp.ByPosition(*(cost + bias for cost in costs))
     modes = storage.mode_costs(fleets, earned, stored)
     fleet_size = jnp.maximum(fleets.charge_maximum, fleets.discharge_maximum)
@@ -43,11 +56,15 @@ def smoothed_value(
         # A ramp row's slack, which is what keeps its price from falling far under 0.
         + sum(least(price[1:], 0, 2 * units.span) for price in prices.ramps or ())
         + unit_dp.least_row(modes, soft_choice(fleet_size)).sum()
-        + least(stored - following(stored, 0), fleets.energy_minimum, fleets.energy_maximum)
+        + least(
+            storage.keeping_cost(fleets, stored, rent), fleets.energy_minimum, fleets.energy_maximum
+        )
         - (stored * fleets.inflow).sum()
+        + (0 if fleets.spillable is None else least(stored, 0, fleets.spillable))
         + least(plants.cost - earned.plants, plants.minimum, plants.maximum)
         + least(rows.net_slack_cost(prices.rows), 0, rows.slack_limit)
         + (prices.rows * rows.target).sum()
+        + of_products
     )
 
 

@@ -6,11 +6,13 @@ by the hours in a period. The solver then never sees that length, and its prices
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budget_rows
+from ucjax.model.coupling.products import product_rows
 from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
 from ucjax.model.coupling.system import Balance, balance_rows, reserve_rows
 from ucjax.model.fuels import with_fuel_costs
@@ -19,6 +21,7 @@ from ucjax.model.network.arranged import NO_LIMIT, Network, arrange_network
 from ucjax.model.network.folding import folded
 from ucjax.model.network.limit_rows import LimitRows, Monitored, limit_rows, limit_rows_of
 from ucjax.model.network.watch import first_monitored
+from ucjax.model.providers import Backing, arrange_backing, arrange_holding
 from ucjax.model.storage import Storage, arrange_storage
 from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
@@ -39,6 +42,9 @@ class Prices(NamedTuple):
     rows: Array  # [M] the coupling rows
     ramps: tuple[Array, Array] | None  # up and down, each [T, N]
     stored: Array  # [T, F] a fleet's energy balance, whose price is the value of a stored MWh
+    # The rows of `Backing`, if it has any: all [4, T, A] in a dispatch, and in the dual only those
+    # on the fleets' energy [2, T, F].
+    backing: Array | None = None
 
 
 class Problem(NamedTuple):
@@ -50,6 +56,7 @@ class Problem(NamedTuple):
     tolerance: Array  # [] MW by which a valid schedule may miss a row
     unit_size: Array  # [] MW of a typical unit
     network: Network | None = None
+    backing: Backing | None = None  # None unless plants or fleets provide reserve products
 
     @property
     def balance(self) -> Balance:
@@ -80,7 +87,9 @@ class Problem(NamedTuple):
     def like_a_supply(self) -> Supply:
         """For its shapes."""
         units, fleets = self.units.ceiling, self.storage.inflow
-        return Supply(units, units, self.plants.cost, fleets, fleets)
+        coupling = self.coupling
+        held = coupling.products(coupling.rows.target) if coupling.has_products else None
+        return Supply(units, units, self.plants.cost, fleets, fleets, held)
 
     def local_prices(self, price: Array) -> Supply:
         """What each asset earns per MW at the coupling rows' prices [M]."""
@@ -127,11 +136,17 @@ def prepare(case: Case) -> Problem:
 
     size = jnp.broadcast_to(units.size, units.ceiling.shape)
     most = Supply(size, size, plants.maximum, storage.charge_maximum, storage.discharge_maximum)
-    least = Supply(*map(jnp.zeros_like, most))._replace(plants=plants.minimum)
+    least = jax.tree.map(jnp.zeros_like, most)._replace(plants=plants.minimum)
     families: dict[str, tuple[Family, Rows]] = {
         "balance": balance_rows(case, most),
         "reserve": reserve_rows(case),
     }
+    if (products := case.reserve_products) is not None:
+        holding = arrange_holding(products, case.thermal, units.minimum, units.span, periods)
+        units, families["products"] = (
+            units._replace(holding=holding),
+            product_rows(products, case.demand),
+        )
     if case.budgets is not None:
         families["budgets"] = budget_rows(case.budgets, least, most, hours)
 
@@ -145,13 +160,17 @@ def prepare(case: Case) -> Problem:
 
     load = families["balance"][1].target
     scales = lax.stop_gradient((_tolerance(load, storage, hours), _mean_size(units)))
-    problem = Problem(Coupling.of(families), units, plants, storage, hours, *scales, network)
+    backing = arrange_backing(case, hours)
+    problem = Problem(
+        Coupling.of(families), units, plants, storage, hours, *scales, network, backing
+    )
     return problem.monitoring(network and first_monitored(network, case.monitoring_room))
 
 
 def pools_plants(case: Case) -> bool:
     """Free plants that no row tells apart act as one."""
-    return case.renewables.cost is None and case.budgets is None and case.buses is None
+    providers = case.reserve_products and case.reserve_products.renewables
+    return all(x is None for x in (case.renewables.cost, case.budgets, case.buses, providers))
 
 
 def _plants(case: Case) -> Plants:
@@ -164,7 +183,7 @@ def _plants(case: Case) -> Plants:
 
 def _links(links: Links, most: Supply, demand: Array) -> Plants:
     """One without a limit never needs to carry more than all assets and loads together."""
-    enough = lax.stop_gradient(total([jnp.abs(x).max(0) for x in (*most, demand)]))
+    enough = lax.stop_gradient(total([jnp.abs(x).max(0) for x in jax.tree.leaves((most, demand))]))
     least, greatest = (
         jnp.where(jnp.abs(x) >= NO_LIMIT, jnp.sign(x) * enough, x).T
         for x in (links.minimum, links.maximum)
@@ -178,15 +197,19 @@ def _network_plants(
     """In the order that `Network` gives, with what a MW of each supplies."""
 
     def up_to(most: Array, price: Array) -> Plants:
-        return Plants(jnp.zeros_like(most), most, jnp.broadcast_to(price[:, None], most.shape))
+        return Plants(jnp.zeros_like(most), most, jnp.broadcast_to(price, most.shape))
 
     kinds = [Plants(*(x[:, : network.links.stop] for x in plants))]
-    kinds += [up_to(network.at_relieved(most), price) for _, (price, most) in network.reliefs]
+    kinds += [
+        up_to(network.at_relieved(most), price[:, None]) for _, (price, most) in network.reliefs
+    ]
     on_balance = network.of_plants(jnp.ones_like(network.centre))
     if network.overload_price is not None:
         # In the dual no overload pays, since `admissible` keeps the limits' prices under its own.
         most = (family.enforced is not None) * family.most_excess(network, rows)
-        kinds.append(up_to(jnp.full(family.is_active.shape, most), network.overload_price))
+        price = network.overload_price_of(family.monitored.element)
+        is_soft = jnp.broadcast_to(jnp.isfinite(price), family.is_active.shape)
+        kinds.append(up_to(jnp.where(is_soft, most, 0), jnp.where(is_soft, price, 0)))
         on_balance = jnp.pad(on_balance, (0, len(family.buses)))
     return _side_by_side(kinds), on_balance
 

@@ -19,6 +19,13 @@ class Calendar(NamedTuple):
     last_duty: Array  # [T, N] the last period up to `row` in which the unit must be on
 
 
+class Surcharges(NamedTuple):
+    """What a restart costs beyond the least of its tier, where that differs by period."""
+
+    tier: Array  # [T, N] of a start after `row` periods off
+    by_tier: Array  # [K, T, N] of a start in period `row`
+
+
 class Rules(NamedTuple):
     on_t0: Array  # [N] bool
     up_minimum: Array  # [N] int, from 1 to T + 1
@@ -30,6 +37,7 @@ class Rules(NamedTuple):
     # [T, N] a forced outage follows this period, so a run may end here however short it is.
     is_cut: Array | None = None
     restart_weight: Array | None = None  # [T, N] on `restart_cost`, by the period of the start
+    surcharges: Surcharges | None = None
 
     @property
     def can_run(self) -> Array:
@@ -47,7 +55,9 @@ class Rules(NamedTuple):
             jnp.where(cost >= BARRED, cost, 0)
             for cost in (self.restart_cost, self.first_start_cost, self.stop_cost)
         )
-        return self._replace(restart_cost=restart, first_start_cost=first_start, stop_cost=stop)
+        return self._replace(
+            restart_cost=restart, first_start_cost=first_start, stop_cost=stop, surcharges=None
+        )
 
     def weighted(self, weight: Array) -> "Rules":
         """With the cost of each switch times the `weight` [T', N] of its period."""
@@ -55,6 +65,10 @@ class Rules(NamedTuple):
             first_start_cost=scaled_cost(self.first_start_cost, weight),
             stop_cost=scaled_cost(self.stop_cost, weight),
         )
+        if (surcharges := self.surcharges) is not None:
+            rules = rules._replace(
+                surcharges=surcharges._replace(by_tier=weight * surcharges.by_tier)
+            )
         if len(weight) == 1:
             return rules._replace(restart_cost=scaled_cost(self.restart_cost, weight))
         return rules._replace(restart_weight=weight)
@@ -63,6 +77,14 @@ class Rules(NamedTuple):
 def scaled_cost(cost: Array, weight: Array | None) -> Array:
     """What is forbidden stays so."""
     return cost if weight is None else jnp.where(cost >= BARRED, cost, weight * cost)
+
+
+def of_tier(by_tier: Array, tier: Array) -> Array:
+    """Each cell's own among values [K, ...]."""
+    value = by_tier[0]
+    for number, other in enumerate(by_tier[1:], 1):
+        value = jnp.where(tier == number, other, value)
+    return value
 
 
 def failed_periods(thermal: Thermal, periods: int) -> Array | None:
@@ -82,14 +104,25 @@ def switching_rules(
 ) -> Rules:
     """`period` [T, 1] counts from 0. Costs are divided by `hours`, like all in a `Problem`."""
 
-    def start_cost(time_off: Array) -> Array:
-        time_off = time_off * (1 + TIME_TOLERANCE)
-        cost = thermal.startup_costs[:, 0]
-        for lag, tier_cost in zip(thermal.startup_lags.T, thermal.startup_costs.T, strict=True):
-            cost = jnp.where(lag <= time_off, tier_cost, cost)
-        return jnp.where(can_start & (time_off >= thermal.time_down_minimum), cost / hours, BARRED)
+    def after(time_off: Array, by_tier: Array) -> Array:
+        value = by_tier[0]
+        for lag, other in zip(thermal.startup_lags.T, by_tier, strict=True):
+            value = jnp.where(lag <= time_off * (1 + TIME_TOLERANCE), other, value)
+        return value
+
+    def start_cost(time_off: Array, by_tier: Array) -> Array:
+        has_rested = time_off * (1 + TIME_TOLERANCE) >= thermal.time_down_minimum
+        return jnp.where(can_start & has_rested, after(time_off, by_tier) / hours, BARRED)
 
     on_t0, time = thermal.on_t0 > 0, period * hours
+    costs = least_costs = jnp.moveaxis(thermal.startup_costs, 0, -1)  # [K, (T), N]
+    surcharges = None
+    if costs.ndim > 2:
+        least_costs, tiers = (
+            lax.stop_gradient(costs.min(1)),
+            jnp.arange(len(costs), dtype=jnp.int32),
+        )
+        surcharges = Surcharges(after(time, tiers), (costs - least_costs[:, None]) / hours)
     must_run = (thermal.must_run > 0) & (calendar is None)  # a calendar holds it, outages apart
     too_young = (thermal.time_t0 + time) * (1 + TIME_TOLERANCE) < thermal.time_up_minimum
     may_stop = can_stop & ~must_run & ~(on_t0 & too_young)
@@ -102,16 +135,17 @@ def switching_rules(
         may_start_first &= previous(calendar.last_duty, -1) < 0
         may_idle &= calendar.last_duty[-1] < 0
     up_minimum = jnp.ceil(thermal.time_up_minimum / (hours * (1 + TIME_TOLERANCE)))
-    first_start_cost = start_cost(time + jnp.where(on_t0, 0, thermal.time_t0))
+    first_start_cost = start_cost(time + jnp.where(on_t0, 0, thermal.time_t0), costs)
     return Rules(
         on_t0=on_t0,
         up_minimum=up_minimum.clip(1, len(period) + 1).astype(jnp.int32),
-        restart_cost=jnp.where(period > 0, start_cost(time), BARRED),
+        restart_cost=jnp.where(period > 0, start_cost(time, least_costs), BARRED),
         first_start_cost=jnp.where(may_start_first, first_start_cost, BARRED),
         stop_cost=jnp.where(may_stop, stop_cost, BARRED).astype(period.dtype),
         idle_cost=jnp.where(may_idle, 0, BARRED).astype(period.dtype),
         calendar=calendar,
         is_cut=None if has_failed is None else following(has_failed, False),
+        surcharges=surcharges,
     )
 
 

@@ -39,6 +39,7 @@ class AscentSettings:
     # Extra reserve, as a share of the load. Priced ramps hold only on average, and it is far
     # easier to drop a spare unit than to mend a chain of ramps that falls short.
     dive_margin: float = 0.0025
+    dive_product_margin: float = 0.02  # likewise, as a share of each reserve product's requirement
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -106,6 +107,7 @@ class SearchSettings:
     ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
     most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
     recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
+    recent_budget_cuts: int = 1  # likewise, for the budgets of a case with reserve products
     # The spread of each pair of random cuts about the other rows' prices, as a logarithm.
     cut_spreads: tuple[float, ...] = (0.15, 0.5, 1.5)
     most_cut_price: float = 100.0  # beyond which float32 would lose the costs
@@ -212,6 +214,10 @@ class Shape(NamedTuple):
         return self.sizes["Z"] > 0
 
     @property
+    def has_products(self) -> bool:
+        return self.sizes["Q"] > 0
+
+    @property
     def is_large(self) -> bool:
         """A dispatch then costs more than the nests, and the dive leaves little to gain."""
         return self.sizes["N"] > LARGE_SYSTEM
@@ -267,6 +273,7 @@ PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
 # A large network's rounds gain little once the gap is narrow, so only a wide one buys more of them.
 LARGE_NETWORK_STOP = StopSettings(work=1.2e6, least_rounds=4, narrow_gap=0.001, most_work_factor=4)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
+PRODUCT_WORK = 8  # variables that a unit's part in a reserve product is worth, with its dense rows
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
@@ -296,7 +303,7 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     )
     if shape.sizes["B"]:
         search = dataclasses.replace(search, **WITH_OTHER_ROWS)
-    elif shape.has_network:
+    if shape.has_products or (shape.has_network and not shape.sizes["B"]):
         changes = WITH_NETWORK | (WITH_LARGE_NETWORK if shape.is_large else {})
         search = dataclasses.replace(search, **changes)
     settings = Settings(ascent=ascent, dispatch=dispatch_settings_for(shape.sizes), search=search)
@@ -310,7 +317,8 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     return dataclasses.replace(
         settings,
         search=dataclasses.replace(search, neighbours=NEIGHBOURS),
-        sweep=None if shape.has_network else SweepSettings(),  # it clears one bus
+        # It clears one bus, with one reserve.
+        sweep=None if shape.has_network or shape.has_products else SweepSettings(),
         stop=SMALL_FLEETS_STOP if shape.sizes["F"] else SMALL_LINKED_STOP,
     )
 
@@ -330,6 +338,7 @@ def stochastic_effort_for(shape: Shape, settings: Settings, scenarios: int) -> E
     search, stop = settings.search, settings.stop
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     work = scenarios * units * (segments + 4 * shape.has_ramps)
+    work += scenarios * PRODUCT_WORK * units * shape.sizes["Q"]
     work += int(min(scenarios, search.rated_scenarios) * nest_work)
     rounds = min(max(int(stop.work / (periods * work)), stop.least_rounds), stop.most_rounds)
     return Effort(STOCHASTIC_PATIENCE[shape.is_linked_in_time], rounds, None)
@@ -360,6 +369,7 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     periods, units, segments = (shape.sizes[axis] for axis in "TNS")
     search, stop = settings.search, settings.stop
     dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
+    dispatch_work += PRODUCT_WORK * units * shape.sizes["Q"]
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
     factor = BUDGET_EFFORT if shape.sizes["B"] else 1

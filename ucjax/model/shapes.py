@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from ucjax.model.case import About, Case, Names
+from ucjax.model.case import About, Case, Names, Ramps
 from ucjax.model.errors import InputError
 from ucjax.model.fields import AXES, Declaration, Tree, declared_values, map_declared
 
@@ -99,6 +99,10 @@ def numbers_only(case: Case) -> Case:
     needed = map_declared(lambda x, field: None if field.is_for_studies else x, unlabelled)
     maximum = case.thermal.maximum
     given_type = maximum if hasattr(maximum, "dtype") else float
+    if needed.reserve_products is not None and needed.thermal.ramps is None:
+        # Only with ramps is a unit's reserve a variable of the dispatch, as the products need.
+        none: Any = dict.fromkeys(("up", "down", "startup", "shutdown"), np.inf)
+        needed = needed.replace(thermal=needed.thermal.replace(ramps=Ramps(**none)))
     return in_full(needed, jnp.result_type(jnp.float32, given_type))
 
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.case import Ramps, Thermal
+from ucjax.model.providers import Holding
 from ucjax.model.rules import Calendar, Rules, failed_periods, switching_rules
 from ucjax.model.tolerances import RAMP_TOLERANCE
 from ucjax.numerics.arrays import following, previous, rounding_error
@@ -40,6 +41,7 @@ class Units(NamedTuple):
     ceiling: Array  # [T, N] most p' plus reserve
     ramps: RampLimits | None
     rules: Rules
+    holding: Holding | None = None  # None without reserve products
 
     @property
     def size(self) -> Array:

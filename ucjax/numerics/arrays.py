@@ -32,6 +32,11 @@ def total(tree: object) -> Array:
     return sum(rest, start=first)
 
 
+def summed(rows: Array) -> Array:
+    """Along a short first axis, unrolled: XLA's CPU back end is slow to reduce one."""
+    return sum(rows[1:], start=rows[0]) if len(rows) else rows.sum(0)
+
+
 def larger(a: Array, b: Array) -> Array:
     """One instruction on a CPU, where `jnp.maximum` takes several to pass on a NaN."""
     return lax.select(a > b, a, b)

@@ -13,6 +13,7 @@ import numpy as np
 from ucjax.model.case import Case
 from ucjax.model.fields import Declaration, map_declared
 from ucjax.model.network.factoring import with_shift_factors
+from ucjax.model.problem import pools_plants
 from ucjax.model.shapes import resized, sizes_of
 
 # Rows whose length is a large power of two compete for the same lines of a CPU's cache: 1,024 units
@@ -89,7 +90,7 @@ def padded(case: Case, lengths: Mapping[str, int] | None = None) -> Case:
 
     The axes in `lengths` get those, and not their rungs.
     """
-    sizes = padded_sizes(sizes_of(case), plants_have_costs=case.renewables.cost is not None)
+    sizes = padded_sizes(sizes_of(case), plants_have_costs=not pools_plants(case))
     sizes |= lengths or {}
 
     def fill_in(value: Any, field: Declaration) -> Any:

@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import normal_pair
 from ucjax.search.surrogate import Surrogate
@@ -37,33 +36,24 @@ class Cuts(NamedTuple):
         return costs, shortfalls[0]
 
 
-def cuts_at(
-    prices: Array, build: Callable[[Array], tuple[Surrogate, Array]], *, by_period: bool = False
-) -> Cuts:
-    """`prices` [K, rows] are those of the other rows. Taken `by_period`, the cuts act as one."""
+def cuts_at(prices: Array, build: Callable[[Array], tuple[Surrogate, Array]]) -> Cuts:
+    """`prices` are [K, rows]; or [K, J, rows], where each period takes the greatest of the J."""
 
     def cut(prices: Array) -> tuple[Offers, Array]:
-        surrogate, constant = build(prices)
-        return offers_of(surrogate), constant
+        if prices.ndim == 1:
+            surrogate, constant = build(prices)
+            return offers_of(surrogate), constant
+        offers, constants = jax.vmap(cut)(prices)
+        return offers._replace(levels=(constants - constants[0]).astype(jnp.float32)), constants[0]
 
     if len(prices) == 1:
         return Cuts(cut(prices[0])[0], jnp.zeros(1, jnp.float32))
     offers, constants = jax.vmap(cut)(prices)
-    constants -= constants[0]
-    if by_period:
-        offers = offers._replace(levels=constants.astype(jnp.float32))
-        return Cuts(offers, jnp.zeros(1, jnp.float32))
-    return Cuts(offers, constants.sum(1).astype(jnp.float32))
-
-
-def is_by_period(problem: Problem) -> bool:
-    """Whether there are other rows, and each belongs to one period."""
-    coupling = problem.coupling
-    return coupling.has_limits and len(coupling.rows.target) == coupling.rows_by_period
+    return Cuts(offers, (constants - constants[0]).sum(1).astype(jnp.float32))
 
 
 def cut_prices(
-    problem: Problem,
+    box: tuple[Array, Array],
     known: Array,
     relaxed: Array,
     price_scale: Array,
@@ -76,7 +66,7 @@ def cut_prices(
     relaxation's where the reference's say nothing: where a row is slack, or its price is the
     penalty's. `draws` are [2, pairs, rows].
     """
-    if not problem.coupling.has_others:
+    if not known.size:
         return known[:1]
     most = settings.most_cut_price * price_scale
     known = known * jnp.minimum(most / jnp.abs(known).max(1, keepdims=True), 1)
@@ -87,6 +77,5 @@ def cut_prices(
         centre = jnp.where(is_telling, better, centre)
     spread = jnp.array(settings.cut_spreads, known.dtype)[:, None] * normal_pair(*draws)[0]
     random = centre * jnp.exp(jnp.concatenate([spread, -spread]))
-    box = (problem.coupling.others(edge) for edge in problem.coupling.rows.price_box())
     prices = jnp.concatenate([known, jnp.zeros_like(known[:1]), random])
     return jnp.clip(jnp.clip(prices, -most, most), *box)

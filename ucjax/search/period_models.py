@@ -17,8 +17,9 @@ from ucjax.model.coupling.rows import Supply
 from ucjax.model.problem import Problem
 from ucjax.model.units import Units
 from ucjax.numerics.arrays import following, previous
+from ucjax.subproblems.holding import Ladders, ladders_of
 from ucjax.subproblems.storage import net_costs
-from ucjax.subproblems.thermal import economic_output, hourly_cost
+from ucjax.subproblems.thermal import economic_output, hourly_cost, output_under, outputs_by_rung
 
 
 class UnitModels(NamedTuple):
@@ -30,18 +31,37 @@ class UnitModels(NamedTuple):
     above: Array  # [T, N] in the reference, or as guessed where a unit is off
     ramp_adder: Array  # [T, N] what a MW is worth to the next period's ramps
     most: Array | None = None  # [T, N] without reserve, where a folded line caps that
+    # With reserve products: what they pay, and [T, N] what plain reserve does.
+    ladders: Ladders | None = None
+    reserve_price: Array | None = None
 
-    def at_price(self, price: Array, cap: Array) -> tuple[Array, Array]:
-        """Output and profit of units that are on, under the cap of a start or a stop."""
-        wanted = economic_output(self.units, price + self.ramp_adder)
+    def at_price(self, price: Array, cap: Array, ceiling: Array) -> tuple[Array, Array]:
+        """Output and profit of units that are on, under the caps of a start or a stop."""
+        if self.ladders is None:
+            wanted = economic_output(self.units, price + self.ramp_adder)
+        else:
+            net = price + self.ramp_adder - self.reserve_price
+            by_rung = outputs_by_rung(self.units, self.ladders, net)
+            wanted = output_under(self.ladders, by_rung, jnp.minimum(self.ceiling, ceiling))
         above = jnp.minimum(jnp.clip(wanted, self.floor, self.ceiling), cap)
         output = self.units.minimum + above
-        return output, price * output - self.net_cost(above, cap)
+        return output, price * output - self.net_cost(above, cap, ceiling)
 
-    def net_cost(self, above: Array, cap: Array) -> Array:
+    def net_cost(self, above: Array, cap: Array, ceiling: Array) -> Array:
         """What the cap itself does to the next period is in that period's cap, and not priced."""
         change = above - jnp.minimum(self.above, cap)
-        return hourly_cost(self.units, above) - self.ramp_adder * change
+        cost = hourly_cost(self.units, above) - self.ramp_adder * change
+        if self.ladders is None:
+            return cost
+        ceiling = jnp.maximum(jnp.minimum(self.ceiling, ceiling), above)
+        return cost - self.reserve_price * (ceiling - above) - self.ladders.gain(above, ceiling)
+
+    def holding_at(self, extra: Supply) -> "UnitModels":
+        """The same units, where reserves earn these local prices."""
+        assert self.units.holding is not None
+        assert extra.held is not None
+        ladders = ladders_of(self.units.holding, extra.held, extra.reserve)
+        return self._replace(ladders=ladders, reserve_price=extra.reserve)
 
     def limits(self, cap: Array, ceiling: Array) -> tuple[Array, Array, Array]:
         """Least output, most output, and most output plus reserve."""
@@ -55,7 +75,13 @@ class UnitModels(NamedTuple):
         """The prices between which output moves."""
         units = self.units
         dearest = (units.marginal + 2 * units.quadratic * units.width).max(0)
-        return units.marginal[0] - self.ramp_adder, dearest - self.ramp_adder
+        cheapest = units.marginal[0]
+        if self.ladders is not None:
+            up, down = (
+                jnp.where(x.most > 0, x.price, 0).max(0, initial=0) for x in self.ladders[:2]
+            )
+            cheapest, dearest = cheapest - down, dearest + self.reserve_price + up
+        return cheapest - self.ramp_adder, dearest - self.ramp_adder
 
 
 class FleetModels(NamedTuple):
@@ -95,14 +121,18 @@ def unit_models(
     return UnitModels(units, jnp.clip(floor, units.floor, ceiling), ceiling, above, adder, most)
 
 
+def fleet_leeway(problem: Problem, reference: Dispatch, reach: Array) -> Array:
+    whole_range = problem.storage.charge_maximum + problem.storage.discharge_maximum
+    return jnp.where(reference.is_valid, reach, 0) * whole_range
+
+
 def fleet_models(problem: Problem, reference: Dispatch, reach: Array, extra: Supply) -> FleetModels:
     """`reach` is the share of its whole range by which a fleet may leave the reference.
 
     `extra` is what a MW earns beside the price of energy.
     """
     storage, (charge, discharge) = problem.storage, reference.x.flows
-    flow, whole_range = discharge - charge, storage.charge_maximum + storage.discharge_maximum
-    leeway = jnp.where(reference.is_valid, reach, 0) * whole_range
+    flow, leeway = discharge - charge, fleet_leeway(problem, reference, reach)
     stored_price = jnp.where(reference.is_valid, reference.prices.stored, 0)
     per_charge, per_discharge = net_costs(storage, extra, stored_price)
     return FleetModels(

@@ -18,9 +18,15 @@ class Anchors(NamedTuple):
 
 
 def trial_prices(
-    curve_at: Callable[[Array], tuple[Array, ...]], anchors: Anchors, unit_size: Array, count: int
+    curve_at: Callable[[Array], tuple[Array, ...]],
+    anchors: Anchors,
+    unit_size: Array,
+    count: int,
+    near: Array | None = None,
 ) -> tuple[Array, tuple[Array, ...]]:
     """Refine the anchors by the chord rule, most finely near the two inner ones.
+
+    Where a supply [T] is given that they should be `near`, that takes the place of those two.
 
     `curve_at` maps prices [T] to supply, profit and any further series. Returns the rising prices
     [count, T], and those further series at them.
@@ -37,7 +43,8 @@ def trial_prices(
         chord = jnp.clip(chord, price[:-1], price[1:])
         # How far the cost curve may lie above the two tangents.
         error = (chord - price[:-1]) * (price[1:] - chord) * extra / jnp.where(rise > 0, rise, 1)
-        distance = jnp.maximum(anchor_supply[1] - supply[1:], supply[:-1] - anchor_supply[2])
+        low, high = (anchor_supply[1], anchor_supply[2]) if near is None else (near, near)
+        distance = jnp.maximum(low - supply[1:], supply[:-1] - high)
         worst = lax.argmax(error / (unit_size + jnp.maximum(distance, 0)) ** 2, 0, jnp.int32)
 
         is_anchor = number < len(anchors)

@@ -12,9 +12,10 @@ from ucjax.model.problem import Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.draws import uniform_draws
 from ucjax.search import inheritance, neighbours, nests, surrogate
-from ucjax.search.cuts import Cuts, cut_prices, cuts_at, is_by_period
-from ucjax.search.limit_cuts import limit_cut_prices
+from ucjax.search.cut_rows import cut_part, has_period_cuts, of_the_horizon
+from ucjax.search.cuts import Cuts, cut_prices, cuts_at
 from ucjax.search.memory import Memory, is_tried
+from ucjax.search.period_cuts import period_cut_prices
 
 FREEDOM_DRAWS = 3
 
@@ -32,7 +33,7 @@ def propose(
 ) -> tuple[Array, Array]:
     """A commitment [T, N] near the reference, and the modes [T, F] that it keeps from there.
 
-    `recent_prices` [..., rows] are the other rows'. `tried` is None on a large case. All prices
+    `recent_prices` [..., rows] are for `cut_rows.py`. `tried` is None on a large case. All prices
     must be for the limits that the problem monitors.
     """
     units = reference.on.shape[1]
@@ -101,15 +102,37 @@ def cuts_about(
         fleet_reach=reach**2,  # most gains from a fleet are small shifts
     )
 
-    known = jnp.concatenate([coupling.others(reference.prices.rows)[None], recent_prices])
-    relaxed = coupling.others(ascent.prices.rows).astype(known.dtype)
-    choose_prices = limit_cut_prices if is_by_period(problem) else cut_prices
-    prices = choose_prices(problem, known, relaxed, price_scale, for_cuts, settings)
+    known = jnp.concatenate([cut_part(coupling, reference.prices.rows)[None], recent_prices])
+    relaxed = cut_part(coupling, ascent.prices.rows).astype(known.dtype)
+    prices = _prices_of_cuts(problem, known, relaxed, price_scale, for_cuts, settings)
     problem = _exaggerated(problem, reference, is_stuck * reach * settings.most_exaggeration)
     build = partial(
         surrogate.build, problem, reference, freedom, price_scale=price_scale, settings=settings
     )
-    return cuts_at(prices, build, by_period=is_by_period(problem))
+    return cuts_at(prices, build)
+
+
+def _prices_of_cuts(
+    problem: Problem,
+    known: Array,
+    relaxed: Array,
+    price_scale: Array,
+    draws: Array,
+    settings: SearchSettings,
+) -> Array:
+    """As `cuts_at` takes them. Each price of the budgets has all the periods' cuts."""
+    coupling, whole = problem.coupling, of_the_horizon(problem.coupling)
+    least, most = (cut_part(coupling, edge) for edge in coupling.rows.price_box())
+    if not has_period_cuts(coupling):
+        return cut_prices((least, most), known, relaxed, price_scale, draws, settings)
+    prices = period_cut_prices(problem, known, relaxed, price_scale, draws, settings)[None]
+    if whole.start == whole.stop:
+        return prices
+    own = (known[: 1 + settings.recent_budget_cuts, whole], relaxed[whole])
+    budgets = cut_prices(
+        (least[whole], most[whole]), *own, price_scale, draws[..., whole], settings
+    )
+    return jnp.repeat(prices, len(budgets), axis=0).at[..., whole].set(budgets[:, None])
 
 
 def cell_weights(ascent: Ascent, on: Array, settings: SearchSettings) -> Array:

@@ -18,9 +18,9 @@ from ucjax.model.settings import Settings
 from ucjax.numerics.arrays import choose
 from ucjax.numerics.loops import computed_once
 from ucjax.search import memory
-from ucjax.search.cuts import is_by_period
-from ucjax.search.limit_cuts import with_newest
+from ucjax.search.cut_rows import cut_part, has_period_cuts
 from ucjax.search.memory import Memory
+from ucjax.search.period_cuts import with_newest
 from ucjax.subproblems.unit_dp import nearest_schedule
 
 LEAST_PROGRESS = 1e-4  # relative, that keeps an excursion going
@@ -66,7 +66,7 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
     dived = ascent.commitment
     first = dived if given is None else nearest_schedule(problem.units.rules, given)
     blank, zero = unsolved(problem, dived, ascent.watch), jnp.int32(0)
-    no_prices = problem.coupling.others(blank.prices.rows)
+    no_prices = cut_part(problem.coupling, blank.prices.rows)
     return Search(
         best=blank,
         reference=blank,
@@ -190,12 +190,12 @@ def having_seen(
     settings: Settings,
 ) -> Array:
     """The `recent` prices, which are for `watch`, with one more dispatch's and for its next."""
-    newest = problem.coupling.others(judged.prices.rows)
+    newest = cut_part(problem.coupling, judged.prices.rows)
     if watch is not None and (security := judged.security) is not None:
         latest = security.next.monitored
         recent = _for_limits(problem, recent, watch.monitored, latest)
         newest = _for_limits(problem, newest, security.held.monitored, latest)
-    if is_by_period(problem):
+    if has_period_cuts(problem.coupling):
         return with_newest(problem, recent, newest, price_scale, settings.search)
     return jnp.concatenate([newest[None], recent[:-1]])
 

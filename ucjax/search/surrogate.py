@@ -20,9 +20,17 @@ from ucjax.model.problem import Plants, Problem
 from ucjax.model.settings import SearchSettings
 from ucjax.numerics.arrays import BARRED, cast, larger
 from ucjax.search.clearing import Market, Offer, clear
+from ucjax.search.cut_rows import as_row_prices, cut_part
 from ucjax.search.network_models import network_models
-from ucjax.search.period_models import FleetModels, UnitModels, fleet_models, unit_models
+from ucjax.search.period_models import (
+    FleetModels,
+    UnitModels,
+    fleet_leeway,
+    fleet_models,
+    unit_models,
+)
 from ucjax.search.price_grid import Anchors, trial_prices
+from ucjax.search.product_models import least_needs, with_backing
 from ucjax.subproblems.plants import best_output, best_slack
 from ucjax.subproblems.thermal import run_envelope
 
@@ -63,20 +71,29 @@ def build(
 ) -> tuple[Surrogate, Array]:
     """The surrogate in float32, and the constant [T] that its costs leave out.
 
-    `other_prices` are those of the coupling rows beyond balance and reserve.
+    `other_prices` are those of `cut_rows.py`.
     """
     coupling, chosen = problem.coupling, freedom.units
     system = coupling.system(reference.prices.rows)
-    row_prices = coupling.joined(jnp.zeros_like(system), other_prices)
+    row_prices = as_row_prices(coupling, other_prices)
     extra = problem.local_prices(row_prices)
     most_adder = settings.most_ramp_adder * price_scale
     units = unit_models(problem, reference, freedom.ramp_stretch, most_adder)
+    reserves, left_out, footroom = problem.reserves, jnp.zeros_like(problem.load), None
+    if coupling.has_products:
+        units, (reserves, footroom) = units.holding_at(extra), least_needs(problem)
+        if units.ladders is not None and units.ladders.offline_value is not None:
+            left_out -= units.ladders.offline_value.sum(1)
+    if problem.backing is not None:
+        reach = fleet_leeway(problem, reference, freedom.fleet_reach)
+        extra, of_backing = with_backing(problem, reference, extra, reach)
+        left_out += of_backing
     fleets = fleet_models(problem, reference, freedom.fleet_reach, extra)
     plants = problem.plants
     if coupling.has_others:
         units = units._replace(units=problem.units.earning(extra.power))
         plants = plants._replace(cost=plants.cost - extra.plants)
-        system = system.at[0].add(_shift_in_energy_price(problem, reference, units, other_prices))
+        system = system.at[0].add(_shift_in_energy_price(problem, reference, units, row_prices))
 
     cap, ceiling = run_envelope(problem.units, reference.on)
     is_chosen = (jnp.arange(reference.on.shape[1]) == chosen[:, None]).any(0)
@@ -85,16 +102,17 @@ def build(
     anchors = _anchors(
         units, may_run, fleets, plants.cost[:, : problem.renewables.cost.shape[1]], system
     )
-    left_out: Array | float = 0.0
     if problem.network is None:
         plants, plant_output = _with_cheap_slack(problem, reference, plants, anchors)
     else:
-        plants, plant_output, left_out = network_models(problem, reference, plants, anchors)
+        plants, plant_output, of_links = network_models(problem, reference, plants, anchors)
+        left_out += of_links
+    caps = [jnp.where(is_chosen, problem.units.span, x) for x in (cap, ceiling)]
 
     def curve_at(price: Array) -> tuple[Array, Array, Array, Array]:
         """Supply and profit of all that may run; then the profits that the surrogate keeps."""
         price = price[:, None]
-        output, profit = units.at_price(price, jnp.where(is_chosen, problem.units.span, cap))
+        output, profit = units.at_price(price, *caps)
         flow, fleet_profit = fleets.at_price(price)
         plant_power, plant_cost = best_output(plants, price)
         others_profit = fleet_profit.sum(1) - plant_cost.sum(1)
@@ -104,8 +122,10 @@ def build(
 
     free_size = (problem.units.size * problem.units.rules.can_run)[chosen]
     unit_size = free_size.sum() / jnp.maximum(jnp.sign(free_size).sum(), 1) + TINY
+    # Prices of reserves can move that of energy far from any anchor.
+    near = problem.load if coupling.has_products else None
     grid, (settled_profit, others_profit) = trial_prices(
-        curve_at, anchors, unit_size, settings.trial_prices
+        curve_at, anchors, unit_size, settings.trial_prices, near
     )
 
     def about(output: Array, profit: Array, *limits: Array) -> tuple[Offer, Array]:
@@ -121,11 +141,12 @@ def build(
     others_output = plant_output + fleets.flow.sum(1)
     least = plants.minimum.sum(1) + fleets.lowest.sum(1)
     most = plants.maximum.sum(1) + fleets.highest.sum(1)
+    least = least if footroom is None else least + footroom
     others, others_level = about(others_output, others_profit, least, most, most)
     surrogate = Surrogate(
         prices=grid[..., None],
         load=(problem.load - settled_output - others_output)[:, None],
-        reserves=problem.reserves[:, None],
+        reserves=reserves[:, None],
         energy_price=anchors.energy[:, None],
         settled=settled,
         others=others,
@@ -134,7 +155,7 @@ def build(
         shortfall_prices=_shortfall_prices(problem, anchors.energy),
     )
     on_rows = row_prices * coupling.rows.target + best_slack(coupling.rows, row_prices)[1].sum(0)
-    on_others = coupling.joined(jnp.zeros_like(system), coupling.others(on_rows))
+    on_others = as_row_prices(coupling, cut_part(coupling, on_rows))
     constant = coupling.by_period(on_others) + left_out - settled_level - others_level
     return cast(surrogate, jnp.float32), constant
 
@@ -159,12 +180,11 @@ def period_costs(
 
 
 def _shift_in_energy_price(
-    problem: Problem, reference: Dispatch, units: UnitModels, other_prices: Array
+    problem: Problem, reference: Dispatch, units: UnitModels, row_prices: Array
 ) -> Array:
     """[T] roughly, at these prices of the other rows: it follows the marginal units."""
     coupling, prices = problem.coupling, reference.prices.rows
-    no_system = jnp.zeros_like(coupling.system(prices))
-    change = coupling.joined(no_system, other_prices - coupling.others(prices))
+    change = row_prices - as_row_prices(coupling, cut_part(coupling, prices))
     inside = jnp.minimum(units.above, units.units.span - units.above)
     weight = reference.on * (jnp.maximum(inside, 0) + TINY)
     return -(weight * problem.local_prices(change).power).sum(1) / (weight.sum(1) + TINY**2)
@@ -205,6 +225,8 @@ def _with_cheap_slack(
 
 def _shortfall_prices(problem: Problem, energy_price: Array) -> Array:
     unserved, surplus, no_reserve = problem.coupling.shortfall_prices(if_hard=BARRED)
+    if problem.coupling.has_products:  # only hard requirements are left to `clear`
+        no_reserve = jnp.full_like(no_reserve, BARRED)
     if (network := problem.network) is not None:
         unserved, surplus = (
             hard if relief is None else relief.price

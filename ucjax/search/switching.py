@@ -13,7 +13,7 @@ from ucjax.numerics.loops import computed_once
 from ucjax.search.clearing import Offer
 from ucjax.search.surrogate import Surrogate, period_costs
 from ucjax.subproblems.thermal import caps_by_position, run_envelope
-from ucjax.subproblems.unit_dp import ByPosition
+from ucjax.subproblems.unit_dp import ByPosition, at_position
 
 LEAST_HELD_BACK = 1e-6  # MW
 TIE_BREAK = 1e-5  # relative, or identical units would all move at once
@@ -36,8 +36,9 @@ class Offers(NamedTuple):
     """A surrogate, with what does not depend on the commitment worked out once."""
 
     surrogate: Surrogate
-    output: Array  # [G, T, U] of each free unit, with no start or stop near
-    running: Offer  # likewise
+    # [G, T, U] of each free unit, with no start or stop near; [G, 4, T, U] with reserve products
+    output: Array
+    running: Offer  # with no start or stop near
     rows: Array  # [T, G + 3, U] the same offer as one array
     by_position: Offer | None  # on a new axis before T: off, then `ByPosition`. None without ramps
     # [K, T] where each period's cost is the greatest of K cuts: the constants that they leave out.
@@ -65,13 +66,15 @@ def offers_of(surrogate: Surrogate) -> Offers:
     caps, ceilings = (jnp.stack(x) for x in caps_by_position(free.units))
     if free.units.ramps is None:
         caps, ceilings = caps[:1], ceilings[:1]
-    output, profit = free.at_price(surrogate.prices[:, None], caps)
+    output, profit = free.at_price(surrogate.prices[:, None], caps, ceilings)
     on = Offer(profit, *free.limits(caps, ceilings))
     running, by_position = jax.tree.map(lambda x: x[..., 0, :, :], on), None
     if free.units.ramps is not None:
         by_position = jax.tree.map(lambda x: jnp.concatenate([0 * x[..., :1, :, :], x], -3), on)
     rows = jnp.concatenate([running.profit, jnp.stack(running[1:])]).swapaxes(0, 1)
-    return Offers(surrogate, output[:, 0], running, rows, by_position)
+    return Offers(
+        surrogate, output[:, 0] if free.ladders is None else output, running, rows, by_position
+    )
 
 
 def estimate(offers: Offers, on: Array, penalty: Array) -> tuple[Array, Array]:
@@ -162,8 +165,20 @@ def _committed_offers(offers: Offers, on: Array) -> tuple[Offer, Offer | None]:
         return Offer(sums[:-3, :, None], *sums[-3:, :, None]), None
     cap, ceiling = run_envelope(free.units, on)
     top = free.units.minimum + cap
-    capped = prices * top - free.net_cost(cap, cap)
-    uncapped = offers.running.profit + free.ramp_adder * jnp.maximum(free.above - cap, 0)
-    own = Offer(jnp.where(offers.output > top, capped, uncapped), *free.limits(cap, ceiling))
+    capped = prices * top - free.net_cost(cap, cap, ceiling)
+    output, profit, above = offers.output, offers.running.profit, free.above
+    if free.ladders is not None and offers.by_position is not None:
+        # A start or a stop caps what can be held, even where it leaves the output alone.
+        tables = (
+            output.swapaxes(0, 1),
+            offers.by_position.profit.swapaxes(0, 1)[1:],
+            caps_by_position(free.units)[0],
+        )
+        output, profit, own_cap = (
+            at_position(on, free.units.rules.on_t0, ByPosition(*x)) for x in tables
+        )
+        above = jnp.minimum(above, own_cap)
+    uncapped = profit + free.ramp_adder * jnp.maximum(above - cap, 0)
+    own = Offer(jnp.where(output > top, capped, uncapped), *free.limits(cap, ceiling))
     own = jax.tree.map(lambda x: jnp.where(on, x, 0), own)
     return Offer(*(x.sum(-1, keepdims=True) for x in own)), own

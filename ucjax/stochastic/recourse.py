@@ -20,6 +20,7 @@ from ucjax.model.solution import Recourse, schedule_fields
 from ucjax.numerics.arrays import choose
 from ucjax.numerics.draws import key_of, uniform_draws
 from ucjax.search import inheritance
+from ucjax.search.cut_rows import cut_part
 from ucjax.search.rounds import having_seen
 from ucjax.stochastic.relaxation import Relaxation
 from ucjax.stochastic.study import Future, Study, commitment_in, setting_of
@@ -52,7 +53,7 @@ class Task(NamedTuple):
 
 def unstarted(problem: Problem, ascent: Ascent, settings: Settings) -> tuple[Dispatch, Seen]:
     blank = packed(unsolved(problem, ascent.commitment, ascent.watch))
-    no_prices = problem.coupling.others(blank.prices.rows)
+    no_prices = cut_part(problem.coupling, blank.prices.rows)
     return blank, Seen(jnp.tile(no_prices, (settings.search.recent_cuts, 1)), ascent.watch)
 
 

@@ -58,6 +58,10 @@ def solve_smooth(
             "solve_smooth cannot take a case with buses; load it with ignore_network=True, or "
             "differentiate ucjax.solve"
         )
+    if case.reserve_products is not None:
+        raise InputError(
+            "solve_smooth cannot take a case with reserve_products; differentiate ucjax.solve"
+        )
     numbers, shape = checked(case)
     dtype = numbers.demand.dtype
     # Not padded: every soft choice adds to the value, so an idle unit or segment would show.

@@ -3,6 +3,7 @@
 `above` is the power above the unit's minimum, p' in docs/formulation.md.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -11,8 +12,9 @@ from jax import Array
 
 from ucjax.model.coupling.rows import Supply
 from ucjax.model.units import Units
-from ucjax.numerics.arrays import choose, following, previous
+from ucjax.numerics.arrays import choose, following, largest_by_halves, previous, summed
 from ucjax.numerics.loops import computed_once, tight_scan
+from ucjax.subproblems.holding import Ladder, Ladders, ladders_of
 from ucjax.subproblems.unit_dp import ByPosition
 
 RampPrices = tuple[Array, Array] | None
@@ -24,7 +26,9 @@ class PricedPeriods(NamedTuple):
 
     net_cost: ByPosition
     above: ByPosition
-    reserve: ByPosition
+    reserve: ByPosition  # with reserve products, all of the headroom
+    ladders: Ladders | None = None
+    offers_reserve: Array | None = None  # [T, N] whether plain reserve takes what those leave
 
 
 @jax.jit  # traced once, for all its callers
@@ -47,6 +51,31 @@ def economic_output(units: Units, price: Array) -> Array:
         share = jnp.where(excess >= rise, 1, jnp.maximum(excess, 0) / jnp.where(rise > 0, rise, 1))
         above = above + share * width
     return above
+
+
+def outputs_by_rung(units: Units, ladders: Ladders, price: Array) -> Array:
+    """[1 + ups, ...] the p' that pays at `price`, if each MW displaces none or one up product.
+
+    A MW earns at least a down product's price, for as long as that product is not full (R4).
+    """
+    up, down = (
+        Ladder(*(jnp.expand_dims(x, range(1, price.ndim - 1)) for x in ladder))
+        for ladder in (ladders.up, ladders.down)
+    )
+    net = jnp.concatenate([price[None], price - up.price])
+    outputs = economic_output(units, net)
+    if len(down.price):
+        full = (ladders.least + down.ahead + down.most)[:, None]
+        backing = jnp.minimum(economic_output(units, net + down.price[:, None]), full)
+        outputs = jnp.maximum(outputs, largest_by_halves(backing))
+    stored: Array = computed_once(outputs)
+    return stored
+
+
+def output_under(ladders: Ladders, by_rung: Array, ceiling: Array) -> Array:
+    """The best p'. Output displaces the up products one by one, from the worst paid."""
+    kept = [summed(ladders.up.most), *ladders.up.ahead]
+    return reduce(jnp.maximum, map(lambda x, y: jnp.minimum(x, ceiling - y), by_rung, kept))
 
 
 def caps_by_position(units: Units) -> tuple[ByPosition, ByPosition]:
@@ -103,6 +132,14 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
     offers_reserve = reserve_price >= 0
     reserve_price = jnp.where(offers_reserve, reserve_price, 0)
     above_price = above_price - reserve_price
+    if units.holding is not None:
+        assert earned.held is not None
+        assert ramp_prices is not None
+        ladders = ladders_of(units.holding, earned.held, ramp_prices[0] + reserve_price)
+        prices = (earned.power, above_price, reserve_price)
+        return PricedPeriods(
+            *_while_holding(units, ladders, prices, allowances), ladders, offers_reserve
+        )
     wanted = jnp.maximum(economic_output(units, above_price), units.floor)
     count = 1 if units.ramps is None else 4  # without ramps all positions are alike
     caps, ceilings = (x[:count] for x in caps_by_position(units))
@@ -116,6 +153,20 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
 
     choices = list(map(best, _capped(units, wanted, caps), ceilings, allowances)) * (4 // count)
     return PricedPeriods(*(ByPosition(*values) for values in zip(*choices, strict=True)))
+
+
+def _while_holding(
+    units: Units, ladders: Ladders, prices: tuple[Array, Array, Array], allowances: ByPosition
+) -> tuple[ByPosition, ByPosition, ByPosition]:
+    """Net cost, p' and headroom. `prices` are on the minimum output, on p' and on the ceiling."""
+    on_minimum, on_above, on_ceiling = prices
+    cap, ceiling = (jnp.stack(x) for x in caps_by_position(units))
+    wanted = output_under(ladders, outputs_by_rung(units, ladders, on_above), ceiling)
+    above = computed_once(jnp.minimum(jnp.maximum(wanted, units.floor), cap))
+    revenue = on_minimum * units.minimum + on_above * above + on_ceiling * ceiling
+    cost = hourly_cost(units, above) - revenue - ladders.gain(above, ceiling)
+    net_costs = (x - allowance for x, allowance in zip(cost, allowances, strict=True))
+    return ByPosition(*net_costs), ByPosition(*above), ByPosition(*(ceiling - above))
 
 
 def _capped(units: Units, wanted: Array, caps: tuple[Array, ...]) -> list[tuple[Array, Array]]:

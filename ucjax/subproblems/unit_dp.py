@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.rules import Rules, scaled_cost
+from ucjax.model.rules import Rules, of_tier, scaled_cost
 from ucjax.numerics.arrays import BARRED, following, previous, rounding_error, smallest_by_halves
 from ucjax.numerics.loops import tight_scan
 
@@ -87,8 +87,10 @@ def switching_costs(rules: Rules, on: Array) -> Array:
 
     def step(held: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
         # `held` is 0 until the unit first switches.
-        is_on, switches, first_start, stop, is_forced, weight = inputs
+        is_on, switches, first_start, stop, is_forced, weight, by_tier = inputs
         restart = scaled_cost(_row_of_each(rules.restart_cost, held), weight)
+        if rules.surcharges is not None:
+            restart += of_tier(by_tier, _row_of_each(rules.surcharges.tier, held))
         start = jnp.where(held == 0, first_start, restart)
         too_short = (held > 0) & (held < rules.up_minimum)
         stop = jnp.where(too_short if is_forced is None else too_short & ~is_forced, BARRED, stop)
@@ -102,6 +104,7 @@ def switching_costs(rules: Rules, on: Array) -> Array:
         rules.stop_cost,
         None if rules.is_cut is None else previous(rules.is_cut, False),
         rules.restart_weight,
+        _surcharges_by_period(rules),
     )
     costs = tight_scan(step, jnp.zeros_like(rules.up_minimum), inputs)[1]
     period = jnp.arange(len(on), dtype=jnp.int32)[:, None]
@@ -113,6 +116,10 @@ def switching_costs(rules: Rules, on: Array) -> Array:
     return jnp.where(
         jnp.where(on, too_long | too_high, calendar.last_duty == period), BARRED, costs
     )
+
+
+def _surcharges_by_period(rules: Rules) -> Array | None:
+    return None if rules.surcharges is None else rules.surcharges.by_tier.swapaxes(0, 1)
 
 
 def _endings(rules: Rules, tables: _Tables) -> tuple[Array, Array]:
@@ -128,6 +135,7 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
     barred = jnp.full_like(costs.middle, BARRED)
     # A window of this table lines each earlier end up with the cost of restarting after it.
     restart = jnp.concatenate([rules.restart_cost[::-1], barred])
+    tiers = rules.surcharges and jnp.pad(rules.surcharges.tier[::-1], ((0, periods), (0, 0)))
     period = jnp.arange(periods, dtype=jnp.int32)
     is_final = (period == periods - 1)[:, None]
     lesser = partial(_lesser, temperature=temperature)
@@ -135,9 +143,12 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
     def step(carry: tuple[Any, ...], inputs: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
         # open_runs[t + 1] is the cost of starting in (or by) t, less the running costs before it.
         ends, open_runs, best_open, running = carry
-        t, latest_start, first_start, middle, first, last, only, dates, weight = inputs
+        t, latest_start, first_start, middle, first, last, only, dates, weight, by_tier = inputs
         window = lax.dynamic_slice_in_dim(restart, periods - t, periods)
-        restarts = ends + scaled_cost(window, weight)
+        window = scaled_cost(window, weight)
+        if tiers is not None:
+            window += of_tier(by_tier, lax.dynamic_slice_in_dim(tiers, periods - t, periods))
+        restarts = ends + window
         if calendar is not None:
             restarts = jnp.where(_row_numbers(ends) >= dates[0], restarts, BARRED)
         start = lesser(least_row(restarts, temperature), first_start)
@@ -177,6 +188,7 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
         jnp.where(too_short, BARRED, costs.only + stop),
         dates,
         rules.restart_weight,
+        _surcharges_by_period(rules),
     )
     open_runs = jnp.broadcast_to(initial_run, (periods + 1, units))
     carry = (barred, open_runs, None if calendar else initial_run, jnp.zeros_like(initial_run))
@@ -217,6 +229,12 @@ def _walk_back(rules: Rules, tables: _Tables, cost: Array) -> Array:
             restart = scaled_cost(restart, weight)
             # The product may have been fused into the forward sum, and so rounded otherwise.
             restart -= rounding_error(jnp.abs(restart) + jnp.abs(target))
+        if (surcharges := rules.surcharges) is not None:
+            by_tier = jnp.stack(
+                [_row_of_each(x, jnp.minimum(next_start, periods - 1)) for x in surcharges.by_tier]
+            )
+            restart += of_tier(by_tier, _row_of_each(surcharges.tier, next_start - t - 1))
+            restart -= rounding_error(jnp.abs(restart) + jnp.abs(target))  # likewise
         ends = ~in_run & (row.end + jnp.where(next_start < periods, restart, 0) <= target)
         on = in_run | ends
         start_by = jnp.where(ends, row.start_by, start_by)

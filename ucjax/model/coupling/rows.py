@@ -12,7 +12,9 @@ from typing import NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 SHORTFALL, SURPLUS = 0, 1  # the first axis of a slack
 
@@ -25,6 +27,7 @@ class Supply(NamedTuple):
     plants: Array  # [T, P]
     charge: Array  # [T, F]
     discharge: Array  # [T, F]
+    held: Array | None = None  # [T, Q] of each reserve product, by all assets together
 
 
 class Rows(NamedTuple):
@@ -80,9 +83,9 @@ class Coupling:
     """All families of a problem.
 
     Balance and reserve come first. They are the *system* rows: one of each in every period, whose
-    structure the dispatch and the search use for speed. A network's limits come next, period by
-    period, and those two know them as well. Any further rows need no code there. All but the system
-    rows are the *other* rows.
+    structure the dispatch and the search use for speed. A network's limits and the reserve
+    products come next, period by period, and those two know them as well. Any further rows need no
+    code there. All but the system rows are the *other* rows.
     """
 
     rows: Rows
@@ -109,9 +112,13 @@ class Coupling:
         return "limits" in self.names
 
     @property
+    def has_products(self) -> bool:
+        return "products" in self.names
+
+    @property
     def rows_by_period(self) -> int:
         """The count of the first rows, each of which belongs to one period."""
-        return sum(self.sizes[: 2 + self.has_limits])
+        return sum(self.sizes[: 2 + self.has_limits + self.has_products])
 
     def parts(self) -> dict[str, tuple[Family, Rows]]:
         """The inverse of `of`."""
@@ -156,7 +163,15 @@ class Coupling:
 
     def with_limits(self, values: Array, limits: Array) -> Array:
         """Values [M], with those entries replaced."""
-        return values.at[2 * self.periods : self.rows_by_period].set(limits.ravel())
+        return values.at[2 * self.periods : 2 * self.periods + limits.size].set(limits.ravel())
+
+    def products(self, values: Array) -> Array:
+        """[..., T, Q] the entries of the reserve products."""
+        return self.part("products", values).reshape(*values.shape[:-1], self.periods, -1)
+
+    def is_of(self, *names: str) -> NDArray[np.bool_]:
+        """[M] which rows belong to these families."""
+        return np.repeat([name in names for name in self.names], self.sizes)
 
     def shortfall_prices(self, if_hard: Array | float) -> tuple[Array, Array, Array]:
         """Each [T]: of unserved load, of surplus and of missing reserve."""
@@ -177,4 +192,6 @@ class Coupling:
         own = self.system(values).sum(0)
         if self.has_limits:
             own += self.limits(values).sum(1)
+        if self.has_products:
+            own += self.products(values).sum(1)
         return own + values[self.rows_by_period :].sum() / self.periods

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Rows, Supply
 
 RESERVE_PENALTY = 0.5  # going without reserve is better than shedding load to make room for it
+IDLE_SLACK = 1e-3  # of the peak load
 
 
 class Balance(NamedTuple):
@@ -43,10 +44,16 @@ def balance_rows(case: Case, most: Supply) -> tuple[Balance, Rows]:
     return Balance(), rows
 
 
+def slack_if_none(required: Array, load: Array) -> Array:
+    """A requirement of 0 has no price, even where other products take all the headroom."""
+    return jnp.where(required == 0, -IDLE_SLACK * lax.stop_gradient(jnp.abs(load).max()), required)
+
+
 def reserve_rows(case: Case) -> tuple[Reserve, Rows]:
     required = jnp.broadcast_to(case.reserves, case.demand.shape)
     # Spare reserve is free. None is ever needed, since a unit may offer less than its headroom.
-    rows = Rows.hard(required, penalty=RESERVE_PENALTY).allowing(SURPLUS, 0, 0, is_unlimited=True)
+    target = required if case.reserve_products is None else slack_if_none(required, case.demand)
+    rows = Rows.hard(target, penalty=RESERVE_PENALTY).allowing(SURPLUS, 0, 0, is_unlimited=True)
     if (price := case.shortfall_prices.reserve) is not None:
         rows = rows.allowing(SHORTFALL, required, price, is_unlimited=True)
     return Reserve(), rows

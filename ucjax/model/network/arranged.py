@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -52,7 +53,8 @@ class Network(NamedTuple):
     link_efficiency: Array  # [X]
     unserved: Relief | None
     surplus: Relief | None
-    overload_price: Array | None  # [T]
+    # [T]; or [T, L + I] if some lines or interfaces have their own, with infinity for a hard limit
+    overload_price: Array | None
     most_power: Array  # [] MW, more than all assets and loads together
     fold: Fold | None
     relieved: Array | None = None  # [Q] the only buses with relief; None for all
@@ -83,6 +85,12 @@ class Network(NamedTuple):
         buses = len(self.centre if self.relieved is None else self.relieved)
         return self.links.stop + len(self.reliefs) * buses
 
+    def overload_price_of(self, elements: Array) -> Array:
+        """[T, G] of these elements, or [T, 1] if it is the same for all."""
+        price = self.overload_price
+        assert price is not None
+        return price[:, None] if price.ndim == 1 else price[:, elements.clip(0, price.shape[1] - 1)]
+
     def at_relieved(self, by_bus: Array) -> Array:
         return by_bus if self.relieved is None else by_bus[..., self.relieved]
 
@@ -90,7 +98,7 @@ class Network(NamedTuple):
         unserved, surplus = (
             x and x._replace(price=0 * x.price) for x in (self.unserved, self.surplus)
         )
-        overload = None if self.overload_price is None else 0 * self.overload_price
+        overload = jax.tree.map(lambda x: jnp.where(jnp.isinf(x), x, 0), self.overload_price)
         return self._replace(unserved=unserved, surplus=surplus, overload_price=overload)
 
     def relief_in(self, plants: Array) -> tuple[Array, Array]:
@@ -145,7 +153,9 @@ def arrange_network(case: Case, most: Supply) -> Network:
     load = demand_at(buses, case.demand).T * (1 + case.loss_fraction)
     size = lax.stop_gradient(jnp.abs(load).sum(0))
     size = jnp.where(size.any(), size, jnp.arange(len(size)) == 0)
-    most_power = lax.stop_gradient(1 + total([jnp.abs(x).max(0) for x in (*most, load)]))
+    most_power = lax.stop_gradient(
+        1 + total([jnp.abs(x).max(0) for x in jax.tree.leaves((most, load))])
+    )
     prices = case.shortfall_prices
     return Network(
         factors=factors,
@@ -162,7 +172,7 @@ def arrange_network(case: Case, most: Supply) -> Network:
         surplus=None
         if prices.surplus is None
         else Relief(prices.surplus, spillable(factors, load, most_power)),
-        overload_price=prices.overload,
+        overload_price=_overload_price(case),
         most_power=most_power,
         fold=None,
     )
@@ -179,6 +189,17 @@ def spillable(factors: ShiftFactors, load: Array, most_power: Array) -> Array:
 def _numbers(bus: Array | None) -> Array:
     assert bus is not None
     return lax.stop_gradient(bus).astype(jnp.int32)
+
+
+def _overload_price(case: Case) -> Array | None:
+    lines, interfaces, common = case.lines, case.interfaces, case.shortfall_prices.overload
+    assert lines is not None
+    assert interfaces is not None
+    parts = ((lines.overload_price, lines.limit), (interfaces.overload_price, interfaces.maximum))
+    if all(price is None for price, _ in parts):
+        return common
+    own = jnp.concatenate([jnp.full_like(like, jnp.inf) if x is None else x for x, like in parts]).T
+    return own if common is None else jnp.where(jnp.isinf(own), common[:, None], own)
 
 
 def _limits(case: Case, factors: ShiftFactors) -> Array:

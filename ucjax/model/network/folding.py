@@ -14,8 +14,13 @@ from ucjax.numerics.arrays import product
 
 
 def folded(network: Network, units: Units, most: Supply) -> tuple[Network, Units]:
-    """The network without those limits, and the units with them. `most` is each asset's size."""
+    """The network without those limits, and the units with them. `most` is each asset's size.
+
+    Nothing is folded where lines have overload prices of their own.
+    """
     if network.surplus is not None or not network.lines:  # any bus could take the unit's excess
+        return network, units
+    if network.overload_price is not None and network.overload_price.ndim > 1:
         return network, units
     line, sign = _own_lines(*lax.stop_gradient((network, units, most)))
     way = (sign < 0).astype(jnp.int32)

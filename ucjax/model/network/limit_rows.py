@@ -127,9 +127,10 @@ def within_overload_price(network: Network, monitored: Monitored, prices: Array)
     """Prices [..., T, G], scaled so that those of an element sum to the overload's at most."""
     if network.overload_price is None:
         return prices
-    most = lax.stop_gradient(network.overload_price)[:, None]
+    most = lax.stop_gradient(network.overload_price_of(monitored.element))
     total = product(prices, shares_overload(network, monitored).astype(prices.dtype))
-    return jnp.where(total > most, prices * most / jnp.where(total > most, total, 1), prices)
+    is_over = total > most
+    return prices * jnp.where(is_over, most, 1) / jnp.where(is_over, total, 1)
 
 
 def checked_codes(network: Network, codes: Array) -> Monitored:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -40,7 +41,7 @@ def fleet_plan(
     stored_price = following(stored_price, 0)
     per_charge, per_discharge = net_costs(storage, extra, stored_price)
     return FleetPlan(
-        storage=Storage(*(jnp.broadcast_to(x, gain.shape) for x in storage)),
+        storage=jax.tree.map(lambda x: jnp.broadcast_to(x, gain.shape), storage),
         stored_price=stored_price,
         buy_under=-per_charge,
         sell_over=per_discharge,

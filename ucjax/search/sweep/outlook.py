@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.rules import Rules
+from ucjax.model.rules import Rules, of_tier
 from ucjax.numerics.arrays import BARRED, following, previous
 from ucjax.subproblems.unit_dp import ByPosition
 
@@ -67,7 +67,10 @@ def _switching(rules: Rules, was_on: Array, since: Array) -> Array:
     periods = len(rules.stop_cost)
     t = jnp.arange(periods, dtype=jnp.int32)[:, None, None]
     held, has_switched = t - since, since >= 0
-    restart = rules.restart_cost[jnp.clip(held[..., 0], 0, periods - 1)]
+    time_off = jnp.clip(held[..., 0], 0, periods - 1)
+    restart = rules.restart_cost[time_off]
+    if (surcharges := rules.surcharges) is not None:
+        restart += of_tier(surcharges.by_tier[:, :, None], surcharges.tier[time_off])
     start = jnp.where(has_switched, restart, rules.first_start_cost[:, None])
     too_short = has_switched & (held < rules.up_minimum)
     if rules.is_cut is not None:

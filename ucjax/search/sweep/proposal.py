@@ -9,6 +9,7 @@ from jax import Array, lax
 from ucjax.dispatch.answer import Dispatch, Mode
 from ucjax.model.problem import Plants, Prices, Problem
 from ucjax.model.settings import SweepSettings
+from ucjax.model.storage import Storage
 from ucjax.model.units import Units
 from ucjax.numerics.arrays import BARRED, cast, following, previous
 from ucjax.numerics.draws import normal_pair, uniform_draws
@@ -63,6 +64,7 @@ def sweep(
     problem, relaxed, scale, reference = cast(
         (problem, relaxed, price_scale, reference), jnp.float32
     )
+    problem = problem._replace(storage=_as_plain(problem.storage, reference))
     single, by_cell, part_load, for_levels = uniform_draws(
         key, (len(_Draws._fields),), reference.on.shape, (periods, fleet_count), (fleet_count, 1)
     )
@@ -122,6 +124,17 @@ def sweep(
     )
     on, modes, cost = best_path(data, units.rules.on_t0, constants)
     return jnp.where(cost < jnp.inf, on, reference.on), jnp.where(cost < jnp.inf, modes, Mode.OPEN)
+
+
+def _as_plain(storage: Storage, reference: Dispatch) -> Storage:
+    """Stores that lose and spill what they do in the reference, and end where they began there."""
+    x, inflow, least = reference.x, storage.inflow, storage.energy_minimum
+    if x.spill is not None:
+        inflow -= x.spill
+    if storage.retention is not None:
+        inflow += storage.carried(x.energy) - previous(x.energy, 0)
+        least = least.at[-1].set(jnp.where(storage.retention[0] > 0, x.energy[-1], least[-1]))
+    return storage._replace(inflow=inflow, energy_minimum=least, spillable=None, retention=None)
 
 
 def _drawn_from(ends: tuple[float, float], uniform: Array) -> Array:

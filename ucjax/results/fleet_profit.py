@@ -17,7 +17,7 @@ def best_fleet_profit(fleet: Entry, limits: FleetLimits, price: Table) -> float:
     lots: list[list[float]] = []  # price and size
     level, profit, on_offer = fleet["energy_t0"], 0.0, 0.0
     rows = np.column_stack([buying, selling, *limits]).tolist()
-    for buy, sell, most_in, most_out, least, most, driving in rows:
+    for buy, sell, most_in, most_out, least, most, driving, *_ in rows:
         # Sell all, and offer both not to sell and to buy.
         level, profit = level - most_out - driving, profit + sell * most_out
         lots = sorted(lots + [lot for lot in ([sell, most_out], [buy, most_in]) if lot[1] > 0])

@@ -42,7 +42,8 @@ def _best_alone(session: Sessions, fleet: Entry, price: Table) -> float:
     elapsed = np.minimum(60 * (hours + 1) - session.arrival, session.minutes)
     plugged = np.diff(elapsed, prepend=0)
     flows = session.gain * plugged, session.drain * plugged
-    limits = FleetLimits(*flows, *session.levels(elapsed), driving=0 * plugged)
+    none = np.zeros_like(plugged)
+    limits = FleetLimits(*flows, *session.levels(elapsed), driving=none, inflow=none, kept=none + 1)
     return best_fleet_profit(fleet, limits, price[hours % 24])
 
 

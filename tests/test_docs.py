@@ -11,6 +11,7 @@ import sys
 import pytest
 from manual import PAGES, blocks
 from quick_compile import UNOPTIMISED
+from rts_folder import write_folder
 from test_pypsa import OTHERS_WARNINGS, network
 from test_unitcommitment_jl import instance
 
@@ -76,6 +77,7 @@ def write_log(path):
 # The files that the manual's commands take for granted.
 INPUTS = {
     "CASE": lambda path: path.write_text(json.dumps(read_case("kazarlis10"))),
+    "RTS-GMLC": write_folder,
     "exported_folder": lambda path: network(0).export_to_csv_folder(path),
     "instance.json.gz": lambda x: x.write_bytes(gzip.compress(json.dumps(instance()).encode())),
     "log.csv": write_log,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ucjax.data import BUILT_IN
-from ucjax.formats import pypsa, rts_gmlc, tables, unitcommitment_jl
+from ucjax.formats import egret, pypsa, rts_gmlc, tables, unitcommitment_jl
 from ucjax.formats.asset_groups import merged_case
 from ucjax.formats.findings import Findings
 from ucjax.formats.input_file import table_files
@@ -30,7 +30,7 @@ class Reader(Protocol):
 
 
 # The first that recognises a source reads it. JSON that none does is in our own format.
-READERS: tuple[Reader, ...] = (unitcommitment_jl, rts_gmlc, pypsa, tables)
+READERS: tuple[Reader, ...] = (unitcommitment_jl, egret, rts_gmlc, pypsa, tables)
 
 
 def read_case(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:

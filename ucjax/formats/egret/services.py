@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 OVERLOAD_SHARE = 1 / 2
+RESERVE_SHARE = 1 / 10  # of the plain reserve
 
 
 class Service(NamedTuple):

@@ -68,6 +68,8 @@ def _assets(generators: dict[str, Record], series: TimeSeries, source: Source) -
     for name, row in generators.items():
         if row.text("Unit Type").upper() == "SYNC_COND" and not row.number("PMax MW"):
             idle.append(name)
+        elif row.text("Fuel").lower() == "storage":
+            rows[_STORES][name] = row
         else:
             rows[_GROUPS.get(row.text("Unit Type").upper(), _UNITS)][name] = row
     if idle:

@@ -1,8 +1,10 @@
 """A table of the folder, whose rows give their cells by heading and report the bad ones."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from ucjax.formats.findings import Findings
@@ -14,14 +16,20 @@ from ucjax.formats.sheets.table import find_table
 _MOST_ALIKE = 5  # bad cells of a column that get a line each
 
 
+@lru_cache(4096)
+def _key(heading: str) -> str:
+    """Letter case and punctuation do not count, but the plants G1_11 and G11_1 stay apart."""
+    return key_of(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", heading))
+
+
 class Records:
     """Stops the reading unless the table has the `required` headings, each once."""
 
     def __init__(self, sheet: Sheet, findings: Findings, *required: str) -> None:
-        known = set(map(key_of, required))
-        self.table = find_table(sheet, lambda text: key_of(text) in known)
+        known = set(map(_key, required))
+        self.table = find_table(sheet, lambda text: _key(text) in known)
         self.findings, self.header = findings, self.table.place(self.table.header_line)
-        cells = (cell for _, row in self.table.rows for cell in row)
+        cells = (x for _, row in self.table.rows for x in row)
         self.mark = findings.options.decimal or numbers.decimal_marks([(sheet, cells)])[0]
         self.positions: dict[str, int] = {}
         self.bad_cells = Counter[str]()  # by heading
@@ -30,14 +38,14 @@ class Records:
             if not text and position:
                 cause = "has values but no heading; a decimal comma between commas needs quotes"
                 findings.problem(self.header, f"column {position + 1} {cause}")
-            elif self.positions.setdefault(key_of(text), position) != position:
+            elif self.positions.setdefault(_key(text), position) != position:
                 findings.problem(self.header, f"has the column {text!r} twice")
         if missing := [repr(heading) for heading in required if not self.has(heading)]:
             findings.problem(self.header, f"has no column {', '.join(missing)}")
             findings.stop_if_any()
 
     def has(self, heading: str) -> bool:
-        return key_of(heading) in self.positions
+        return _key(heading) in self.positions
 
     def __iter__(self) -> Iterator["Record"]:
         return (Record(self, self.table.place(line), cells) for line, cells in self.table.rows)
@@ -62,7 +70,7 @@ class Record(NamedTuple):
 
     def text(self, heading: str) -> str:
         """Empty if the table has no such column."""
-        position = self.records.positions.get(key_of(heading))
+        position = self.records.positions.get(_key(heading))
         return "" if position is None else text_of(self.cells[position])
 
     def has(self, heading: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 
 from ucjax.formats.egret.services import SERVICES
-from ucjax.formats.findings import Feature, Place, compact
+from ucjax.formats.findings import Feature, Place, compact, some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.rts_gmlc.folder import has_table, records_of
 from ucjax.formats.rts_gmlc.records import Record
@@ -74,6 +74,11 @@ class Products:
 
     def _providers(self, row: Record, regions: list[str], units: list[str]) -> list[str]:
         categories = row.members("Eligible Device SubCategories")
+        known = {generator.text("Category") for generator, _ in self._generators.values()}
+        if unknown := [category for category in categories if category not in known]:
+            self._source.findings.note(
+                f"No generator has the Category {some_of(unknown)}, which reserves.csv names."
+            )
         return [
             name
             for name, (generator, area) in self._generators.items()

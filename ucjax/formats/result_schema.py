@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from ucjax.formats.asset_groups import merged_result, split_case
 from ucjax.formats.case_schema import ABSENT
 from ucjax.formats.json_file import Document, read_json
 from ucjax.formats.validation import Finite, PerPeriod, Version, refuse, validate
@@ -24,6 +25,16 @@ class _Fleet(BaseModel):
     charge: PerPeriod
     discharge: PerPeriod
     energy: PerPeriod = ABSENT
+    spill: PerPeriod = ABSENT
+
+
+class _Demand(BaseModel):
+    served: PerPeriod
+
+
+class StatedProduct(BaseModel):
+    held: dict[str, PerPeriod] = {}
+    shortfall: PerPeriod = ABSENT
 
 
 class _Shortfalls(BaseModel):
@@ -59,6 +70,9 @@ class CheckedResult(BaseModel):
     thermal_generators: dict[str, _Unit] = {}
     renewable_generators: dict[str, _Plant] = {}
     ev_fleets: dict[str, _Fleet] = {}
+    storage: dict[str, _Fleet] = {}
+    flexible_demand: dict[str, _Demand] = {}
+    reserve_products: Mapping[str, StatedProduct] = {}
     budgets: Mapping[str, BudgetUse] = {}
     buses: Mapping[str, BusShortfalls] = {}
     lines: Mapping[str, StatedFlow] = {}
@@ -80,7 +94,7 @@ def has_schedule(result: Document) -> bool:
 
 
 def read_result(path: Path, case: Document) -> Document:
-    """Read a result, and make sure that it speaks of this case's assets and periods."""
+    """The working document of a result that speaks of this case's assets and periods."""
     result = read_json(path)
     if _is_plan(result):
         raise InputError(
@@ -120,11 +134,12 @@ def _checked_result(result: Document, path: Path, case: Document) -> Document:
     if has_schedule(result):
         # A case without buses takes the schedule of one that has them, and ignores its network.
         required = ["thermal_generators", "renewable_generators", "ev_fleets"]
-        optional = ["budgets"]
+        required += ["storage", "flexible_demand"]
+        case, optional = split_case(case), ["budgets", "reserve_products"]
         if "buses" in case:
             required, optional = [*required, "links"], [*optional, "buses", "lines", "interfaces"]
         problems = []
         for group in required + optional:
             problems += _mismatches(result, case, group, is_required=group in required)
         refuse(path, problems)
-    return result
+    return merged_result(result)

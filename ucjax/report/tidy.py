@@ -8,6 +8,7 @@ from ucjax.formats.validation import FORMAT_VERSION
 
 Columns = dict[str, list[Any]]
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
+_SYSTEM_SERIES = ("load", "reserve_required", "reserve_held", "renewable_available")
 _BUDGET_KEYS = ("used", "minimum", "maximum", "price", "convex_hull_price")
 _NETWORK_COLUMNS = {
     "buses": ("bus", "price", "convex_hull_price", "unserved", "surplus"),
@@ -50,7 +51,7 @@ def _by_period(label: str, entries: Document, keys: Iterable[str]) -> Columns:
 
 
 def _of_result(result: Document) -> dict[str, Columns]:
-    series = {key: x for key, x in result.get("system", {}).items() if isinstance(x, list)}
+    series = {key: x for key, x in result.get("system", {}).items() if key in _SYSTEM_SERIES}
     series |= {f"price_{key}": x for key, x in result.get("prices", {}).items()}
     series |= {f"shortfall_{key}": x for key, x in result.get("shortfalls", {}).items()}
     periods = range(1, 1 + max(map(len, series.values()), default=0))

@@ -1,4 +1,8 @@
-"""Turn a schedule into the document of a result file, checked by the independent audit."""
+"""Turn a schedule into the document of a result file, checked by the independent audit.
+
+A case is a working document. A finished result has `storage` and `flexible_demand` apart, as its
+file does, so `merged_result` must come before another audit.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,14 +10,22 @@ import numpy as np
 
 import ucjax
 from ucjax.audit.scenario import eased_case
-from ucjax.audit.schedule import audit
+from ucjax.audit.schedule import Verdict, audit
+from ucjax.formats.asset_groups import IS_DEMAND, IS_STORAGE, split_result
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import load_of, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
+from ucjax.results.fleet_limits import has_vehicles
+from ucjax.results.fuels import fuel_figures, unit_costs
 from ucjax.results.gaps import gap_between
-from ucjax.results.holdings import stated_holdings
+from ucjax.results.holdings import (
+    described_products,
+    stated_holdings,
+    with_eased_products,
+    with_product_prices,
+)
 from ucjax.results.network_document import (
     BUS_SHORTFALLS,
     CROWDED,
@@ -21,6 +33,7 @@ from ucjax.results.network_document import (
     network_schedule,
     with_network_prices,
 )
+from ucjax.results.overloads import has_soft_limits
 from ucjax.results.proof_record import proof_record
 from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.proven import proven_reasons
@@ -95,6 +108,9 @@ def search_document(
     result |= _schedule(case, answer)
     if not brief and case.get("budgets") and answer.get("budgets") is not None:
         result["budgets"] = _budget_prices(case, answer["budgets"])
+    if not brief and "reserve_products" in result and answer.get("reserve_products"):
+        stated = result["reserve_products"]
+        result["reserve_products"] = with_product_prices(stated, answer["reserve_products"])
     if not brief and "buses" in case:
         result = with_network_prices(case, result, answer["network"])
     return _audited(case, case, result, run, brief=brief)
@@ -116,6 +132,7 @@ def dispatch_document(
         **_schedule(case, answer, may_fall_short=True),
     }
     eased = eased_case(case, result["shortfalls"], result.get("buses"))
+    eased = with_eased_products(eased, result.get("reserve_products", {}))
     return _audited(case, eased, result, run, brief=brief)
 
 
@@ -238,15 +255,31 @@ def _audited(
     result = {"status": result["status"], "cost": verdict.cost} | result
     if case.get("budgets"):
         result["budgets"] = _budgets(case, verdict.used, result.get("budgets", {}))
-    if brief:
-        return result
+    return split_result(case, result if brief else _described(case, result, verdict))
+
+
+def _described(case: Document, result: Document, verdict: Verdict) -> Document:
+    """With all that follows from a valid schedule."""
+    if "reserve_products" in result:
+        result["reserve_products"] = described_products(case, result["reserve_products"])
     if verdict.network is not None:
         result |= described_network(case, result, verdict.network.flows)
-        if "overload" in case.get("shortfall_prices", {}):
-            result["shortfalls"]["overload"] = rounded(verdict.network.flows.overload)
-    periods, plants = int(case["time_periods"]), list(case.get("renewable_generators", {}).values())
+        if has_soft_limits(case):
+            overload = rounded(verdict.network.flows.overload)
+            result["shortfalls"] = result.get("shortfalls", {}) | {"overload": overload}
+    result["system"] = _system(case, verdict)
+    result["unit_costs"] = unit_costs(verdict.accounts)
+    result |= fuel_figures(case, result, verdict.accounts)
+    if "prices" in result:
+        result["settlement"] = settlement(case, result, verdict)
+    return result
+
+
+def _system(case: Document, verdict: Verdict) -> Document:
+    periods = int(case["time_periods"])
+    plants = [x for x in case.get("renewable_generators", {}).values() if not x.get(IS_DEMAND)]
     reserves = series_of([case], "reserves", periods)[0]
-    result["system"] = {
+    system = {
         "period_minutes": case.get("period_minutes", 60),
         **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},
         "load": rounded(load_of(case)),
@@ -256,10 +289,11 @@ def _audited(
     }
     units = case["thermal_generators"].items()
     if outages := {name: int(x["outage_from"]) for name, x in units if x.get("outage_from")}:
-        result["system"]["forced_outages"] = outages
-    if "prices" in result:
-        result["settlement"] = settlement(case, result, verdict)
-    return result
+        system["forced_outages"] = outages
+    fleets = case.get("ev_fleets", {}).items()
+    if names := [name for name, x in fleets if not (has_vehicles(x) or x.get(IS_STORAGE))]:
+        system["stationary_fleets"] = names
+    return system
 
 
 def _significant(value: float) -> float:

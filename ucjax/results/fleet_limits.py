@@ -19,6 +19,11 @@ class FleetLimits(NamedTuple):
     kept: Table  # of the energy before the period, after the standing loss
 
 
+def has_vehicles(fleet: Entry) -> bool:
+    """Any other is called storage, under whichever key the case has it."""
+    return "vehicles" in fleet or bool(np.any(fleet.get("driving_energy", 0)))
+
+
 def fleet_limits(fleet: Entry, periods: int, hours: float) -> FleetLimits:
     def series(key: str, default: float = 0) -> Table:
         row: Table = series_of([fleet], key, periods, default)[0]

@@ -7,10 +7,17 @@ import numpy as np
 from ucjax.audit.books import Series
 from ucjax.audit.network import Flows, at_buses, flows_of, link_powers
 from ucjax.audit.power_flow import power_flow_of
+from ucjax.formats.asset_groups import merged_result
 from ucjax.formats.series import Entry, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.results.buses import bus_loads
 from ucjax.results.rounding import rounded
+
+
+def has_soft_limits(case: Entry) -> bool:
+    limited = (x for group in ("lines", "interfaces") for x in case.get(group, {}).values())
+    is_common = "overload" in case.get("shortfall_prices", {})
+    return is_common or any("overload_price" in x for x in limited)
 
 
 def overloads(case: Entry, flows: Flows) -> list[Entry]:
@@ -61,7 +68,7 @@ def on_ignored_network(case: Entry, result: Entry) -> Entry:
     load, is spread over the buses by their loads; and then so is each island's own imbalance.
     """
     grid, weight = power_flow_of(case), _weights(case)
-    injection = at_buses(case, _powers(case, result)) - bus_loads(case)
+    injection = at_buses(case, _powers(case, merged_result(result))) - bus_loads(case)
     injection -= injection.sum(0) * weight / weight.sum(0)
     imbalance = grid.by_island(injection)
 

@@ -15,6 +15,7 @@ from ucjax.formats.result_schema import (
     CheckedResult,
     LinkFlow,
     StatedFlow,
+    StatedProduct,
     has_schedule,
 )
 from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
@@ -35,6 +36,27 @@ class _System(BaseModel):
     reserve_held: PerPeriod
     renewable_available: PerPeriod
     forced_outages: dict[str, Annotated[int, Field(ge=1)]] = ABSENT
+    stationary_fleets: list[str] = ABSENT
+
+
+class _Product(StatedProduct):
+    direction: Literal["up", "down"] = ABSENT
+    requirement: PerPeriod = ABSENT
+    counts_toward: list[str] = ABSENT
+    price: PerPeriod = ABSENT
+    convex_hull_price: PerPeriod = ABSENT
+
+
+class _UnitCosts(BaseModel):
+    starting_cost: Finite
+    running_cost: Finite
+
+
+class _Fuel(BaseModel):
+    output: Finite
+    cost: Finite
+    used: Finite
+    emissions: dict[str, Finite]
 
 
 class _Account(BaseModel):
@@ -60,6 +82,10 @@ class _Settlement(BaseModel):
     thermal_generators: dict[str, _Account]
     renewable_generators: dict[str, _Account]
     ev_fleets: dict[str, _Account]
+    storage: dict[str, _Account] = ABSENT
+    flexible_demand: dict[str, _Account] = ABSENT
+    reserve_products: dict[str, dict[str, Finite]] = ABSENT
+    left_out: list[str] = ABSENT
     network: _NetworkAccount = ABSENT
 
 
@@ -134,6 +160,7 @@ class _Reason(BaseModel):
     size: Finite
     measure: Literal["MW", "MWh", "units of use"]
     budget: str = ABSENT
+    product: str = ABSENT
     assets: list[str]
     buses: list[str] = ABSENT
     lines: list[str] = ABSENT
@@ -176,6 +203,10 @@ class ResultFile(CheckedResult):
     solver: dict[str, Any] = ABSENT
     reasons: list[_Reason] = ABSENT
     prices: dict[str, PerPeriod] = ABSENT
+    reserve_products: dict[str, _Product] = ABSENT
+    unit_costs: dict[str, _UnitCosts] = ABSENT
+    fuels: dict[str, _Fuel] = ABSENT
+    emissions: dict[str, Finite] = ABSENT
     budgets: dict[str, _Budget] = ABSENT
     buses: dict[str, _Bus] = ABSENT
     lines: dict[str, _Line] = ABSENT

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.network import NetworkState
 from ucjax.audit.schedule import Verdict
 from ucjax.formats.series import Entry, Table, period_hours, series_of
@@ -24,7 +25,7 @@ LONGEST_SELF_SCHEDULE = 400  # periods; the work grows with their square
 
 def settlement(case: Entry, result: Entry, verdict: Verdict) -> Entry:
     """At the prices that `result` states. With a network, each asset gets its own bus's."""
-    settled = {}
+    case, settled = with_plain_costs(case), {}
     for rule, keys in PRICING.items():
         energy, reserve = (np.array(result["prices"][key]) for key in keys)
         if "buses" in case:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.schedule import audit
 from ucjax.formats.series import Entry, forced_out, series_of
 from ucjax.model.tolerances import SOLVER_TOLERANCE
@@ -14,6 +15,7 @@ from ucjax.results.unit_profit import best_profits
 
 def stuck_units(case: Entry) -> list[Entry]:
     """The units that have no schedule even on their own. Each is a proof."""
+    case = with_plain_costs(case)
     periods, units = int(case["time_periods"]), case["thermal_generators"]
     bound = {
         name: unit
@@ -39,6 +41,7 @@ def stuck_units(case: Entry) -> list[Entry]:
 
 def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
     """Where the best attempt falls short. Another attempt might fall short elsewhere."""
+    case = with_plain_costs(case)
     periods, soft = int(case["time_periods"]), case.get("shortfall_prices", {})
     verdict, units = audit(case, attempt), case["thermal_generators"]
     power, reserve = (

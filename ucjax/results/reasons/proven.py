@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.results.fleet_limits import energy_reach, fleet_limits
 from ucjax.results.reasons.budgets import unreachable_budgets
@@ -19,6 +20,7 @@ from ucjax.results.unit_table import UnitTable, unit_table
 
 
 def proven_reasons(case: Entry) -> list[Entry]:
+    case = with_plain_costs(case)
     names, periods = list(case["thermal_generators"]), int(case["time_periods"])
     table = unit_table(case, list(case["thermal_generators"].values()))
     reach, plants = unit_reach(table), list(case.get("renewable_generators", {}).values())

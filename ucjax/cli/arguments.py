@@ -79,6 +79,9 @@ def parser(default_case: str | None) -> argparse.ArgumentParser:
         writer.add_argument("--out", type=Path, required=True, metavar="PATH", help=outputs)
     add_reading(convert)
     template.add_argument("--with-network", action="store_true", help="put it on three buses")
+    template.add_argument(
+        "--full", action="store_true", help="add fuels, storage, flexible demand and reserves"
+    )
     schema = add("schema", "show the JSON Schema of a case file or a result file")
     schema.add_argument("kind", choices=("case", "result"))
     add("cases", "list the built-in cases and their sources")

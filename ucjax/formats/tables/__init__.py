@@ -1,12 +1,23 @@
 """A case as tables: a folder of CSV files, or a workbook."""
 
 from ucjax.formats.budget_rules import count_fault
-from ucjax.formats.case_rules import GROUPS
+from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.findings import UNREADABLE, Findings, Place
 from ucjax.formats.json_file import Document
 from ucjax.formats.sheets.numbers import decimal_marks
 from ucjax.formats.source import Source
-from ucjax.formats.tables import assets, columns, network, plants, settings, sizes, units, weights
+from ucjax.formats.tables import (
+    assets,
+    fuels,
+    network,
+    plants,
+    reserves,
+    series,
+    settings,
+    sizes,
+    units,
+    weights,
+)
 from ucjax.formats.tables.cells import Cells
 from ucjax.formats.tables.doubts import note_doubts
 from ucjax.formats.tables.initial_state import note_the_default
@@ -14,6 +25,17 @@ from ucjax.formats.tables.opening import BY_PERIOD, OF_BUSES, open_tables
 from ucjax.formats.tables.roles import role_of
 
 __all__ = ["read", "recognises", "role_of"]
+
+# The tables with a row per name, and what their rows are called without a column of names.
+_PREFIXES = {"units": "G", "fleets": "F", "storage": "S", "flexible_demand": "D"}
+_NAMED = ("fuels", "emission_prices", "reserve_products")
+# The tables whose rows are entries as they stand: the key in a case, and what each row needs.
+_PLAIN = {
+    "fleets": ("ev_fleets", ()),
+    "storage": ("storage", ()),
+    "flexible_demand": ("flexible_demand", ("maximum", "price")),
+    "fuels": ("fuels", ()),
+}
 
 
 def recognises(source: Source) -> bool:
@@ -35,29 +57,41 @@ def read(source: Source) -> Document:
     if settings_sheet:
         case = settings.read_settings(settings_sheet, marks[-1], options.dates, findings)
 
-    rows = {
-        role: assets.read_assets(tables[role], prefix) if role in tables else {}
-        for role, prefix in (("units", "G"), ("fleets", "F"))
-    }
+    rows = _rows(tables, findings)
+    fuels.check_one_measure(tables.values(), findings)
+    case |= _system(tables)
+    _add_assets(case, tables, rows, options.dates)
+    names = [name for group in FILE_GROUPS if isinstance(x := case.get(group), dict) for name in x]
+    if budgets := _budget_rows(tables, findings):
+        case["budgets"] = weights.with_weights(weights.BUDGETS, budgets, tables, names)
+    if products := reserves.products_of(rows["reserve_products"], tables, names, findings):
+        case["reserve_products"] = products
+    if has_network:
+        return case | network.network_of(tables, case, findings)
+    for group in (x for key in FILE_GROUPS if isinstance(x := case.get(key), dict)):
+        for asset in group.values():
+            asset.pop("bus", None)  # they share one
+    return case
+
+
+def _rows(tables: dict[str, Cells], findings: Findings) -> dict[str, dict[str, assets.Asset]]:
+    """By table and name, with their series."""
+    rows: dict[str, dict[str, assets.Asset]] = {role: {} for role in (*_PREFIXES, *_NAMED)}
+    for role in (role for role in rows if role in tables):
+        if role in _NAMED and "name" not in tables[role].columns:
+            findings.problem(tables[role].header, "needs a column 'name'")
+        else:
+            rows[role] = assets.read_assets(tables[role], _PREFIXES.get(role, ""))
+    for role in _PREFIXES:
+        fuels.drop_empty_labels(rows[role].values(), rows["fuels"])
     if "units" in tables:
         for row in rows["units"].values():
             sizes.scale_by_maximum(row, findings)
         rows["units"] = sizes.one_by_one(rows["units"], findings)
     note_the_default(rows["units"], findings)
     if "series" in tables:
-        owners = {columns.UNITS: ("unit", rows["units"]), columns.FLEETS: ("fleet", rows["fleets"])}
-        assets.add_series(tables["series"], owners)
-    case |= _system(tables)
-    _add_assets(case, tables, rows, options.dates)
-    if budgets := _budget_rows(tables, findings):
-        names = [*rows["units"], *case.get("renewable_generators", ()), *rows["fleets"]]
-        case["budgets"] = weights.with_weights(weights.BUDGETS, budgets, tables, names)
-    if has_network:
-        return case | network.network_of(tables, case, findings)
-    for group in (x for key in GROUPS if isinstance(x := case.get(key), dict)):
-        for asset in group.values():
-            asset.pop("bus", None)  # they share one
-    return case
+        series.add_to_rows(tables["series"], rows)
+    return rows
 
 
 def _add_assets(
@@ -67,9 +101,16 @@ def _add_assets(
     case["thermal_generators"] = UNREADABLE
     if "renewables" in tables:
         case["renewable_generators"] = plants.plants_of(tables["renewables"])
-    for name, fleet in rows["fleets"].items():
-        entry = assets.Entry(fleet, ("ev_fleets", name), tables["fleets"])
-        case.setdefault("ev_fleets", {})[name] = entry.rest()
+    for role, (group, required) in _PLAIN.items():
+        for name, row in rows[role].items():
+            entry = assets.Entry(row, (group, name), tables[role])
+            case.setdefault(group, {})[name] = {x: entry.take(x) for x in required} | entry.rest()
+    if "units" in tables and (
+        own := fuels.fuels_in_rows(tables["units"], rows["units"], rows["fuels"])
+    ):
+        case["fuels"] = case.get("fuels", {}) | own
+    if prices := rows["emission_prices"]:
+        case["emission_prices"] = fuels.emission_prices(tables["emission_prices"], prices)
 
     for role in (role for role in BY_PERIOD if role in tables):
         settings.add_timing(case, tables[role], dates)
@@ -84,7 +125,7 @@ def _add_assets(
             )
             for name, unit in rows["units"].items()
         }
-        note_doubts(tables["units"], case["thermal_generators"])
+        note_doubts(tables["units"], case["thermal_generators"], rows["fuels"])
 
 
 def _budget_rows(tables: dict[str, Cells], findings: Findings) -> dict[str, assets.Asset]:

@@ -10,7 +10,6 @@ from ucjax.formats.sheets.headings import Vocabulary
 from ucjax.formats.sheets.numbers import is_total
 from ucjax.formats.sheets.sheet import text_of
 from ucjax.formats.tables.cells import Cells, Column, is_left_out
-from ucjax.formats.tables.columns import FLEET_SERIES, FLEETS, UNIT_SERIES, UNITS
 from ucjax.formats.validation import Location, suggestion
 
 _NOT_VALUES = ("name", "remark", "type", "resistance")
@@ -41,6 +40,10 @@ def read_assets(cells: Cells, prefix: str) -> dict[str, Asset]:
             if term not in _NOT_VALUES and not is_left_out(column, row[column.position]):
                 asset.values[term] = cells.value(column, row[column.position], asset.place)
                 asset.places[term] = Place(f"{asset.place}: {column.heading.text}")
+        for column in (x for x in cells.others if not is_left_out(x, row[x.position])):
+            value = cells.value(column, row[column.position], asset.place)
+            asset.values.setdefault(column.heading.term, {})[column.owner] = value
+            asset.places[column.heading.term] = Place(f"{asset.place}: {column.heading.term}")
         # A row with a bad name is still checked, under a name of its own.
         assets[name if lines.get(name) == line else f"{name}\0{line}"] = asset
     _refuse_a_total(assets, cells.findings)
@@ -63,16 +66,6 @@ def owned_column(position: int, text: str, terms: dict[Vocabulary, set[str]]) ->
         if colon and (heading := vocabulary.match(label.strip())) and heading.term in allowed:
             return Column(position, heading._replace(text=text), vocabulary, owner)
     return None
-
-
-def series_column(position: int, text: str) -> Column:
-    if column := owned_column(position, text, {UNITS: UNIT_SERIES, FLEETS: FLEET_SERIES}):
-        return column
-    hint = suggestion(text.rpartition(":")[2].strip(), UNIT_SERIES | FLEET_SERIES)
-    raise ValueError(
-        "expected a unit's or a fleet's name, a colon and a column that may vary, "
-        f"as in 'G1: Pmax'{hint}"
-    )
 
 
 def add_series(cells: Cells, owners: dict[Vocabulary, tuple[str, dict[str, Asset]]]) -> None:

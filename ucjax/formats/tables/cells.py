@@ -13,10 +13,11 @@ from ucjax.formats.sheets.headings import SHARE, Heading, Vocabulary, unit_of, u
 from ucjax.formats.sheets.sheet import Value, text_of
 from ucjax.formats.sheets.table import Table
 from ucjax.formats.tables.choices import HOW_TO_CHOOSE, Choices, with_own_unit
-from ucjax.formats.tables.columns import DEMAND, FLAGS, needs_hourly_periods
+from ucjax.formats.tables.columns import DEMAND, FLAGS, LOSS, needs_hourly_periods
 from ucjax.formats.validation import MOST_LISTED
 
 _MOST_ALIKE = 5  # faults of a header, or of a column, that get a line each
+_NAMES = ("fuel", "emission", "counts_toward")
 _NO_LIMIT = {"inf", "+inf", "infinity", "\u221e", "unlimited"}
 _WITH_UNIT = re.compile(r"(.{0,40}\d) ?([kMG]Wh?|h|hrs?|hours?|min)", re.I)
 
@@ -25,7 +26,7 @@ class Column(NamedTuple):
     position: int
     heading: Heading
     vocabulary: Vocabulary
-    owner: str | None = None  # the asset, in a table with a row per period
+    owner: str | None = None  # the asset, in a table with a row per period; else a pollutant
 
     @property
     def is_numeric(self) -> bool:
@@ -77,8 +78,9 @@ class Cells:
                 continue
             if column.heading.scale is None:
                 fault = column.vocabulary.unit_fault(column.heading)
-                advice = 'state it with --column "THEIRS=OURS (UNIT)"'
-                self.findings.problem(self.header, f"column {text!r}: {fault}; {advice}")
+                if self._target(text) and column.vocabulary.terms[column.heading.term].units:
+                    fault += '; state it with --column "THEIRS=OURS (UNIT)"'
+                self.findings.problem(self.header, f"column {text!r}: {fault}")
             if column.owner is None:
                 self.columns[column.heading.term] = column
             else:
@@ -195,7 +197,7 @@ def read_value(column: Column, cell: Value, mark: str | None) -> Any:
         return "unknown"
     if heading.term in ("limit", "emergency_limit") and text_of(cell).lower() in _NO_LIMIT:
         return UNLIMITED
-    is_share = column.vocabulary.terms[heading.term].units == SHARE
+    is_share = column.vocabulary.terms[heading.term].units in (SHARE, LOSS)
     if is_share and (share := numbers.percentage(cell, mark)) is not None:
         return share
     if isinstance(cell, str) and (parts := _WITH_UNIT.fullmatch(cell)):
@@ -212,7 +214,7 @@ def read_value(column: Column, cell: Value, mark: str | None) -> Any:
 
 
 def is_left_out(column: Column, cell: Value) -> bool:
-    if column.heading.term.endswith("bus"):
+    if column.heading.term.endswith(("bus", *_NAMES)) and not column.is_numeric:
         return cell == ""  # a bus may be called NA
     is_ramp = column.heading.term.startswith("ramp")
     return numbers.is_missing(cell) or (is_ramp and text_of(cell).lower() in _NO_LIMIT)

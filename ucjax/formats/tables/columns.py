@@ -2,10 +2,19 @@
 
 from ucjax.formats.case_schema import MOST_CURVE_POINTS
 from ucjax.formats.sheets.headings import POWER, PRICE, SHARE, Heading, Term, Vocabulary, units
+from ucjax.formats.tables.fuel_columns import (
+    FUEL,
+    FUEL_PER_HOUR,
+    FUEL_PER_MW,
+    FUEL_PRICE,
+    HEAT_RATE,
+)
 
 ENERGY = units({"MWh": 1, "kWh": 1e-3, "GWh": 1e3})
 FLOW = {**POWER, **units({"MWh/h": 1}), **ENERGY}
 HOURS = units({"h": 1, "min": 1 / 60, "days": 24})
+MINUTES = units({"min": 1, "h": 60, "s": 1 / 60})
+LOSS = units({"pu": 1, "pu/h": 1, "%/h": 0.01, "%": 0.01})  # always per hour
 RAMP = units({"MW/h": 1, "MW/min": 60, "kW/h": 1e-3, "kW/min": 0.06, "MW": 1})
 MONEY = units({"$": 1, "k$": 1e3, "$/start": 1})
 HOURLY_COST = units({"$/h": 1, "k$/h": 1e3, "$": 1})
@@ -21,11 +30,13 @@ _LOOSE += [(FLOW, unit.lower()) for unit in ENERGY] + [
 ]
 
 FLAGS = {"must_run", "unit_on_t0", "ramps_while_running_only", "fixed_on", "quick_start"}
+FLAGS |= {"cyclic", "offline_only"}
 POINTS = range(1, MOST_CURVE_POINTS + 1)
 REMARK = Term("remarks, comment, comments, note, notes, description")
 _REMARKS = {
     "remark": REMARK,
-    "type": Term("fuel, fuel type, technology, carrier, unit type"),
+    "fuel": Term("fuel type, fuel name"),
+    "type": Term("technology, carrier, unit type"),
     "bus": Term("node, bus no, bus id"),
 }
 _LETTER = {**HOURLY_COST, **PRICE, **SQUARE_PRICE}
@@ -89,16 +100,25 @@ UNITS = Vocabulary(
         "fixed_on": Term(),
         "outage_from": Term("forced outage from, out from", {}),
         "quick_start": Term("fast start"),
+        "heat_rate": Term("average heat rate", HEAT_RATE),
+        "fuel_price": Term("", FUEL_PRICE),
+        "fuel_price_factor": Term("", SHARE),
+        "startup_fuel": Term("start fuel, start heat", FUEL),
+        "startup_fuel_per_mw": Term("start fuel per mw, start fuel mmbtu per mw", FUEL_PER_MW),
         **{f"mw_{k}": Term("", POWER) for k in POINTS},
         **{f"cost_{k}": Term("", HOURLY_COST) for k in POINTS},
         **{f"startup_lag_{k}": Term("", HOURS) for k in POINTS},
         **{f"startup_cost_{k}": Term("", MONEY) for k in POINTS},
+        **{f"startup_fuel_{k}": Term("", FUEL) for k in POINTS},
+        **{f"fuel_mw_{k}": Term("", POWER) for k in POINTS},
+        **{f"fuel_use_{k}": Term("", FUEL_PER_HOUR) for k in POINTS},
         **_REMARKS,
     }
 )
-UNIT_SERIES = {
+_UNIT_SERIES = {
     *("power_output_minimum", "power_output_maximum", "constant", "linear", "quadratic"),
-    *("fixed_on", *(f"cost_{k}" for k in POINTS)),
+    *("fixed_on", "startup_cost", "hot_start_cost", "cold_start_cost"),
+    *(f"{term}_{k}" for term in ("cost", "startup_cost") for k in POINTS),
 }
 
 _FLEET_SERIES = {
@@ -110,8 +130,13 @@ _FLEET_SERIES = {
     "energy_maximum": Term("emax, max energy", ENERGY),
     "driving_energy": Term("", ENERGY),
     "charge_on_arrival": Term("", POWER),
+    "charge_efficiency": Term("", SHARE),
+    "discharge_efficiency": Term("", SHARE),
+    "discharge_cost": Term("", PRICE),
+    "charge_cost": Term("", PRICE),
+    "standing_loss": Term("self discharge", LOSS),
+    "inflow": Term("", FLOW),
 }
-FLEET_SERIES = set(_FLEET_SERIES)
 FLEETS = Vocabulary(
     {
         "name": Term("fleet, fleet name, id, storage"),
@@ -127,12 +152,64 @@ FLEETS = Vocabulary(
         **_FLEET_SERIES,
         "energy_t0": Term("initial energy, e0", ENERGY),
         "energy_final_minimum": Term("final energy", ENERGY),
-        "charge_efficiency": Term("", SHARE),
-        "discharge_efficiency": Term("", SHARE),
-        "discharge_cost": Term("", PRICE),
+        "cyclic": Term(),
         **_REMARKS,
     }
 )
+FLEXIBLE_DEMAND = Vocabulary(
+    {
+        "name": Term("load, consumer, id"),
+        "maximum": Term("max, demand maximum", POWER),
+        "minimum": Term("min, demand minimum", POWER),
+        "price": Term("value, bid, demand price", PRICE),
+        **{term: _REMARKS[term] for term in ("bus", "type", "remark")},
+    }
+)
+FUELS = Vocabulary(
+    {
+        "name": Term("fuel, fuel name, id"),
+        "price": Term("cost, fuel price", FUEL_PRICE),
+        "remark": REMARK,
+        "type": Term("unit, units, measure"),
+    }
+)
+EMISSION_PRICES = Vocabulary(
+    {
+        "name": Term("pollutant, emission"),
+        "price": Term("emission price", {}),
+        "remark": REMARK,
+        "type": Term("unit, units, measure"),
+    }
+)
+RESERVE_PRODUCTS = Vocabulary(
+    {
+        "name": Term("product, reserve product, id"),
+        "requirement": Term("", POWER),
+        "direction": Term(),
+        "response_minutes": Term("response time", MINUTES),
+        "duration_hours": Term("duration", HOURS),
+        "shortfall_price": Term("", PRICE),
+        "counts_toward": Term("counts towards"),
+        "offline_only": Term(),
+        "remark": REMARK,
+    }
+)
+_OF_A_PRODUCT = {"product": Term("reserve product"), "remark": REMARK}
+RESERVE_PROVIDERS = Vocabulary(
+    {**_OF_A_PRODUCT, "asset": Term("provider, unit, generator, plant, fleet, storage")}
+)
+RESERVE_OFFLINE = Vocabulary(
+    {**_OF_A_PRODUCT, "unit": Term("asset, generator"), "offline": Term("amount", POWER)}
+)
+# What may vary in time, for each kind of owner.
+SERIES = {
+    UNITS: _UNIT_SERIES,
+    FLEETS: set(_FLEET_SERIES),
+    FLEXIBLE_DEMAND: {"maximum", "minimum", "price"},
+    FUELS: {"price"},
+    EMISSION_PRICES: {"price"},
+    RESERVE_PRODUCTS: {"requirement", "shortfall_price"},
+}
 
 _TIME = {
     "period": Term("periods, hour, hours, hr, h, t, step, interval, index, time period"),
@@ -158,6 +235,7 @@ PLANTS = Vocabulary(
         "power_output_minimum": Term("minimum, min, pmin", FLOW),
         "cost": Term("marginal cost, price", PRICE),
         "bus": _REMARKS["bus"],
+        "fuel": Term(),
     }
 )
 # A budget's unit is the user's own, so nothing can be converted, and a heading may state none.
@@ -166,6 +244,8 @@ BUDGETS = Vocabulary(
         "name": Term("budget, budget name, id"),
         "minimum": Term("min", {}),
         "maximum": Term("max, cap", {}),
+        "emission": Term("pollutant"),
+        "fuel": Term(),
         "remark": REMARK,
         "type": Term("unit, units, measure"),
     }
@@ -185,7 +265,7 @@ SETTINGS = Vocabulary(
         "description": Term(),
         "note": Term("notes"),
         "start_time": Term(),
-        "period_minutes": Term("period length", units({"min": 1, "h": 60})),
+        "period_minutes": Term("period length", MINUTES),
         "loss_fraction": Term("losses", SHARE),
         "contingencies": Term(),
         "base_mva": Term("", units({"MVA": 1})),

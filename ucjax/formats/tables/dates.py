@@ -50,7 +50,7 @@ def on_calendar(
         missing = _DAY - (following - first) * step - (timedelta() if first else lead)
         if abs(missing) not in (timedelta(), _HOUR):
             raise UnevenError(first, f"this date has {following - first} rows, which is not a day")
-        changes += [(following, missing)] * bool(missing)
+        changes += [((first + following) // 2, missing)] * bool(missing)  # anywhere in the day
     return counted._replace(
         start=days.start + lead, notes=(*counted.notes, *days.notes), changes=tuple(changes)
     )

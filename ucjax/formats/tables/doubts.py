@@ -1,6 +1,7 @@
 """Notes on a units table that can be read, but probably means something else."""
 
 import re
+from collections.abc import Collection
 
 from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
@@ -11,11 +12,12 @@ _NOT_THERMAL = re.compile(r"(?<![a-z])(wind|solar|(rt)?pv|storage|battery)(?![a-
 _LARGE_UNIT = 20  # MW; a minimum under 1 MW is then hardly meant
 
 
-def note_doubts(cells: Cells, units: Document) -> None:
+def note_doubts(cells: Cells, units: Document, fuels: Collection[str]) -> None:
+    """`fuels` are those of their own table, which are meant to be burnt."""
     findings = cells.findings
     kinds = (cells.columns[term] for term in ("type", "fuel") if term in cells.columns)
     words = dict.fromkeys(text_of(x) for kind in kinds for x in cells.table.column(kind.position))
-    if others := list(filter(_NOT_THERMAL.search, words)):
+    if others := [word for word in words if _NOT_THERMAL.search(word) and word not in fuels]:
         findings.note(
             f"The rows of {cells.table.sheet.name} marked {some_of(others)} are read as thermal "
             "units, which can give their maximum at any time. Plants belong in the table "

@@ -76,16 +76,18 @@ def network_of(tables: dict[str, Cells], case: Document, findings: Findings) -> 
 def _add_network_series(
     cells: Cells, rows: dict[str, dict[str, Asset]], interfaces: dict[str, Asset]
 ) -> None:
-    """A plain `maximum` or `minimum` is a link's, unless only an interface has that name."""
-    of_interfaces = interfaces.keys() - rows["links"].keys()
+    """A plain heading is a line's or a link's, unless only an interface has that name."""
+    owners = {LINES: ("line", rows["lines"]), LINKS: ("link", rows["links"])}
+    owners[INTERFACES] = ("interface", interfaces)
     cells.others = [
         x._replace(vocabulary=INTERFACES)
-        if x.owner in of_interfaces and x.heading.term in SERIES[INTERFACES]
+        if x.owner in interfaces
+        and x.owner not in owners[x.vocabulary][1]
+        and x.heading.term in SERIES[INTERFACES]
         else x
         for x in cells.others
     ]
-    owners = {LINES: ("line", rows["lines"]), LINKS: ("link", rows["links"])}
-    add_series(cells, owners | {INTERFACES: ("interface", interfaces)})
+    add_series(cells, owners)
 
 
 def _contingencies(cells: Cells, case: Document) -> list[str]:

@@ -28,6 +28,7 @@ LINES = Vocabulary(
         "limit": Term("rating, capacity, flow limit, normal limit, rate a", _RATING),
         "emergency_limit": Term("emergency rating, rate c", _RATING),
         "phase_shift": Term("", units({"deg": 1, "degrees": 1, "\u00b0": 1})),
+        "overload_price": Term("", PRICE),
         "resistance": Term("r"),
         **_REMARKS,
     }
@@ -48,6 +49,7 @@ INTERFACES = Vocabulary(
         "name": Term("interface, interface name, id"),
         "minimum": Term("min, interface minimum", POWER),
         "maximum": Term("max, interface maximum", POWER),
+        "overload_price": Term("interface overload price", PRICE),
         "remark": REMARK,
     }
 )
@@ -62,7 +64,7 @@ INTERFACE_LINES = Vocabulary(
 CONTINGENCIES = Vocabulary({"name": Term("line, lines, branch, lost line"), "remark": REMARK})
 # What may vary in time, for each kind of owner.
 SERIES = {
-    LINES: {"limit", "emergency_limit", "phase_shift"},
+    LINES: {"limit", "emergency_limit", "phase_shift", "overload_price"},
     LINKS: {"minimum", "maximum", "cost"},
-    INTERFACES: {"minimum", "maximum"},
+    INTERFACES: {"minimum", "maximum", "overload_price"},
 }

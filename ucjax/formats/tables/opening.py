@@ -7,11 +7,12 @@ from ucjax.formats.sheets.sheet import Sheet, text_of
 from ucjax.formats.sheets.table import find_table
 from ucjax.formats.source import Source
 from ucjax.formats.tables import (
-    assets,
     columns,
+    fuels,
     network,
     network_columns,
     plants,
+    series,
 )
 from ucjax.formats.tables.cells import Cells
 from ucjax.formats.tables.choices import Choices
@@ -19,11 +20,18 @@ from ucjax.formats.tables.dates import with_one_date_column
 from ucjax.formats.tables.roles import LINE_ROLES, NETWORK_ROLES, names_by_role, sheets_of
 
 _LAYOUTS = {
-    "units": (columns.UNITS, "name", None),
+    "units": (columns.UNITS, "name", fuels.emission_column),
     "fleets": (columns.FLEETS, "name", None),
+    "storage": (columns.FLEETS, "name", None),
+    "flexible_demand": (columns.FLEXIBLE_DEMAND, "name", None),
+    "fuels": (columns.FUELS, "name", fuels.emission_column),
+    "emission_prices": (columns.EMISSION_PRICES, "name", None),
+    "reserve_products": (columns.RESERVE_PRODUCTS, "name", None),
+    "reserve_providers": (columns.RESERVE_PROVIDERS, "product", None),
+    "reserve_offline": (columns.RESERVE_OFFLINE, "product", None),
     "demand": (columns.DEMAND, "period", None),
     "renewables": (columns.TIME, "period", plants.plant_column),
-    "series": (columns.TIME, "period", assets.series_column),
+    "series": (columns.TIME, "period", None),  # after the tables that its columns belong to
     "budgets": (columns.BUDGETS, "name", None),
     "budget_weights": (columns.BUDGET_WEIGHTS, "budget", None),
     "buses": (network_columns.BUSES, "name", None),
@@ -37,7 +45,8 @@ _LAYOUTS = {
 }
 BY_PERIOD = ("demand", "renewables", "series", "bus_demand", "network_series")
 OF_BUSES = ("buses", "bus_demand")
-_OF_ASSETS = ("units", "fleets", "demand", "renewables", "series")
+_OF_ASSETS = ("units", "fleets", "storage", "demand", "renewables", "series")
+_OF_STORAGE = ("cyclic", "standing_loss", "inflow", "charge_cost")
 
 
 def open_tables(source: Source) -> tuple[dict[str, Cells], Sheet | None, bool]:
@@ -47,6 +56,10 @@ def open_tables(source: Source) -> tuple[dict[str, Cells], Sheet | None, bool]:
     of_network = {role: found.pop(role) for role in NETWORK_ROLES if role in found}
     sheets = sheets_of(source, found)
     tables = _tables(sheets, choices, findings)
+    # Results of earlier releases have such a table's rows under ev_fleets, and programs read them.
+    is_alone = "storage" in tables and "fleets" not in found
+    if is_alone and tables["storage"].columns.keys().isdisjoint(_OF_STORAGE):
+        tables["fleets"] = tables.pop("storage")
     wanted = _wanted_of_network(of_network, tables, findings)
     if wanted is not None:
         tables |= _tables(sheets_of(source, {x: of_network[x] for x in wanted}), choices, findings)
@@ -88,7 +101,7 @@ def _buses_of(cells: Cells) -> set[str]:
 
 def _tables(sheets: dict[str, Sheet], choices: Choices, findings: Findings) -> dict[str, Cells]:
     """Those that have rows. A table that a case does not need may be only a header."""
-    tables = {}
+    tables: dict[str, Cells] = {}
     for role, (vocabulary, first, other) in _LAYOUTS.items():
         if role not in sheets:
             continue
@@ -98,13 +111,18 @@ def _tables(sheets: dict[str, Sheet], choices: Choices, findings: Findings) -> d
         table = choices.without_ignored(table)
         if role in BY_PERIOD:
             table = with_one_date_column(table)
+        if role == "fuels" and not fuels.is_of_the_case(table, tables.get("units")):
+            findings.note(f"The table {table.sheet.name} was not read: no unit has a heat rate.")
+            continue
         cells = Cells(table, vocabulary, choices, findings)
         rows, width = len(cells.table.rows), len(cells.table.headings)
         if fault := _size_fault(role, rows, width):
             findings.problem(sheets[role].place, fault)
             findings.stop_if_any()
         if rows:
-            cells.match_headings(first, other)
+            cells.match_headings(
+                first, series.Headings(tables).column if role == "series" else other
+            )
             tables[role] = cells
         elif role in ("units", "demand") or not width:
             findings.problem(sheets[role].place, "has no rows under a header")

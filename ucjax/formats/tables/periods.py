@@ -108,7 +108,7 @@ def _counted(counts: list[float | None], labels: Sequence[Value]) -> Timing:
         if count is not None and count <= 1 and before >= 22:  # a new day
             top = max(top, before)
             if abs(missing := 24 - (before + step - count)) == 1:
-                changes.append((row, missing * _HOUR))
+                changes.append((row - 1, missing * _HOUR))  # any row within the day will do
         elif count is None or abs(count - before - step) > 0.02:
             cause = f"expected period {before + step:g}, got {reprlib.repr(labels[row])}"
             raise UnevenError(row, f"{cause}; rows must be in order, with none missing")

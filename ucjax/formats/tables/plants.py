@@ -43,15 +43,16 @@ def plants_of(cells: Cells) -> Document:
         if name not in plants:
             cells.findings.problem(place.text, f"there is no column with the maximum of {name!r}")
             continue
-        is_bus = column.heading.term == "bus"
-        plants[name][column.heading.term] = _bus(cells, column) if is_bus else cells.series(column)
+        value = cells.series(column) if column.is_numeric else _label(cells, column)
+        plants[name][column.heading.term] = value
         location = ("renewable_generators", name)
         cells.findings.places[location] = Place(f"{cells.table.sheet.place}: plant {name!r}")
         cells.findings.places[(*location, column.heading.term)] = place
     return plants
 
 
-def _bus(cells: Cells, column: Column) -> Any:
+def _label(cells: Cells, column: Column) -> Any:
     if len(named := set(map(text_of, cells.table.column(column.position))) - {""}) == 1:
         return named.pop()
-    return cells.findings.problem(cells.place(column).text, "expected one bus, in any of its rows")
+    cause = f"expected one {column.heading.term}, in any of its rows"
+    return cells.findings.problem(cells.place(column).text, cause)

@@ -15,7 +15,14 @@ _NAMES = {
     "units": "unit, generators, generator, gens, gen, thermal, thermal units, thermal generators",
     "demand": "demands, load, loads",
     "renewables": "renewable, renewable generators",
-    "fleets": "fleet, ev fleets, evs, ev, vehicles, storage, batteries",
+    "fleets": "fleet, ev fleets, evs, ev, vehicles",
+    "storage": "batteries",
+    "flexible_demand": "flexible demands, flexible load, flexible loads",
+    "fuels": "",
+    "emission_prices": "",
+    "reserve_products": "",
+    "reserve_providers": "",
+    "reserve_offline": "",
     "series": "time series",
     "budgets": "budget",
     "budget_weights": "budget weight",
@@ -60,12 +67,14 @@ def names_by_role(source: Source, choices: Choices) -> dict[str, list[str]]:
     others = found.pop("", [])
     keeps_lines = bool(found.keys() & LINE_ROLES) and not findings.options.ignore_network
     has_bus_demand = "bus_demand" in map(_NETWORK_ROLES.get, map(key_of, others))
-    unread, wanted = [], [role for role in _SIGNS if role not in found]
+    present = found.keys() | ({"fleets"} if "storage" in found else set())
+    unread, wanted = [], [role for role in _SIGNS if role not in present]
     for name in others:
         of_network = _NETWORK_ROLES.get(key_of(name))
         is_certain = of_network and (keeps_lines or (of_network == "buses" and has_bus_demand))
         role = None if is_certain else _role_by_headings(source, name, wanted, choices)
         known = _ROLES | (_NETWORK_ROLES if keeps_lines else {})
+        del known["fuels"]  # a table of a similar name may be the user's own
         if role := role or of_network:
             found.setdefault(role, []).append(name)
         elif near := difflib.get_close_matches(key_of(name), known.keys(), 1, 0.85):
@@ -77,7 +86,8 @@ def names_by_role(source: Source, choices: Choices) -> dict[str, list[str]]:
     if unread:
         findings.note(
             f"These tables were not read: {some_of(unread)}. A case has only units, demand, "
-            "renewables, fleets, series, budgets, budget_weights, settings and those of a network."
+            "renewables, fleets, storage, flexible_demand, fuels, emission_prices, series, "
+            "settings and those of budgets, reserve products and a network."
         )
     return found
 

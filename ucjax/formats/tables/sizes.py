@@ -13,6 +13,7 @@ _RELATIVE = {
     "ramp_up_share": "ramp_up_limit",
     "ramp_down_share": "ramp_down_limit",
     "startup_cost_per_mw": "startup_cost",
+    "startup_fuel_per_mw": "startup_fuel",
 }
 
 

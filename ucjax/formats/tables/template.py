@@ -1,6 +1,6 @@
 """A small case with one of everything, for a user to type over."""
 
-from ucjax.formats.case_rules import GROUPS
+from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.json_file import Document
 
 _DEMAND = (
@@ -15,11 +15,13 @@ _UNITS = {
     "gas": (60, 250, 0.004, 38, 500, 3, 2500, -6),
     "peaker": (10, 150, 0.01, 70, 200, 1, 300, -12),
 }
+# The fuel, its GJ per MWh, the other costs per MWh, and the GJ of a start.
+_BURNERS = {"coal": ("coal", 9.5, 3, 800), "gas": ("gas", 7.5, 4, 0), "peaker": ("gas", 12, 16, 0)}
 # Each bus's share of the demand, and its assets.
 _BUSES = {
-    "north": (0.1, ["coal"]),
-    "coast": (0.2, ["gas", "solar"]),
-    "city": (0.7, ["peaker", "cars"]),
+    "north": (0.1, ["coal", "reservoir"]),
+    "coast": (0.2, ["gas", "solar", "battery"]),
+    "city": (0.7, ["peaker", "cars", "electrolyser"]),
 }
 # The reactance, and the limits in MW with all lines in service and after the loss of another.
 _LINES = {
@@ -68,10 +70,47 @@ def template() -> Document:
     }
 
 
-def network_template() -> Document:
+def full_template() -> Document:
+    """With fuels, emissions, storage, flexible demand and reserve products too."""
     case = template()
+    units = case["thermal_generators"]
+    for name, (fuel, heat_rate, other_cost, start_fuel) in _BURNERS.items():
+        units[name] |= {"fuel": fuel, "heat_rate": heat_rate}
+        units[name]["quadratic_production"]["linear"] = other_cost
+        units[name]["startup"][0]["fuel"] = start_fuel
+    units["peaker"]["startup"][0]["cost"] = [450] * 6 + [300] * (len(_DEMAND) - 6)
+    battery = {"charge_maximum": 40, "discharge_maximum": 40, "energy_maximum": 160, "cyclic": 1}
+    reservoir = {"charge_maximum": 0, "discharge_maximum": 50, "energy_maximum": 900}
+    return case | {
+        "storage": {
+            "battery": {**battery, "charge_efficiency": 0.9, "standing_loss": 0.001},
+            "reservoir": reservoir | {"energy_t0": 500, "inflow": 12},
+        },
+        "flexible_demand": {"electrolyser": {"maximum": 30, "price": 35}},
+        "fuels": {
+            "coal": {"price": 2, "emissions": {"co2": 0.095}},
+            "gas": {"price": 4.5, "emissions": {"co2": 0.056}},
+        },
+        "emission_prices": {"co2": 10},
+        "budgets": {"gas contract": {"fuel": "gas", "maximum": 40_000}},
+        "reserve_products": {
+            "regulation": {
+                "requirement": 15,
+                "response_minutes": 5,
+                "counts_toward": ["replacement"],
+                "providers": ["coal", "gas", "battery"],
+            },
+            "replacement": {"requirement": 60, "shortfall_price": 500, "offline": {"peaker": 50}},
+            "downward": {"requirement": 20, "direction": "down"},
+        },
+    }
+
+
+def network_template(case: Document | None = None) -> Document:
+    """One of the other templates, on three buses."""
+    case = dict(case or template())
     bus_of = {name: bus for bus, (_, names) in _BUSES.items() for name in names}
-    for group in GROUPS:
+    for group in (group for group in FILE_GROUPS if group in case):
         case[group] = {name: x | {"bus": bus_of[name]} for name, x in case[group].items()}
     keys = ("from_bus", "to_bus", "reactance", "limit", "emergency_limit")
     return case | {

@@ -1,5 +1,6 @@
 """A row of the units table, as a thermal generator."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from ucjax.formats.findings import UNREADABLE
@@ -56,33 +57,55 @@ def unit_of(entry: Entry, period_hours: float) -> Document:
     return unit | entry.rest()
 
 
-def _pairs(entry: Entry, key: str, **terms: str) -> list[Document]:
-    """Numbered columns, such as mw_1 and cost_1, as a list."""
+def _numbered(entry: Entry, **terms: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """The items of a list that numbered columns give, such as mw_1 and cost_1."""
     used = [k for k in POINTS if any(f"{term}_{k}" in entry.left for term in terms.values())]
-    return [
-        {part: entry.take(f"{term}_{k}", key, i, part) for part, term in terms.items()}
-        for i, k in enumerate(used)
+    return enumerate({part: f"{term}_{k}" for part, term in terms.items()} for k in used)
+
+
+def _points(entry: Entry, key: str, **terms: str) -> Document:
+    points = [
+        {part: entry.take(term, key, i, part) for part, term in own.items()}
+        for i, own in _numbered(entry, **terms)
     ]
+    return {key: points} if points else {}
 
 
 def _running_cost(entry: Entry) -> Document:
-    cost: Document = {}
-    if points := _pairs(entry, "piecewise_production", mw="mw", cost="cost"):
-        cost["piecewise_production"] = points
-    if not points or entry.left.keys() & set(_COEFFICIENTS):
+    cost = _points(entry, "piecewise_production", mw="mw", cost="cost")
+    cost |= _points(entry, "fuel_use", mw="fuel_mw", fuel="fuel_use")
+    has_another = bool(cost) or "heat_rate" in entry.left
+    if not has_another or entry.left.keys() & set(_COEFFICIENTS):
         cost["quadratic_production"] = {
             term: entry.take(
-                term, "quadratic_production", term, default=... if term == "linear" else 0
+                term,
+                "quadratic_production",
+                term,
+                default=... if term == "linear" and not has_another else 0,
             )
             for term in _COEFFICIENTS
         }
     return cost
 
 
+def _tier_costs(entry: Entry, index: int, cost: str, fuel: str) -> Document:
+    """A start that burns fuel needs no cost of its own."""
+    terms = {"cost": cost, "fuel": fuel}
+    given = [part for part, term in terms.items() if term in entry.left]
+    return {part: entry.take(terms[part], "startup", index, part) for part in given or ["cost"]}
+
+
 def _startup(entry: Entry, time_down: Any, period_hours: float) -> list[Document]:
-    ways = [_pairs(entry, "startup", lag="startup_lag", cost="startup_cost")]
-    if "startup_cost" in entry.left:
-        ways.append([{"lag": 0, "cost": entry.take("startup_cost", "startup", 0, "cost")}])
+    numbered = _numbered(entry, lag="startup_lag", cost="startup_cost", fuel="startup_fuel")
+    ways = [
+        [
+            {"lag": entry.take(terms.pop("lag"), "startup", i, "lag")}
+            | _tier_costs(entry, i, **terms)
+            for i, terms in numbered
+        ]
+    ]
+    if entry.left.keys() & {"startup_cost", "startup_fuel"}:
+        ways.append([{"lag": 0} | _tier_costs(entry, 0, "startup_cost", "startup_fuel")])
     if entry.left.keys() & set(_HOT_AND_COLD):
         hot = entry.take("hot_start_cost", "startup", 0, "cost")
         cold = entry.take("cold_start_cost", "startup", 1, "cost")

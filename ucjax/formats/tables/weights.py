@@ -18,11 +18,12 @@ class Sums(NamedTuple):
     group: str  # also the table of the limits
     key: str  # of an entry's weights
     table: str  # of the weights
-    columns: tuple[str, str, str]  # of that table: the entry, what it counts, and the weight
+    columns: tuple[str, ...]  # of that table: the entry, what it counts, and any weight
 
 
 BUDGETS = Sums("budgets", "per_mwh", "budget_weights", ("budget", "asset", "per_mwh"))
 INTERFACES = Sums("interfaces", "lines", "interface_lines", ("interface", "line", "weight"))
+_INSTEAD = ("emission", "fuel")  # with either, a budget needs no weights
 
 
 def limit_rows(sums: Sums, tables: dict[str, Cells], findings: Findings) -> dict[str, Asset]:
@@ -47,27 +48,29 @@ def with_weights(
         return {}
     limits, weights = tables[sums.group], tables.get(sums.table)
     findings = limits.findings
-    entries = {
-        name: {sums.key: UNREADABLE, **Entry(row, (sums.group, name), limits).rest()}
-        for name, row in rows.items()
-    }
+    entries = {name: Entry(row, (sums.group, name), limits).rest() for name, row in rows.items()}
+    needy = [name for name, entry in entries.items() if entry.keys().isdisjoint(_INSTEAD)]
+    entries |= {name: {sums.key: UNREADABLE} | entries[name] for name in needy}
     if weights is None:
-        cause = "needs a table {!r}, with rows under {}, {} and {}"
-        findings.problem(limits.table.sheet.place, cause.format(sums.table, *sums.columns))
-    elif missing := [term for term in sums.columns if term not in weights.columns]:
-        findings.problem(weights.header, f"needs a column {' and '.join(map(repr, missing))}")
-    else:
-        named = set(map(text_of, limits.table.column(limits.columns["name"].position)))
-        for name, own in _weights(sums, [x for x in rows if x in named], members, weights).items():
+        if needy:
+            cause = "needs a table {!r}, with rows under {}, {} and {}"
+            findings.problem(limits.table.sheet.place, cause.format(sums.table, *sums.columns))
+        return entries
+    named = set(map(text_of, limits.table.column(limits.columns["name"].position)))
+    for name, own in weights_in(sums, [x for x in rows if x in named], members, weights).items():
+        if own or name in needy:
             cause = f"has no row in the table {sums.table!r}"
             entries[name][sums.key] = own or findings.problem(rows[name].place, cause)
     return entries
 
 
-def _weights(sums: Sums, owners: list[str], members: list[str], cells: Cells) -> Document:
+def weights_in(sums: Sums, owners: list[str], members: list[str], cells: Cells) -> Document:
     """By owner and member. The check of the case refuses the members that it does not have."""
-    table, findings, (kind, member_kind, _) = cells.table, cells.findings, sums.columns
-    owner_column, member_column, weight_column = (cells.columns[x] for x in sums.columns)
+    table, findings, (kind, member_kind, *_) = cells.table, cells.findings, sums.columns
+    if missing := [term for term in sums.columns if term not in cells.columns]:
+        findings.problem(cells.header, f"needs a column {' and '.join(map(repr, missing))}")
+        return {}
+    owner_column, member_column, *weighing = (cells.columns[x] for x in sums.columns)
     owner_names, member_names = _Spellings(owners), _Spellings(members)
     weights: dict[str, Document] = {name: {} for name in owners}
     lines, unknown = dict[tuple[str, str], int](), set[str]()
@@ -87,8 +90,9 @@ def _weights(sums: Sums, owners: list[str], members: list[str], cells: Cells) ->
             findings.problem(place, cause)
         else:
             place += f" ({reprlib.repr(member)})"
-            weights[owner][member] = cells.value(weight_column, row[weight_column.position], place)
             findings.places[sums.group, owner, sums.key, member] = Place(place)
+            values = (cells.value(column, row[column.position], place) for column in weighing)
+            weights[owner][member] = next(values, None)
     return weights
 
 

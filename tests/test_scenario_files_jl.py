@@ -56,6 +56,17 @@ def test_each_scenario_costs_what_its_file_does(tmp_path, sections):
         assert milp_bracket(own)[1] == pytest.approx(milp_bracket(read_case(path))[1])
 
 
+def test_scenarios_share_their_reserve_products(tmp_path):
+    products = {"Reserves": {"r": reserve(130, 7), "unmet": reserve(5, 3)}}
+    documents = (
+        varied([20, x], [0, 30], 1, 0, products, order) for x, order in ((50, 1), (90, -1))
+    )
+    case, _, fields, _ = read_scenario_files(paths := written(tmp_path, *documents), DEFAULTS)
+    last = scenario_case(case, {name: x[-1] for name, x in fields.items()})
+    assert list(last["reserve_products"]) == ["r", "unmet"]
+    assert milp_bracket(last)[1] == pytest.approx(milp_bracket(read_case(paths[-1]))[1])
+
+
 def with_solar(**limits):
     plant = SOLAR | {f"{end} power (MW)": x for end, x in limits.items()}
     return instance(sections={"Generators": {"g1": thermal(), "pv": plant}})
@@ -63,6 +74,10 @@ def with_solar(**limits):
 
 def with_buyer(demand):
     return instance(sections={"Price-sensitive loads": {"p": BUYER["p"] | {"Demand (MW)": demand}}})
+
+
+def with_product(amount):
+    return instance(sections={"Reserves": {"r": reserve(amount, 7)}})
 
 
 PLAIN, NAMED, WEIGHTLESS = (
@@ -87,6 +102,7 @@ PLAIN, NAMED, WEIGHTLESS = (
         (with_solar(), PLAIN, "pv: is not in"),
         (with_solar(Minimum=[0, 3]), with_solar(Minimum=[0, 4]), "is not the same share"),
         (with_buyer(30), with_buyer(20), "p: Demand (MW): differs from"),
+        (with_product(5), with_product(6), "Reserves > r: Amount (MW): differs from"),
         (NAMED, NAMED, "give each its own 'Scenario name'"),
         (WEIGHTLESS, WEIGHTLESS, "is 0 in every file"),
         (PLAIN, instance((), {"Scenario weight": -1}), "Scenario weight: expected a number"),

@@ -59,6 +59,9 @@ HALF_HOURS = {"Time horizon (h)": None, "Time horizon (min)": 60, "Time step (mi
 SOLAR = {"Bus": "b2", "Type": "Profiled", "Maximum power (MW)": [0, 30], "Cost ($/MW)": 15}
 BUYER = {"p": {"Bus": "b1", "Revenue ($/MW)": 12, "Demand (MW)": 30}}
 SELLER = {"Type": "INC", "Bus": "b1", "Offer price ($/MW)": 15, "Maximum quantity (MW)": 5}
+LOSSY = {"Loss factor": 0.25, "Charge efficiency": [0.8, 0.1], "Charge cost ($/MW)": [0.5, 9]}
+LOSSY["Discharge cost ($/MW)"] = [9, 1]
+DRAINING = {"Loss factor": 0.25, "Initial level (MWh)": 8, "Maximum charge rate (MW)": 0}
 COLD = {"Initial status (h)": -4, "Initial power (MW)": 0, "Startup delays (h)": [0, 4]}
 
 
@@ -79,12 +82,68 @@ COLD = {"Initial status (h)": -4, "Initial power (MW)": 0, "Startup delays (h)":
         (instance((), HALF_HOURS, {"Price-sensitive loads": BUYER}), 1500 + 100 - 120),
         (instance(sections={"Virtual transactions": {"v": SELLER}}), 1500 - 100 + 75),
         (instance((), HALF_HOURS, {"Storage units": storage()}), 600 + 800 + 10),
+        # 10 MW for half an hour are 5 MWh; 4 are stored, and a step later 3 are left, for 6 MW.
+        (instance((), HALF_HOURS, {"Storage units": storage(LOSSY)}), 600 + 5 + 880 + 6),
+        # Of 8 MWh, 6 are left after one step, and 4.5 after two.
+        (instance((), HALF_HOURS, {"Storage units": storage(DRAINING)}), 500 + 820 + 9),
         (instance({"Reserve eligibility": ["r"]}, (), {"Reserves": {"r": reserve(30, 7)}}), 1570),
         (instance(sections={"Reserves": {"Spinning (MW)": 30}}), 500 + 800 + 10 * 1000),
     ],
 )
 def test_the_optimum_is_that_of_its_rules(tmp_path, document, cost):
     assert milp_bracket(read(tmp_path, document))[1] == pytest.approx(cost)
+
+
+def with_reserves(reserves, first=(), second=(), parameters=()):
+    """g1 has 50 and 20 MW of headroom. g2 is off, and would add 1000 to the cost of a period."""
+    dear = {"Production cost curve (MW)": [0, 40], "Production cost curve ($)": [1000, 5000]}
+    dear |= {"Initial status (h)": -4, "Initial power (MW)": 0}
+    units = {"g1": thermal(first), "g2": thermal(dear | dict(second))}
+    return instance((), parameters, {"Generators": units, "Reserves": reserves})
+
+
+def eligible(*names, offline=0):
+    return {"Reserve eligibility": names, "Non-spinning reserve capacity (MW)": offline}
+
+
+TWO = {"a": reserve(15, 7), "b": reserve(15, 9)}
+NESTED = {"a": reserve(15, 7) | {"Parent": "b"}, "b": reserve(25, 9)}
+OFFLINE = {"a": reserve(30, 7, "non-spinning")}
+BACKED = {"a": reserve(0, kind="Non-spinning") | {"Parent": "b"}, "b": reserve(30, 9)}
+
+
+@pytest.mark.parametrize(
+    ("document", "extra"),
+    [
+        (with_reserves({"a": reserve(15)}, (), eligible("a")), 2000),
+        (with_reserves({"a": reserve(15, 7)}), 2 * 15 * 7),
+        (with_reserves({"Spinning (MW)": 15}, {"Provides spinning reserves?": False}), 2000),
+        (with_reserves(TWO, eligible("a", "b")), 10 * 7),
+        (with_reserves(TWO, eligible("a", "b"), (), HALF_HOURS), 10 * 7),
+        (with_reserves(NESTED, eligible("a")), 5 * 9),
+        (with_reserves(NESTED, eligible("b")), 2 * 15 * 7 + 5 * 9),
+        (with_reserves(OFFLINE, eligible("a", offline=50), eligible("a", offline=12)), 2 * 18 * 7),
+        (with_reserves(BACKED, eligible("b"), eligible("a", "b", offline=6)), 4 * 9),
+    ],
+)
+def test_reserves_are_held_only_by_eligible_units_and_count_toward_their_parents(
+    tmp_path, document, extra
+):
+    assert milp_bracket(read(tmp_path, document))[1] == pytest.approx(1500 + extra)
+
+
+def test_one_reserve_that_all_units_provide_is_the_plain_one(tmp_path):
+    reserves = {"a": reserve(15, 7), "unused": reserve(0)}
+    case = read(tmp_path, with_reserves(reserves, eligible("a"), eligible("a")))
+    assert (case["reserves"], case["shortfall_prices"]["reserve"]) == (15, 7)
+    assert "reserve_products" not in case
+
+
+def test_offline_reserve_that_the_package_counts_otherwise_is_noted(tmp_path):
+    keys = eligible("a", "b", offline=9) | {"Commitment status": [False, None]}
+    notes = read(tmp_path, with_reserves(OFFLINE | {"b": OFFLINE["a"]}, (), keys))["notes"]
+    assert "capacity of g2 is shared" in notes[0]
+    assert "held by g2 while the commitment status is false" in notes[1]
 
 
 @pytest.mark.parametrize("options", [{}, {"ignore_network": True}])
@@ -200,6 +259,9 @@ OLD_LINE = {"Source bus": "b1", "Target bus": "b2", "Reactance (ohms)": 1, "Susc
         (network(TIGHT, {"Resistance (p.u.)": 0.1}), 1500 + (50 * 2 / 3 - 20) * 100),
         (network(TIGHT, {"Tap ratio (p.u.)": 2, "Phase shift (rad)": 1}), 1500 + 5 * 100),
         (network(TIGHT, (), LOSS), 1500 + 5 * 100),
+        (network(TIGHT, TIGHT | {PENALTY: 7}), 1500 + 5 * 107),
+        (network(TIGHT, {"Normal ~ (MVA)": 24, PENALTY: -1}), 1500 + 4 * 100 + 2 * (1000 - 20)),
+        (network(TIGHT | {PENALTY: 7}, (), {"Interfaces": {"i": CORRIDOR}}), 1500 + 5 * 107),
         (network(TIGHT | {"Emergency ~ (MVA)": [19, 42]}, (), LOSS), 1500 + (1 + 8) * 100),
         (network(sections={"Interfaces": {"i": CORRIDOR}}), 1500 + 5 * 100),
         (network(sections={"Shunt devices": {"s": SHUNT}}), 1500 + 5 * 10),
@@ -224,11 +286,12 @@ def test_what_a_network_cannot_express_is_named(tmp_path):
     losses = {"two": {"Affected branches": ["l1", "l2"]}, "unit": {"Affected generators": ["g1"]}}
     sections = {"Contingencies": losses | {"typo": {"Affected lines": ["l9"]}}}
     second = {"Normal ~ (MVA)": 9, "Maximum angle difference (rad)": 1, "Reactance (p.u.)": 0}
+    second[PENALTY] = [5, -1]
     with pytest.raises(InputError) as caught:
         read(tmp_path, network(TIGHT, second, sections))
     for part in (
         *("several lines at once (two, unit)", "typo: there is no line 'l9'"),
-        *("(l1: 100, l2: 5000)", "angle differences (l2)", "Branches > l2: reactance: must not"),
+        *("only some periods (l2)", "angle differences (l2)", "Branches > l2: reactance: must not"),
     ):
         assert part in str(caught.value)
     case = read(tmp_path, network({"Tap ratio (p.u.)": 2}, (), sections), contingencies="all")
@@ -242,8 +305,13 @@ def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
         {"Production cost curve (MW)": [20, 60, 50], "Investment cost ($)": 5},
         sections={
             "Transmission lines": LINE,
-            "Reserves": {"r": reserve(5), "f": reserve(5, kind="flexiramp")},
-            "Storage units": storage({"Loss factor": 0.1, "Charge cost ($/MW)": 2}),
+            "Reserves": {
+                "r": reserve(5) | {"Parent": "q"},
+                "f": reserve(5, kind="flexiramp"),
+                "s": reserve(5, kind="slow"),
+                "o": reserve(5) | {"Parent": "o"},
+            },
+            "Storage units": storage({"Charge cost ($/MW)": -2}),
             "Storage": {},
         },
     )
@@ -254,8 +322,9 @@ def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
     with pytest.raises(InputError) as caught:
         read(tmp_path, document)
     for part in (
-        *("capacity expansion", "f: flexiramp", "standing loss", "cost of charging"),
-        *("only some units", "Generators > g1: Production cost curve (MW): must rise"),
+        *("capacity expansion", "f: flexiramp", "negative cost of charging"),
+        *("no reserve 'q'", "s: Type: expected spinning or", "in a circle: o > o"),
+        *("ramping reserves", "Generators > g1: Production cost curve (MW): must rise"),
         *("did you mean 'Storage units'?", "did you mean 'Minimum uptime (h)'?"),
         *("g2 > Must run?: has 1 values", "no bus 'b9'", "g3: unit_on_t0 is 0, so power_output_t0"),
     ):
@@ -264,7 +333,8 @@ def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
 
 def rich():
     sections = {"Storage units": storage(), "Price-sensitive loads": BUYER}
-    sections |= {"Reserves": {"r": reserve(5, 9)}, "Shunt devices": {"s": SHUNT}, **LOSS}
+    sections |= {"Reserves": {"r": reserve(5, 9) | {"Parent": "a"}, **OFFLINE}}
+    sections |= {"Shunt devices": {"s": SHUNT}, **LOSS}
     sections |= {"Branches": {"l1": branch(TIGHT), "l2": branch()}, "Interfaces": {"i": CORRIDOR}}
     return json.loads(json.dumps(instance({"Reserve eligibility": ["r"]}, HALF_HOURS, sections)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.formats.case_schema import size_fault
-from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place, compact
+from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place
 from ucjax.formats.json_file import Document
 from ucjax.formats.network_rules import network_size_fault
 from ucjax.formats.source import Source
@@ -18,6 +18,7 @@ from ucjax.formats.unitcommitment_jl.keys import (
     entry_of,
 )
 from ucjax.formats.unitcommitment_jl.network import Network
+from ucjax.formats.unitcommitment_jl.reserves import Reserves
 
 _CONGESTION_BIDS = Feature("virtual transactions between two buses", "remove them")
 # For each section, the kind of entry by its `Type`.
@@ -63,19 +64,15 @@ def read(source: Source) -> Document:
     # Its documentation speaks of a surplus too, but its model has none.
     penalties = {"unserved": parameters.get("Power balance penalty ($/MW)", -1)}
     old_penalty = parameters.get("Reserve shortfall penalty ($/MW)", -1)
-    amount, penalties["reserve"] = system.reserve_of(
-        file["Reserves"], old_penalty, units, periods, findings
-    )
-    if np.any(amount):
-        case["reserves"] = compact(amount)
-        if any(unit["Shutdown limit (MW)"] is not None for unit in units.values()):
-            findings.note("A shut-down limit caps output plus reserve here, not output alone.")
+    reserves = Reserves(units, convert, findings)
+    keys, penalties["reserve"] = reserves.keys(file["Reserves"], old_penalty, periods)
+    case |= keys
     if has_network:
         del case["demand"]
         network = Network(file, periods, findings)
         case |= network.keys(loads, file["Parameters"].get("Base MVA", 100))
-        penalties["overload"] = network.penalty()
-    if prices := system.shortfall_prices(penalties, convert, findings):
+        penalties["overload"] = network.settle_penalties(convert)
+    if prices := system.shortfall_prices(penalties, convert):
         case["shortfall_prices"] = prices
     return case
 

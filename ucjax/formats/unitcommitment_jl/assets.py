@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ucjax.formats.case_rules import CURVE_SLACK
 from ucjax.formats.case_schema import MOST_CURVE_POINTS
-from ucjax.formats.findings import Feature, Findings, compact, is_constant, some_of
+from ucjax.formats.findings import Feature, Findings, compact, some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import Table
 
@@ -24,10 +24,9 @@ _MOVING_POINTS = Feature(
     f"a cost curve with over {MOST_CURVE_POINTS} different breakpoints through time",
     "use the same breakpoints in each period",
 )
-_CHARGE_COST = Feature("a cost of charging", "set it to 0, and add it to the discharge cost")
-_STANDING_LOSS = Feature("a standing loss of storage", "set 'Loss factor' to 0")
-_VARYING_STORAGE = Feature(
-    "storage efficiencies or discharge costs that vary in time", "give one value for each"
+_PAID_STORAGE = Feature("a negative cost of charging or discharging", "set it to 0")
+_PARTLY_SOFT = Feature(
+    "a penalty that is negative in only some periods", "give a high penalty in those"
 )
 
 # What the package's `repair!` does to every file that it reads.
@@ -52,6 +51,14 @@ class Converter:
 
     def hourly(self, per_step: Any) -> Any:
         return compact(np.multiply(per_step, self._per_hour))
+
+    def price_of(self, penalty: Any, rule: str) -> Any:
+        """None for a negative penalty, which makes its rule hard."""
+        if np.min(penalty) >= 0:
+            return self.hourly(penalty)
+        if np.max(penalty) >= 0:
+            self._findings.unmodelled(_PARTLY_SOFT, rule)
+        return None
 
     def unit(self, name: str, given: Document) -> Document:
         """Raises ValueError where its keys contradict each other."""
@@ -188,21 +195,17 @@ class Converter:
         }
 
     def storage(self, name: str, given: Document) -> Document:
-        findings = self._findings
-        if np.any(given["Charge cost ($/MW)"]):
-            findings.unmodelled(_CHARGE_COST, name)
-        if np.any(given["Loss factor"]):
-            findings.unmodelled(_STANDING_LOSS, name)
-        rates = [
-            given[x] for x in ("Charge efficiency", "Discharge efficiency", "Discharge cost ($/MW)")
-        ]
-        if not all(map(is_constant, rates)):
-            findings.unmodelled(_VARYING_STORAGE, name)
         if np.any(given["Allow simultaneous charging and discharging"]):
-            findings.note(
+            self._findings.note(
                 "Storage never charges and discharges at once, though the file allows it."
             )
-        charge, discharge, cost = (float(np.ravel(rate)[0]) for rate in rates)
+        costs = [given[f"{mode} cost ($/MW)"] for mode in ("Charge", "Discharge")]
+        if min(map(np.min, costs)) < 0:
+            self._findings.unmodelled(_PAID_STORAGE, name)
+        charge_cost, discharge_cost = (self.hourly(np.maximum(cost, 0)) for cost in costs)
+        # Its loss is a share per step: (1 - standing_loss) ** hours = 1 - loss factor.
+        loss = compact(1 - np.subtract(1.0, given["Loss factor"]) ** self._per_hour)
+        optional = {"charge_cost": charge_cost, "standing_loss": loss}
         most = np.full(self._periods, given["Maximum level (MWh)"], float)
         most[-1] = min(most[-1], given["Last period maximum level (MWh)"])
         return {
@@ -215,9 +218,10 @@ class Converter:
             "energy_maximum": compact(most),
             "energy_t0": given["Initial level (MWh)"],
             "energy_final_minimum": given["Last period minimum level (MWh)"],
-            "charge_efficiency": charge,
-            "discharge_efficiency": discharge,
-            "discharge_cost": self.hourly(cost),
+            "charge_efficiency": compact(given["Charge efficiency"]),
+            "discharge_efficiency": compact(given["Discharge efficiency"]),
+            "discharge_cost": discharge_cost,
+            **{key: value for key, value in optional.items() if np.any(value)},
         }
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, WrapValidator, create_model
 
-from ucjax.formats.case_schema import MOST_CURVE_POINTS, Flag
+from ucjax.formats.case_schema import MOST_CURVE_POINTS, Flag, ShareSeries
 from ucjax.formats.findings import Findings
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import (
@@ -110,7 +110,7 @@ _KEYS: dict[str, dict[str, Any]] = {
         "Maximum daily energy (MWh)": (Any, None),
         "Maximum daily starts": (Any, None),
         "Provides flexible capacity?": _REMARK,
-        "Non-spinning reserve capacity (MW)": _REMARK,
+        "Non-spinning reserve capacity (MW)": (Amount, 0),
     },
     "profiled": {
         **_AT_A_BUS,
@@ -128,7 +128,7 @@ _KEYS: dict[str, dict[str, Any]] = {
         "Discharge cost ($/MW)": (Series, ...),
         "Charge efficiency": (AmountSeries, 1),
         "Discharge efficiency": (AmountSeries, 1),
-        "Loss factor": (AmountSeries, 0),
+        "Loss factor": (ShareSeries, 0),
         "Minimum charge rate (MW)": (AmountSeries, 0),
         "Maximum charge rate (MW)": (AmountSeries, ...),
         "Minimum discharge rate (MW)": (AmountSeries, 0),
@@ -157,7 +157,7 @@ _KEYS: dict[str, dict[str, Any]] = {
         "Type": (str, ...),
         "Amount (MW)": (AmountSeries, ...),
         "Shortfall penalty ($/MW)": (Series, -1),
-        "Parent": _REMARK,
+        "Parent": (str, None),
     },
     "old reserves": dict.fromkeys(
         ("Spinning (MW)", "Up-flexiramp (MW)", "Down-flexiramp (MW)"), (AmountSeries, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place, compact, some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import UNLIMITED
-from ucjax.formats.unitcommitment_jl.assets import EXPANSION
+from ucjax.formats.unitcommitment_jl.assets import EXPANSION, Converter
 from ucjax.formats.unitcommitment_jl.keys import ANGLE_KEYS, LINE_SECTIONS, entry_of
 
 _PENALTY = "Flow limit penalty ($/MW)"
@@ -16,16 +16,13 @@ _OTHER_LOSSES = Feature(
     "the loss of a generator, or of several lines at once",
     "remove those contingencies, or give --contingencies all or none",
 )
-_PENALTIES = Feature(
-    "flow limit penalties that differ between lines or interfaces", "give them all the same"
-)
 _ANGLES = Feature("limits on angle differences", "remove them, or lower the flow limits instead")
 
 
 class Network:
     def __init__(self, file: Document, periods: int, findings: Findings) -> None:
         self._file, self._periods, self._findings = file, periods, findings
-        self._penalties: dict[Any, tuple[str, Any]] = {}  # the first holder of each
+        self._limited = list[tuple[str, Document, Any]]()  # each with its name and its penalty
         self._transformers = list[str]()
 
     def keys(self, loads: Document, base_mva: Any) -> Document:
@@ -41,12 +38,18 @@ class Network:
         lost = [] if self._findings.options.contingencies else self._contingencies(keys["lines"])
         return keys | ({"contingencies": lost} if lost else {})
 
-    def penalty(self) -> Any:
-        """That of all the limits that `keys` has met; negative if they are hard."""
-        holders = list(self._penalties.values())
-        for name, penalty in holders if len(holders) > 1 else ():
-            self._findings.unmodelled(_PENALTIES, f"{name}: {np.max(penalty):g}")
-        return holders[0][1] if holders else -1
+    def settle_penalties(self, convert: Converter) -> Any:
+        """The penalty that all the limits of `keys` share; negative if they are hard.
+
+        If they share none, each soft limit gets its own price, in place.
+        """
+        penalties = [penalty for _, _, penalty in self._limited] or [-1]
+        if all(penalty == penalties[0] for penalty in penalties):
+            return penalties[0]
+        for name, entry, penalty in self._limited:
+            if (price := convert.price_of(penalty, name)) is not None:
+                entry["overload_price"] = price
+        return -1
 
     def _entries(self, kind: str, section: str) -> Iterator[tuple[str, Any, Place]]:
         """An entry is None once its problems are reported."""
@@ -97,12 +100,11 @@ class Network:
             line["limit"] = compact(normal)
         if normal or emergency:
             line["emergency_limit"] = compact(emergency or UNLIMITED)
-            self._meet_penalty(name, given[_PENALTY])
+            self._meet_penalty(name, line, given[_PENALTY])
         return line
 
-    def _meet_penalty(self, name: str, given: Any) -> None:
-        penalty = compact(np.where(np.less(given, 0), -1, given))
-        self._penalties.setdefault(str(penalty), (name, penalty))
+    def _meet_penalty(self, name: str, entry: Document, given: Any) -> None:
+        self._limited.append((name, entry, compact(np.where(np.less(given, 0), -1, given))))
 
     def _interfaces(self) -> Document:
         interfaces = {}
@@ -115,7 +117,7 @@ class Network:
             if limits:
                 interfaces[name] = {"lines": entry["Branches"], **limits}
                 self._findings.places[("interfaces", name)] = place
-                self._meet_penalty(name, entry[_PENALTY])
+                self._meet_penalty(name, interfaces[name], entry[_PENALTY])
             elif entry:
                 self._findings.note(f"The interface {name} has no limit, and is left out.")
         return interfaces

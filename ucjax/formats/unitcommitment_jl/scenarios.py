@@ -30,10 +30,11 @@ _GROUPS = {
     "lines": ("Transmission lines", ()),
     "links": ("Links", ()),
     "interfaces": ("Interfaces", ()),
+    "reserve_products": ("Reserves", ()),
 }
 _MAY_DIFFER = (
-    "scenarios may differ only in loads, the amount of reserve, the maximum power of profiled "
-    "generators, and a factor on a unit's cost curve"
+    "scenarios may differ only in loads, the amount of a single reserve that all units provide, "
+    "the maximum power of profiled generators, and a factor on a unit's cost curve"
 )
 
 

@@ -7,6 +7,7 @@ _KEYS: dict[str, dict[str, str]] = {
         "unserved": "Parameters > Power balance penalty ($/MW)",
         "reserve": "Reserves > Shortfall penalty ($/MW)",
         "overload": "Flow limit penalty ($/MW)",
+        "overload_price": "Flow limit penalty ($/MW)",
         "bus": "Bus",
     },
     "thermal_generators": {
@@ -39,6 +40,15 @@ _KEYS: dict[str, dict[str, str]] = {
         "charge_efficiency": "Charge efficiency",
         "discharge_efficiency": "Discharge efficiency",
         "discharge_cost": "Discharge cost ($/MW)",
+        "charge_cost": "Charge cost ($/MW)",
+        "standing_loss": "Loss factor",
+    },
+    "reserve_products": {
+        "requirement": "Amount (MW)",
+        "providers": "Type, or the units' Reserve eligibility",
+        "offline": "Type, or the units' Reserve eligibility or Non-spinning reserve capacity (MW)",
+        "shortfall_price": "Shortfall penalty ($/MW)",
+        "counts_toward": "Parent",
     },
     "lines": {
         "from_bus": "Source bus",

@@ -12,6 +12,7 @@ from helpers import milp_bracket
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from manual import blocks
+from pypsa_cases import pypsa_optimum as optimum
 from saved_forms import FORMS, resave
 from test_tables import damaged
 
@@ -73,12 +74,6 @@ def network(seed, minutes=30):
         state_of_charge_initial=20,
     )
     return n
-
-
-def optimum(n):
-    options = {"log_to_console": False, "mip_rel_gap": 1e-7}
-    assert n.optimize(solver_options=options, include_objective_constant=False)[1] == "optimal"
-    return n.objective
 
 
 def exported(n, path, **options):
@@ -193,22 +188,17 @@ def test_buses_are_pooled_only_on_request(tmp_path):
 def test_all_that_is_not_modelled_or_wrong_comes_in_one_message(tmp_path):
     n = network(0)
     n.generators.loc["wind", "p_nom_extendable"] = True
-    n.generators.loc["import", ["e_sum_max", "p_min_pu"]] = 50, 2
-    n.storage_units.loc["battery", ["cyclic_state_of_charge", "inflow"]] = True, 1
+    n.generators.loc["import", "p_min_pu"] = 2
+    n.storage_units.loc["battery", ["marginal_cost_storage", "p_set"]] = 2, 1
     n.generators_t.ramp_limit_up["coal"] = np.linspace(0.3, 0.4, PERIODS)
-    n.add("GlobalConstraint", "co2", constant=9)
+    n.add("GlobalConstraint", "co2", type="fairness")
     n.loads_t.p_set.iloc[3, 0] = np.nan
     for read in (lambda: ucjax.load(n), lambda: exported(n, tmp_path)):
         with pytest.raises(ucjax.InputError) as caught:
             read()
         for part in (
-            *("capacity expansion (wind)", "total energy (import)", "cyclic storage", "inflow"),
-            *(
-                "vary in time (coal)",
-                "global constraints (co2)",
-                "minimum 600 is above",
-                "expected a",
-            ),
+            *("capacity expansion (wind)", "marginal_cost (battery)", "storage power (battery)"),
+            *("vary in time (coal)", "limit (co2)", "minimum 600 is above", "expected a"),
         ):
             assert part in str(caught.value)
 

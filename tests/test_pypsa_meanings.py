@@ -139,7 +139,7 @@ def test_an_inactive_unit_hides_no_cost_from_pypsa_s_statistics():
         power=power,
         renewable_power=0 * power,
         prices=SimpleNamespace(marginal=np.full(3, 10)),
-        network=None,
+        **dict.fromkeys(("network", "spill", "budgets")),
     )
     ucjax.write_to_pypsa(n, ucjax.load(n), solution)
     assert n.statistics.opex().sum() == pytest.approx(1915)

@@ -103,6 +103,8 @@ def test_pypsa_s_own_answer_is_written_back_as_pypsa_writes_it(solved):
         link_flow=solved.links_t.p0.to_numpy().T,
         prices=SimpleNamespace(marginal=prices.mean(0)),
         network=SimpleNamespace(marginal=prices),
+        spill=None,
+        budgets=None,
     )
     ucjax.write_to_pypsa(n, case, solution)
     written = [(kind, key) for kind in ("lines", "transformers", "links") for key in ("p0", "p1")]

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from ucjax.formats.findings import UNREADABLE, Feature, Findings, Place, is_constant, some_of
 from ucjax.formats.json_file import Document
-from ucjax.formats.pypsa import storage
 from ucjax.formats.pypsa.branches import network_of
+from ucjax.formats.pypsa.budgets import Budgets
 from ucjax.formats.pypsa.generators import Generators, is_unit
 from ucjax.formats.pypsa.model import Component, Model
+from ucjax.formats.pypsa.storage import Storage
 from ucjax.formats.pypsa.unlimited import limit_sizes
 from ucjax.formats.pypsa.unmodelled import has_network, report_unmodelled
 
@@ -55,6 +56,8 @@ def case_of(model: Model, findings: Findings) -> Document:
         is_candidate = any(component.values.get(f"{x}_nom_extendable") for x in "pe")
         if "buses" in case and entry is not UNREADABLE:
             entry["bus"] = component["bus"]
+        if component["carrier"] and entry is not UNREADABLE:
+            entry["fuel"] = component["carrier"]
         case[group][component.name] = UNREADABLE if is_candidate else entry
         findings.places[(group, component.name)] = Place(component.place)
 
@@ -65,13 +68,16 @@ def case_of(model: Model, findings: Findings) -> Document:
             add("thermal_generators", generator, convert.unit(generator))
         else:
             add("renewable_generators", generator, convert.plant(generator))
+    storage = Storage(hours, cost_scale, findings)
     for unit in model.active("storage_units"):
-        add("ev_fleets", unit, storage.storage_unit(unit, cost_scale, findings))
+        add("ev_fleets", unit, storage.unit(unit))
     for store in model.active("stores"):
-        add("ev_fleets", store, storage.store(store, hours))
+        add("ev_fleets", store, storage.store(store))
+    if budgets := Budgets(model, hours, findings).entries():
+        case["budgets"] = budgets
 
     findings.places[("thermal_generators",)] = Place(f"{findings.source}: generators that produce")
-    findings.note(*_weighting_notes(cost_scale))
+    findings.note(*storage.notes(), *_weighting_notes(cost_scale))
     if names := convert.never_on:
         findings.note(f"Off throughout, since p_max_pu is under p_min_pu: {some_of(names)}.")
     if names := list(dict.fromkeys(convert.cheaper_than_pypsa)):

@@ -75,6 +75,8 @@ class _Folder:
             kind, _, attribute = name.partition("-")
             if name in ("snapshots", "investment_periods"):
                 recognises: Any = _SNAPSHOTS.match
+            elif name == "carriers" and "global_constraints" in self._files:
+                recognises = ("name", "co2_emissions").__contains__
             elif kind in self._attributes and (
                 not attribute or attribute in self._attributes[kind]
             ):
@@ -103,8 +105,23 @@ class _Folder:
             model.components[kind] = list(components.values())
         if table := self._tables.get("investment_periods"):
             model.has_investment_periods |= bool(table.rows)
-        model.piecewise = [name for name in self._files if name.endswith("marginal_cost-pw")]
+        curves = (f"{kind}-{attribute}-pw" for kind, attribute in model.curves_that_count())
+        model.piecewise = [name for name in curves if name in self._files]
+        model.carriers = self._carriers(model.carrier_attributes())
         return model
+
+    def _carriers(self, attributes: set[str]) -> dict[str, dict[str, float]]:
+        """An export leaves out PyPSA's own attribute where it is 0 throughout."""
+        carriers: dict[str, dict[str, float]] = {"co2_emissions": {}}
+        if (table := self._tables.get("carriers")) is None:
+            return carriers
+        self._vocabularies["carriers"] = Vocabulary(dict.fromkeys(("name", *attributes), Term()))
+        columns = self._columns("carriers", table)
+        names = [text_of(cell) for cell in table.column(columns.pop("name", (0, None))[0])]
+        for attribute, (position, heading) in columns.items():
+            rates = self._column(table, position, heading, 0.0).tolist()
+            carriers[attribute] = dict(zip(names, rates, strict=True))
+        return carriers
 
     def _size_fault(self, periods: int) -> str | None:
         def rows(*kinds: str) -> int:
@@ -117,24 +134,27 @@ class _Folder:
 
     def _snapshots(self, table: Table | None) -> Model:
         if table is None:
-            return Model(np.ones(1), np.ones(1), None)
+            return Model(np.ones(1), np.ones(1), np.ones(1), None)
         found = {
             x.term: i for i, text in enumerate(table.headings) if (x := _SNAPSHOTS.match(text))
         }
-        weights = [
+        objective, stores, generators = [
             self._column(table, position, Heading(term, term), 1.0, may_be_empty=False)
             if (position := found.get(term, found.get("weightings"))) is not None
             else np.ones(len(table.rows))
-            for term in ("objective", "stores")
+            for term in ("objective", "stores", "generators")
         ]
         labels, stamps = list(table.column(found.get("snapshot", 0))), None
         order = self._source.options.dates or times.date_order(labels)
         if order or not any(map(times.depends_on_order, labels)):  # they only label the result
             with contextlib.suppress(ValueError):
                 stamps = [times.moment(label, order) for label in labels]
-        return Model(weights[0], weights[1], stamps, has_investment_periods="period" in found)
+        return Model(
+            objective, stores, generators, stamps, has_investment_periods="period" in found
+        )
 
-    def _static(self, kind: str, table: Table) -> dict[str, Component]:
+    def _columns(self, kind: str, table: Table) -> dict[str, tuple[int, Heading]]:
+        """The position and the heading of each attribute that the table has."""
         columns, header = dict[str, tuple[int, Heading]](), table.place(table.header_line)
         for position, text in enumerate(table.headings):
             if (heading := self._heading(kind, text, table.headings)) is None:
@@ -142,6 +162,10 @@ class _Folder:
                     self._findings.problem(header, f"column {position + 1} has no heading")
             elif columns.setdefault(heading.term, (position, heading))[0] != position:
                 self._findings.problem(header, f"has the column {heading.term!r} twice")
+        return columns
+
+    def _static(self, kind: str, table: Table) -> dict[str, Component]:
+        columns = self._columns(kind, table)
         names, components = columns.pop("name", (0, None))[0], dict[str, Component]()
         values = {
             term: self._column(

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from ucjax.formats.read_options import ReadOptions
 
 _COMMON = {"bus": "", "active": True, "sign": 1.0}
+_CARRIER = {"carrier": ""}
 _SIZED = {"p_nom": 0.0, "p_nom_extendable": False, "p_min_pu": 0.0, "p_max_pu": 1.0}
 _COSTS = {"marginal_cost": 0.0, "marginal_cost_quadratic": 0.0}
-_STORED = {"marginal_cost_storage": 0.0, "standing_loss": 0.0, "p_set": math.nan}
+_STORED = {**_CARRIER, "marginal_cost_storage": 0.0, "standing_loss": 0.0, "p_set": math.nan}
 _BRANCH = {"bus0": "", "bus1": "", "active": True}
 
 # The attributes that bear on the optimum, with PyPSA's defaults.
@@ -22,6 +23,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "loads": {**_COMMON, "sign": -1.0, "p_set": 0.0},
     "generators": {
         **_COMMON,
+        **_CARRIER,
         **_SIZED,
         **_COSTS,
         **dict.fromkeys(("committable", "maintainable"), False),
@@ -30,6 +32,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "up_time_before": 1.0,
         **{f"ramp_limit_{x}": math.nan for x in ("up", "down", "start_up", "shut_down")},
         **dict.fromkeys(("p_set", "p_init"), math.nan),
+        "efficiency": 1.0,
         "e_sum_min": -math.inf,
         "e_sum_max": math.inf,
     },
@@ -40,7 +43,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         **_STORED,
         "p_min_pu": -1.0,
         **dict.fromkeys(("max_hours", "efficiency_store", "efficiency_dispatch"), 1.0),
-        **dict.fromkeys(("state_of_charge_initial", "inflow"), 0.0),
+        **dict.fromkeys(("state_of_charge_initial", "inflow", "spill_cost"), 0.0),
         **dict.fromkeys(("state_of_charge_set", "p_dispatch_set", "p_store_set"), math.nan),
         "cyclic_state_of_charge": False,
     },
@@ -63,7 +66,13 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "lines": _BRANCH,
     "transformers": _BRANCH,
     "processes": {"active": True},
-    "global_constraints": {},
+    "global_constraints": {
+        "type": "primary_energy",
+        "carrier_attribute": "co2_emissions",
+        "sense": "==",
+        "constant": 0.0,
+        "investment_period": math.nan,
+    },
 }
 _PASSIVE = {
     **dict.fromkeys(("x", "r", "s_nom"), 0.0),
@@ -127,10 +136,24 @@ class Component:
 class Model:
     objective_weights: NDArray[np.float64]
     store_weights: NDArray[np.float64]
+    generator_weights: NDArray[np.float64]
     stamps: list[datetime] | None  # None if the snapshots are not times
     components: dict[str, list[Component]] = field(default_factory=dict)
     has_investment_periods: bool = False
     piecewise: list[str] = field(default_factory=list)  # the attributes given as curves
+    # Of `carrier_attributes`, those that the carriers have: attribute, to carrier, to its value.
+    carriers: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def active(self, kind: str) -> list[Component]:
         return [x for x in self.components.get(kind, []) if x.values.get("active", True)]
+
+    def carrier_attributes(self) -> set[str]:
+        """Those that global constraints sum. They may be the user's own."""
+        constraints = self.active("global_constraints")
+        return {x["carrier_attribute"] for x in constraints if x["type"] == "primary_energy"}
+
+    def curves_that_count(self) -> list[tuple[str, str]]:
+        """The kinds and attributes whose piecewise form would bear on the optimum."""
+        costs = [(kind, "marginal_cost") for kind in (*ASSET_SIZES, "links", "processes")]
+        fuel = [("generators", "efficiency")] if self.carrier_attributes() else []
+        return [*costs, ("links", "efficiency"), *fuel]

@@ -24,6 +24,7 @@ def read_network(network: Any, findings: Findings) -> Model:
     model = Model(
         weights["objective"].to_numpy(float),
         weights["stores"].to_numpy(float),
+        weights["generators"].to_numpy(float),
         [datetime.fromisoformat(x.isoformat()) for x in snapshots] if are_times else None,
         has_investment_periods=len(network.investment_periods) > 0,
     )
@@ -31,10 +32,19 @@ def read_network(network: Any, findings: Findings) -> Model:
         if hasattr(network, kind):  # older releases have no processes
             frames = network.components[kind]
             model.components[kind] = _components(kind, frames, network.snapshots, findings)
-            curves = getattr(frames, "piecewise", {}).get("marginal_cost")
-            model.piecewise += [f"{kind}: marginal_cost"] * (
-                curves is not None and not curves.empty
-            )
+    for kind, attribute in model.curves_that_count():
+        frames = network.components[kind] if kind in model.components else None
+        curves = getattr(frames, "piecewise", {}).get(attribute)
+        if curves is not None and not curves.empty:
+            model.piecewise.append(f"{kind}: {attribute}")
+    carriers = network.components["carriers"].static
+    for attribute in model.carrier_attributes().intersection(carriers.columns):
+        try:
+            rates = carriers[attribute].astype(float).fillna(0)
+        except (TypeError, ValueError) as error:
+            findings.problem(f"{findings.source}: carriers", f"{attribute}: {error}")
+        else:
+            model.carriers[attribute] = {str(name): rate for name, rate in rates.items()}
     return model
 
 

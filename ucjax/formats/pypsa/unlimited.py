@@ -8,6 +8,7 @@ from ucjax.formats.findings import Findings, some_of
 from ucjax.formats.pypsa.model import ASSET_SIZES, Component, Model
 
 _MARGIN = 2
+_LEAST_KEPT = 0.01  # of stored energy. Sizing for less would cost the solver its precision
 
 
 def limit_sizes(model: Model, hours: float, findings: Findings) -> None:
@@ -79,6 +80,14 @@ def _reach(model: Model, hours: float, has_sink: bool) -> float:
         for x in model.active("storage_units")
         if x["p_nom"] == math.inf
     ]
+    # So is what waits in infinite storage that has a standing loss.
+    periods = len(model.objective_weights)
+    rates += [
+        max(np.prod(np.full(periods, 1 - x["standing_loss"]).clip(0, 1) ** hours), _LEAST_KEPT)
+        for kind in ("storage_units", "stores")
+        for x in model.active(kind)
+        if x[ASSET_SIZES[kind]] == math.inf
+    ]
     scale = max((max(rate, 1 / rate) for rate in rates if rate > 0), default=1)
     has_storage = bool(model.active("stores") or model.active("storage_units"))
-    return float(total * scale * (len(model.objective_weights) if has_sink and has_storage else 1))
+    return float(total * scale * (periods if has_sink and has_storage else 1))

@@ -6,14 +6,9 @@ from ucjax.formats.findings import Feature, Findings, is_constant
 from ucjax.formats.pypsa.model import ALL_ATTRIBUTES, Component, Model
 
 _EXPANSION = Feature("capacity expansion", "fix the capacities, as with fix_optimal_capacities()")
-_CYCLIC = Feature(
-    "cyclic storage", "switch it off, and set the initial and the last state of charge"
-)
-_ENERGY_SUMS = Feature("limits on a generator's total energy", "remove e_sum_min and e_sum_max")
 _SET_POINTS = Feature("set points of storage power", "remove them, or add them to the load")
-_STORAGE_COSTS = Feature("storage costs other than a price on discharge", "set them to 0")
+_STORAGE_COSTS = Feature("storage costs other than a storage unit's marginal_cost", "set them to 0")
 _STORAGE = {
-    "standing_loss": Feature("a standing loss of storage", "set standing_loss to 0"),
     "marginal_cost_quadratic": _STORAGE_COSTS,
     "marginal_cost_storage": _STORAGE_COSTS,
     "p_set": _SET_POINTS,
@@ -24,21 +19,16 @@ _FEATURES = {
     "generators": {
         "p_nom_extendable": _EXPANSION,
         "maintainable": Feature("maintenance scheduling", "set p_max_pu to 0 during outages"),
-        "e_sum_min": _ENERGY_SUMS,
-        "e_sum_max": _ENERGY_SUMS,
     },
     "storage_units": {
         **_STORAGE,
         "p_nom_extendable": _EXPANSION,
-        "cyclic_state_of_charge": _CYCLIC,
-        "inflow": Feature("inflow to storage", "remove it, or make it a generator"),
         "p_dispatch_set": _SET_POINTS,
         "p_store_set": _SET_POINTS,
     },
     "stores": {
         **_STORAGE,
         "e_nom_extendable": _EXPANSION,
-        "e_cyclic": _CYCLIC,
         "marginal_cost": _STORAGE_COSTS,
     },
 }
@@ -59,9 +49,11 @@ _NETWORK_FEATURES = {
     },
 }
 _PROCESS = Feature("processes", "make each a link, if it has only two ends")
-_GLOBAL = Feature("global constraints", "remove them, or put a price on emissions into the costs")
 _INVESTMENT = Feature("investment periods", "keep the snapshots of one period")
-_PIECEWISE = Feature("PyPSA's piecewise costs", "use marginal_cost and marginal_cost_quadratic")
+_PIECEWISE = Feature(
+    "PyPSA's piecewise costs or efficiencies",
+    "use marginal_cost, marginal_cost_quadratic and a plain efficiency",
+)
 _COUPLING = Feature(
     "conversion between buses, such as a charger or a heat pump",
     "pooling would count what is behind it as grid power, so keep the network, or remove it",
@@ -90,7 +82,8 @@ def report_unmodelled(model: Model, findings: Findings) -> None:
                 if not np.all((value == default) | ((value != value) & (default != default))):
                     findings.unmodelled(feature, component.name)
     for constraint in model.active("global_constraints"):
-        findings.unmodelled(_GLOBAL, constraint.name)
+        if not np.isnan(constraint["investment_period"]).all():
+            findings.unmodelled(_INVESTMENT, constraint.name)
     if model.has_investment_periods:
         findings.unmodelled(_INVESTMENT, "snapshots")
     for name in model.piecewise:

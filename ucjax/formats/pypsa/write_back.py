@@ -29,6 +29,7 @@ def write_network(network: Any, names: Names, solution: Solution) -> None:
         raise InputError("solution: has no schedule to write")
     _write_generators(network, model, names, solution)
     _write_storage(network, names, solution)
+    _write_budget_prices(network, names, solution)
     _put(network, "loads", "p", {load.name: load["p_set"] for load in model.active("loads")})
 
     prices = {bus.name: np.asarray(solution.prices.marginal) for bus in model.active("buses")}
@@ -98,10 +99,18 @@ def _write_storage(network: Any, names: Names, solution: Solution) -> None:
     )
     net = {name: discharge[name] - charge[name] for name in names.fleets}
     outputs = {"p": net, "p_store": charge, "p_dispatch": discharge, "state_of_charge": energy}
+    outputs["spill"] = {} if solution.spill is None else _by_name(names.fleets, solution.spill)
     for attribute, series in outputs.items():
         _put(network, "storage_units", attribute, series)
     _put(network, "stores", "p", net)
     _put(network, "stores", "e", energy)
+
+
+def _write_budget_prices(network: Any, names: Names, solution: Solution) -> None:
+    """`mu` is what one more unit of the constant adds to the cost, so it is negative at a cap."""
+    prices = {} if solution.budgets is None else _by_name(names.budgets, solution.budgets.price)
+    constraints = network.components["global_constraints"].static
+    constraints["mu"] = np.array([0 - prices.get(str(x), 0) for x in constraints.index], float)
 
 
 def _write_flows(network: Any, model: Model, names: Names, solution: Solution) -> None:

@@ -370,7 +370,7 @@ class CaseFile(_Strict):
 
 _KNOWN_KEYS = {
     key
-    for schema in (*_Strict.__subclasses__(), *_Asset.__subclasses__(), _Fleet)
+    for schema in (*_Strict.__subclasses__(), *_Asset.__subclasses__(), *_Store.__subclasses__())
     for key in schema.model_fields
 }
 

@@ -158,9 +158,9 @@ def _product(draw: _Draw, case: Entry, way: str, share: float, rank: int) -> Ent
 def _keep_within_reach(case: Entry, product: Entry) -> None:
     """A hard requirement takes at most 60% of what the providers that run at first can give."""
     units, reach = case["thermal_generators"], 0.0
-    for name in product.get("providers", units):
-        if units.get(name, {}).get("unit_on_t0"):
-            unit = units[name]
+    providers = product.get("providers") or units
+    for name, unit in units.items():
+        if name in providers and unit["unit_on_t0"]:
             span = unit["power_output_maximum"] - unit["power_output_minimum"]
             ramp = unit.get(f"ramp_{product['direction']}_limit", np.inf)
             reach += min(span / 2, ramp * product.get("response_minutes", np.inf) / 60)

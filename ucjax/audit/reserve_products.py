@@ -54,9 +54,8 @@ def requirements_met(products: Entry, name: str) -> list[str]:
     """The product, and all that it counts toward directly or through others, each once."""
     found = [name]
     for reached in found:
-        found += [
-            x for x in dict.fromkeys(products[reached].get("counts_toward", ())) if x not in found
-        ]
+        further = dict.fromkeys(products[reached].get("counts_toward", ()))
+        found += [x for x in further if x not in found]
     return found
 
 
@@ -100,16 +99,14 @@ class _AssetRules:
             down = books.series(asset, "charge_maximum") + account.power
 
         for product, amount in held.items():
-            if name not in self._products[product].get(
-                "providers", self._case["thermal_generators"]
-            ):
+            providers = self._products[product].get("providers", self._case["thermal_generators"])
+            if name not in providers:
                 books.limit(name, f"is no provider of {product}, but holds it", amount)
         for way, room in (("up", up), ("down", down)):
             excess = self._total(held, way) - room.clip(min=0)
             books.limit(name, f"holds more {way} reserve than it has room for", excess)
-        return account._replace(
-            reserve=(account.reserve - self._total(held, "up").clip(min=0)).clip(min=0)
-        )
+        left = account.reserve - self._total(held, "up").clip(min=0)
+        return account._replace(reserve=left.clip(min=0))
 
     def _direction(self, product: str) -> str:
         return str(self._products[product].get("direction", "up"))

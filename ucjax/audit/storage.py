@@ -1,5 +1,7 @@
 """The rules of a fleet or a store: its flows, and the energy that they leave in it."""
 
+from typing import Any
+
 import numpy as np
 
 from ucjax.audit.books import Account, Books, Entry, Series
@@ -50,7 +52,7 @@ def _walk_energy(books: Books, name: str, fleet: Entry, schedule: Entry, net: Se
 
 def _check_energy(books: Books, name: str, fleet: Entry, schedule: Entry, energy: Series) -> None:
     least, is_cyclic = books.series(fleet, "energy_minimum"), bool(fleet.get("cyclic"))
-    final = fleet.get("energy_final_minimum", 0 if is_cyclic else fleet["energy_t0"])
+    final: Any = fleet.get("energy_final_minimum", 0 if is_cyclic else fleet["energy_t0"])
     least[-1] = max(least[-1], final)
     books.limit(name, "is under its minimum energy", least - energy)
     books.limit(name, "exceeds its maximum energy", energy - books.series(fleet, "energy_maximum"))

@@ -72,5 +72,5 @@ def with_findings(answer: Answer, findings: Findings, gap: float, *, is_new: boo
 
 
 def solution_of(answer: Answer) -> Solution:
-    parts = {key: answer.get(key) and kind(**answer[key]) for key, kind in _PARTS.items()}
+    parts: Answer = {key: answer.get(key) and kind(**answer[key]) for key, kind in _PARTS.items()}
     return Solution(**answer | parts)

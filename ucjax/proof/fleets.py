@@ -1,6 +1,6 @@
 """A fleet's flows and stored energy, with a binary for each of its two modes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,8 @@ def _add_store(
     """Returns the columns of the energy and of the spill."""
     store, is_cyclic = _store_of(fleet, model.periods, hours), bool(fleet.get("cyclic"))
     energy_t0, least = 0 if is_cyclic else fleet["energy_t0"], store.least.copy()
-    least[-1] = max(least[-1], fleet.get("energy_final_minimum", energy_t0))
+    final: Any = fleet.get("energy_final_minimum", energy_t0)
+    least[-1] = max(least[-1], final)
     stored, spill = model.add_series("stored", label, least, store.most, is_power=True), None
     if "inflow" in fleet:
         spill = model.add_series("spill", label, 0, store.inflow / hours, is_power=True)

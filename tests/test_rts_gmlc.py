@@ -153,6 +153,7 @@ def test_every_way_to_name_the_folder_and_the_day_gives_one_case(tables, tmp_pat
     assert case["start_time"].startswith(DAY)
     assert read(tables.parent) == read(tmp_path) == read(tables, 2) == case
     pointers = tables / "timeseries_pointers.csv"
+    edit(tables / "gen.csv", "coal,11,", "coal,11.0,")
     edit(pointers, "../Series/", "..\\SERIES\\")
     pointers.write_text(pointers.read_text() + "REAL_TIME,Area,1,MW Load,missing.csv\n")
     assert read(tables) == case
@@ -195,6 +196,7 @@ def test_a_refusal_names_the_days_that_there_are(days, tables):
         ("gen", "boiler", "coal", "line 4: GEN UID: 'coal' is there twice"),
         ("gen", "coal,11", "coal,13", r"\('coal'\): bus: there is no bus '13'"),
         ("gen", "10000,", "5000,", r"\('coal'\): .*not convex"),
+        ("bus", "-110.75\n", "-110.75\nTotal,,,,170\n", "is the total of the rows above"),
         ("branch", "L1,11,12", "L1,11,19", r"branch.csv: line 2 \('L1'\): to_bus: there is no bus"),
         ("storage", "tower,tower_heat", "mill,heat", r"\('tower'\): needs a row in storage.csv"),
         ("reserves", "4,1,", "4,7,", "Eligible Regions: no bus is in the area '7'"),

@@ -88,7 +88,7 @@ def plant_of(given: Document) -> Document:
 
 
 def store_of(name: str, given: Document, data: ModelData) -> Document:
-    store = {}
+    store: Document = {}
     for mode, side in (("charge", "input"), ("discharge", "output")):
         least, most = given[f"min_{mode}_rate"], given[f"max_{mode}_rate"]
         store |= {f"{mode}_minimum": least, f"{mode}_maximum": most}

@@ -76,7 +76,7 @@ def _curve(
 def _points(curve: Curve, low: float, high: float) -> tuple[Table, Table]:
     """From the one limit to the other; Egret cuts a curve there, or carries it on."""
     if not curve.piecewise:
-        terms = [curve.polynomial.get(power, 0) for power in "210"]
+        terms = [curve.polynomial.get(power, 0) for power in ("2", "1", "0")]
         at = np.linspace(low, high, _CHORDS + 1 if terms[0] else 2)
         return at, np.polyval(terms, at)
     mw, values = np.transpose(list(dict.fromkeys(curve.piecewise)))

@@ -68,7 +68,7 @@ def products_of(units: dict[str, Document], data: ModelData) -> Document:
     for (service, scope), amount in required.items():
         if service.startswith("regulation") and amount.any():
             data.findings.unmodelled(_REGULATION, _name(service, [scope]))
-    products = {}
+    products: Document = {}
     for chain in _CHAINS:
         rows = {row: amount for row, amount in required.items() if row[0] in chain}
         if any(amount.any() for amount in rows.values()):

@@ -1,12 +1,13 @@
 """Buses with their share of their area's load, lines and DC lines."""
 
-from collections import Counter
+from collections import defaultdict
 
 from ucjax.formats.findings import Findings, Place, compact, some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.rts_gmlc.folder import has_table, records_of
 from ucjax.formats.rts_gmlc.records import Record
 from ucjax.formats.rts_gmlc.time_series import TimeSeries
+from ucjax.formats.sheets.numbers import is_total
 from ucjax.formats.source import Source
 
 _ENDS = {"from_bus": "From Bus", "to_bus": "To Bus"}
@@ -15,7 +16,10 @@ _RATINGS = {"limit": "Cont Rating", "emergency_limit": "STE Rating"}
 
 def buses_of(rows: dict[str, Record], series: TimeSeries, findings: Findings) -> Document:
     loads = {name: row.number("MW Load") for name, row in rows.items()}
-    totals: dict[str, float] = Counter()
+    for name, load in list(loads.items())[-1:]:
+        if is_total(name, load, sum(loads.values()) - load):
+            findings.problem(rows[name].place, "is the total of the rows above; remove it")
+    totals = defaultdict[str, float](float)
     for name, row in rows.items():
         totals[row.text("Area")] += loads[name]
     shapes = {}  # an area's load over that of bus.csv

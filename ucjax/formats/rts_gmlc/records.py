@@ -16,10 +16,15 @@ from ucjax.formats.sheets.table import find_table
 _MOST_ALIKE = 5  # bad cells of a column that get a line each
 
 
+def _name(text: str) -> str:
+    """pandas saves the bus 101 as 101.0 once its column has held a gap."""
+    return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text
+
+
 @lru_cache(4096)
 def _key(heading: str) -> str:
     """Letter case and punctuation do not count, but the plants G1_11 and G11_1 stay apart."""
-    return key_of(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", heading))
+    return key_of(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", _name(heading)))
 
 
 class Records:
@@ -69,12 +74,15 @@ class Record(NamedTuple):
     cells: list[Value]
 
     def text(self, heading: str) -> str:
+        return _name(self._cell(heading))
+
+    def _cell(self, heading: str) -> str:
         """Empty if the table has no such column."""
         position = self.records.positions.get(_key(heading))
         return "" if position is None else text_of(self.cells[position])
 
     def has(self, heading: str) -> bool:
-        return not numbers.is_missing(self.text(heading))
+        return not numbers.is_missing(self._cell(heading))
 
     def number(self, heading: str, default: float | None = None) -> float:
         """NaN once a fault is reported."""
@@ -84,7 +92,7 @@ class Record(NamedTuple):
             self.records.findings.problem(self.records.header, f"has no column {heading!r}")
             return math.nan
         try:
-            return numbers.number(self.text(heading), self.records.mark)
+            return numbers.number(self._cell(heading), self.records.mark)
         except ValueError as error:
             self.problem(heading, error)
             return math.nan

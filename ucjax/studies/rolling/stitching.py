@@ -12,22 +12,22 @@ import numpy as np
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import Table, period_hours
+from ucjax.formats.series import Table
 from ucjax.model.case import Case
 from ucjax.model.request import WarmStart
 from ucjax.model.solution import Multipliers, Solution, schedule_fields
 from ucjax.model.status import Status
 from ucjax.results.document import answer_of, refusal, search_document
-from ucjax.results.fleet_limits import FleetLimits, fleet_limits, future_needs
 from ucjax.results.network_document import BUS_PRICES, congestion
 from ucjax.results.window_folder import Record, WindowFolder
 from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
 from ucjax.studies.rolling import windows
 from ucjax.studies.rolling.plan import WindowPlan
+from ucjax.studies.rolling.stores import Stores
 
 # What a record's key begins with, if it holds prices.
-_PRICE, _BUDGET, _BUS = "price ", "budget ", "bus price "
+_PRICE, _BUDGET, _BUS, _PRODUCT = "price ", "budget ", "bus price ", "product "
 _CODES = "limit_codes"  # the one part of a plan that has no time axis
 
 
@@ -41,6 +41,7 @@ def roll(
 ) -> Document:
     """Windows found in `folder` are not solved again. `progress` gets the number done so far."""
     roller = _Roller(document, plan.periods, options, monitoring_room)
+    noted = document | {"notes": [*document.get("notes", ()), *roller.stores.notes]}
     stitched: dict[str, Table] = {}
     binding: list[Document] = []
     seam, warm, rows = windows.first_seam(roller.case), WarmStart(), []
@@ -55,7 +56,7 @@ def roll(
             if record is None:
                 window, solution = roller.solve(first, seam, warm)
                 if not np.isfinite(solution.cost):
-                    return _failure(document, window, solution, first, options)
+                    return _failure(noted, window, solution, first, options)
                 record = _record(document, solution, first, end - first)
                 if store:
                     store.write(number, record)
@@ -76,7 +77,7 @@ def roll(
             # Not the commitment: with a guessed tail it is valid but dear, and hides the dive's.
             warm = WarmStart(multipliers=Multipliers(**ahead))
             progress(number + 1)
-    result = search_document(document, _answer(stitched, rows), options.used)
+    result = search_document(noted, _answer(stitched, rows), options.used)
     return result | ({"congestion": binding} if "congestion" in result else {}) | {"windows": rows}
 
 
@@ -89,33 +90,37 @@ def _answer(stitched: dict[str, Table], rows: list[Document]) -> Document:
         "lower_bound": np.nan,
         "prices": marked(_PRICE),
         "budgets": {key: series.mean(1) for key, series in marked(_BUDGET).items()} or None,
+        "reserve_products": marked(_PRODUCT) or None,
         "network": marked(_BUS) | {"is_crowded": any("is_crowded" in row for row in rows)},
     }
 
 
 class _Roller:
     def __init__(self, document: Document, periods: int, options: Options, room: int) -> None:
-        self.case: Case = jax.device_get(build_case(document)).replace(monitoring_room=room)
-        self._periods, self._options = periods, options
-        self._limits = []
-        for fleet in document.get("ev_fleets", {}).values():
-            limits = fleet_limits(fleet, len(self.case.demand), period_hours(document))
-            least, most = future_needs(limits)
-            self._limits.append(limits._replace(least=least, most=most))
+        self._periods, self._options, self.stores = periods, options, Stores(document)
+        case: Case = jax.device_get(build_case(document))
+        fleets = self.stores.without_cycles(case.fleets)
+        self.case = case.replace(fleets=fleets, monitoring_room=room)
 
     def solve(self, first: int, seam: windows.Seam, warm: WarmStart) -> tuple[Case, Solution]:
-        """If that fails, try again with no more in the fleets than their later trips need, and
+        """If that fails, try again with no more in the fleets than their later limits need, and
         with all that is left of each budget."""
         window, fleets = windows.window_of(self.case, first, self._periods, seam), self.case.fleets
         periods = slice(first, first + self._periods)
-        limits = [FleetLimits(*(x[periods] for x in own)) for own in self._limits]
         is_last = periods.stop == len(self.case.demand)
         usual = np.maximum(fleets.energy_t0, fleets.energy_final_minimum) * (not is_last)
         for attempt, target in enumerate((usual, 0 * usual)):
-            case = window.replace(fleets=windows.with_fleet_targets(window.fleets, limits, target))
+            case = window.replace(fleets=self.stores.with_targets(window.fleets, periods, target))
             case = windows.with_budget_shares(case, self.case, first, seam, strict=attempt == 0)
-            seed = np.bitwise_xor(self._options.seed, attempt)
-            solution = host_loop.solve(case, self._options._replace(seed=seed), warm)
+            options = self._options._replace(seed=np.bitwise_xor(self._options.seed, attempt))
+            if is_last and self.stores.need_room_at_the_end(case):
+                # Stored energy is seldom worthless, so a store may well return without its cap.
+                uncapped = case.fleets.replace(energy_maximum=window.fleets.energy_maximum)
+                solution = host_loop.solve(case.replace(fleets=uncapped), options, warm)
+                final = np.asarray(solution.energy)[:, -1]
+                if np.isfinite(solution.cost) and self.stores.have_returned(final):
+                    break
+            solution = host_loop.solve(case, options, warm)
             if np.isfinite(solution.cost):
                 break
         return case, solution
@@ -134,6 +139,8 @@ def _record(document: Document, solution: Solution, first: int, periods: int) ->
         found = congestion(document, vars(network))
         binding = [x | {"period": first + x["period"]} for x in found if x["period"] <= periods]
     series |= {_PRICE + key: x for key, x in vars(solution.prices).items()}
+    if solution.reserve_products is not None:
+        series |= {_PRODUCT + key: x for key, x in vars(solution.reserve_products).items()}
     if solution.budgets is not None:  # each window's prices, in every period that it keeps
         prices = {key: x for key, x in vars(solution.budgets).items() if key != "used"}
         series |= {_BUDGET + key: np.outer(x, np.ones(periods)) for key, x in prices.items()}

@@ -5,15 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucjax.formats.series import Table
-from ucjax.model.case import Budgets, Case, Fleets, Thermal
+from ucjax.model.case import Budgets, Case, Thermal
 from ucjax.model.fuels import weighted_budgets
 from ucjax.model.shapes import in_periods
 from ucjax.model.tolerances import BUDGET_TOLERANCE, TIME_TOLERANCE
-from ucjax.results.fleet_limits import FleetLimits, energy_reach
+from ucjax.studies.rolling.stores import energy_after
 
-# The share of the way from the energy that a fleet must hold at a window's end to the most that it
-# can, beyond which no more is asked. All of it would leave the fleet no choice.
-REACH_SHARE = 0.8
 ROUNDING = 2e-7  # MW taken off the last output, which must not end up over a planned stop's limit
 
 
@@ -23,6 +20,7 @@ class Seam(NamedTuple):
     on: Table  # [N]
     time: Table  # [N] hours in that state
     power: Table  # [N]
+    held: Table  # [N] MW of the up products
     energy: Table  # [F]
     planned: Table | None  # [N] who was to be on next; None before the first window
     used: Table  # [B] of each budget so far
@@ -31,27 +29,27 @@ class Seam(NamedTuple):
 def first_seam(case: Case) -> Seam:
     units = case.thermal
     used = np.zeros(0 if case.budgets is None else len(case.budgets.maximum))
-    state: Any = (units.on_t0 > 0, units.time_t0, units.power_t0, case.fleets.energy_t0, None, used)
-    return Seam(*state)
+    state: Any = (units.on_t0 > 0, units.time_t0, units.power_t0, np.zeros(len(units.on_t0)))
+    return Seam(*state, energy=np.asarray(case.fleets.energy_t0), planned=None, used=used)
 
 
 def next_seam(case: Case, first: int, seam: Seam, kept: dict[str, Table], planned: Table) -> Seam:
     """After the periods from `first` on that were `kept`."""
-    on, hours, fleets = kept["on"] > 0, case.period_hours, case.fleets
+    on, hours = kept["on"] > 0, float(case.period_hours)
     periods = on.shape[1]
-    held = (on == on[:, -1:])[:, ::-1].cumprod(1).sum(1)
-    unbroken = (held == periods) & (on[:, -1] == seam.on)
-    # From the flows, as the validator has it, so that rounding never adds up.
-    stored = fleets.charge_efficiency * kept["charge"].sum(1)
-    drawn = kept["discharge"].sum(1) / fleets.discharge_efficiency
-    driven = fleets.driving_energy[:, first : first + periods].sum(1)
-    energy: Any = seam.energy + hours * (stored - drawn) - driven
+    spell = (on == on[:, -1:])[:, ::-1].cumprod(1).sum(1)
+    unbroken = (spell == periods) & (on[:, -1] == seam.on)
+    fleets = in_periods(case.fleets, slice(first, first + periods))
+    energy = energy_after(fleets, seam.energy, kept, hours)
+    held = np.zeros(len(on))
+    if (products := case.reserve_products) is not None:
+        held = kept["thermal_held"][np.array(products.directions) == "up", :, -1].sum(0)
     used = seam.used
     if (budgets := weighted_budgets(case)) is not None:
         outputs = np.concatenate([kept["power"], kept["renewable_power"], kept["discharge"]])
         used = used + hours * _weights(budgets) @ outputs.sum(1)
-    time = held * hours + unbroken * seam.time
-    return Seam(on[:, -1], time, kept["power"][:, -1], energy, planned, used)
+    time = spell * hours + unbroken * seam.time
+    return Seam(on[:, -1], time, kept["power"][:, -1], held, energy, planned, used)
 
 
 def window_of(case: Case, first: int, periods: int, seam: Seam) -> Case:
@@ -69,7 +67,10 @@ def window_of(case: Case, first: int, periods: int, seam: Seam) -> Case:
 
 
 def _resumed(units: Thermal, seam: Seam, planned: Table, needs_reserve: Any) -> Thermal:
-    """A stop just after the seam caps the last period kept, so there the plan stands."""
+    """A stop just after the seam caps the output and the reserve of the last period kept.
+
+    So a planned stop stands, and no other is allowed where that period counts on the headroom.
+    """
     on, time, power = seam.on, seam.time, seam.power - ROUNDING
     up_minimum, down_minimum = np.array([units.time_up_minimum, units.time_down_minimum])
     ramps = units.ramps
@@ -77,11 +78,9 @@ def _resumed(units: Thermal, seam: Seam, planned: Table, needs_reserve: Any) -> 
         power = power.clip(units.minimum, units.maximum)
     if ramps is not None:
         stops = on & ~planned
-        stays = (
-            on
-            & planned
-            & ((needs_reserve & np.isfinite(ramps.shutdown)) | (units.minimum.ndim > 1))
-        )
+        is_relied_on = needs_reserve & np.isfinite(ramps.shutdown)
+        is_relied_on |= seam.held > np.maximum(ramps.shutdown - seam.power, 0)
+        stays = on & planned & (is_relied_on | (units.minimum.ndim > 1))
         # Both are locked for one period: as units that are a moment short of their minimum time.
         moment = 1e-3
         up_minimum, down_minimum = (np.maximum(x, moment) for x in (up_minimum, down_minimum))
@@ -100,23 +99,10 @@ def _resumed(units: Thermal, seam: Seam, planned: Table, needs_reserve: Any) -> 
     )
 
 
-def with_fleet_targets(window: Fleets, limits: list[FleetLimits], usual: Table) -> Fleets:
-    """Ask each fleet to end the window at its `usual` energy, as far as it can.
-
-    `limits` are for the window's periods, and already narrowed by `future_needs`.
-    """
-    targets, highest = np.zeros(len(limits)), np.array(window.energy_maximum)
-    for i, own in enumerate(limits):
-        need, fullest = own.least[-1], energy_reach(own, float(window.energy_t0[i]))[1][-1]
-        targets[i] = max(need, min(usual[i], need + REACH_SHARE * (fullest - need)))
-        highest[i, -1] = own.most[-1]
-    return window.replace(energy_final_minimum=targets, energy_maximum=highest)
-
-
 def with_budget_shares(window: Case, case: Case, first: int, seam: Seam, *, strict: bool) -> Case:
     """Give the window from period `first` its part of what is left of each budget.
 
-    The last window gets all of it. Any other gets its share of the demand that remains, if
+    The last window gets all of it. Any other gets its share of the load that remains, if
     `strict`. If not, it is only kept from a use that the later periods could never make good.
     """
     if (budgets := case.budgets) is None or (weighted := weighted_budgets(case)) is None:
@@ -127,7 +113,7 @@ def with_budget_shares(window: Case, case: Case, first: int, seam: Seam, *, stri
     highest = _left_of_maximum(np.asarray(budgets.maximum), seam.used, weights, horizon_hours)
     lowest = -_left_of_maximum(-np.asarray(budgets.minimum), -seam.used, -weights, horizon_hours)
     if strict or end >= len(case.demand):
-        share = _share_of_demand(np.asarray(case.demand[first:]), len(window.demand))
+        share = _shares(case, weighted, first, len(window.demand))
         lowest, highest = _share_of_limit(lowest, share), _share_of_limit(highest, share)
     else:
         highest = highest - _least_later_use(case, weights, end)
@@ -150,6 +136,18 @@ def _left_of_maximum(maximum: Table, used: Table, weights: Table, horizon_hours:
     return np.where(is_overdrawn & (weights >= 0).all(1), 0, left)
 
 
+def _shares(case: Case, budgets: Budgets, first: int, periods: int) -> Table:
+    """[B] A budget that counts only units follows the load that the plants leave to them.
+
+    By demand alone, a calm window would get too little, and shed load if that has a price.
+    """
+    demand = np.asarray(case.demand[first:])
+    net_load = (demand - np.asarray(case.renewables.maximum)[:, first:].sum(0)).clip(min=0)
+    counts_others = np.hstack([budgets.renewables, budgets.fleets]).any(1)
+    by_demand, by_net_load = (_share_of_demand(x, periods) for x in (demand, net_load))
+    return np.where(counts_others | ~net_load.any(), by_demand, by_net_load)
+
+
 def _share_of_demand(remaining: Table, periods: int) -> float:
     """That the first `periods` hold. Demand may be negative, and a share may not."""
     if remaining.sum() <= 0:
@@ -157,7 +155,7 @@ def _share_of_demand(remaining: Table, periods: int) -> float:
     return float(np.clip(remaining[:periods].sum() / remaining.sum(), 0, 1))
 
 
-def _share_of_limit(limit: Table, share: float) -> Table:
+def _share_of_limit(limit: Table, share: Table) -> Table:
     """An absent limit stays infinite, even at a share of 0."""
     return np.multiply(limit, share, out=limit.copy(), where=np.isfinite(limit))
 

@@ -1,0 +1,186 @@
+"""What crosses the seams of rolling windows. The MILP solves each, so that nothing is compiled."""
+
+import jax
+import numpy as np
+import pytest
+from helpers import unit
+from milp import Model
+from mixed_cases import mixed_case
+
+import ucjax
+from ucjax.audit.schedule import audit
+from ucjax.formats.build_case import build_case
+from ucjax.formats.case_document import case_document
+from ucjax.formats.series import series_of
+from ucjax.model.solution import History, Multipliers, ProductPrices, Solution, SystemPrices
+from ucjax.results.fleet_limits import fleet_limits
+from ucjax.runtime import host_loop
+from ucjax.studies.rolling import windows
+from ucjax.studies.rolling.stores import cycle_level
+
+GROUPS = {
+    "thermal": "thermal_generators",
+    "renewable": "renewable_generators",
+    "fleet": "ev_fleets",
+}
+
+
+def by_milp(case, gap=0.02):
+    """As a `Solution`. Each price of a product is its requirement, which shows where it lands."""
+    document, periods = case_document(case), len(case.demand)
+    found = Model(document, tangents=3).solve(gap=gap).result
+    assert found is not None
+    assert audit(document, found).faults == []
+
+    def rows(group, key):
+        return series_of([found[group][name] for name in document[group]], key, periods)
+
+    nothing, more = np.zeros(periods), {}
+    if products := list(found.get("reserve_products", {}).values()):
+        for kind, group in GROUPS.items():
+            held = [[x["held"].get(name, nothing) for name in document[group]] for x in products]
+            more[f"{kind}_held"] = np.reshape(held, (len(products), -1, periods))
+        required = case.reserve_products.requirement
+        more["product_shortfall"] = series_of(products, "shortfall", periods)
+        more["reserve_products"] = ProductPrices(price=required, convex_hull_price=required)
+        more["multipliers"] = Multipliers(reserve_products=required)
+    return Solution(
+        on=rows("thermal_generators", "on") > 0,
+        power=rows("thermal_generators", "power"),
+        renewable_power=rows("renewable_generators", "power"),
+        **{key: rows("ev_fleets", key) for key in ("charge", "discharge", "energy", "spill")},
+        **dict.fromkeys(("unserved", "surplus", "reserve_shortfall", "violation"), nothing),
+        **dict.fromkeys(("status", "cost", "lower_bound", "gap"), 0),
+        prices=SystemPrices(**dict.fromkeys(SystemPrices.__dataclass_fields__, nothing)),
+        history=History(dual_values=nothing, costs=nothing, rounds=0),
+        **more,
+    )
+
+
+@pytest.fixture
+def starts(monkeypatch):
+    """The warm start of each solve."""
+    seen = []
+
+    def solve(case, _options, warm):
+        seen.append(warm)
+        return by_milp(case)
+
+    monkeypatch.setattr(host_loop, "solve", solve)
+    return seen
+
+
+def rolled(document, window, step, **options):
+    with jax.enable_x64(True):
+        result = dict(
+            ucjax.solve_rolling(build_case(document), window=window, step=step, **options)
+        )
+    assert result["status"] == "feasible", result["message"]
+    assert audit(document, result).faults == []
+    return result
+
+
+def small(**keys):
+    units = {"cheap": unit(0, 60, 10), "dear": unit(0, 100, 50)}
+    return {"time_periods": 8, "demand": [30, 30, 90, 90] * 2, "thermal_generators": units} | keys
+
+
+def store(**keys):
+    return {"charge_maximum": 20, "discharge_maximum": 20, "energy_maximum": 100} | keys
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_case_with_every_feature_is_stitched_and_resumed(starts, tmp_path, seed):
+    document = mixed_case(seed, full=True)
+    result = rolled(document, 12, 6, folder=tmp_path)
+    for name, product in document["reserve_products"].items():
+        assert result["reserve_products"][name]["price"] == pytest.approx(product["requirement"])
+    required = [x["requirement"][6:12] for x in document["reserve_products"].values()]
+    np.testing.assert_allclose(starts[1].multipliers.reserve_products[:, :6], required)
+    solves = len(starts)
+    assert (rolled(document, 12, 6, folder=tmp_path), len(starts)) == (result, solves)
+
+
+@pytest.mark.usefixtures("starts")
+def test_a_leaking_store_keeps_enough_for_a_need_beyond_the_window():
+    """It cannot charge, so it may sell only what would not be 20 MWh after eight hours."""
+    leaking = store(charge_maximum=0, standing_loss=0.1, energy_t0=60, energy_final_minimum=20)
+    result = rolled(small(demand=90, ev_fleets={"heat": leaking}), 2, 1)
+    assert result["ev_fleets"]["heat"]["energy"][-1] == pytest.approx(20)
+    assert sum(result["ev_fleets"]["heat"]["discharge"]) > 4
+
+
+@pytest.mark.usefixtures("starts")
+def test_a_cyclic_store_returns_to_the_level_that_the_note_names():
+    lake = store(cyclic=1, inflow=[40, 0] * 4, discharge_efficiency=[0.9, 0.8] * 4)
+    result = rolled(small(ev_fleets={"lake": lake}), 3, 2)
+    assert "begins and ends with 50 MWh" in result["notes"][0]
+    assert result["ev_fleets"]["lake"]["energy"][-1] == pytest.approx(50)
+
+
+@pytest.mark.usefixtures("starts")
+def test_a_cyclic_store_holds_down_reserve_in_the_last_period():
+    down = {"direction": "down", "requirement": 5, "providers": ["battery"]}
+    document = small(ev_fleets={"battery": store(cyclic=1)}, reserve_products={"down": down})
+    assert rolled(document, 4, 2)["reserve_products"]["down"]["held"]["battery"][-1] >= 5 - 1e-6
+
+
+@pytest.mark.usefixtures("starts")
+def test_a_cyclic_store_returns_even_if_it_is_paid_to_charge():
+    down = {"direction": "down", "requirement": 5, "providers": ["battery", "cheap"]}
+    battery = store(cyclic=1, charge_cost=[0] * 7 + [-99])
+    result = rolled(small(ev_fleets={"battery": battery}, reserve_products={"down": down}), 4, 2)
+    assert result["ev_fleets"]["battery"]["energy"][-1] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(
+    ("keys", "level"),
+    [
+        ({}, 50),
+        ({"energy_final_minimum": 80}, 90),
+        ({"charge_maximum": 0, "inflow": 1, "standing_loss": 0.1}, 5),  # it can keep 10 at most
+        ({"driving_energy": [60, 0, 0, 0]}, 70),  # it needs 40 to begin with
+        ({"driving_energy": [0, 0, 0, 60]}, 30),  # it can end with 60 at most
+    ],
+)
+def test_a_cycle_begins_amid_the_levels_to_which_the_store_can_return(keys, level):
+    assert cycle_level(fleet_limits(store(cyclic=1, **keys), 4, 1)) == pytest.approx(level)
+
+
+@pytest.mark.parametrize(
+    ("direction", "held", "stays"), [("up", 30, 1), ("up", 5, 0), ("down", 9, 0)]
+)
+def test_a_unit_may_not_stop_after_a_seam_with_reserve_over_its_shutdown_limit(
+    direction, held, stays
+):
+    units = {"cheap": unit(0, 100, 10), "dear": unit(10, 100, 50, ramp_shutdown_limit=25)}
+    products = {"fast": {"direction": direction, "requirement": [held] + [0] * 7}}
+    case = jax.device_get(build_case(small(thermal_generators=units, reserve_products=products)))
+    kept = dict.fromkeys(("charge", "discharge"), np.zeros((0, 1)))
+    kept |= {"on": np.ones((2, 1)), "power": np.array([[10.0], [20]])}
+    kept["thermal_held"] = np.array([[[0], [held]]])
+    seam = windows.next_seam(case, 0, windows.first_seam(case), kept, np.ones(2, bool))
+    assert by_milp(windows.window_of(case, 1, 2, seam), gap=0).on[1].tolist() == [stays, 0]
+
+
+@pytest.mark.usefixtures("starts")
+def test_an_emission_cap_follows_the_load_that_the_wind_leaves():
+    """By demand, the calm first window would get 90 t of the 160 t that it needs, and shed load."""
+    wind = {"power_output_minimum": 0, "power_output_maximum": [0] * 4 + [80] * 4}
+    document = small(
+        demand=80,
+        thermal_generators={
+            "coal": unit(0, 100, 0, fuel="coal", heat_rate=10),
+            "gas": unit(0, 100, 0, fuel="gas", heat_rate=5),
+        },
+        renewable_generators={"wind": wind},
+        fuels={
+            "coal": {"price": 1, "emissions": {"CO2": 0.1}},
+            "gas": {"price": [4, 4, 4, 6, 9, 9, 9, 9], "emissions": {"CO2": 0.1}},
+        },
+        budgets={"cap": {"emission": "CO2", "maximum": 180}},
+        shortfall_prices={"unserved": 1000},
+    )
+    result = rolled(document, 4, 2)
+    assert result["budgets"]["cap"]["used"] == pytest.approx(180)
+    assert result["cost"] == pytest.approx(240 * 20 + 40 * 30 + 40 * 10)

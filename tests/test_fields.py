@@ -275,7 +275,8 @@ def test_the_seam_adds_up_the_use_of_the_periods_kept():
 @pytest.mark.parametrize(
     ("first", "strict", "expected"),
     [
-        (1, True, [[-np.inf, 90 * 5 / 9], [18 * 5 / 9, np.inf]]),
+        # The wind leaves the units 12, 22 and 32 MW.
+        (1, True, [[-np.inf, 90 * 34 / 66], [18 * 34 / 66, np.inf]]),
         (1, False, [[-np.inf, 90], [-np.inf, np.inf]]),
         (2, True, [[-np.inf, 90], [18, np.inf]]),
         (2, False, [[-np.inf, 90], [18, np.inf]]),

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from helpers import unit
 from milp import Model
-from mixed_cases import mixed_case
 
 import ucjax
 from ucjax.audit.schedule import audit
+from ucjax.formats.asset_groups import merged_result
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.series import series_of
@@ -25,7 +25,7 @@ GROUPS = {
 }
 
 
-def by_milp(case, gap=0.02):
+def by_milp(case, gap=0):
     """As a `Solution`. Each price of a product is its requirement, which shows where it lands."""
     document, periods = case_document(case), len(case.demand)
     found = Model(document, tangents=3).solve(gap=gap).result
@@ -76,7 +76,7 @@ def rolled(document, window, step, **options):
             ucjax.solve_rolling(build_case(document), window=window, step=step, **options)
         )
     assert result["status"] == "feasible", result["message"]
-    assert audit(document, result).faults == []
+    assert audit(document, merged_result(result)).faults == []
     return result
 
 
@@ -89,16 +89,22 @@ def store(**keys):
     return {"charge_maximum": 20, "discharge_maximum": 20, "energy_maximum": 100} | keys
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_case_with_every_feature_is_stitched_and_resumed(starts, tmp_path, seed):
-    document = mixed_case(seed, full=True)
-    result = rolled(document, 12, 6, folder=tmp_path)
+def test_reserves_are_stitched_carried_and_resumed(starts, tmp_path):
+    document = small(
+        ev_fleets={"battery": store(is_storage=1, energy_t0=30, standing_loss=[0.01, 0.05] * 4)},
+        reserve_products={
+            "down": {"direction": "down", "requirement": list(range(1, 9))},
+            "up": {"requirement": [9, 99] * 4, "providers": ["battery"], "shortfall_price": 5},
+        },
+    )
+    result = rolled(document, 4, 2, folder=tmp_path)
     for name, product in document["reserve_products"].items():
         assert result["reserve_products"][name]["price"] == pytest.approx(product["requirement"])
-    required = [x["requirement"][6:12] for x in document["reserve_products"].values()]
-    np.testing.assert_allclose(starts[1].multipliers.reserve_products[:, :6], required)
+    assert min(result["reserve_products"]["up"]["shortfall"][1::2]) >= 99 - 40 - 1e-6
+    required = [x["requirement"][2:4] for x in document["reserve_products"].values()]
+    np.testing.assert_allclose(starts[1].multipliers.reserve_products[:, :2], required)
     solves = len(starts)
-    assert (rolled(document, 12, 6, folder=tmp_path), len(starts)) == (result, solves)
+    assert (rolled(document, 4, 2, folder=tmp_path), len(starts)) == (result, solves)
 
 
 @pytest.mark.usefixtures("starts")
@@ -160,7 +166,7 @@ def test_a_unit_may_not_stop_after_a_seam_with_reserve_over_its_shutdown_limit(
     kept |= {"on": np.ones((2, 1)), "power": np.array([[10.0], [20]])}
     kept["thermal_held"] = np.array([[[0], [held]]])
     seam = windows.next_seam(case, 0, windows.first_seam(case), kept, np.ones(2, bool))
-    assert by_milp(windows.window_of(case, 1, 2, seam), gap=0).on[1].tolist() == [stays, 0]
+    assert by_milp(windows.window_of(case, 1, 2, seam)).on[1].tolist() == [stays, 0]
 
 
 @pytest.mark.usefixtures("starts")

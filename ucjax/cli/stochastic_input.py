@@ -23,6 +23,7 @@ from ucjax.studies.stochastic.history import history_scenarios
 from ucjax.studies.stochastic.reduction import reduced
 
 BYTES_PER_CELL = 32  # per scenario, asset and period: less than any plan needs
+BYTES_PER_HOLDING = 8  # per scenario, product, unit and period
 _CASE_SUFFIXES = (".json", ".json.gz")
 
 
@@ -138,7 +139,9 @@ def _check_testable(weights: np.ndarray, source: object) -> None:
 def _check_room(case: Document, count: int, source: object) -> None:
     groups = ("thermal_generators", "renewable_generators", "ev_fleets", "buses", "lines")
     cells = count * int(case["time_periods"]) * sum(len(case.get(x, ())) for x in groups)
-    if cells * BYTES_PER_CELL > host_bytes():
+    holdings = len(case.get("reserve_products", ())) * len(case["thermal_generators"])
+    held = count * int(case["time_periods"]) * holdings
+    if cells * BYTES_PER_CELL + held * BYTES_PER_HOLDING > host_bytes():
         raise InputError(
             f"{source}: {count:,} scenarios of this case do not fit in this machine's "
             f"{host_bytes() / 2**30:,.0f} GiB; use fewer"

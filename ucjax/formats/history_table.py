@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.asset_groups import IS_DEMAND
 from ucjax.formats.findings import some_of
 from ucjax.formats.read_options import ReadOptions
 from ucjax.formats.series import Entry
@@ -54,7 +55,8 @@ class _Headings:
         self.series = [Series("demand", 0, "demand")] + [
             Series(field, row, name)
             for field, group in groups.items()
-            for row, name in enumerate(case.get(group, {}))
+            for row, (name, entry) in enumerate(case.get(group, {}).items())
+            if not entry.get(IS_DEMAND)
         ]
         self._exact, self._loose = dict[str, list[Series]](), dict[str, list[Series]]()
         for series in self.series:

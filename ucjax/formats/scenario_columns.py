@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.asset_groups import FLEETS, IS_DEMAND, PLANTS, STORAGE
 from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import bus_demands
@@ -69,7 +70,7 @@ def header_columns(
 ) -> list[Column]:
     """A heading such as `outage:G1` names its field. All others are demand, in order."""
     periods = int(case["time_periods"])
-    columns, plain = [], list[str]()
+    columns, plain, plants = [], list[str](), list(case.get(PLANTS, {}).values())
     rows = {
         q.group: {name: i for i, name in enumerate(case.get(q.group, ()))}
         for q in QUANTITIES.values()
@@ -86,6 +87,8 @@ def header_columns(
         if re.match(r"[A-Za-z_ ]+:", heading):
             try:
                 field, place = _named_column(heading, label, rows, periods)
+                if field == "renewable_maximum" and plants[place[0]].get(IS_DEMAND):
+                    raise ValueError("names a flexible_demand, which a scenario cannot vary")
                 scale = float(size) if field in POWER_FIELDS else 1
                 columns.append(Column(heading, field, place, scale))
             except ValueError as error:
@@ -167,7 +170,8 @@ def _named_column(
                 f"; did you mean {x!r}?"
                 for x in difflib.get_close_matches(rest, rows[quantity.group], 1)
             )
-            raise ValueError(f"the case has no {rest!r} in {quantity.group}{near}")
+            groups = quantity.group + f" or {STORAGE}" * (quantity.group == FLEETS)
+            raise ValueError(f"the case has no {rest!r} in {groups}{near}")
         place = (rows[quantity.group][rest], *place)
     return field, place
 

@@ -27,6 +27,7 @@ from ucjax.model.grid import (
 from ucjax.model.reserve_products import ReserveProducts
 
 NEVER = 1e9  # hours; a unit that must stay off for so long cannot start within any horizon
+PLANNED_OFF = 0.5  # in `fixed_off`: a plan keeps the unit off, but it still holds offline reserve
 
 _CURVE = ("piecewise_production", "quadratic_production")
 _FUEL = ("fuel_price",)

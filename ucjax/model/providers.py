@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from ucjax.model.case import Case, Thermal
+from ucjax.model.case import PLANNED_OFF, Case, Thermal
 from ucjax.model.reserve_products import ReserveProducts
 from ucjax.model.rules import failed_periods
 from ucjax.numerics.arrays import summed
@@ -95,7 +95,7 @@ def arrange_holding(
     if products.offline is not None and ups:
         is_out = jnp.broadcast_to(high < low, (periods, len(span)))
         if thermal.fixed_off is not None:
-            is_out |= thermal.fixed_off.T > 0
+            is_out |= thermal.fixed_off.T > PLANNED_OFF
         if (has_failed := failed_periods(thermal, periods)) is not None:
             is_out |= has_failed
         offline = jnp.where(is_out, 0, products.offline[order[:ups], None])

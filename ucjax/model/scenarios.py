@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from ucjax.model.case import Case, Renewables, Thermal
@@ -120,12 +121,19 @@ def checked_arrays(case: Case, scenarios: Scenarios) -> Fields:
     checked_shapes(case, {name: array.shape for name, array in fields.items()})
     for name, array in fields.items():
         quantity = QUANTITIES[name].for_horizon(sizes_of(case)["T"])
-        if len(bad := np.argwhere(~quantity.allows(array))):
+        if len(bad := np.argwhere(~quantity.allows(array) & _is_read(case, name))):
             place = tuple(bad[0].tolist())
             raise InputError(
                 f"scenarios.{name}{list(place)}: expected {quantity.expected}, got {array[place]}"
             )
     return fields
+
+
+def _is_read(case: Case, name: str) -> Any:
+    """A flexible demand's row is not, and is below 0 in the case. Traced marks cannot tell."""
+    if name != "renewable_maximum" or (marks := case.renewables.is_demand) is None:
+        return True
+    return not isinstance(marks, Tracer) and np.reshape(marks, (-1, 1)) == 0
 
 
 def checked_shapes(case: Case, shapes: Mapping[str, tuple[int, ...]]) -> int:

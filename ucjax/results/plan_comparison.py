@@ -25,15 +25,18 @@ class Record(NamedTuple):
 
     cost: Values  # [scenarios] with only the shortfalls that the case prices
     lower_bound: Values  # [scenarios]
-    missed: Values  # [scenarios, SHORTFALLS] MWh
+    missed: Values  # [scenarios, rows] MWh, of `SHORTFALLS` and then of each reserve product
 
 
 def record_of(case: Document, results: Iterable[Document]) -> Record:
+    products = case.get("reserve_products", {})
+
     def figures(result: Document) -> list[float]:
         if not has_schedule(result):
-            return [np.nan] * (2 + len(SHORTFALLS))
-        powers = (np.array(result.get("shortfalls", {}).get(row, 0)) for row in SHORTFALLS)
-        missed = (period_hours(case) * x[x > SOLVER_TOLERANCE].sum() for x in powers)
+            return [np.nan] * (2 + len(SHORTFALLS) + len(products))
+        powers = [result.get("shortfalls", {}).get(row, 0) for row in SHORTFALLS]
+        powers += [result["reserve_products"][name]["shortfall"] for name in products]
+        missed = (period_hours(case) * x[x > SOLVER_TOLERANCE].sum() for x in map(np.array, powers))
         return [result["cost"], result.get("lower_bound", np.nan), *missed]
 
     table = np.array([figures(result) for result in results])
@@ -71,8 +74,9 @@ def hedge(case: Document, on: Table, for_the_mean: Table) -> Document:
 
 
 def _unpriced(case: Document, record: Record) -> Table:
-    """[scenarios, SHORTFALLS] whether a row is missed that has no price."""
-    is_hard = np.array([row not in case.get("shortfall_prices", {}) for row in SHORTFALLS])
+    """[scenarios, rows] whether a row is missed that has no price."""
+    is_hard = [row not in case.get("shortfall_prices", {}) for row in SHORTFALLS]
+    is_hard += ["shortfall_price" not in x for x in case.get("reserve_products", {}).values()]
     found: Table = (record.missed > 0) & is_hard
     return found
 
@@ -94,9 +98,8 @@ def _entry(case: Document, record: Record, weights: Values, cvar_level: float | 
         return entry | {"message": f"has no valid schedule in {has_none.sum():,} {of_all}"}
     entry["unserved_energy"] = float(weights @ record.missed[:, 0])
     if unpriced.any():
-        rows = " or ".join(
-            x for x, row in zip(SHORTFALLS.values(), unpriced.T, strict=True) if row.any()
-        )
+        labels = [*SHORTFALLS.values(), *(f"missing {x}" for x in case.get("reserve_products", ()))]
+        rows = " or ".join(x for x, row in zip(labels, unpriced.T, strict=True) if row.any())
         count = unpriced.any(1).sum()
         return entry | {"message": f"has {rows} without a price in {count:,} {of_all}"}
     entry["cost"] = mean_with_error(record.cost, weights)

@@ -27,8 +27,15 @@ from ucjax.model.request import Request, WarmStart
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.settings import Settings
 from ucjax.model.shapes import resized, sizes_of
-from ucjax.model.solution import BudgetUse, NetworkPrices, SystemPrices, schedule_fields
+from ucjax.model.solution import (
+    BudgetUse,
+    NetworkPrices,
+    ProductPrices,
+    SystemPrices,
+    schedule_fields,
+)
 from ucjax.model.status import Status
+from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.runtime.host_loop import is_proven_infeasible, optimisation_for
 from ucjax.runtime.job import Job, Options, job_for
 from ucjax.runtime.memory import lanes_on
@@ -38,7 +45,7 @@ from ucjax.studies.batch.quick_starts import before_outages, with_quick_choices,
 
 AXIS = "scenarios"
 _SPECS = (Spec(), Spec(None, AXIS), Spec())  # of the arguments of `answer_all`
-# The fields of `Outcomes`; and after a search, `prices`, `budgets` and `network` as dictionaries.
+# The fields of `Outcomes`; and after a search, each kind of price in `_Answer` as a dictionary.
 Answers = dict[str, Any]
 
 
@@ -57,6 +64,7 @@ class _Answer:
     prices: SystemPrices | None = None
     budgets: BudgetUse | None = None
     network: NetworkPrices | None = None
+    reserve_products: ProductPrices | None = None
     is_crowded: Array | None = None  # whether that left it without a schedule
 
 
@@ -187,7 +195,9 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
         figures |= {key: getattr(found, key) for key in ("status", "cost", "lower_bound", "gap")}
         outcomes, network = Outcomes(**schedule_fields(found), **figures), found.network
         is_crowded = None if network is None else network.is_crowded & ~jnp.isfinite(found.cost)
-        return _Answer(outcomes, found.prices, found.budgets, network, is_crowded)
+        return _Answer(
+            outcomes, found.prices, found.budgets, network, found.reserve_products, is_crowded
+        )
 
     on = before_outages(case, question.on)
     if scenario.outage is not None:
@@ -195,6 +205,8 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
     on = with_quick_choices(case, on, question.request, settings)
     result = redispatch(case, on, question.request.seed)
     is_short = (result.unserved + result.surplus + result.reserve_shortfall).any()
+    if result.product_shortfall is not None:
+        is_short |= (result.product_shortfall > SOLVER_TOLERANCE).any()
     status = jnp.select(
         [~result.is_possible, is_short], [Status.NO_SCHEDULE, Status.SHORTFALL], Status.FEASIBLE
     )

@@ -31,16 +31,17 @@ class Outcomes(Schedule[NDArray[Any]]):
         on = self.on[has_schedule]
 
         def energy(power: NDArray[Any]) -> NDArray[Any]:
-            total = np.where(power > SOLVER_TOLERANCE, power, 0).sum(1)
+            total = np.where(power > SOLVER_TOLERANCE, power, 0).reshape(len(power), -1).sum(1)
             return np.where(has_schedule, self.period_hours * total, np.nan)
 
+        of_products = 0 if self.product_shortfall is None else energy(self.product_shortfall)
         figures = {
             "cost": self.cost,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
             "unserved_energy": energy(self.unserved),
             "surplus_energy": energy(self.surplus),
-            "reserve_shortfall": energy(self.reserve_shortfall),
+            "reserve_shortfall": energy(self.reserve_shortfall) + of_products,
         }
         return {
             "status": [Status(code).name.lower() for code in self.status],

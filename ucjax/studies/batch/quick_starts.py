@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from ucjax import solver
-from ucjax.model.case import Case
+from ucjax.model.case import PLANNED_OFF, Case
 from ucjax.model.request import Request, WarmStart
 from ucjax.model.rules import failed_periods
 from ucjax.model.settings import Settings
@@ -44,15 +44,18 @@ def with_quick_choices(case: Case, on: Array, request: Request, settings: Settin
     units = case.thermal
     if units.quick_start is None:
         return on
-    is_quick = units.quick_start[:, None] > 0
-
-    def pinned(own: Array | None, given: Array) -> Array:
-        return jnp.where(is_quick, 0 if own is None else own, given).astype(case.demand.dtype)
-
-    units = units.replace(
-        fixed_on=pinned(units.fixed_on, on), fixed_off=pinned(units.fixed_off, ~on)
-    )
     found = solver.solve(
-        case.replace(thermal=units), request, WarmStart(on=on), settings, proves=False
+        with_plan_fixed(case, on), request, WarmStart(on=on), settings, proves=False
     )
-    return jnp.where(is_quick, found.on, on)
+    return jnp.where(units.quick_start[:, None] > 0, found.on, on)
+
+
+def with_plan_fixed(case: Case, on: Array) -> Case:
+    """All units but the quick starts must follow `on` [N, T]."""
+    units, dtype = case.thermal, case.demand.dtype
+    assert units.quick_start is not None
+    is_quick = units.quick_start[:, None] > 0
+    own_on, own_off = (0 if x is None else x for x in (units.fixed_on, units.fixed_off))
+    fixed_on = jnp.where(is_quick, own_on, on).astype(dtype)
+    fixed_off = jnp.where(is_quick, own_off, ~on * jnp.maximum(own_off, PLANNED_OFF)).astype(dtype)
+    return case.replace(thermal=units.replace(fixed_on=fixed_on, fixed_off=fixed_off))

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.asset_groups import IS_STORAGE
 from ucjax.formats.series import Entry, Table, bus_demands, series_of
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
@@ -41,27 +42,30 @@ def sample_scenarios(
 
 def sample(case: Case, uncertainty: Uncertainty, seed: int, rows: range) -> Fields:
     demand, output = np.asarray(case.demand, float), np.asarray(case.renewables.maximum, float)
-    units, fleets = len(case.thermal.maximum), len(case.fleets.energy_t0)
-    return _drawn(demand, output, units, fleets, uncertainty, seed, rows)
+    units, marks = len(case.thermal.maximum), case.fleets.is_storage
+    is_storage = np.full(len(case.fleets.energy_t0), False if marks is None else marks, bool)
+    return _drawn(demand, output, units, is_storage, uncertainty, seed, rows)
 
 
 def sample_document(case: Entry, uncertainty: Uncertainty, seed: int, rows: range) -> Fields:
     """The same from a case document. A `Case` would start JAX before its devices are chosen."""
     plants = list(case.get("renewable_generators", {}).values())
     output = series_of(plants, "power_output_maximum", int(case["time_periods"]))
-    units, fleets = len(case["thermal_generators"]), len(case.get("ev_fleets", ()))
-    return _drawn(bus_demands(case).sum(0), output, units, fleets, uncertainty, seed, rows)
+    units, fleets = len(case["thermal_generators"]), case.get("ev_fleets", {}).values()
+    is_storage = np.array([fleet.get(IS_STORAGE, 0) for fleet in fleets], bool)
+    return _drawn(bus_demands(case).sum(0), output, units, is_storage, uncertainty, seed, rows)
 
 
 def _drawn(
     demand: Table,
     output: Table,
     units: int,
-    fleets: int,
+    is_storage: Table,
     uncertainty: Uncertainty,
     seed: int,
     rows: range,
 ) -> Fields:
+    fleets = len(is_storage)
     # All is drawn, used or not, so that one setting never moves another's draws.
     generators = [np.random.default_rng([seed, row]) for row in rows]
     series = np.array([rng.normal(size=(2 + fleets, len(demand))) for rng in generators])
@@ -71,15 +75,17 @@ def _drawn(
 
     fields = {"demand": demand * np.maximum(1 + uncertainty.demand_error * series[:, 0], 0)}
     if uncertainty.renewable_error and len(output):
+        # A flexible demand's maximum is never above 0, so the weather leaves it alone.
         weather = np.maximum(1 + uncertainty.renewable_error * series[:, 1:2], 0)
         fields["renewable_maximum"] = np.where(output > 0, output * weather, output)
     if uncertainty.fuel_error:
         fields["fuel_price"] = _factors(levels[:, :units], uncertainty.fuel_error)
     if uncertainty.outage_rate:
         fields["outage"] = (luck < uncertainty.outage_rate).astype(float)
-    if uncertainty.fleet_error and fleets:
-        fields["fleet_size"] = _factors(levels[:, units:], uncertainty.fleet_error)
-        unplugged = uncertainty.fleet_error * np.abs(series[:, 2:])
+    if uncertainty.fleet_error and not is_storage.all():
+        sizes = _factors(levels[:, units:], uncertainty.fleet_error)
+        fields["fleet_size"] = np.where(is_storage, 1, sizes)
+        unplugged = uncertainty.fleet_error * np.abs(series[:, 2:]) * ~is_storage[:, None]
         fields["fleet_availability"] = np.maximum(1 - unplugged, 0)
     return fields
 

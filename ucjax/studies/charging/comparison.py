@@ -7,15 +7,17 @@ import numpy as np
 
 import ucjax
 from ucjax.formats.build_case import build_case
+from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import Table, period_hours, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.request import WarmStart
 from ucjax.results.document import result_document
+from ucjax.results.gaps import gap_between
 from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
-from ucjax.studies.charging.strategies import variants, vehicle_fleets
+from ucjax.studies.charging.strategies import cost_on_arrival, variants, vehicle_fleets
 from ucjax.studies.proving import after_search
 
 PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("on_arrival", "v2g"))
@@ -34,6 +36,7 @@ def compare(
     allows_v2g = any(np.any(fleet["discharge_maximum"]) for fleet in fleets.values())
     on: Any = series_of(units, "unit_on_t0", periods) > 0
     strategies: Document = {}
+    charge_cost = cost_on_arrival(case)
     for name, variant in cases.items():
         if name == "v2g" and not allows_v2g:
             strategies[name] = strategies["smart"]
@@ -42,8 +45,10 @@ def compare(
             solution = host_loop.solve(built, options, WarmStart(on=on))
             proven = after_search(built, variant, solution, options, prove)
             result = result_document(variant, proven, options.used)
-            fixed = at_once * (name == "on_arrival")
-            strategies[name] = _figures(variant, result, fleets, fixed) | {"result": result}
+            figures = _figures(variant, result, fleets, at_once * (name == "on_arrival"))
+            if name == "on_arrival" and charge_cost and has_schedule(result):
+                figures |= _with_added_cost(figures, charge_cost)
+            strategies[name] = figures | {"result": result}
             on = solution.on  # not the proof's, so that `search_cost` is the search's alone
         progress(len(strategies))
 
@@ -52,6 +57,7 @@ def compare(
     notes = list(case.get("notes", ()))
     notes += ["No fleet may discharge, so V2G is smart charging; see v2g_share."] * (not allows_v2g)
     notes += ["There is no value per vehicle, since a fleet has no `vehicles`."] * (not is_counted)
+    notes += _notes_on_fleets(case, fleets, charge_cost)
     return {
         "kind": "ev_study",
         "format_version": FORMAT_VERSION,
@@ -68,6 +74,32 @@ def compare(
     }
 
 
+def _notes_on_fleets(case: Document, fleets: Document, charge_cost: float) -> list[str]:
+    notes, products = [], case.get("reserve_products", {}).values()
+    if providers := [
+        name for name in fleets if any(name in x.get("providers", ()) for x in products)
+    ]:
+        notes.append(
+            "Vehicles that charge on arrival hold no reserve, so the savings of smart charging "
+            f"and V2G include the worth of the reserve from {some_of(providers)}."
+        )
+    if charge_cost:
+        notes.append(
+            f"The cost of on_arrival includes {charge_cost:,.2f} of the fleets' charge_cost. Its "
+            "result has the charging as a load, and so leaves that out."
+        )
+    return notes
+
+
+def _with_added_cost(figures: Document, cost: float) -> Document:
+    keys = ("cost", "lower_bound", "dual_bound", "search_cost")
+    added = {key: figures[key] + cost for key in keys if figures[key] is not None}
+    return added | {
+        "gap": gap_between(added["cost"], added["lower_bound"]),
+        "duality_gap": gap_between(added["cost"], added["dual_bound"]),
+    }
+
+
 def _figures(case: Document, result: Document, fleets: Document, fixed: Table) -> Document:
     if not has_schedule(result):
         return {key: result[key] for key in ("status", "message")}
@@ -79,7 +111,7 @@ def _figures(case: Document, result: Document, fleets: Document, fixed: Table) -
     charging = (rows("ev_fleets", "charge", fleets) - rows("ev_fleets", "discharge", fleets)).sum(0)
     units = case["thermal_generators"]
     before = [[unit["unit_on_t0"]] for unit in units.values()]
-    used = rows("renewable_generators", "power", case.get("renewable_generators", {})).sum()
+    used = rows("renewable_generators", "power", result["renewable_generators"]).sum()
     return {
         **{key: result[key] for key in ("status", "cost", "lower_bound", "gap")},
         **{key: result[key] for key in ("dual_bound", "duality_gap", "search_cost")},

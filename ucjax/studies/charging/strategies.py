@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ucjax.formats.asset_groups import IS_STORAGE
 from ucjax.formats.series import Entry, Table, bus_demands, period_hours, series_of
 from ucjax.model.errors import InputError
 from ucjax.model.options import STRATEGIES
@@ -12,27 +13,38 @@ _ABSENT = {"charge_maximum": 0, "discharge_maximum": 0, "energy_maximum": 0, "en
 
 
 def vehicle_fleets(case: Entry) -> Entry:
-    """All but the stationary batteries, which have no vehicles, no driving and a constant power."""
+    """All but `storage`, and the batteries with no vehicles, no driving and a constant power."""
     return {
         name: fleet
         for name, fleet in case.get("ev_fleets", {}).items()
-        if "vehicles" in fleet
-        or np.any(fleet.get("driving_energy", 0))
-        or np.ptp(fleet["charge_maximum"])
+        if not fleet.get(IS_STORAGE)
+        and (
+            "vehicles" in fleet
+            or np.any(fleet.get("driving_energy", 0))
+            or np.ptp(fleet["charge_maximum"])
+        )
     }
 
 
 def check_has_vehicles(case: Entry, source: object) -> None:
-    if not vehicle_fleets(case):
+    if not (fleets := vehicle_fleets(case)):
         raise InputError(
             f"{source}: has no vehicles to study; describe a fleet, or give a charging log"
         )
+    for name, fleet in fleets.items():
+        if fleet.get("cyclic") and "charge_on_arrival" not in fleet:
+            raise InputError(
+                f"{source}: ev_fleets > {name}: is cyclic, so it has no initial energy that "
+                "charging on arrival could restore; give it charge_on_arrival, or energy_t0 in the "
+                "place of cyclic"
+            )
 
 
 def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
     """Also returns the MW of charging on arrival, which that variant has in its demand.
 
-    Fleets that are left out keep their names, so every variant has the same budgets.
+    Fleets that are left out keep their names, so every variant has the same budgets and reserve
+    products. They have no power, so they hold no reserve.
     """
     fleets, periods, hours = vehicle_fleets(case), int(case["time_periods"]), period_hours(case)
     at_once = {name: _on_arrival(fleet, periods, hours) for name, fleet in fleets.items()}
@@ -48,6 +60,13 @@ def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
         case,
     )
     return dict(zip(STRATEGIES, cases, strict=True)), np.sum(list(at_once.values()), axis=0)
+
+
+def cost_on_arrival(case: Entry) -> float:
+    """The fleets' own `charge_cost` of charging on arrival, which a demand cannot carry."""
+    fleets, periods, hours = vehicle_fleets(case), int(case["time_periods"]), period_hours(case)
+    prices = series_of(list(fleets.values()), "charge_cost", periods)
+    return hours * float((prices * [_on_arrival(x, periods, hours) for x in fleets.values()]).sum())
 
 
 def _with_load(case: Entry, charging: dict[str, Table]) -> Entry:
@@ -77,8 +96,9 @@ def _on_arrival(fleet: Entry, periods: int, hours: float) -> Table:
         target[t] = max(least[t], target[t + 1] if limits.most_in[t + 1] else fleet["energy_t0"])
     level, stored = fleet["energy_t0"], np.zeros(periods)
     for t in range(periods):
-        level -= limits.driving[t]
+        level = limits.kept[t] * level - limits.driving[t]
+        level += np.clip(most[t] - level, 0, limits.inflow[t])  # the rest is spilled
         stored[t] = np.clip(min(target[t], most[t]) - level, 0, limits.most_in[t])
         level += stored[t]
-    power: Table = stored / hours / fleet.get("charge_efficiency", 1)
+    power: Table = stored / hours / series_of([fleet], "charge_efficiency", periods, 1)[0]
     return power

@@ -20,7 +20,7 @@ b,Coal,ST,60,76000,30,2,2,11000,0,0.02
 c,Coal,ST,60,76000,30,2,2.5,10000,0,0.02
 """
 LOAD = "Year,Month,Day,Period,1,2\n" + "".join(
-    f"2020,{month},{day},{hour},{day},{hour}\n"
+    f"2020.0,{month},{day},{hour},{day},{hour}\n"
     for month, day in ((2, 28), (2, 29), (3, 1))
     for hour in range(1, 25)
 )

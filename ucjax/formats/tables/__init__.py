@@ -105,10 +105,9 @@ def _add_assets(
         for name, row in rows[role].items():
             entry = assets.Entry(row, (group, name), tables[role])
             case.setdefault(group, {})[name] = {x: entry.take(x) for x in required} | entry.rest()
-    if "units" in tables and (
-        own := fuels.fuels_in_rows(tables["units"], rows["units"], rows["fuels"])
-    ):
-        case["fuels"] = case.get("fuels", {}) | own
+    if rows["units"] and "fuel_price" in tables["units"].columns:
+        in_rows = fuels.fuels_in_rows(tables["units"], rows["units"], rows["fuels"])
+        case["fuels"] = case.get("fuels", {}) | in_rows
     if prices := rows["emission_prices"]:
         case["emission_prices"] = fuels.emission_prices(tables["emission_prices"], prices)
 

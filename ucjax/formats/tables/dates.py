@@ -20,10 +20,14 @@ def with_one_date_column(table: Table) -> Table:
         return table
     digits = {keys.index(part): width for part, width in _DIGITS.items()}
     rows = [
-        (line, [*cells, "-".join(text_of(cells[i]).zfill(width) for i, width in digits.items())])
+        (line, [*cells, "-".join(_padded(cells[i], width) for i, width in digits.items())])
         for line, cells in table.rows
     ]
     return table._replace(headings=[*table.headings, "date"], rows=rows).without(digits)
+
+
+def _padded(cell: Value, width: int) -> str:
+    return text_of(cell).removesuffix(".0").zfill(width)
 
 
 def on_calendar(

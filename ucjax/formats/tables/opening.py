@@ -120,9 +120,8 @@ def _tables(sheets: dict[str, Sheet], choices: Choices, findings: Findings) -> d
             findings.problem(sheets[role].place, fault)
             findings.stop_if_any()
         if rows:
-            cells.match_headings(
-                first, series.Headings(tables).column if role == "series" else other
-            )
+            other_column = series.Headings(tables).column if role == "series" else other
+            cells.match_headings(first, other_column)
             tables[role] = cells
         elif role in ("units", "demand") or not width:
             findings.problem(sheets[role].place, "has no rows under a header")

@@ -16,9 +16,9 @@ _RATINGS = {"limit": "Cont Rating", "emergency_limit": "STE Rating"}
 
 def buses_of(rows: dict[str, Record], series: TimeSeries, findings: Findings) -> Document:
     loads = {name: row.number("MW Load") for name, row in rows.items()}
-    for name, load in list(loads.items())[-1:]:
-        if is_total(name, load, sum(loads.values()) - load):
-            findings.problem(rows[name].place, "is the total of the rows above; remove it")
+    for last in list(loads)[-1:]:
+        if is_total(last, loads[last], sum(loads.values()) - loads[last]):
+            findings.problem(rows[last].place, "is the total of the rows above; remove it")
     totals = defaultdict[str, float](float)
     for name, row in rows.items():
         totals[row.text("Area")] += loads[name]

@@ -5,12 +5,11 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ucjax.formats.case_rules import CURVE_SLACK
-from ucjax.formats.case_schema import MOST_CURVE_POINTS
 from ucjax.formats.findings import Feature, Findings, compact, some_of
 from ucjax.formats.json_file import Document
+from ucjax.formats.moving_curves import on_shared_points
 from ucjax.formats.series import Table
 
 _OFF = 1e-3  # MW; UnitCommitment.jl allows a unit that is off this much initial power
@@ -20,10 +19,6 @@ EXPANSION = Feature(
     "capacity expansion", "remove the candidates, or set their investment cost to 0"
 )
 _DAILY_LIMITS = Feature("daily limits on energy or starts", "set them to null")
-_MOVING_POINTS = Feature(
-    f"a cost curve with over {MOST_CURVE_POINTS} different breakpoints through time",
-    "use the same breakpoints in each period",
-)
 _PAID_STORAGE = Feature("a negative cost of charging or discharging", "set it to 0")
 _PARTLY_SOFT = Feature(
     "a penalty that is negative in only some periods", "give a high penalty in those"
@@ -176,12 +171,8 @@ class Converter:
             raise ValueError("Production cost curve (MW): must rise from each point to the next")
         cost = self._with_rising_slopes(name, mw, cost)
         limits = {"power_output_minimum": compact(mw[0]), "power_output_maximum": compact(mw[-1])}
-        # Only the inner points bend a curve, so limits that vary need no points of their own.
-        knots = np.unique([mw.min(), *mw[1:-1].ravel(), mw.max()])
-        if len(knots) > MOST_CURVE_POINTS:
-            self._findings.unmodelled(_MOVING_POINTS, name)
-            knots = knots[[0, -1]]
-        costs = np.transpose([_extended(knots, a, b) for a, b in zip(mw.T, cost.T, strict=True)])
+        curves = list(zip(mw.T, cost.T, strict=True))
+        knots, costs = on_shared_points(name, curves, self._findings)
         curve = [
             {"mw": float(x), "cost": self.hourly(y)} for x, y in zip(knots, costs, strict=True)
         ]
@@ -223,18 +214,3 @@ class Converter:
             "discharge_cost": discharge_cost,
             **{key: value for key, value in optional.items() if np.any(value)},
         }
-
-
-def _extended(
-    at: NDArray[np.float64], mw: NDArray[np.float64], cost: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """A curve's values, with its first and last segments carried on, which keeps it convex."""
-    mw, first = np.unique(mw, return_index=True)
-    cost = cost[first]
-    with np.errstate(over="ignore", invalid="ignore"):
-        slopes = np.diff(cost) / np.diff(mw) if len(mw) > 1 else np.zeros(1)
-        below, above = (at - mw[0]).clip(max=0), (at - mw[-1]).clip(min=0)
-        values: NDArray[np.float64] = (
-            np.interp(at, mw, cost) + below * slopes[0] + above * slopes[-1]
-        )
-    return values

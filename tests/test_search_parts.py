@@ -286,7 +286,8 @@ def test_the_prices_of_cuts_are_admissible_and_moderate(known):
     problem, scale = system("budget", 0).problem, 20.0
     uniform = np.random.default_rng(0).uniform(0.01, 0.99, (2, len(SETTINGS.cut_spreads), 1))
     known = jnp.array(known)[:, None]
-    prices = np.ravel(cut_prices(problem, known, jnp.array([-12.0]), scale, uniform, SETTINGS))
+    box = tuple(map(problem.coupling.others, problem.coupling.rows.price_box()))
+    prices = np.ravel(cut_prices(box, known, jnp.array([-12.0]), scale, uniform, SETTINGS))
     assert (prices <= 0).all()
     assert (prices >= -SETTINGS.most_cut_price * scale).all()
     assert prices[0] == pytest.approx(max(float(known[0, 0]), -SETTINGS.most_cut_price * scale))

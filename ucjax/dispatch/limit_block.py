@@ -40,15 +40,19 @@ class LimitBlock:
             kinds, ones = len(units.here), jnp.ones_like(units.here[0])
             weights = [self._rows(family.units), ones, *units.here, *units.before.at[:, 0].set(0)]
             nodes = [period, *(1 + kinds) * [t], *kinds * [jnp.maximum(t - 1, 0)]]
-            gram = chain.gram(units.chains, jnp.concatenate(weights), jnp.concatenate(nodes))
-            own, balance, rest = jnp.split(gram[: len(period)], self._edges(2), axis=1)
+            gram = chain.gram(
+                units.chains, jnp.concatenate(weights), jnp.concatenate(nodes), len(period)
+            )
+            own, balance, rest = jnp.split(gram, self._edges(2), axis=1)
             here, before = jnp.split(rest, 2, axis=1)
             across = jnp.pad(across, ((0, 0), (0, (kinds - 1) * len(t))))
             across, corner = across + jnp.concatenate([balance, here + before], 1), corner + own
         if stores is not None:
             weights = [self._rows(family.fleets) * stores[1][period], stores[1]]
-            gram = chain.gram(stores[0], jnp.concatenate(weights), jnp.concatenate([period, t]))
-            own, balance = jnp.split(gram[: len(period)], self._edges(1), axis=1)
+            gram = chain.gram(
+                stores[0], jnp.concatenate(weights), jnp.concatenate([period, t]), len(period)
+            )
+            own, balance = jnp.split(gram, self._edges(1), axis=1)
             across, corner = across - jnp.pad(balance, ((0, 0), (0, len(t)))), corner - own
         return across, corner
 

@@ -79,14 +79,6 @@ def scaled_cost(cost: Array, weight: Array | None) -> Array:
     return cost if weight is None else jnp.where(cost >= BARRED, cost, weight * cost)
 
 
-def of_tier(by_tier: Array, tier: Array) -> Array:
-    """Each cell's own among values [K, ...]."""
-    value = by_tier[0]
-    for number, other in enumerate(by_tier[1:], 1):
-        value = jnp.where(tier == number, other, value)
-    return value
-
-
 def failed_periods(thermal: Thermal, periods: int) -> Array | None:
     """[T, N] those of the forced outages. None if the case has no such field."""
     if thermal.outage_from is None:

@@ -218,6 +218,11 @@ class Shape(NamedTuple):
         return self.sizes["Q"] > 0
 
     @property
+    def product_work(self) -> int:
+        """What reserve products add to a period of a dispatch, in variables."""
+        return PRODUCT_WORK * self.sizes["Q"] * sum(self.sizes[axis] for axis in "NRF")
+
+    @property
     def is_large(self) -> bool:
         """A dispatch then costs more than the nests, and the dive leaves little to gain."""
         return self.sizes["N"] > LARGE_SYSTEM
@@ -248,6 +253,7 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "short_flight_share": 0.5,
 }
 WITH_NETWORK: dict[str, Any] = {"recent_cuts": 4, "cut_spreads": (0.7,), "trial_prices": 14}
+GENERATIONS_WITH_PRODUCTS = 4
 WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "generations": 4}
 # Limits that are monitored at a time: one for each line within this range, and one per island.
 MONITORED_PLACES, MOST_ISLAND_PLACES = (16, 48), 16
@@ -260,6 +266,7 @@ SPARE_ROOM = 1.25  # times the places that were wanted, since each enlargement c
 SMALL_CASE = {"N": 16, "T": 48, "F": 4}
 SMALL_DISPATCH = DispatchSettings(branching_passes=(24, 100))
 NEIGHBOURS = MEMORY = 64
+NEIGHBOURS_WITH_PRODUCTS = 24  # each is rated by many more cuts
 UNLINKED_SWEEP = SweepSettings(interval=4, least_gap=0.02)  # the nests seldom miss anything there
 SMALL_LINKED_STOP = StopSettings(wide_gap_patience=(10, 100), most_work_factor=2)
 SMALL_FLEETS_STOP = StopSettings(wide_gap_patience=(120, 200), most_work_factor=10)
@@ -272,8 +279,10 @@ LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120, "swept": 60}
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
 # A large network's rounds gain little once the gap is narrow, so only a wide one buys more of them.
 LARGE_NETWORK_STOP = StopSettings(work=1.2e6, least_rounds=4, narrow_gap=0.001, most_work_factor=4)
+# With reserve products a round is dear, and only a wide gap buys more than a few dozen.
+PRODUCTS_STOP = StopSettings(wide_gap_patience=(20, 100), narrow_gap=0.005, most_work_factor=4)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
-PRODUCT_WORK = 8  # variables that a unit's part in a reserve product is worth, with its dense rows
+PRODUCT_WORK = 16  # variables that an asset's part in a product is worth, with its dense rows
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
@@ -306,19 +315,26 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     if shape.has_products or (shape.has_network and not shape.sizes["B"]):
         changes = WITH_NETWORK | (WITH_LARGE_NETWORK if shape.is_large else {})
         search = dataclasses.replace(search, **changes)
+    if shape.has_products and not shape.is_large:
+        search = dataclasses.replace(search, generations=GENERATIONS_WITH_PRODUCTS)
     settings = Settings(ascent=ascent, dispatch=dispatch_settings_for(shape.sizes), search=search)
     if shape.has_network and shape.is_large:
         return dataclasses.replace(settings, stop=LARGE_NETWORK_STOP)
+    if shape.has_products:
+        settings = dataclasses.replace(settings, stop=PRODUCTS_STOP)
     if not (search.explore and is_small(shape.sizes)):
         return settings
     search = dataclasses.replace(search, memory=MEMORY)
     if not shape.is_linked_in_time:
         return dataclasses.replace(settings, search=search, sweep=UNLINKED_SWEEP)
+    search = dataclasses.replace(search, neighbours=NEIGHBOURS)
+    if shape.has_products:  # a sweep knows only plain reserve
+        search = dataclasses.replace(search, neighbours=NEIGHBOURS_WITH_PRODUCTS)
+        return dataclasses.replace(settings, search=search)
     return dataclasses.replace(
         settings,
-        search=dataclasses.replace(search, neighbours=NEIGHBOURS),
-        # It clears one bus, with one reserve.
-        sweep=None if shape.has_network or shape.has_products else SweepSettings(),
+        search=search,
+        sweep=None if shape.has_network else SweepSettings(),  # it clears one bus
         stop=SMALL_FLEETS_STOP if shape.sizes["F"] else SMALL_LINKED_STOP,
     )
 
@@ -338,7 +354,7 @@ def stochastic_effort_for(shape: Shape, settings: Settings, scenarios: int) -> E
     search, stop = settings.search, settings.stop
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     work = scenarios * units * (segments + 4 * shape.has_ramps)
-    work += scenarios * PRODUCT_WORK * units * shape.sizes["Q"]
+    work += scenarios * shape.product_work
     work += int(min(scenarios, search.rated_scenarios) * nest_work)
     rounds = min(max(int(stop.work / (periods * work)), stop.least_rounds), stop.most_rounds)
     return Effort(STOCHASTIC_PATIENCE[shape.is_linked_in_time], rounds, None)
@@ -369,7 +385,7 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     periods, units, segments = (shape.sizes[axis] for axis in "TNS")
     search, stop = settings.search, settings.stop
     dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
-    dispatch_work += PRODUCT_WORK * units * shape.sizes["Q"]
+    dispatch_work += shape.product_work
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
     factor = BUDGET_EFFORT if shape.sizes["B"] else 1
@@ -380,6 +396,8 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
         size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
         if settings.sweep is not None and not (shape.sizes["F"] or shape.sizes["B"]):
             size = "swept"
+        if shape.has_products and size == "small":
+            size = "medium"
         return Effort(factor * LINKED_PATIENCE[size], rounds, None)
     least, most = UNLINKED_PATIENCE
     patience = min(max(units**2 // PAIRS_PER_ROUND, least), most)

@@ -34,7 +34,18 @@ def total(tree: object) -> Array:
 
 def summed(rows: Array) -> Array:
     """Along a short first axis, unrolled: XLA's CPU back end is slow to reduce one."""
-    return sum(rows[1:], start=rows[0]) if len(rows) else rows.sum(0)
+    if not len(rows):
+        return rows.sum(0)
+    first, *rest = rows
+    return sum(rest, start=first)
+
+
+def of_number(choices: Array, number: Array) -> Array:
+    """In each cell, the one of a few choices [K, ...] that has this number."""
+    value = choices[0]
+    for place, other in enumerate(choices[1:], 1):
+        value = jnp.where(number == place, other, value)
+    return value
 
 
 def larger(a: Array, b: Array) -> Array:

@@ -56,8 +56,8 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
     return earlier + earlier.T + period_blocks(blocks)
 
 
-def gram(chain: Chain, weights: Array, node: Array) -> Array:
-    """The same [M, M], where column m of M is `weights[m]` [N] on the one node `node[m]`.
+def gram(chain: Chain, weights: Array, node: Array, rows: int | None = None) -> Array:
+    """The first `rows` of the same [M, M], where column m is `weights[m]` on the node `node[m]`.
 
     Every node must have a column. In the order of their nodes, the columns then form a chain of
     their own, along which tile after tile is carried past the later ones.
@@ -83,7 +83,7 @@ def gram(chain: Chain, weights: Array, node: Array) -> Array:
     below = lax.scan(pass_tile, jnp.zeros_like(weights), inputs)[1].reshape(len(order), -1)
     matrix = below + below.T + jnp.diag((weights * own).sum(1))
     place = jnp.argsort(order[:count])
-    return matrix[place][:, place]
+    return matrix[place[:rows]][:, place]
 
 
 def _inverse_diagonal(chain: Chain) -> Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.model.units import Units
-from ucjax.numerics.arrays import following, largest_by_halves, previous
+from ucjax.numerics.arrays import following, largest_by_halves, of_number, previous
 from ucjax.numerics.loops import computed_once
 from ucjax.search.clearing import Offer
 from ucjax.search.surrogate import Surrogate, period_costs
@@ -165,20 +165,27 @@ def _committed_offers(offers: Offers, on: Array) -> tuple[Offer, Offer | None]:
         return Offer(sums[:-3, :, None], *sums[-3:, :, None]), None
     cap, ceiling = run_envelope(free.units, on)
     top = free.units.minimum + cap
-    capped = prices * top - free.net_cost(cap, cap, ceiling)
-    output, profit, above = offers.output, offers.running.profit, free.above
-    if free.ladders is not None and offers.by_position is not None:
-        # A start or a stop caps what can be held, even where it leaves the output alone.
-        tables = (
-            output.swapaxes(0, 1),
-            offers.by_position.profit.swapaxes(0, 1)[1:],
-            caps_by_position(free.units)[0],
-        )
-        output, profit, own_cap = (
-            at_position(on, free.units.rules.on_t0, ByPosition(*x)) for x in tables
-        )
-        above = jnp.minimum(above, own_cap)
-    uncapped = profit + free.ramp_adder * jnp.maximum(above - cap, 0)
-    own = Offer(jnp.where(output > top, capped, uncapped), *free.limits(cap, ceiling))
-    own = jax.tree.map(lambda x: jnp.where(on, x, 0), own)
+    if free.ladders is None:
+        capped = prices * top - free.net_cost(cap, cap, ceiling)
+        uncapped = offers.running.profit + free.ramp_adder * jnp.maximum(free.above - cap, 0)
+        profit = jnp.where(offers.output > top, capped, uncapped)
+    else:
+        profit = _profit_while_holding(offers, on, cap, ceiling)
+    own = jax.tree.map(lambda x: jnp.where(on, x, 0), Offer(profit, *free.limits(cap, ceiling)))
     return Offer(*(x.sum(-1, keepdims=True) for x in own)), own
+
+
+def _profit_while_holding(offers: Offers, on: Array, cap: Array, ceiling: Array) -> Array:
+    """[G, T, U]. A start or a stop caps what a unit can hold, even where it leaves output alone."""
+    free, prices = offers.surrogate.free, offers.surrogate.prices
+    assert offers.by_position is not None
+    ones = jnp.ones_like(cap)
+    position = at_position(on, free.units.rules.on_t0, ByPosition(*(k * ones for k in range(4))))
+    own_cap = of_number(jnp.stack(caps_by_position(free.units)[0]), position)
+    gain = free.ramp_adder * jnp.maximum(jnp.minimum(free.above, own_cap) - cap, 0)
+    position, top, cost, gain = computed_once(
+        (position, free.units.minimum + cap, free.net_cost(cap, cap, ceiling), gain)
+    )
+    output = of_number(offers.output.swapaxes(0, 1), position)
+    uncapped = of_number(offers.by_position.profit.swapaxes(0, 1)[1:], position) + gain
+    return jnp.where(output > top, prices * top - cost, uncapped)

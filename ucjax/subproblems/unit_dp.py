@@ -13,8 +13,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.rules import Rules, of_tier, scaled_cost
-from ucjax.numerics.arrays import BARRED, following, previous, rounding_error, smallest_by_halves
+from ucjax.model.rules import Rules, scaled_cost
+from ucjax.numerics.arrays import (
+    BARRED,
+    following,
+    of_number,
+    previous,
+    rounding_error,
+    smallest_by_halves,
+)
 from ucjax.numerics.loops import tight_scan
 
 NEGLIGIBLE_EXPONENT = 50  # exp(-50) is nothing beside 1
@@ -90,7 +97,7 @@ def switching_costs(rules: Rules, on: Array) -> Array:
         is_on, switches, first_start, stop, is_forced, weight, by_tier = inputs
         restart = scaled_cost(_row_of_each(rules.restart_cost, held), weight)
         if rules.surcharges is not None:
-            restart += of_tier(by_tier, _row_of_each(rules.surcharges.tier, held))
+            restart += of_number(by_tier, _row_of_each(rules.surcharges.tier, held))
         start = jnp.where(held == 0, first_start, restart)
         too_short = (held > 0) & (held < rules.up_minimum)
         stop = jnp.where(too_short if is_forced is None else too_short & ~is_forced, BARRED, stop)
@@ -147,7 +154,7 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
         window = lax.dynamic_slice_in_dim(restart, periods - t, periods)
         window = scaled_cost(window, weight)
         if tiers is not None:
-            window += of_tier(by_tier, lax.dynamic_slice_in_dim(tiers, periods - t, periods))
+            window += of_number(by_tier, lax.dynamic_slice_in_dim(tiers, periods - t, periods))
         restarts = ends + window
         if calendar is not None:
             restarts = jnp.where(_row_numbers(ends) >= dates[0], restarts, BARRED)
@@ -233,7 +240,7 @@ def _walk_back(rules: Rules, tables: _Tables, cost: Array) -> Array:
             by_tier = jnp.stack(
                 [_row_of_each(x, jnp.minimum(next_start, periods - 1)) for x in surcharges.by_tier]
             )
-            restart += of_tier(by_tier, _row_of_each(surcharges.tier, next_start - t - 1))
+            restart += of_number(by_tier, _row_of_each(surcharges.tier, next_start - t - 1))
             restart -= rounding_error(jnp.abs(restart) + jnp.abs(target))  # likewise
         ends = ~in_run & (row.end + jnp.where(next_start < periods, restart, 0) <= target)
         on = in_run | ends

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.rules import Rules, of_tier
-from ucjax.numerics.arrays import BARRED, following, previous
+from ucjax.model.rules import Rules
+from ucjax.numerics.arrays import BARRED, following, of_number, previous
 from ucjax.subproblems.unit_dp import ByPosition
 
 
@@ -70,7 +70,7 @@ def _switching(rules: Rules, was_on: Array, since: Array) -> Array:
     time_off = jnp.clip(held[..., 0], 0, periods - 1)
     restart = rules.restart_cost[time_off]
     if (surcharges := rules.surcharges) is not None:
-        restart += of_tier(surcharges.by_tier[:, :, None], surcharges.tier[time_off])
+        restart += of_number(surcharges.by_tier[:, :, None], surcharges.tier[time_off])
     start = jnp.where(has_switched, restart, rules.first_start_cost[:, None])
     too_short = has_switched & (held < rules.up_minimum)
     if rules.is_cut is not None:

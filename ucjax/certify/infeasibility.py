@@ -32,7 +32,7 @@ def is_plainly_infeasible(problem: Problem) -> Array:
     missing = jnp.maximum(least_load - others_most, least) + jnp.maximum(reserves, 0) - capacity
     surplus = least + others_least - most_load
 
-    def fill(most: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+    def fill(most: Array, row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         most = jnp.minimum(row[0] * most + row[1], row[2])
         return most, most
 

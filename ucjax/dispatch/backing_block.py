@@ -63,7 +63,8 @@ class BackingBlock:
 
     def prices(self, half: Array, at_ports: Array) -> Array:
         """[4, T, A] once the prices at the ports are known."""
-        left, found = half - summed((self.through * at_ports).swapaxes(0, 1)), {}
+        left = half - summed((self.through * at_ports).swapaxes(0, 1))
+        found: dict[int, Array] = {}
         for i in reversed(range(len(left))):
             known = sum(self._root[j][i] * x for j, x in found.items())
             found[i] = (left[i] - known) / self._root[i][i]

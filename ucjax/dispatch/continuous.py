@@ -86,10 +86,10 @@ def optimise(
         )
 
     if problem.coupling.has_products:
-        x, prices, limit_prices = _at_least_prices(problem, programme, minimise, unpacked)
+        found, prices, limit_prices = _at_least_prices(problem, programme, minimise, unpacked)
     else:
-        x, prices, limit_prices = minimise(programme.target)
-    x = unpacked(scale(size, x))
+        found, prices, limit_prices = minimise(programme.target)
+    x = unpacked(scale(size, found))
     if problem.network is not None:
         most_dropped = TRACE_SHARE * problem.tolerance
         x = x._replace(plants=problem.network.without_traces(x.plants, most_dropped))

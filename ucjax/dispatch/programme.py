@@ -113,7 +113,8 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) 
 
     # What the commitment supplies while every variable is 0.
     headroom = ceiling if units.ramps is None else jnp.zeros_like(ceiling)
-    committed = Supply(on * units.minimum, headroom, zero.plants, *zero.flows, _totals(zero.held))
+    idle = zero.energy
+    committed = Supply(on * units.minimum, headroom, zero.plants, idle, idle, _totals(zero.held))
     charge_cost = 0 if storage.charge_cost is None else storage.charge_cost
     return Terms(
         cost=zero._replace(
@@ -219,7 +220,9 @@ def equalities(problem: Problem, x: Variables) -> Prices:
     intake = storage.intake(charge, discharge, x.spill)
     carried = _shifted(x.energy) if storage.retention is None else storage.carried(x.energy)
     backed = None
-    if (backing := problem.backing) is not None and x.held is not None:
+    if (backing := problem.backing) is not None:
+        assert x.held is not None
+        assert x.spare is not None
         available = backing.available(backing.side_by_side(x.plants, discharge - charge), x.energy)
         backed = available + backing.taken(x.held[..., above.shape[1] :]) - x.spare
     return Prices(

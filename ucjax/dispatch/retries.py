@@ -6,6 +6,7 @@ prices lie far apart, the method can stall before the rows are met well enough f
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -15,7 +16,7 @@ from ucjax.dispatch.security import secure
 from ucjax.model.network.watch import Watch
 from ucjax.model.problem import Problem
 from ucjax.model.settings import DispatchSettings
-from ucjax.numerics.arrays import choose
+from ucjax.numerics.arrays import choose, total
 
 
 class _Tries(NamedTuple):
@@ -76,9 +77,5 @@ def beyond_doubt(
 def _cost_error(problem: Problem, found: Dispatch) -> Array:
     """What it would cost to meet the equalities exactly."""
     target, reached = terms_of(problem, found).target, equalities(problem, found.x)
-    on_rows = found.prices.rows * (target.rows - reached.rows)
-    on_stored = found.prices.stored * (target.stored - reached.stored)
-    error = on_rows.sum() + on_stored.sum()
-    if target.backing is not None:
-        error += (found.prices.backing * (target.backing - reached.backing)).sum()
-    return jnp.abs(error)
+    prices = found.prices._replace(ramps=None)
+    return jnp.abs(total(jax.tree.map(lambda y, a, b: y * (a - b), prices, target, reached)))

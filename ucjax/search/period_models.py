@@ -22,6 +22,11 @@ from ucjax.subproblems.storage import net_costs
 from ucjax.subproblems.thermal import economic_output, hourly_cost, output_under, outputs_by_rung
 
 
+class ReservePay(NamedTuple):
+    plain: Array  # [T, N]
+    ladders: Ladders  # of the products
+
+
 class UnitModels(NamedTuple):
     """`above` and the limits are on the power above the minimum."""
 
@@ -31,18 +36,18 @@ class UnitModels(NamedTuple):
     above: Array  # [T, N] in the reference, or as guessed where a unit is off
     ramp_adder: Array  # [T, N] what a MW is worth to the next period's ramps
     most: Array | None = None  # [T, N] without reserve, where a folded line caps that
-    # With reserve products: what they pay, and [T, N] what plain reserve does.
-    ladders: Ladders | None = None
-    reserve_price: Array | None = None
+    reserves: ReservePay | None = None  # None without reserve products
 
     def at_price(self, price: Array, cap: Array, ceiling: Array) -> tuple[Array, Array]:
         """Output and profit of units that are on, under the caps of a start or a stop."""
-        if self.ladders is None:
+        if self.reserves is None:
             wanted = economic_output(self.units, price + self.ramp_adder)
         else:
-            net = price + self.ramp_adder - self.reserve_price
-            by_rung = outputs_by_rung(self.units, self.ladders, net)
-            wanted = output_under(self.ladders, by_rung, jnp.minimum(self.ceiling, ceiling))
+            net = price + self.ramp_adder - self.reserves.plain
+            by_rung = outputs_by_rung(self.units, self.reserves.ladders, net)
+            wanted = output_under(
+                self.reserves.ladders, by_rung, jnp.minimum(self.ceiling, ceiling)
+            )
         above = jnp.minimum(jnp.clip(wanted, self.floor, self.ceiling), cap)
         output = self.units.minimum + above
         return output, price * output - self.net_cost(above, cap, ceiling)
@@ -51,17 +56,21 @@ class UnitModels(NamedTuple):
         """What the cap itself does to the next period is in that period's cap, and not priced."""
         change = above - jnp.minimum(self.above, cap)
         cost = hourly_cost(self.units, above) - self.ramp_adder * change
-        if self.ladders is None:
+        if self.reserves is None:
             return cost
         ceiling = jnp.maximum(jnp.minimum(self.ceiling, ceiling), above)
-        return cost - self.reserve_price * (ceiling - above) - self.ladders.gain(above, ceiling)
+        return (
+            cost
+            - self.reserves.plain * (ceiling - above)
+            - self.reserves.ladders.gain(above, ceiling)
+        )
 
     def holding_at(self, extra: Supply) -> "UnitModels":
         """The same units, where reserves earn these local prices."""
         assert self.units.holding is not None
         assert extra.held is not None
         ladders = ladders_of(self.units.holding, extra.held, extra.reserve)
-        return self._replace(ladders=ladders, reserve_price=extra.reserve)
+        return self._replace(reserves=ReservePay(extra.reserve, ladders))
 
     def limits(self, cap: Array, ceiling: Array) -> tuple[Array, Array, Array]:
         """Least output, most output, and most output plus reserve."""
@@ -76,11 +85,12 @@ class UnitModels(NamedTuple):
         units = self.units
         dearest = (units.marginal + 2 * units.quadratic * units.width).max(0)
         cheapest = units.marginal[0]
-        if self.ladders is not None:
+        if self.reserves is not None:
             up, down = (
-                jnp.where(x.most > 0, x.price, 0).max(0, initial=0) for x in self.ladders[:2]
+                jnp.where(x.most > 0, x.price, 0).max(0, initial=0)
+                for x in self.reserves.ladders[:2]
             )
-            cheapest, dearest = cheapest - down, dearest + self.reserve_price + up
+            cheapest, dearest = cheapest - down, dearest + self.reserves.plain + up
         return cheapest - self.ramp_adder, dearest - self.ramp_adder
 
 

@@ -51,9 +51,9 @@ def with_backing(
     A fleet keeps the reference's energy, give or take `reach` [T, F]. Any price of that energy
     overstates what the fleet can earn, so it gets the one of three that does so least.
     """
-    backing, x = problem.backing, reference.x
+    backing, x, paid = problem.backing, reference.x, extra.held
     assert backing is not None
-    assert extra.held is not None
+    assert paid is not None
     assert reference.prices.backing is not None
     injection = backing.side_by_side(x.plants, x.flows[1] - x.flows[0])
     spare = (backing.available(injection, x.energy) - backing.target).clip(0)
@@ -62,13 +62,13 @@ def with_backing(
     )
 
     per_mw = -backing.on_held[ENERGY_ROWS, ..., backing.fleets]
-    takes_all = jnp.where(per_mw > 0, extra.held.T[..., None] / per_mw, 0).max(1)
+    takes_all = jnp.where(per_mw > 0, paid.T[..., None] / per_mw, 0).max(1)
     own = jnp.clip(backing.of_stores(reference.prices.backing), 0, takes_all)
     trials = jnp.stack([own, jnp.zeros_like(own), takes_all])
-    on_power = jax.vmap(lambda y: bids_of(backing, extra.held, y).prices[POWER_ROWS])(trials)
+    on_power = jax.vmap(lambda y: bids_of(backing, paid, y).prices[POWER_ROWS])(trials)
     earned = (on_power * spare[POWER_ROWS])[..., backing.fleets] + trials * energy
     on_energy = jnp.take_along_axis(trials, earned.argmin(0)[None], axis=0)[0]
 
-    bids = bids_of(backing, extra.held, on_energy)
+    bids = bids_of(backing, paid, on_energy)
     of_power = (bids.prices * backing.target)[POWER_ROWS].sum((0, 2))
     return bids.with_rents(backing, extra)[0], of_power - (on_energy * energy).sum((0, 2))

@@ -82,8 +82,11 @@ def build(
     reserves, left_out, footroom = problem.reserves, jnp.zeros_like(problem.load), None
     if coupling.has_products:
         units, (reserves, footroom) = units.holding_at(extra), least_needs(problem)
-        if units.ladders is not None and units.ladders.offline_value is not None:
-            left_out -= units.ladders.offline_value.sum(1)
+        if (
+            units.reserves is not None
+            and (idle := units.reserves.ladders.offline_value) is not None
+        ):
+            left_out -= idle.sum(1)
     if problem.backing is not None:
         reach = fleet_leeway(problem, reference, freedom.fleet_reach)
         extra, of_backing = with_backing(problem, reference, extra, reach)

@@ -73,7 +73,7 @@ def offers_of(surrogate: Surrogate) -> Offers:
         by_position = jax.tree.map(lambda x: jnp.concatenate([0 * x[..., :1, :, :], x], -3), on)
     rows = jnp.concatenate([running.profit, jnp.stack(running[1:])]).swapaxes(0, 1)
     return Offers(
-        surrogate, output[:, 0] if free.ladders is None else output, running, rows, by_position
+        surrogate, output[:, 0] if free.reserves is None else output, running, rows, by_position
     )
 
 
@@ -165,7 +165,7 @@ def _committed_offers(offers: Offers, on: Array) -> tuple[Offer, Offer | None]:
         return Offer(sums[:-3, :, None], *sums[-3:, :, None]), None
     cap, ceiling = run_envelope(free.units, on)
     top = free.units.minimum + cap
-    if free.ladders is None:
+    if free.reserves is None:
         capped = prices * top - free.net_cost(cap, cap, ceiling)
         uncapped = offers.running.profit + free.ramp_adder * jnp.maximum(free.above - cap, 0)
         profit = jnp.where(offers.output > top, capped, uncapped)

@@ -137,9 +137,8 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
         assert ramp_prices is not None
         ladders = ladders_of(units.holding, earned.held, ramp_prices[0] + reserve_price)
         prices = (earned.power, above_price, reserve_price)
-        return PricedPeriods(
-            *_while_holding(units, ladders, prices, allowances), ladders, offers_reserve
-        )
+        net_cost, above, headroom = _while_holding(units, ladders, prices, allowances)
+        return PricedPeriods(net_cost, above, headroom, ladders, offers_reserve)
     wanted = jnp.maximum(economic_output(units, above_price), units.floor)
     count = 1 if units.ramps is None else 4  # without ramps all positions are alike
     caps, ceilings = (x[:count] for x in caps_by_position(units))

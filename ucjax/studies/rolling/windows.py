@@ -29,8 +29,9 @@ class Seam(NamedTuple):
 def first_seam(case: Case) -> Seam:
     units = case.thermal
     used = np.zeros(0 if case.budgets is None else len(case.budgets.maximum))
-    state: Any = (units.on_t0 > 0, units.time_t0, units.power_t0, np.zeros(len(units.on_t0)))
-    return Seam(*state, energy=np.asarray(case.fleets.energy_t0), planned=None, used=used)
+    held, energy = np.zeros(len(units.on_t0)), case.fleets.energy_t0
+    state: Any = (units.on_t0 > 0, units.time_t0, units.power_t0, held, energy, None, used)
+    return Seam(*state)
 
 
 def next_seam(case: Case, first: int, seam: Seam, kept: dict[str, Table], planned: Table) -> Seam:

@@ -10,11 +10,12 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.model.options import STRATEGIES
 from ucjax.model.tolerances import ASSET_TOLERANCE
-from ucjax.report import network_wording, wording
+from ucjax.report import asset_wording, network_wording, wording
 from ucjax.report.network_wording import counted
 
 MOST_ROWS = 20
 MOST_LIMITS = 8
+MOST_HOLDERS = 4
 MOST_COLUMNS = 72
 NAME_WIDTH = 18
 WIDTH = 100
@@ -58,6 +59,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         lines += [f"bound   {result['lower_bound']:,.2f}", f"gap     {result['gap']:.3%}", *proof]
         if result["status"] == "feasible" and "proof" not in result:
             lines.append("proof   none was run; --prove SECONDS works on the gap")
+    fleets, stores = asset_wording.fleets_and_stores(result)
     device = f" on {run['device']}" if "device" in run else ""
     lines += [
         f"time    {seconds:.1f} s ({run['method']}{device}{STOPS.get(run.get('stopped_by'), '')})",
@@ -66,10 +68,14 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         "",
         *_network(result),
         *_ignored_network(result),
-        *_budgets(result),
+        *_products(result),
+        *_tables(result),
+        *asset_wording.cost_lines(result),
+        "",
         *_commitment(case, result, periods),
         *wording.outage_lines(result),
-        *_fleets(result, periods),
+        *_storage("EV fleets", fleets, result, periods),
+        *_storage("Storage", stores, result, periods),
     ]
     if periods > MOST_COLUMNS:
         lines += ["", f"Only the first {MOST_COLUMNS} periods are drawn; --out writes them all."]
@@ -129,14 +135,36 @@ def _ruler(periods: int) -> str:
     return _row("period", (f"{t + 1:<6}" for t in range(0, periods, 6)))
 
 
-def _budgets(result: Document) -> list[str]:
-    if not result.get("budgets"):
-        return []
-    header, *rows = wording.budget_rows(result)
+def _tables(result: Document) -> list[str]:
+    makers = {
+        "budgets": wording.budget_rows,
+        "flexible_demand": asset_wording.demand_rows,
+        "fuels": asset_wording.fuel_rows,
+    }
+    lines = []
+    for key, rows_of in makers.items():
+        if result.get(key):
+            lines += [*_table(rows_of(result), key.replace("_", " ")), ""]
+    return lines
+
+
+def _table(table: wording.Rows, kind: str) -> list[str]:
+    header, *rows = table
     lines = aligned([header, *([_shortened(name), *cells] for name, *cells in rows[:MOST_ROWS])])
-    if len(rows) > MOST_ROWS:
-        lines.append(f"and {len(rows) - MOST_ROWS} more budgets")
-    return [*lines, ""]
+    return lines + [f"and {len(rows) - MOST_ROWS} more {kind}"] * (len(rows) > MOST_ROWS)
+
+
+def _products(result: Document) -> list[str]:
+    if not (products := result.get("reserve_products")):
+        return []
+    lines = ["Reserve products (means over the periods)"]
+    lines += _table(asset_wording.product_rows(result), "products")
+    for name, product in list(products.items())[:MOST_ROWS]:
+        if holders := asset_wording.holders(product):
+            largest = ", ".join(f"{_shortened(x)} {mw:,.1f} MW" for x, mw in holders[:MOST_HOLDERS])
+            more = len(holders) - MOST_HOLDERS
+            lines.append(f"{name} is held by {largest}{f' and {more:,} more' * (more > 0)}.")
+    return [*lines, *asset_wording.nesting_lines(result), ""]
 
 
 def _network(result: Document) -> list[str]:
@@ -192,19 +220,23 @@ def _commitment(case: Document, result: Document, periods: int) -> list[str]:
     return ["Commitment (# on)", _ruler(periods), *rows, *notes]
 
 
-def _fleets(result: Document, periods: int) -> list[str]:
-    fleets = list(result["ev_fleets"].items())
-    if not fleets:
+def _storage(title: str, assets: Document, result: Document, periods: int) -> list[str]:
+    if not assets:
         return []
-    lines = ["", "EV fleets (c charging, D discharging)", _ruler(periods)]
-    for name, fleet in fleets[:MOST_ROWS]:
-        flows = zip(fleet["charge"], fleet["discharge"], strict=True)
+    lines = ["", f"{title} (c charging, D discharging)", _ruler(periods)]
+    for name, asset in list(assets.items())[:MOST_ROWS]:
+        flows = zip(asset["charge"], asset["discharge"], strict=True)
         cells = (
             "c" if c > ASSET_TOLERANCE else "D" if d > ASSET_TOLERANCE else "." for c, d in flows
         )
-        taken, fed = (wording.hours_of(result) * sum(fleet[x]) for x in ("charge", "discharge"))
-        note = f"{taken:,.1f} MWh in, {fed:,.1f} out"
+        taken, fed, spilled = (
+            wording.hours_of(result) * sum(asset.get(x, ()))
+            for x in ("charge", "discharge", "spill")
+        )
+        note = f"{taken:,.1f} MWh in, {fed:,.1f} out" + f", {spilled:z,.1f} spilled" * (
+            "spill" in asset
+        )
         lines.append(_row(name, cells, note))
-    if len(fleets) > MOST_ROWS:
-        lines.append(f"and {len(fleets) - MOST_ROWS} more fleets")
+    if len(assets) > MOST_ROWS:
+        lines.append(f"and {len(assets) - MOST_ROWS} more")
     return lines

@@ -64,7 +64,7 @@ def _uplifts(result: Document) -> wording.Rows:
     keys = ("profit", "make_whole", "lost_opportunity")
     for groups in settlement.values():
         for group in GROUPS:
-            for name, account in groups[group].items():
+            for name, account in groups.get(group, {}).items():
                 accounts.setdefault((group, name), []).extend(map(account.get, keys))
     ranked = sorted(
         accounts.items(), key=lambda item: -sum(x or 0 for k, x in enumerate(item[1]) if k % 3)

@@ -19,7 +19,8 @@ TABLE_NAMES = (
     *("about", "system", "units", "renewables", "fleets", "settlement", "reasons", "windows"),
     *("budgets", "strategies", "differences", "loads", "scenarios", "planned_commitment"),
     *("buses", "lines", "links", "interfaces", "congestion", "outages", "payments", "overloads"),
-    "forced_outages",
+    *("forced_outages", "storage", "flexible_demand", "unit_costs", "fuels", "emissions"),
+    *("reserve_products", "reserve_held", "reserve_revenue"),
 )
 _FIRST_ROWS = "key,value\nformat_version,"  # of about.csv
 

@@ -9,7 +9,13 @@ import plotly.graph_objects as go
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import Table, series_of
-from ucjax.report import network_wording, wording
+from ucjax.report import asset_wording, network_wording, wording
+from ucjax.report.asset_sections import (
+    demand_section,
+    fuels_section,
+    products_section,
+    storage_sections,
+)
 from ucjax.report.network_sections import (
     bus_prices_section,
     congestion_section,
@@ -77,12 +83,15 @@ def schedule_parts(result: Document) -> Iterator[str]:
     )
     alarms = [*wording.shortfall_lines(result), *network_wording.shortfall_places(result)]
     yield paragraphs(alarms, "alert") + paragraphs(wording.outage_lines(result))
+    yield paragraphs(asset_wording.cost_lines(result))
     ignored = network_wording.ignored_network_lines(result)
     yield paragraphs(ignored, "alert" * any(result.get("ignored_network", {}).values())) + proof
     for draw in (
         _dispatch,
         _commitment,
-        _fleets,
+        storage_sections,
+        demand_section,
+        fuels_section,
         budgets_section,
         ignored_network_section,
         congestion_section,
@@ -92,6 +101,7 @@ def schedule_parts(result: Document) -> Iterator[str]:
         map_section,
         prices_section,
         reserve_section,
+        products_section,
         convergence_section,
     ):
         yield from draw(result, time)
@@ -101,7 +111,7 @@ def _reason_rows(reasons: list[Document]) -> wording.Rows:
     named = [key for key in ("assets", "buses", "lines") if any(key in x for x in reasons)]
     return [["rule", "period", "size", *named, "proven"]] + [
         [
-            f"{x['rule']} {x['budget']}" if "budget" in x else x["rule"],
+            " ".join(x[key] for key in ("rule", "budget", "product") if key in x),
             str(x["period"]),
             f"{x['size']:,.6g} {x['measure']}",
             *(", ".join(x.get(key, ())) for key in named),
@@ -131,18 +141,30 @@ def _dispatch(result: Document, time: Timeline) -> Iterator[str]:
     ]
 
     plants = _rows(result, "renewable_generators", "power", time)
-    charge, discharge = (
-        _rows(result, "ev_fleets", x, time).sum(0) for x in ("charge", "discharge")
+    fleets, stores = (
+        {
+            key: series_of(list(x.values()), key, time.periods).sum(0)
+            for key in ("charge", "discharge")
+        }
+        for x in asset_wording.fleets_and_stores(result)
     )
     short = {
-        x: np.array(result.get("shortfalls", {}).get(x, 0 * charge))
+        x: np.array(result.get("shortfalls", {}).get(x, np.zeros(time.periods)))
         for x in ("unserved", "surplus")
     }
     others = [
         ("renewables", plants.clip(0).sum(0), GREEN, "supply"),
-        ("fleets discharging", discharge, "#F2A900", "supply"),
+        ("fleets discharging", fleets["discharge"], "#F2A900", "supply"),
+        ("storage discharging", stores["discharge"], "#F7D070", "supply"),
         ("unserved load", short["unserved"], RED, "supply"),
-        ("fleets charging", -charge, GREY, "use"),
+        ("fleets charging", -fleets["charge"], GREY, "use"),
+        ("storage charging", -stores["charge"], "#C9CDD3", "use"),
+        (
+            "flexible demand",
+            -_rows(result, "flexible_demand", "served", time).sum(0),
+            "#B39DDB",
+            "use",
+        ),
         ("plants drawing", plants.clip(max=0).sum(0), "#9CCFA0", "use"),
         ("surplus", -short["surplus"], "#F4A6A7", "use"),
     ]
@@ -210,31 +232,4 @@ def commitment_section(
     layout = {"yaxis": axis, "hovermode": "closest", "showlegend": False}
     return section(
         "Commitment", caption + remark, chart([grid], time.title, None, height, **layout)
-    )
-
-
-def _fleets(result: Document, time: Timeline) -> Iterator[str]:
-    if not (names := list(result.get("ev_fleets", ()))):
-        return
-    charge, discharge, energy = (
-        _rows(result, "ev_fleets", x, time) for x in ("charge", "discharge", "energy")
-    )
-    order = np.argsort(-(charge + discharge).sum(1), kind="stable")
-    parts = [(label(names[i]), [i]) for i in order]
-    if len(parts) > len(COLOURS):
-        rest = list(order[len(COLOURS) - 1 :])
-        parts[len(COLOURS) - 1 :] = [(f"{len(rest):,} other fleets", rest)]
-    flows = [time.steps(name, (discharge - charge)[rows].sum(0)) for name, rows in parts]
-    ends = time.at(np.arange(1, time.periods + 1))
-    levels = [
-        go.Scatter(name=name, x=ends, y=energy[rows].sum(0), mode="lines") for name, rows in parts
-    ]
-    caption = (
-        "Power to the grid, so charging is negative; then the energy stored at each period's end."
-    )
-    yield section(
-        "Fleets",
-        caption,
-        chart(flows, time.title, "MW", 260),
-        chart(levels, time.title, "MWh", 260, xaxis_range=[time.at(0), time.at(time.periods)]),
     )

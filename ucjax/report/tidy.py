@@ -7,7 +7,9 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.validation import FORMAT_VERSION
 
 Columns = dict[str, list[Any]]
-GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")
+GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets", "storage", "flexible_demand")
+_STORE_KEYS = ("charge", "discharge", "energy", "spill")
+_PRODUCT_KEYS = ("direction", "requirement", "shortfall", "price", "convex_hull_price")
 _SYSTEM_SERIES = ("load", "reserve_required", "reserve_held", "renewable_available")
 _BUDGET_KEYS = ("used", "minimum", "maximum", "price", "convex_hull_price")
 _NETWORK_COLUMNS = {
@@ -27,6 +29,7 @@ def tidy_tables(document: Document) -> dict[str, Columns]:
         *({"format_version": FORMAT_VERSION} | scalars | document.get("statistics", {})).items()
     ]
     facts += [(f"proof_{key}", x) for key, x in document.get("proof", {}).items()]
+    facts += [(f"emissions_{name}", x) for name, x in document.get("emissions", {}).items()]
     facts += [("note", note) for note in document.get("notes", ())]
     tables = {"about": _records({"key": key, "value": x} for key, x in facts)} | tables
     return {name: columns for name, columns in tables.items() if any(columns.values())}
@@ -55,7 +58,8 @@ def _of_result(result: Document) -> dict[str, Columns]:
     series |= {f"price_{key}": x for key, x in result.get("prices", {}).items()}
     series |= {f"shortfall_{key}": x for key, x in result.get("shortfalls", {}).items()}
     periods = range(1, 1 + max(map(len, series.values()), default=0))
-    units, plants, fleets = (result.get(group, {}) for group in GROUPS)
+    units, plants, fleets, stores, demands = (result.get(group, {}) for group in GROUPS)
+    count = max((len(x["on"]) for x in units.values()), default=0)
     return {
         "system": {"period": list(periods), **series},
         "units": _by_period("unit", units, ("on", "power")),
@@ -64,7 +68,11 @@ def _of_result(result: Document) -> dict[str, Columns]:
             for name, first in result.get("system", {}).get("forced_outages", {}).items()
         ),
         "renewables": _by_period("plant", plants, ("power",)),
-        "fleets": _by_period("fleet", fleets, ("charge", "discharge", "energy")),
+        "fleets": _spread("fleet", fleets, _STORE_KEYS, count),
+        "storage": _spread("store", stores, _STORE_KEYS, count),
+        "flexible_demand": _by_period("demand", demands, ("served",)),
+        **_of_products(result, count),
+        **_of_fuels(result),
         "budgets": _records(
             {"budget": name} | {key: budget[key] for key in _BUDGET_KEYS if key in budget}
             for name, budget in result.get("budgets", {}).items()
@@ -73,14 +81,51 @@ def _of_result(result: Document) -> dict[str, Columns]:
             {"pricing": pricing, "group": group, "asset": name, **account}
             for pricing, groups in result.get("settlement", {}).items()
             for group in GROUPS
-            for name, account in groups[group].items()
+            for name, account in groups.get(group, {}).items()
         ),
         "reasons": _records(
             {key: ", ".join(x) if isinstance(x, list) else x for key, x in reason.items()}
             for reason in result.get("reasons", ())
         ),
         "windows": _records(result.get("windows", ())),
-        **_of_network(result, max((len(x["on"]) for x in units.values()), default=0)),
+        **_of_network(result, count),
+    }
+
+
+def _of_products(result: Document, periods: int) -> dict[str, Columns]:
+    products = result.get("reserve_products", {})
+    return {
+        "reserve_products": _spread("product", products, _PRODUCT_KEYS, periods),
+        "reserve_held": _records(
+            {"product": name, "asset": asset, "period": period, "held": held}
+            for name, product in products.items()
+            for asset, series in product.get("held", {}).items()
+            for period, held in enumerate(series, 1)
+        ),
+        "reserve_revenue": _records(
+            {"pricing": pricing, "product": name, "asset": asset, "revenue": revenue}
+            for pricing, groups in result.get("settlement", {}).items()
+            for name, revenues in groups.get("reserve_products", {}).items()
+            for asset, revenue in revenues.items()
+        ),
+    }
+
+
+def _of_fuels(result: Document) -> dict[str, Columns]:
+    fuels = result.get("fuels", {})
+    return {
+        "unit_costs": _records(
+            {"unit": name} | x for name, x in result.get("unit_costs", {}).items()
+        ),
+        "fuels": _records(
+            {"fuel": name} | {key: x[key] for key in ("output", "cost", "used")}
+            for name, x in fuels.items()
+        ),
+        "emissions": _records(
+            {"fuel": name, "pollutant": pollutant, "amount": amount}
+            for name, x in fuels.items()
+            for pollutant, amount in x["emissions"].items()
+        ),
     }
 
 
@@ -105,7 +150,7 @@ def _of_network(result: Document, periods: int) -> dict[str, Columns]:
     }
 
 
-def _spread(label: str, entries: Document, keys: list[str], periods: int) -> Columns:
+def _spread(label: str, entries: Document, keys: Iterable[str], periods: int) -> Columns:
     """As `_by_period`, where an entry may lack a key or have one value for all periods."""
     keys = [key for key in keys if any(key in entry for entry in entries.values())]
 

@@ -53,9 +53,12 @@ def hours_of(result: Document) -> float:
 
 
 def shortfall_lines(result: Document) -> list[str]:
+    stated, products = result.get("shortfalls", {}), result.get("reserve_products", {})
+    rows = [(label, stated.get(row, ())) for row, label in _SHORTFALLS.items()]
+    rows += [(f"Missing reserve {name}", x.get("shortfall", ())) for name, x in products.items()]
     lines = []
-    for row, label in _SHORTFALLS.items():
-        power = np.array(result.get("shortfalls", {}).get(row, ()))
+    for label, series in rows:
+        power = np.array(series)
         if len(periods := np.flatnonzero(power > SYSTEM_TOLERANCE) + 1):
             listed = ", ".join(map(str, periods[:MOST_PERIODS_NAMED]))
             more = len(periods) - MOST_PERIODS_NAMED

@@ -46,4 +46,4 @@ def _of_plant(plant: Entry, rate: float) -> Entry:
 
 
 def _of_fleet(fleet: Entry, rate: float) -> Entry:
-    return {"discharge_cost": fleet.get("discharge_cost", 0) + rate}
+    return {"discharge_cost": np.add(fleet.get("discharge_cost", 0), rate)}

@@ -56,6 +56,18 @@ class Concave(NamedTuple):
         moved = moved.plus(0 * top, 0 * top, np.stack([at - down, at + up], 1), edges.clip(0))
         return moved._replace(offset=top - moved._value(at))
 
+    def convolved(self, step: "Concave") -> "Concave":
+        """At y, the most of `self(x) + step(y - x)`: the segments of both, steepest first."""
+        parts = self.tidied(), step.tidied()
+        widths = np.hstack([np.diff(f.knots, prepend=f.low[:, None]) for f in parts])
+        slopes = np.hstack([f.slope[:, None] - f.drops.cumsum(1) + f.drops for f in parts])
+        order = np.argsort(-slopes)
+        widths, slopes = (np.take_along_axis(x, order, 1) for x in (widths, slopes))
+        low, at_low = self.low + step.low, self._value(self.low) + step._value(step.low)
+        knots, first = low[:, None] + widths.cumsum(1)[:, :-1], slopes[:, 0]
+        high = self.high + step.high
+        return Concave(at_low - first * low, first, knots, -np.diff(slopes), low, high)
+
     def _value(self, x: Table) -> Table:
         lost = (self.drops * (x[:, None] - self.knots).clip(0)).sum(1)
         value: Table = self.offset + self.slope * x - lost

@@ -1,4 +1,4 @@
-"""The most that a fleet could earn at given prices.
+"""The most that a fleet could earn at given prices, if it has no inflow, losses, cycle or reserve.
 
 Minimum powers, and the rule against charging and discharging at once, are left out. The profit is
 exact unless one of them binds, and too high if so.
@@ -12,7 +12,7 @@ from ucjax.results.fleet_limits import FleetLimits
 
 def best_fleet_profit(fleet: Entry, limits: FleetLimits, price: Table) -> float:
     """Keep the energy that could be in store as lots, cheapest first, and commit to them late."""
-    buying = price / fleet.get("charge_efficiency", 1)
+    buying = (price + fleet.get("charge_cost", 0)) / fleet.get("charge_efficiency", 1)
     selling = (price - fleet.get("discharge_cost", 0)) * fleet.get("discharge_efficiency", 1)
     lots: list[list[float]] = []  # price and size
     level, profit, on_offer = fleet["energy_t0"], 0.0, 0.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.schedule import hourly_cost
 from ucjax.formats.series import Table, bus_demands, series_of
 from ucjax.formats.vehicles.clock import DAY, first_minute
@@ -49,7 +50,8 @@ def _best_alone(session: Sessions, fleet: Entry, price: Table) -> float:
 
 def daily_prices(case: Entry) -> Table:
     """A priority list's price at the case's net load, averaged by hour of the day."""
-    periods, units = int(case["time_periods"]), list(case["thermal_generators"].values())
+    periods = int(case["time_periods"])
+    units = list(with_plain_costs(case)["thermal_generators"].values())
     sizes = series_of(units, "power_output_maximum", periods)
     costs = np.array(
         [hourly_cost(x, mw).sum() / max(mw.sum(), 1e-9) for x, mw in zip(units, sizes, strict=True)]

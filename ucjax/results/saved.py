@@ -85,7 +85,6 @@ class _Settlement(BaseModel):
     storage: dict[str, _Account] = ABSENT
     flexible_demand: dict[str, _Account] = ABSENT
     reserve_products: dict[str, dict[str, Finite]] = ABSENT
-    left_out: list[str] = ABSENT
     network: _NetworkAccount = ABSENT
 
 

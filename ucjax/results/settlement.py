@@ -5,14 +5,14 @@ import numpy as np
 from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.network import NetworkState
 from ucjax.audit.schedule import Verdict
+from ucjax.formats.asset_groups import split_result
 from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.results.best_profit import Prices, best_of_group
 from ucjax.results.budget_charges import budget_rates, with_rates_as_costs
 from ucjax.results.buses import bus_numbers
-from ucjax.results.fleet_limits import fleet_limits
-from ucjax.results.fleet_profit import best_fleet_profit
+from ucjax.results.holdings import PRODUCT_PRICES
 from ucjax.results.network_document import BUS_PRICES
 from ucjax.results.rounding import rounded
-from ucjax.results.unit_profit import best_profits
 
 # The keys in `prices` of each rule's energy price and reserve price.
 PRICING = {
@@ -31,11 +31,30 @@ def settlement(case: Entry, result: Entry, verdict: Verdict) -> Entry:
         if "buses" in case:
             energy = np.array([bus[BUS_PRICES[rule]] for bus in result["buses"].values()])
         rates = budget_rates(case, result.get("budgets", {}), BUDGET_PRICES[rule])
-        settled[rule] = _settle(case, verdict, np.atleast_2d(energy), reserve, rates)
+        products = [result["reserve_products"][x][PRODUCT_PRICES[rule]] for x in verdict.products]
+        prices = Prices(np.atleast_2d(energy), reserve, np.reshape(products, (-1, len(reserve))))
+        by_product = _product_revenues(case, verdict, prices)
+        settled[rule] = split_result(case, _settle(case, verdict, prices, rates, by_product))
+        if by_product:
+            settled[rule]["reserve_products"] = {
+                product: {name: rounded(x, 4) for name, x in revenues.items()}
+                for product, revenues in by_product.items()
+            }
         if verdict.network is not None:
-            for_reserve = float(verdict.reserve @ _paid_per_mw(case, verdict, reserve))
+            for_reserve = (
+                period_hours(case) * verdict.reserve @ _paid_per_mw(case, verdict, reserve)
+            )
+            for_reserve += sum(sum(revenues.values()) for revenues in by_product.values())
             settled[rule]["network"] = _network_account(case, verdict.network, energy, for_reserve)
     return settled
+
+
+def _product_revenues(case: Entry, verdict: Verdict, prices: Prices) -> dict[str, dict[str, float]]:
+    """By product and by asset."""
+    return {
+        product: {name: period_hours(case) * float(x @ price) for name, x in cover.held.items()}
+        for (product, cover), price in zip(verdict.products.items(), prices.products, strict=True)
+    }
 
 
 def _paid_per_mw(case: Entry, verdict: Verdict, reserve: Table) -> Table:
@@ -54,7 +73,7 @@ def _network_account(case: Entry, state: NetworkState, prices: Table, for_reserv
     figures = {
         "load_payment": hours * (prices * (state.load - state.unserved)).sum(),
         "surplus_payment": hours * (prices * state.surplus).sum(),
-        "reserve_payment": hours * for_reserve,
+        "reserve_payment": for_reserve,
         "congestion_rent": line_rent + link_rent,
         "link_rent": link_rent,
         "link_cost": state.link_cost,
@@ -63,20 +82,21 @@ def _network_account(case: Entry, state: NetworkState, prices: Table, for_reserv
 
 
 def _settle(
-    case: Entry, verdict: Verdict, prices: Table, reserve: Table, rates: dict[str, float]
+    case: Entry, verdict: Verdict, prices: Prices, rates: dict[str, float], by_product: Entry
 ) -> Entry:
-    """`prices` [Z, T] has one row in a case without buses."""
+    """`prices.energy` [Z, T] has one row in a case without buses."""
     hours, charged_case = period_hours(case), with_rates_as_costs(case, rates)
-    periods, paid = len(reserve), _paid_per_mw(case, verdict, reserve)
+    periods, paid = len(prices.reserve), _paid_per_mw(case, verdict, prices.reserve)
     groups, total = {}, dict[str, float]()
     for group, accounts in verdict.accounts.items():
         cost = np.array([x.cost for x in accounts.values()])
-        energy = prices[bus_numbers(case, case.get(group, {}).values())]
+        energy = prices.energy[bus_numbers(case, case.get(group, {}).values())]
         earned = [
             x.power @ own + x.reserve @ paid
             for x, own in zip(accounts.values(), energy, strict=True)
         ]
-        revenue = hours * np.array(earned)
+        for_products = [sum(x.get(name, 0) for x in by_product.values()) for name in accounts]
+        revenue = hours * np.array(earned) + for_products
         charge = np.array([rates.get(name, 0) * x.generated for name, x in accounts.items()])
         profit = revenue - cost - charge
         figures = {
@@ -90,9 +110,8 @@ def _settle(
             drives = series_of(list(case.get(group, {}).values()), "driving_energy", periods).any(1)
             figures["make_whole"] *= ~drives
         if periods <= LONGEST_SELF_SCHEDULE:
-            figures["lost_opportunity"] = (
-                _best(charged_case, group, energy, reserve, profit) - profit
-            ).clip(0)
+            best = best_of_group(charged_case, group, prices._replace(energy=energy), profit)
+            figures["lost_opportunity"] = (best - profit).clip(0)
         total = {key: total.get(key, 0) + float(x.sum()) for key, x in figures.items()}
         rows = (np.column_stack(list(figures.values())).round(4) + 0).tolist()
         groups[group] = {
@@ -100,21 +119,3 @@ def _settle(
             for name, row in zip(accounts, rows, strict=True)
         }
     return {"total": {key: round(x, 4) + 0 for key, x in total.items()}, **groups}
-
-
-def _best(case: Entry, group: str, energy: Table, reserve: Table, known: Table) -> Table:
-    """`energy` has a row of prices for each asset."""
-    assets, periods, hours = list(case.get(group, {}).values()), len(reserve), period_hours(case)
-    if group == "thermal_generators":
-        return best_profits(case, energy, reserve, known)[0]
-    if group == "ev_fleets":
-        return np.array(
-            [
-                best_fleet_profit(x, fleet_limits(x, periods, hours), own)
-                for x, own in zip(assets, energy, strict=True)
-            ]
-        )
-    margin = energy - series_of(assets, "cost", periods)
-    low, high = (series_of(assets, f"power_output_{x}", periods) for x in ("minimum", "maximum"))
-    profits: Table = hours * np.maximum(margin * low, margin * high).sum(1)
-    return profits

@@ -12,6 +12,8 @@ from ucjax.audit.schedule import hourly_cost
 from ucjax.formats.series import Entry, Table, period_hours
 from ucjax.model.tolerances import TIME_TOLERANCE
 from ucjax.results.concave import Concave
+from ucjax.results.product_table import product_table
+from ucjax.results.room_worth import ProductWorth, RoomWorth, product_worth
 from ucjax.results.unit_table import UnitTable, in_periods, unit_table
 
 CHORDS = 24  # for a quadratic cost, with one more knot at the best output of each period
@@ -29,28 +31,41 @@ class _Runs(NamedTuple):
         return _Runs(self.unit[keep], self.may_end_in[keep], profit)
 
 
-def best_profits(case: Entry, energy: Table, reserve: Table, known: Table) -> tuple[Table, Table]:
+def best_profits(
+    case: Entry, energy: Table, reserve: Table, known: Table, product_prices: Table | None = None
+) -> tuple[Table, Table]:
     """Each unit's best profit, or its `known` one if that is no less; and how many periods it can
     get through at all, which has meaning where `known` is minus infinity.
 
-    `energy` is [T], or [N, T] where each unit has its own prices.
+    `energy` is [T], or [N, T] where each unit has its own prices. `product_prices` is [Q, T].
     """
     units = list(case["thermal_generators"].values())
     order = np.argsort([len(unit.get("piecewise_production", range(CHORDS))) for unit in units])
     energy = np.broadcast_to(energy, (len(units), len(reserve)))
     profits, lasts = np.empty(len(units)), np.empty(len(units), int)
+    hours, products = period_hours(case), product_table(case, "thermal_generators")
     for rows in np.array_split(order, -(-len(units) // GROUP)):
-        search = _Search(case, [units[i] for i in rows], energy[rows], reserve)
+        worth = None
+        if product_prices is not None and product_prices.any():
+            worth = product_worth(products.only(rows), hours * product_prices, hours * reserve)
+        search = _Search(case, [units[i] for i in rows], energy[rows], reserve, worth)
         profits[rows], lasts[rows] = search.run(known[rows])
     return profits, lasts
 
 
 class _Search:
-    def __init__(self, case: Entry, units: list[Entry], energy: Table, reserve: Table) -> None:
+    def __init__(
+        self,
+        case: Entry,
+        units: list[Entry],
+        energy: Table,
+        reserve: Table,
+        worth: ProductWorth | None,
+    ) -> None:
         hours, self.table = period_hours(case), unit_table(case, units)
         self.reserve_price = hours * reserve
         self.stop_cost = np.array([unit.get("shutdown_cost", 0) for unit in units])
-        self.restart_cost, self.first_start_cost = _start_costs(units, self.table, hours)
+        self.tier_costs, self.restart_tier, self.first_tier = _start_tiers(units, self.table, hours)
         self.knots, earned = _earnings(units, self.table, energy - reserve)
         width = np.diff(self.knots)
         slopes = hours * np.diff(earned) / np.maximum(width, SLACK)
@@ -63,12 +78,19 @@ class _Search:
         self.slope, self.drops = slopes[..., 0], -np.diff(slopes)
         self.offset = hours * earned[..., 0] - self.slope * self.knots[..., 0]
         most = hours * earned.max(-1) + self.reserve_price * self.table.high
+        self.worth, self.if_never_on = worth, np.zeros(len(units))
+        if worth is not None:
+            # Profits are counted from that of staying off, so running forgoes the offline reserve.
+            while_off = worth.while_off * ~self.table.is_barred
+            self.if_never_on, self.offset = while_off.sum(1), self.offset - while_off
+            room = (self.table.high - self.table.low).clip(min=0)
+            most += worth.up.of(room) + worth.down.of(room) - while_off
         most = np.where(self.table.has_duty, most, most.clip(0) * ~self.table.is_barred)
         self.hope = most.sum(1, keepdims=True) - most.cumsum(1)  # for the periods after each
 
     def run(self, known: Table) -> tuple[Table, Table]:
         table, (count, periods) = self.table, self.table.low.shape
-        everyone, lasts = np.arange(count), np.zeros(count, int)
+        everyone, lasts, known = np.arange(count), np.zeros(count, int), known - self.if_never_on
         ended = np.full((count, periods), -np.inf)  # the best profit if a run ends there
         never_on = np.where(
             table.on_t0, np.where(table.may_stop_at_once, -self.stop_cost, -np.inf), 0
@@ -76,8 +98,10 @@ class _Search:
         initial = _flat(np.zeros(count), table.highest_t0, table.highest_t0)
         runs = _Runs(everyone, table.locked_periods - 1, initial).only(table.on_t0)
         for t in range(periods):
-            restarts = (ended[:, :t] - self.restart_cost[:, :t][:, ::-1]).max(1, initial=-np.inf)
-            begun = np.maximum(restarts, never_on - self.first_start_cost[:, t])
+            costs = self.tier_costs[..., t]
+            restart_cost = np.take_along_axis(costs, self.restart_tier[:, :t][:, ::-1], 1)
+            restarts = (ended[:, :t] - restart_cost).max(1, initial=-np.inf)
+            begun = np.maximum(restarts, never_on - costs[everyone, self.first_tier[:, t]])
             # A start is a step up from here that may also go down by any amount.
             foot = table.start_cap[:, t] - table.up
             fresh = _Runs(everyone, t + table.up_periods - 1, _flat(begun, foot, foot))
@@ -101,7 +125,7 @@ class _Search:
             if t + 1 == periods:
                 np.maximum.at(ended[:, t], runs.unit, profit)
             runs = runs.only(profit + self.hope[runs.unit, t] > known[runs.unit] + SLACK)
-        return np.max([known, never_on, ended.max(1)], axis=0), lasts
+        return self.if_never_on + np.max([known, never_on, ended.max(1)], axis=0), lasts
 
     def _step(self, runs: _Runs, t: int, down: Table, *, stops: bool) -> tuple[_Runs, Table]:
         """The runs that get through period t, and the best profit of each."""
@@ -112,7 +136,11 @@ class _Search:
         # Reserve reaches up to the ceiling, or to one ramp above the last output.
         rate = np.full(len(unit), price)
         f = runs.profit.plus(rate * up, rate, (ceiling - up)[:, None], rate[:, None])
-        f = f.best_within(up, down)
+        if self.worth is None:
+            f = f.best_within(up, down)
+        else:
+            f = _with_up_products(f, self.worth.up.at(unit, t), up, down, ceiling)
+            f = _with_down_products(f, self.worth.down.at(unit, t), table.low[unit, t], ceiling)
         f = f.plus(
             self.offset[unit, t],
             self.slope[unit, t],
@@ -124,6 +152,29 @@ class _Search:
         runs = runs.only((low <= high + SLACK) & ~table.is_barred[unit, t])
         runs = runs._replace(profit=runs.profit.tidied())
         return runs, runs.profit.peak()[1]
+
+
+def _with_up_products(
+    f: Concave, worth: RoomWorth, up: Table, down: Table, ceiling: Table
+) -> Concave:
+    """`best_within`, where the room `min(ceiling, x + up) - y` also earns its worth.
+
+    If the best x reaches the ceiling in one ramp, the room depends on y alone. If not, no x beyond
+    that reach is of use, and the room depends on the step alone.
+    """
+    f = f.tidied()
+    reaches = f.peak()[0] + up >= ceiling
+    sizes, none = np.minimum(worth.sizes, (up + down)[:, None]), np.zeros(len(up))
+    by_step, by_output = (worth.rates * x[:, None] for x in (~reaches, reaches))
+    step = Concave((by_step * sizes).sum(1), none, up[:, None] - sizes, by_step, -down, up)
+    f = f._replace(high=np.where(reaches, f.high, np.minimum(f.high, ceiling - up)))
+    at_most = (by_output * sizes).sum(1)
+    return f.convolved(step).plus(at_most, none, ceiling[:, None] - sizes, by_output)
+
+
+def _with_down_products(f: Concave, worth: RoomWorth, low: Table, ceiling: Table) -> Concave:
+    rate, knots = worth.rates.sum(1), np.minimum(low[:, None] + worth.sizes, ceiling[:, None])
+    return f.plus(-rate * low, rate, knots, worth.rates)
 
 
 def _flat(value: Table, low: Table, high: Table) -> Concave:
@@ -156,15 +207,23 @@ def _earnings(units: list[Entry], table: UnitTable, prices: Table) -> tuple[Tabl
     return knots.swapaxes(1, 2), earned.swapaxes(1, 2)
 
 
-def _start_costs(units: list[Entry], table: UnitTable, hours: float) -> tuple[Table, Table]:
-    """[N, T] after `column` periods off; and in period `column`, if never on before."""
+def _start_tiers(units: list[Entry], table: UnitTable, hours: float) -> tuple[Table, Table, Table]:
+    """The cost [N, K + 1, T] of a start in each tier and period; the last tier is never allowed.
+
+    Then the tier [N, T] after `column` periods off; and in period `column`, if never on before.
+    """
     period = np.arange(table.low.shape[1])
-    costs = np.zeros((2, *table.low.shape))
+    count = max(1, *(len(unit.get("startup", ())) for unit in units))
+    costs, tiers = (
+        np.zeros((len(units), count + 1, len(period))),
+        np.zeros((2, *table.low.shape), int),
+    )
+    costs[:, count] = np.inf
     for i, unit in enumerate(units):
         time_off = (hours * period + [[0], [unit["time_down_t0"]]]) * (1 + TIME_TOLERANCE)
         for rank, tier in enumerate(sorted(unit.get("startup", []), key=lambda tier: tier["lag"])):
-            costs[:, i][(tier["lag"] <= time_off) | (rank == 0)] = tier["cost"]
+            costs[i, rank], tiers[:, i][tier["lag"] <= time_off] = tier["cost"], rank
         rest = max(in_periods(unit["time_down_minimum"], hours).item(), 1)
-        costs[0, i, period < rest] = np.inf
-        costs[1, i, period < (rest if table.on_t0[i] else table.locked_periods[i])] = np.inf
-    return costs[0], costs[1]
+        tiers[0, i, period < rest] = count
+        tiers[1, i, period < (rest if table.on_t0[i] else table.locked_periods[i])] = count
+    return costs, tiers[0], tiers[1]

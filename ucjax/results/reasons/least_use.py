@@ -75,8 +75,9 @@ class UseBounds:
 def _energy_caps(fleet: Entry, periods: int, hours: float) -> tuple[float, float]:
     """Over the horizon: the most MWh of discharge less charge, and of discharge."""
     limits = fleet_limits(fleet, periods, hours)
-    spare = fleet["energy_t0"] - limits.driving.sum() - limits.least[-1]
-    inward, outward = fleet.get("charge_efficiency", 1), fleet.get("discharge_efficiency", 1)
+    spare = limits.inflow.sum() - limits.driving.sum()  # standing losses only leave less
+    spare += 0 if fleet.get("cyclic") else fleet["energy_t0"] - limits.least[-1]
+    inward, outward = (np.max(fleet.get(f"{x}_efficiency", 1)) for x in ("charge", "discharge"))
     net = spare * outward if spare > 0 else spare / inward
     return net, (spare + limits.most_in.sum()) * outward
 

@@ -8,6 +8,7 @@ from ucjax.formats.series import Entry, forced_out, series_of
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.network_miss import network_misses
+from ucjax.results.reasons.products import short_products
 from ucjax.results.reasons.reason import largest, named, reason
 from ucjax.results.settlement import LONGEST_SELF_SCHEDULE
 from ucjax.results.unit_profit import best_profits
@@ -77,9 +78,11 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
             text += (
                 f"; {state}: {{assets}}."
                 if assets
-                else ", with every unit at its limit." + " Fleets: {assets}." * bool(fleets)
+                else ", with every unit at its limit."
+                + " Fleets and stores: {assets}." * bool(fleets)
             )
             reasons.append(reason(rule, t, sizes[t], assets or fleets, text, proven=False))
+    reasons += short_products(case, verdict)
     if verdict.network is not None:
         reasons += network_misses(case, verdict.network)
     return reasons + broken_budgets(case, verdict, is_short=bool(reasons))

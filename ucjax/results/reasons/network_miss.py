@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ucjax.audit.network import STATED_FLOW_TOLERANCE, Flows, NetworkState
+from ucjax.audit.network import STATED_FLOW_TOLERANCE, Flows, NetworkState, overload_prices
 from ucjax.audit.power_flow import power_flow_of
 from ucjax.formats.series import Entry
 from ucjax.model.tolerances import SOLVER_TOLERANCE
@@ -19,8 +19,15 @@ def network_misses(case: Entry, state: NetworkState) -> list[Entry]:
     if "overload" in case.get("shortfall_prices", {}) or not np.isfinite(state.injection).all():
         return reasons
     flows = balanced_flows(case, state.injection)
-    passed = [_of_overload(case, x) for x in overloads(case, flows)[:MOST_PER_RULE]]
+    hard = [x for x in overloads(case, flows) if "overload_price" not in _limited(case, x)]
+    passed = [_of_overload(case, x) for x in hard[:MOST_PER_RULE]]
     return reasons + (passed or list(_of_full_lines(case, state, flows)))
+
+
+def _limited(case: Entry, found: Entry) -> Entry:
+    kind = "line" if "line" in found else "interface"
+    entry: Entry = case[f"{kind}s"][found[kind]]
+    return entry
 
 
 def _of_islands(case: Entry, state: NetworkState) -> Iterator[Entry]:
@@ -59,6 +66,7 @@ def _of_full_lines(case: Entry, state: NetworkState, flows: Flows) -> Iterator[E
     t, after = int(missed.argmax()), flows.after_outages
     is_full = flows.limit[:, t] - np.abs(flows.lines[:, t]) <= STATED_FLOW_TOLERANCE
     is_full |= after.loading >= FULL
+    is_full &= np.isinf(overload_prices(case, "lines")[:, t])
     names = list(case.get("lines", ()))
     lines = [names[i] for i in np.flatnonzero(is_full)]
     if missed[t] > SOLVER_TOLERANCE and lines:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucjax.audit.network import overload_prices
 from ucjax.audit.power_flow import power_flow_of
 from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.series import UNLIMITED, Entry, Table, contingencies_of, series_of
@@ -51,12 +52,14 @@ class _Pockets:
         np.subtract.at(self._need, self._asset_bus, sign * self._output)
 
         self._links, self._grid = link_table(case), power_flow_of(case)
-        lines, is_soft = case.get("lines", {}), "overload" in case.get("shortfall_prices", {})
-        entries: list[Entry] = [{} if is_soft else line for line in lines.values()]
+        lines, is_hard = case.get("lines", {}), np.isinf(overload_prices(case, "lines")).all(1)
+        entries: list[Entry] = [
+            x if hard else {} for x, hard in zip(lines.values(), is_hard, strict=True)
+        ]
         self._limit = series_of(entries, "limit", periods, UNLIMITED)
         emergency = series_of(entries, "emergency_limit", periods, np.nan)
         self._emergency = np.where(np.isnan(emergency), self._limit, emergency)
-        lost = set(() if is_soft else contingencies_of(case))
+        lost = set(contingencies_of(case) if is_hard.any() else ())
         self._may_be_lost = np.array([name in lost for name in lines], bool)
 
     def reasons(self) -> list[Entry]:

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucjax.audit.fuels import with_plain_costs
-from ucjax.formats.series import Entry, Table, period_hours, series_of
-from ucjax.results.fleet_limits import energy_reach, fleet_limits
+from ucjax.formats.series import Entry, period_hours, series_of
 from ucjax.results.reasons.budgets import unreachable_budgets
+from ucjax.results.reasons.fleets import fleet_reach, fleet_reasons
 from ucjax.results.reasons.pockets import pocket_reasons
+from ucjax.results.reasons.products import unreachable_products
 from ucjax.results.reasons.reach import SLACK, UnitReach, unit_reach
 from ucjax.results.reasons.reason import MOST_ASSETS, reason
 from ucjax.results.reasons.system import SystemCheck
@@ -28,16 +29,17 @@ def proven_reasons(case: Entry) -> list[Entry]:
         [series_of(plants, f"power_output_{x}", periods) for x in ("minimum", "maximum")]
     )
     reasons = list(_of_units(names, table, reach))
-    fleet_powers = []
+    fleets = []
     for name, fleet in case.get("ev_fleets", {}).items():
-        own, power = _of_fleet(name, fleet, periods, period_hours(case))
-        reasons += own
-        fleet_powers.append(power)
+        fleets.append(fleet_reach(fleet, periods, period_hours(case)))
+        reasons += fleet_reasons(name, fleet, fleets[-1])
+    fleet_powers = [x.power for x in fleets]
     others = np.concatenate([of_plants, *(x[:, None] for x in fleet_powers)], axis=1)
     # An asset without any schedule would only muddle the sums, and so would a period without one.
     return (
         reasons
         or SystemCheck(case, table, reach, others.sum(1)).reasons()
+        or list(unreachable_products(case, table, reach, fleets))
         or pocket_reasons(case, np.concatenate([[reach.floor, reach.cap], others], axis=1))
         or unreachable_budgets(case, reach, fleet_powers)
     )
@@ -66,27 +68,3 @@ def _of_units(names: list[str], table: UnitTable, reach: UnitReach) -> Iterator[
         yield reason(
             "initial_state" if is_initial else "unit_rules", t, reach.floor[i, t], [names[i]], text
         )
-
-
-def _of_fleet(name: str, fleet: Entry, periods: int, hours: float) -> tuple[list[Entry], Table]:
-    """Also returns the least and the most [2, T] that it can feed the grid."""
-    limits = fleet_limits(fleet, periods, hours)
-    emptiest, fullest = energy_reach(limits, fleet["energy_t0"])
-    texts = {
-        "fleet_charging": "Fleet {assets} cannot charge for its trips: even at full power it is "
-        "{size} short of the energy that it needs at the end of {period}.",
-        "fleet_overflow": "Fleet {assets} cannot shed its energy: it is {size} over its maximum at "
-        "the end of {period}.",
-    }
-    misses = (limits.least - fullest[1:], emptiest[1:] - limits.most)
-    reasons = [
-        reason(rule, int(missed.argmax()), missed.max(), [name], text, measure="MWh")
-        for (rule, text), missed in zip(texts.items(), misses, strict=True)
-        if missed.max() > SLACK
-    ]
-    # Negative room forces a discharge, and negative content a charge.
-    room = np.minimum(limits.most - emptiest[:-1] + limits.driving, limits.most_in)
-    content = np.minimum(fullest[:-1] - limits.least - limits.driving, limits.most_out)
-    gain, loss = 1 / fleet.get("charge_efficiency", 1), fleet.get("discharge_efficiency", 1)
-    power = [-room * np.where(room > 0, gain, loss), content * np.where(content > 0, loss, gain)]
-    return reasons[:1], np.array(power) / hours

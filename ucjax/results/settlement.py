@@ -41,8 +41,8 @@ def settlement(case: Entry, result: Entry, verdict: Verdict) -> Entry:
                 for product, revenues in by_product.items()
             }
         if verdict.network is not None:
-            for_reserve = (
-                period_hours(case) * verdict.reserve @ _paid_per_mw(case, verdict, reserve)
+            for_reserve = period_hours(case) * float(
+                verdict.reserve @ _paid_per_mw(case, verdict, reserve)
             )
             for_reserve += sum(sum(revenues.values()) for revenues in by_product.values())
             settled[rule]["network"] = _network_account(case, verdict.network, energy, for_reserve)

@@ -52,7 +52,7 @@ class _Pockets:
         np.subtract.at(self._need, self._asset_bus, sign * self._output)
 
         self._links, self._grid = link_table(case), power_flow_of(case)
-        lines, is_hard = case.get("lines", {}), np.isinf(overload_prices(case, "lines")).all(1)
+        lines, is_hard = case.get("lines", {}), np.isinf(overload_prices(case, "lines")[:, 0])
         entries: list[Entry] = [
             x if hard else {} for x, hard in zip(lines.values(), is_hard, strict=True)
         ]

@@ -70,8 +70,7 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         *_ignored_network(result),
         *_products(result),
         *_tables(result),
-        *asset_wording.cost_lines(result),
-        "",
+        *(line for text in asset_wording.emission_lines(result) for line in (text, "")),
         *_commitment(case, result, periods),
         *wording.outage_lines(result),
         *_storage("EV fleets", fleets, result, periods),
@@ -217,7 +216,8 @@ def _commitment(case: Document, result: Document, periods: int) -> list[str]:
         )
         for name in shown
     ]
-    return ["Commitment (# on)", _ruler(periods), *rows, *notes]
+    title = ". ".join(["Commitment (# on)", *asset_wording.cost_lines(result)])
+    return [title, _ruler(periods), *rows, *notes]
 
 
 def _storage(title: str, assets: Document, result: Document, periods: int) -> list[str]:

@@ -72,13 +72,14 @@ def fuel_rows(result: Document) -> Rows:
 
 
 def cost_lines(result: Document) -> list[str]:
-    lines = []
-    if units := result.get("unit_costs"):
-        starting, running = (
-            number(sum(x[key] for x in units.values())) for key in ("starting_cost", "running_cost")
-        )
-        lines.append(f"The units cost {running} to run, and {starting} to start and stop.")
-    if emissions := result.get("emissions"):
-        amounts = ", ".join(f"{budget_number(x)} of {name}" for name, x in emissions.items())
-        lines.append(f"Emissions in all: {amounts}.")
-    return lines
+    units = result.get("unit_costs", {}).values()
+    starting, running = (
+        number(sum(x[key] for x in units)) for key in ("starting_cost", "running_cost")
+    )
+    return [f"The units cost {running} to run, and {starting} to start and stop."] * bool(units)
+
+
+def emission_lines(result: Document) -> list[str]:
+    emissions = result.get("emissions", {}).items()
+    amounts = ", ".join(f"{budget_number(x)} of {name}" for name, x in emissions)
+    return [f"Emissions in all: {amounts}."] * bool(emissions)

@@ -83,7 +83,7 @@ def schedule_parts(result: Document) -> Iterator[str]:
     )
     alarms = [*wording.shortfall_lines(result), *network_wording.shortfall_places(result)]
     yield paragraphs(alarms, "alert") + paragraphs(wording.outage_lines(result))
-    yield paragraphs(asset_wording.cost_lines(result))
+    yield paragraphs(asset_wording.cost_lines(result) + asset_wording.emission_lines(result))
     ignored = network_wording.ignored_network_lines(result)
     yield paragraphs(ignored, "alert" * any(result.get("ignored_network", {}).values())) + proof
     for draw in (

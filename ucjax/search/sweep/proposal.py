@@ -153,7 +153,9 @@ def _guiding_prices(
     """Between the dual's and the reference's, which say nothing where that falls short."""
     coupling, blend = problem.coupling, jnp.clip(2 * draws.blend - 0.5, 0, 1)
     blend = jnp.where(reference.is_valid, blend, 0)
-    rows, ramps, stored = jax.tree.map(lambda a, b: a + blend * (b - a), relaxed, reference.prices)
+    rows, ramps, stored, _ = jax.tree.map(
+        lambda a, b: a + blend * (b - a), relaxed, reference.prices
+    )
     normal = normal_pair(draws.stored_noise, draws.other_noise)
     spread = settings.price_spread * draws.price_noise
     for_stored, for_others = (jnp.exp(spread * x) for x in normal)

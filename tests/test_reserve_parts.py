@@ -113,8 +113,9 @@ def test_the_subgradient_is_the_slope_of_the_dual(everything):
     prices = jax.jit(admissible)(everything, noisy)
     slope = relax(everything, prices).subgradient
     assert np.abs(slope.backing).max() > 1
-    for name in prices._fields:
-        move = each(lambda x: 1e-7 * x * rng.normal(size=x.shape), getattr(prices, name))
+    # At the edge of its box a price can move only one way.
+    moves = each(lambda x, y: 1e-6 * (x == y) * rng.normal(size=x.shape), prices, noisy)
+    for name, move in moves._asdict().items():
         up, down = (
             relax(everything, prices._replace(**{name: each(way, getattr(prices, name), move)}))
             for way in (np.add, np.subtract)

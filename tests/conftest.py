@@ -33,7 +33,16 @@ settings.load_profile("seeded")
 
 # The files that take minutes, by the start of their names. Begun late, one leaves a worker idle.
 LONGEST = (
-    *("small_cases", "network.", "stochastic", "quality", "docs", "shared_programs", "batch"),
+    *(
+        "small_cases",
+        "network.",
+        "reserves.",
+        "stochastic",
+        "quality",
+        "docs",
+        "shared_programs",
+        "batch",
+    ),
     *("budgets", "proof.", "library", "gradients", "operator_model", "learning", "coupling"),
 )
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ucjax.studies.smooth import solve_smooth
     from ucjax.studies.stochastic.sources import reduce_scenarios, scenarios_from_history
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"
 __all__ = [
     "Case",
     "InputError",

@@ -16,7 +16,7 @@ from ucjax.numerics.arrays import summed
 from ucjax.numerics.loops import computed_once
 
 INTAKE, ENERGY, INJECTION = 0, 1, 2  # the ports; the products follow
-PIVOT_ULPS = 16  # as `SCHUR_ULPS`
+PIVOT_ULPS = 4  # as `WIDE_ULPS`
 
 
 class BackingBlock:

@@ -18,6 +18,7 @@ from ucjax.dispatch.programme import (
     penalty_for,
     terms,
 )
+from ucjax.dispatch.wide_system import is_wide
 from ucjax.model.coupling.rows import SHORTFALL
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import DispatchSettings
@@ -25,6 +26,7 @@ from ucjax.numerics.arrays import BARRED, choose
 
 # At the usual error float32 leaves a row unmet now and then, and on a network often.
 CONVERGED_IN_FLOAT32 = 0.85
+WIDE_DAMPING = 4  # in float32, for a system whose eliminations lose more to rounding
 TRACE_SHARE = 0.1  # of the tolerance, that dropping the traces of a network's shortfalls may use
 DEAR_RESERVE = 2.0  # typical prices
 TRACE_POWER = 1 / 3  # of the float type's precision, in typical units: well over the method's error
@@ -77,6 +79,7 @@ def optimise(
         equalities=lambda x: equalities(problem, unpacked(x)),
         pooled=packed(data.cost._replace(segments=data.cost.segments[:1])),
         factor=factor,
+        damping=WIDE_DAMPING if is_wide(problem) and size.dtype == jnp.float32 else 1,
     )
     converged = CONVERGED_IN_FLOAT32 if size.dtype == jnp.float32 else interior_point.CONVERGED
 
@@ -90,6 +93,8 @@ def optimise(
     else:
         found, prices, limit_prices = minimise(programme.target)
     x = unpacked(scale(size, found))
+    if problem.coupling.has_products:  # a schedule states, and pays for, only the net shortfall
+        x = x._replace(slack=x.slack - x.slack.min(0))
     if problem.network is not None:
         most_dropped = TRACE_SHARE * problem.tolerance
         x = x._replace(plants=problem.network.without_traces(x.plants, most_dropped))

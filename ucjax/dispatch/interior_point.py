@@ -62,6 +62,9 @@ class Structure(NamedTuple):
     # Factors the Newton system, given each variable's inverse Hessian (0 if it is fixed)
     # and each limit's weight.
     factor: Callable[[Vector, Vector], NewtonStep]
+    # A small extra curvature bounds how much a Newton step can magnify rounding. It is so many
+    # times the root of the float type's precision.
+    damping: float = 1
 
 
 class Rows(NamedTuple):
@@ -125,9 +128,9 @@ def minimise(
         x = position(point)
         limit_residual, equality_residual = residuals(point)
         weight = each(jnp.divide, point.dual, point.slack)
-        # The small extra curvature bounds how much a Newton step can magnify rounding.
+        extra = structure.damping * eps**0.5
         inverse_hessian = each(
-            lambda a, b, c: 1 / (a + b + c + eps**0.5), curvature, weight.lower, weight.upper
+            lambda a, b, c: 1 / (a + b + c + extra), curvature, weight.lower, weight.upper
         )
         solve = structure.factor(_masked(free, inverse_hessian), weight.limit)
         earned = transposed(structure.equalities, point.price)

@@ -27,6 +27,7 @@ from ucjax.numerics.arrays import previous, product
 # Rounding must not make a Schur complement indefinite, so its diagonal grows by so many units in
 # the last place. The next step mends the error that this adds. The border inherits more rounding.
 SCHUR_ULPS, BORDER_ULPS = 8, 64
+WIDE_PASSES = 3  # in float32, whose first leaves too much of that system unmet
 
 PriceSolver = Callable[[Prices], Prices]  # from the equalities' residuals to steps in their prices
 
@@ -74,11 +75,25 @@ def factor(
             problem, find_prices, lambda prices: equalities(problem, divide(transposed(prices)))
         )
 
+    def refined(unpriced: Variables, residual: Prices) -> tuple[Variables, Prices]:
+        """Each pass prices what the step still leaves unmet."""
+
+        def refine(_: Array, state: tuple[Variables, Prices]) -> tuple[Variables, Prices]:
+            more = find_prices(each(jnp.subtract, residual, equalities(problem, state[0])))
+            return each(jnp.add, state[0], divide(transposed(more))), each(jnp.add, state[1], more)
+
+        start = (unpriced, each(jnp.zeros_like, residual))
+        found: tuple[Variables, Prices] = jax.lax.fori_loop(0, WIDE_PASSES, refine, start)
+        return found
+
     def solve(right_side: Variables, residual: Prices) -> tuple[Variables, Prices]:
         mean = segments.merged(right_side.segments)
         merged = right_side._replace(segments=mean[None])
-        prices = find_prices(each(jnp.subtract, residual, equalities(problem, divide(merged))))
-        step = divide(each(jnp.add, merged, transposed(prices)))
+        if wide_system.is_wide(problem) and of_above.dtype == jnp.float32:
+            step, prices = refined(divide(merged), residual)
+        else:
+            prices = find_prices(each(jnp.subtract, residual, equalities(problem, divide(merged))))
+            step = divide(each(jnp.add, merged, transposed(prices)))
         if len(segments.share) == 1:
             return step, prices
         return step._replace(

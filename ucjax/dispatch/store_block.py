@@ -13,7 +13,7 @@ from jax.scipy.linalg import solve_triangular
 from ucjax.model.storage import Storage
 from ucjax.numerics.arrays import product
 
-PIVOT_ULPS = 16  # as `SCHUR_ULPS`
+PIVOT_ULPS = 4  # as `WIDE_ULPS`
 
 
 class StoreBlock:

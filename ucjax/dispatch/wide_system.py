@@ -23,7 +23,7 @@ from ucjax.numerics.arrays import product, summed
 
 # Rounding must not make the matrix indefinite, so its diagonal grows by so many units in the last
 # place of what it was before any elimination.
-WIDE_ULPS = 32
+WIDE_ULPS = 8
 
 
 def is_wide(problem: Problem) -> bool:

@@ -151,7 +151,8 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
         return cost - revenue - allowance, above, jnp.where(offers_reserve, ceiling - above, 0)
 
     choices = list(map(best, _capped(units, wanted, caps), ceilings, allowances)) * (4 // count)
-    return PricedPeriods(*(ByPosition(*values) for values in zip(*choices, strict=True)))
+    net_cost, above, reserve = (ByPosition(*values) for values in zip(*choices, strict=True))
+    return PricedPeriods(net_cost, above, reserve)
 
 
 def _while_holding(

@@ -19,6 +19,7 @@ from ucjax.model.errors import InputError
 
 MOST_KW = 400  # above any car's charger
 LONGEST = timedelta(days=31)
+MOST_LINES = 5  # named per cause
 
 
 class SessionLog(NamedTuple):
@@ -27,6 +28,7 @@ class SessionLog(NamedTuple):
     kwh: NDArray[np.float64]
     vehicle: NDArray[np.int64] | None  # numbered from 0, in order of first appearance
     skipped: dict[str, list[int]]  # line numbers, by reason
+    notes: tuple[str, ...] = ()  # what a user should check, for the notes of the case
 
 
 class _Session(NamedTuple):
@@ -83,7 +85,18 @@ def read_sessions(
         np.array(kwh),
         None if found.vehicle is None else np.array([codes[name] for name in vehicles], np.int64),
         skipped,
+        (_left_out(skipped),),
     )
+
+
+def _left_out(skipped: dict[str, list[int]]) -> str:
+    causes = [
+        f"{len(lines):,} x {cause} (line{'s' * (len(lines) > 1)} "
+        f"{', '.join(map(str, lines[:MOST_LINES]))}{', ...' * (len(lines) > MOST_LINES)})"
+        for cause, lines in skipped.items()
+    ]
+    count = sum(map(len, skipped.values()))
+    return f"Rows left out of the log: {count:,}" + (f": {'; '.join(causes)}." if causes else ".")
 
 
 def _zone(name: str | None) -> zoneinfo.ZoneInfo | None:

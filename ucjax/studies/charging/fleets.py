@@ -19,7 +19,6 @@ from ucjax.model.errors import InputError
 from ucjax.model.options import FLEET_DEFAULTS
 from ucjax.results.pooling import daily_prices, overstatement
 
-MOST_LINES = 5  # named per cause
 _FROM_THE_LOG = {"plugged_in": "00:00-01:00", "daily_driving_kwh": 0}
 
 
@@ -37,7 +36,7 @@ def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -
     if description.get("v2g_share") and "battery_kwh" not in description:
         raise InputError(f"fleet {name!r}: v2g_share needs battery_kwh, which a log does not hold")
     if not len(log.kwh):
-        raise InputError(f"fleet {name!r}: the log has no usable session. {_left_out(log)}")
+        raise InputError(f"fleet {name!r}: the log has no usable session")
     days = vehicle_days(log)
     span = 1 + (log.arrival.max() - log.arrival.min()) / np.timedelta64(1, "D")
     rating = round(float(np.percentile(mean_power(log), CHARGER_PERCENTILE)), 1) or 0.1
@@ -53,7 +52,7 @@ def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -
         fleets = fleets_of(name, group, case, pools[0], pools[-1])
     except ValueError as error:
         raise InputError(f"fleet {name!r}: {error}") from None
-    notes = [_origin(name, log, group), _left_out(log), _pooling(kinds, group, case)]
+    notes = [_origin(name, log, group), *log.notes, _pooling(kinds, group, case)]
     return case | {
         "ev_fleets": case.get("ev_fleets", {}) | fleets,
         "notes": [*case.get("notes", ()), *notes],
@@ -110,13 +109,3 @@ def _check_bus(case: Entry, name: str, bus: object) -> None:
         )
     elif bus not in case["buses"]:
         raise InputError(f"fleet {name!r}: there is no bus {bus!r}{suggestion(bus, case['buses'])}")
-
-
-def _left_out(log: SessionLog) -> str:
-    causes = [
-        f"{len(lines):,} x {cause} (line{'s' * (len(lines) > 1)} "
-        f"{', '.join(map(str, lines[:MOST_LINES]))}{', ...' * (len(lines) > MOST_LINES)})"
-        for cause, lines in log.skipped.items()
-    ]
-    count = sum(map(len, log.skipped.values()))
-    return f"Rows left out of the log: {count:,}" + (f": {'; '.join(causes)}." if causes else ".")

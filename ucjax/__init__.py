@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ucjax.model.errors import InputError
 
 if TYPE_CHECKING:
+    from ucjax.formats.added_assets import add_battery
     from ucjax.formats.library import load, write_to_pypsa
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
@@ -34,6 +35,7 @@ __all__ = [
     "Scenarios",
     "Solution",
     "Status",
+    "add_battery",
     "add_fleet",
     "analyse",
     "compare_charging",
@@ -55,6 +57,7 @@ __all__ = [
 _HOMES = {
     "Result": "report.result",
     "load_result": "report.result",
+    "add_battery": "formats.added_assets",
     "add_fleet": "studies.library",
     "analyse": "studies.library",
     "compare_charging": "studies.library",

@@ -10,6 +10,7 @@ from ucjax.data import BUILT_IN
 from ucjax.formats import egret, pypsa, rts_gmlc, tables, unitcommitment_jl
 from ucjax.formats.asset_groups import merged_case
 from ucjax.formats.findings import Findings
+from ucjax.formats.in_memory import InMemory, MemorySource
 from ucjax.formats.input_file import table_files
 from ucjax.formats.json_file import Document
 from ucjax.formats.network_options import checked_case
@@ -41,6 +42,9 @@ def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAU
     """Checked, but with fleets still as they are described. A file wins over a built-in case."""
     name = os.fspath(source)
     findings = Findings(name, options)
+    if isinstance(source, InMemory):
+        reader = tables if source.holds_tables else None
+        return _read(MemorySource(source, options, findings), reader)
     if name in BUILT_IN and not _holds_a_case(name):
         return checked_case(BUILT_IN[name].make(), findings)
     if name.startswith(PGLIB_PREFIX) and not os.path.isfile(name):
@@ -49,9 +53,12 @@ def read_as_written(source: str | os.PathLike[str], options: ReadOptions = DEFAU
         path = rts_gmlc.source_folder(Path(name))
     else:
         raise InputError(f"{name}: no such file or built-in case (`ucjax cases` lists those)")
-    opened = Source(path, options, findings)
-    reader = next((reader for reader in READERS if reader.recognises(opened)), None)
-    return checked_case(reader.read(opened) if reader else opened.json or {}, findings)
+    return _read(Source(path, options, findings))
+
+
+def _read(source: Source, reader: Reader | None = None) -> Document:
+    reader = reader or next((reader for reader in READERS if reader.recognises(source)), None)
+    return checked_case(reader.read(source) if reader else source.json or {}, source.findings)
 
 
 def _holds_a_case(name: str) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_source import read_case
 from ucjax.formats.findings import Findings
+from ucjax.formats.in_memory import InMemory
 from ucjax.formats.network_options import checked_case
 from ucjax.formats.pypsa.convert import case_of
 from ucjax.formats.pypsa.network import is_network, read_network
@@ -19,7 +20,7 @@ from ucjax.model.solution import Solution
 
 
 def load(
-    source: str | os.PathLike[str] | Any,
+    source: str | os.PathLike[str] | Mapping[str, Any] | Any,
     *,
     ignore_network: bool = False,
     network: str | os.PathLike[str] | None = None,
@@ -34,7 +35,10 @@ def load(
     ignore_unknown_columns: bool = False,
     initial_state: Literal["on", "off"] | None = None,
 ) -> Case:
-    """Read a case from a file, a folder or a `pypsa.Network`, or take a built-in one by name.
+    """Read a case from a file, a folder, a dict or a `pypsa.Network`, or take a built-in one.
+
+    A dict has the form of the JSON file, with arrays or pandas series in the place of lists; or it
+    holds a pandas frame for each table. Either is checked as a file is.
 
     A file is our JSON, UnitCommitment.jl's, a workbook or PyPSA's netCDF; a folder holds our
     tables or PyPSA's. `ignore_network` pools all buses, `network` takes the buses and lines from
@@ -61,10 +65,13 @@ def load(
         ignore_unknown_columns=ignore_unknown_columns,
         initial_state=initial_state,
     )
+    if isinstance(source, Mapping):
+        source = InMemory(source)
     if isinstance(source, str | os.PathLike):
         return build_case(read_case(source, options))
     if not is_network(source):
-        raise InputError(f"expected a path, a name or a pypsa.Network, got {type(source).__name__}")
+        kind = type(source).__name__
+        raise InputError(f"expected a path, a name, a dict or a pypsa.Network, got {kind}")
     findings = Findings("network", options)
     return build_case(checked_case(case_of(read_network(source, findings), findings), findings))
 

@@ -6,12 +6,11 @@ import math
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.core import Tracer
 
 from ucjax.model.fields import Replaceable, declare
+from ucjax.model.traced import numpy_for
 
 
 def _overload_price(axes: str) -> Any:
@@ -150,7 +149,7 @@ def demand_at(buses: Buses, total: Any) -> Array:
 
     In a period whose total was 0, the buses share it as they do over the horizon.
     """
-    numpy = _numpy_for(buses.demand, buses.demand_total, total)
+    numpy = numpy_for(buses.demand, buses.demand_total, total)
     demand, before = numpy.asarray(buses.demand), numpy.asarray(buses.demand_total)
     size = abs(demand).sum(1, keepdims=True)
     size = numpy.where(size.any(), size, 1)
@@ -169,13 +168,8 @@ def scaled_to(buses: Buses, total: Any) -> Buses:
 
 def summed(buses: Buses, periods: int) -> Buses:
     """With the total of their demands."""
-    numpy = _numpy_for(buses.demand)
+    numpy = numpy_for(buses.demand)
     demand = numpy.asarray(buses.demand, buses.demand_total.dtype)
     if demand.ndim == 1:
         demand = numpy.broadcast_to(demand[:, None], (len(demand), periods))
     return buses.replace(demand=demand, demand_total=demand.sum(0))
-
-
-def _numpy_for(*values: Any) -> Any:
-    """NumPy for concrete values, since each operation of JAX would compile a program."""
-    return jnp if any(isinstance(x, Tracer) for x in jax.tree.leaves(values)) else np

@@ -7,14 +7,13 @@ Traced ones go through `jax.numpy`, and keep their gradients.
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 
 from ucjax.model.case import About, Case, Names, Ramps
 from ucjax.model.errors import InputError
 from ucjax.model.fields import AXES, Declaration, Tree, declared_values, map_declared
+from ucjax.model.traced import numpy_for
 
 # Repeating a unit's last cost segment or start tier changes no cost.
 REPEATED_AXES = "SK"
@@ -39,20 +38,20 @@ def resized(tree: Tree, sizes: Mapping[str, int]) -> Tree:
     Axes are counted from the last, so a field may have batch axes before its own. One whose time
     axis is optional may not, as the two could not be told apart.
     """
+    return map_declared(lambda value, field: resized_field(value, field, sizes), tree)
 
-    def resize(value: Any, field: Declaration) -> Any:
-        shape = _shape(value)
-        axes = field.axes_at(len(shape))
-        for place, axis in zip(reversed(range(len(shape))), reversed(axes), strict=False):
-            length = sizes.get(axis, shape[place])
-            if length < shape[place]:
-                value = _as_array(value)[(slice(None),) * place + (slice(length),)]
-            elif length > shape[place]:
-                fill = None if axis in REPEATED_AXES else field.padding
-                value = _lengthened(_as_array(value), place, length, fill)
-        return value
 
-    return map_declared(resize, tree)
+def resized_field(value: Any, field: Declaration, sizes: Mapping[str, int]) -> Any:
+    shape = _shape(value)
+    axes = field.axes_at(len(shape))
+    for place, axis in zip(reversed(range(len(shape))), reversed(axes), strict=False):
+        length = sizes.get(axis, shape[place])
+        if length < shape[place]:
+            value = _as_array(value)[(slice(None),) * place + (slice(length),)]
+        elif length > shape[place]:
+            fill = None if axis in REPEATED_AXES else field.padding
+            value = _lengthened(_as_array(value), place, length, fill)
+    return value
 
 
 def in_periods(tree: Tree, periods: slice) -> Tree:
@@ -72,43 +71,46 @@ def in_full(case: Case, dtype: Any) -> Case:
     serves for all assets and periods, and one number per asset serves for all periods.
     """
     sizes = sizes_of(case)
+    return map_declared(lambda value, field: in_full_field(value, field, sizes, dtype), case)
 
-    def broadcast(value: Any, field: Declaration) -> Any:
-        array = _as_array(value, dtype)
-        axes = field.axes_at(array.ndim)
-        shape = tuple(sizes[axis] for axis in axes)
-        if array.shape == shape:
-            return array
-        given = array.shape + (1,) * (len(shape) - array.ndim)
-        if len(given) > len(shape) or any(
-            length not in (1, full) for length, full in zip(given, shape, strict=True)
-        ):
-            meaning = " by ".join(AXES[axis] for axis in axes) or "one number"
-            raise InputError(
-                f"{field.owner}.{field.name} has the shape {array.shape}; "
-                f"expected {shape}, {meaning}"
-            )
-        return _numpy_for(array).broadcast_to(array.reshape(given), shape)
 
-    return map_declared(broadcast, case)
+def in_full_field(value: Any, field: Declaration, sizes: Mapping[str, int], dtype: Any) -> Any:
+    array = _as_array(value, dtype)
+    axes = field.axes_at(array.ndim)
+    shape = tuple(sizes[axis] for axis in axes)
+    if array.shape == shape:
+        return array
+    given = array.shape + (1,) * (len(shape) - array.ndim)
+    if len(given) > len(shape) or any(
+        length not in (1, full) for length, full in zip(given, shape, strict=True)
+    ):
+        meaning = " by ".join(AXES[axis] for axis in axes) or "one number"
+        raise InputError(
+            f"{field.owner}.{field.name} has the shape {array.shape}; expected {shape}, {meaning}"
+        )
+    return numpy_for(array).broadcast_to(array.reshape(given), shape)
+
+
+def float_type(case: Case) -> Any:
+    """That in which the case is solved."""
+    maximum = case.thermal.maximum
+    return jnp.result_type(jnp.float32, maximum if hasattr(maximum, "dtype") else float)
 
 
 def numbers_only(case: Case) -> Case:
     """What the solver reads, in one float type. Labels would make every case compile anew."""
     unlabelled = case.replace(names=Names(), about=About())
     needed = map_declared(lambda x, field: None if field.is_for_studies else x, unlabelled)
-    maximum = case.thermal.maximum
-    given_type = maximum if hasattr(maximum, "dtype") else float
     if needed.reserve_products is not None and needed.thermal.ramps is None:
         # Only with ramps is a unit's reserve a variable of the dispatch, as the products need.
         none: Any = dict.fromkeys(("up", "down", "startup", "shutdown"), np.inf)
         needed = needed.replace(thermal=needed.thermal.replace(ramps=Ramps(**none)))
-    return in_full(needed, jnp.result_type(jnp.float32, given_type))
+    return in_full(needed, float_type(case))
 
 
 def _lengthened(array: Any, place: int, length: int, fill: float | None) -> Any:
     """Along one axis. Without a `fill`, the last entry is repeated."""
-    numpy, own = _numpy_for(array), array.shape[place]
+    numpy, own = numpy_for(array), array.shape[place]
     if fill is None:
         return numpy.take(array, np.minimum(np.arange(length), own - 1), axis=place)
     shape = (*array.shape[:place], length - own, *array.shape[place + 1 :])
@@ -121,9 +123,4 @@ def _shape(value: Any) -> tuple[int, ...]:
 
 
 def _as_array(value: Any, dtype: Any = None) -> Any:
-    return _numpy_for(value).asarray(value, dtype)
-
-
-def _numpy_for(value: Any) -> Any:
-    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else (value,)
-    return jnp if any(isinstance(leaf, Tracer) for leaf in leaves) else np
+    return numpy_for(value).asarray(value, dtype)

@@ -21,9 +21,9 @@ from ucjax.model.settings import (
     stochastic_settings_for,
 )
 from ucjax.model.shapes import resized, sizes_of
+from ucjax.model.traced import values_of
 from ucjax.runtime.job import Options, checked, request_for, typed, with_more_room
 from ucjax.runtime.padding import padded
-from ucjax.runtime.tracing import values_of
 from ucjax.stochastic.study import Future, Risk, Study
 
 VECTOR_LANES = 8

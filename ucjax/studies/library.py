@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from ucjax.formats.added_assets import with_traced_vehicles
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.session_log import read_sessions
@@ -14,6 +15,7 @@ from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
 from ucjax.model.solution import Solution
+from ucjax.model.traced import is_traced
 from ucjax.report.result import Result
 from ucjax.results.document import refusal, result_document
 from ucjax.results.reasons.proven import proven_reasons
@@ -108,7 +110,16 @@ def add_fleet(
     `bus=` names where they charge, in a case with a network.
     With `sessions`, the path of a charging log, that log gives the plug-in times and the driving.
     `columns` names its headings, and `case.about.notes` then says what was left out.
+
+    A description can be traced, and differentiated in every number. A log cannot.
     """
+    if is_traced([case, description]):
+        if sessions is not None:
+            raise InputError(
+                f"fleet {name!r}: a log cannot be read under jax.jit or jax.grad; add the fleet "
+                "first, and scale it with Scenarios(fleet_size=...).apply"
+            )
+        return with_traced_vehicles(case, name, description)
     description = {key: x.item() if hasattr(x, "item") else x for key, x in description.items()}
     document = case_document(case)
     if sessions is None:

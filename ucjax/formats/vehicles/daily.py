@@ -1,5 +1,7 @@
 """The limits of an average vehicle over a day, and the fleets that follow from them."""
 
+import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,14 +26,36 @@ class Day(NamedTuple):
     at_once: Series  # the level under charging on arrival
 
 
-def fleets_of(name: str, group: Entry, case: Entry, one_way: Day, two_way: Day) -> Entry:
+class Arithmetic(NamedTuple):
+    """NumPy's, or JAX's where a description is traced. Reading a file must not import JAX."""
+
+    numpy: Any
+    larger: Callable[[Any, Any], Any]  # of two numbers
+    smaller: Callable[[Any, Any], Any]
+    scan: Callable[..., Series]  # (step, first level, *series) -> the level after each step
+    not_negative: Callable[[Series], Series]  # where only rounding could make them so
+    is_traced: bool
+
+
+def _scan(step: Callable[..., float], first: float, *series: Series) -> Series:
+    steps = zip(*(x.tolist() for x in series), strict=True)
+    return np.array([*itertools.accumulate(steps, lambda a, x: step(a, *x), initial=first)][1:])
+
+
+CONCRETE = Arithmetic(np, max, min, _scan, lambda values: values.clip(0), is_traced=False)
+
+
+def fleets_of(
+    name: str, group: Entry, case: Entry, one_way: Day, two_way: Day, using: Arithmetic = CONCRETE
+) -> Entry:
     """Those that allow V2G get a fleet of their own, so the other batteries are out of reach."""
     share = group["v2g_share"]
+    is_unknown = using.is_traced and not isinstance(share, int | float)
     parts = {}
-    if share < 1:
-        parts[name] = as_fleet(one_way, group, case, 1 - share) | {"discharge_maximum": 0}
-    if share > 0:
-        parts[name + V2G_SUFFIX * (share < 1)] = as_fleet(two_way, group, case, share)
+    if is_unknown or share < 1:
+        parts[name] = as_fleet(one_way, group, case, 1 - share, using) | {"discharge_maximum": 0}
+    if is_unknown or share > 0:
+        parts[name + V2G_SUFFIX * bool(parts)] = as_fleet(two_way, group, case, share, using)
     if taken := (parts.keys() - {name}) & {*case.get("ev_fleets", ()), *case.get("storage", ())}:
         raise ValueError(f"its V2G share needs the name {taken.pop()!r}, which is taken")
     generators = case["thermal_generators"].keys() | case.get("renewable_generators", {}).keys()
@@ -49,24 +73,33 @@ def fleets_of(name: str, group: Entry, case: Entry, one_way: Day, two_way: Day) 
     return parts
 
 
-def as_fleet(day: Day, group: Entry, case: Entry, share: float) -> Entry:
+def as_fleet(
+    day: Day, group: Entry, case: Entry, share: float, using: Arithmetic = CONCRETE
+) -> Entry:
     """Read the day off at the ends of the case's periods, for so many vehicles, in MW and MWh."""
     minutes, vehicles = case.get("period_minutes", 60), share * group["vehicles"]
+    numpy = using.numpy
     edges = first_minute(case) + minutes * np.arange(int(case["time_periods"]) + 1)
 
     def level(by_minute: Series) -> Series:
-        return np.interp(edges, np.arange(1, DAY + 1), by_minute, period=DAY)
+        levels: Series = numpy.interp(edges, np.arange(1, DAY + 1), by_minute, period=DAY)
+        return levels
 
     def total(by_minute: Series) -> Series:
-        within = np.interp(edges % DAY, np.arange(DAY + 1), np.append(0, by_minute.cumsum()))
-        return np.diff(edges // DAY * by_minute.sum() + within).round(9).clip(0)
+        so_far = numpy.append(0, by_minute.cumsum())
+        within = numpy.interp(edges % DAY, np.arange(DAY + 1), so_far)
+        totals = numpy.diff(edges // DAY * by_minute.sum() + within)
+        return using.not_negative(totals if using.is_traced else totals.round(9))
 
-    intake = (day.at_once - np.roll(day.at_once, 1) + day.driving).clip(0)
+    def for_all(each: Series) -> Any:
+        return each * vehicles / 1000 if using.is_traced else (each * vehicles / 1000).tolist()
+
+    intake = using.not_negative(day.at_once - numpy.roll(day.at_once, 1) + day.driving)
     limits = {
         "charge_maximum": total(day.power) / minutes,
         "discharge_maximum": total(day.power) / minutes,
         "energy_minimum": level(day.least)[1:],
-        "energy_maximum": np.maximum(level(day.least), level(day.most))[1:],
+        "energy_maximum": numpy.maximum(level(day.least), level(day.most))[1:],
         "driving_energy": total(day.driving),
         "energy_t0": level(day.usual)[0],
         "energy_final_minimum": level(day.usual)[-1],
@@ -75,7 +108,7 @@ def as_fleet(day: Day, group: Entry, case: Entry, share: float) -> Entry:
     return {
         **({"bus": group["bus"]} if "bus" in group else {}),
         "vehicles": vehicles,
-        **{key: (x * vehicles / 1000).tolist() for key, x in limits.items()},
+        **{key: for_all(x) for key, x in limits.items()},
         "charge_efficiency": group["efficiency"],
         "discharge_efficiency": group["efficiency"],
         "discharge_cost": group["discharge_cost"],

@@ -1,9 +1,12 @@
 """Turn a description of like vehicles into fleets. They all act alike, so pooling them is exact."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ucjax.formats.vehicles.clock import DAY, daily_spells
-from ucjax.formats.vehicles.daily import Day, Entry, fleets_of
+from ucjax.formats.vehicles.daily import CONCRETE, Arithmetic, Day, Entry, Series, fleets_of
 from ucjax.model.errors import InputError
 from ucjax.model.options import FLEET_DEFAULTS
 
@@ -22,7 +25,7 @@ def expand_fleets(case: Entry, source: object = "case") -> Entry:
             fleets[name] = fleet
             continue
         try:
-            day = _day_of(group := FLEET_DEFAULTS | fleet)
+            day = day_of(group := FLEET_DEFAULTS | fleet)
             parts = fleets_of(name, group, case, day, day)
         except ValueError as error:
             raise InputError(f"{source}: ev_fleets > {name}: {error}") from None
@@ -59,34 +62,59 @@ def _counting_parts(budget: Entry, parts_of: dict[str, list[str]]) -> Entry:
     return budget | {"per_mwh": weights}
 
 
-def _day_of(group: Entry) -> Day:
+def day_of(group: Entry, using: Arithmetic = CONCRETE) -> Day:
+    """Raises `ValueError` if no vehicle could live so. Traced levels are then NaN instead."""
+    numpy, larger, smaller = using.numpy, using.larger, using.smaller
     plugged = np.zeros(DAY, bool)
     for arrival, length in daily_spells(group["plugged_in"]):
         plugged[(arrival + np.arange(length)) % DAY] = True
     driving = ~plugged * group["daily_driving_kwh"] / (~plugged).sum()
     gain = plugged * group["charger_kw"] * group["efficiency"] / 60
     battery = group["battery_kwh"]
-    if gain.sum() < driving.sum():
+
+    def settled(step: Callable[..., Any], first: Any, *by_minute: Series) -> Series:
+        days = (numpy.tile(x, SETTLING_DAYS) for x in by_minute)
+        return using.scan(step, first, *days)[-DAY:]
+
+    leaves = plugged & ~np.roll(plugged, -1)
+    share = numpy.maximum(leaves * group["departure_charge"], group["minimum_charge"])
+    floor = battery * share
+    # Backwards in time, each minute leaves what the next one needs.
+    backwards = settled(
+        lambda later, floor, driving, gain: larger(floor, later + driving - gain),
+        floor[-1],
+        *(x[::-1] for x in (numpy.roll(floor, 1), driving, gain)),
+    )
+    needed = numpy.roll(backwards[::-1], -1)
+    target = needed.max()
+    is_starved, is_too_small = gain.sum() < driving.sum(), target > battery * (1 + 1e-9)
+    if using.is_traced:
+        is_too_small = target > battery * (1 + 1e-9 + DAY * numpy.finfo(target.dtype).eps / 10)
+        battery = battery * numpy.where(is_starved | is_too_small, np.nan, 1)
+    elif is_starved:
         raise ValueError(
             f"the charger stores {gain.sum():.4g} kWh a day at most, and daily_driving_kwh is "
             f"{driving.sum():.4g}"
         )
-    leaves = plugged & ~np.roll(plugged, -1)
-    least = battery * np.maximum(leaves * group["departure_charge"], group["minimum_charge"])
-    most, days = np.full(DAY, float(battery)), np.tile(np.arange(DAY), SETTLING_DAYS)
-    for t in days[::-1]:
-        least[t - 1] = max(least[t - 1], least[t] + driving[t] - gain[t])
-    if least.max() > battery * (1 + 1e-9):
+    elif is_too_small:
         raise ValueError(
-            f"the trips, departure_charge and minimum_charge need a battery of {least.max():.4g} "
+            f"the trips, departure_charge and minimum_charge need a battery of {target:.4g} "
             f"kWh, and battery_kwh is {battery:g}"
         )
-    at_once = np.full(DAY, target := least.max())
-    for t in days:
-        most[t] = min(battery, most[t - 1] + gain[t] - driving[t])
-        at_once[t] = min(target, at_once[t - 1] + gain[t] - driving[t])
-        if not plugged[t]:  # what was needed on leaving, less the way so far
-            least[t] = max(least[t], least[t - 1] - driving[t])
+
+    def charged_to(cap: Any) -> Series:
+        return settled(
+            lambda x, gain, driving: smaller(cap, x + gain - driving), cap, gain, driving
+        )
+
+    most, at_once = charged_to(battery), charged_to(target)
+    # On the road, a vehicle holds what it needed on leaving, less the way so far.
+    least = settled(
+        lambda before, needed, used: larger(needed, before - used),
+        needed[-1],
+        needed,
+        numpy.where(plugged, np.inf, driving),
+    )
     # Halfway between the latest and the earliest charging, so that the horizon favours neither.
     usual = (least + at_once) / 2
     return Day(plugged * group["charger_kw"], driving, least, most, usual, at_once)

@@ -15,7 +15,7 @@ from ucjax.cli.main import main
 from ucjax.data import BUILT_IN
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.session_log import SessionLog
-from ucjax.formats.vehicles.sessions import sessions_of
+from ucjax.formats.vehicles.average_day import visits_of
 from ucjax.model.options import FLEET_DEFAULTS
 from ucjax.results.pooling import overstatement
 from ucjax.results.reasons.proven import proven_reasons
@@ -134,7 +134,7 @@ def test_the_overstatement_is_that_of_a_milp_with_a_fleet_per_session(has_v2g):
         return cost(with_sessions(system(24 * days), "pool", log, description)["ev_fleets"], days)
 
     expected = (at_once - pool(4) + pool(3)) / (at_once - cost(own, 2)) - 1
-    sessions = sessions_of(log, group)
+    sessions = visits_of(log, group)
     assert expected > 0.01
     found = overstatement(sessions if has_v2g else sessions.one_way(), group, price)
     assert found == pytest.approx(expected, abs=1e-4)

@@ -12,6 +12,7 @@ from ucjax.model.tolerances import ASSET_TOLERANCE
 Entry = dict[str, Any]
 Series = NDArray[np.float64]  # the last axis is time
 Flags = NDArray[np.bool_]
+ReserveRoom = dict[tuple[str, float], Series]  # MW, by direction and by the hours that it must last
 
 
 class Account(NamedTuple):
@@ -23,6 +24,7 @@ class Account(NamedTuple):
     generated: float  # MWh that a budget counts: of a fleet, its discharge
     switching_cost: float = 0  # the part of a unit's cost that its starts and stops make
     energy: Series | None = None  # in a fleet, at the end of each period
+    reserve_room: ReserveRoom | None = None  # of a fleet of sessions
 
 
 Accounts = dict[str, dict[str, Account]]  # by group and name

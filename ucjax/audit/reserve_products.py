@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.audit.books import Account, Accounts, Books, Entry, Series
+from ucjax.audit.books import Account, Accounts, Books, Entry, ReserveRoom, Series
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 
 Holdings = dict[str, Series]  # of one asset, by product
@@ -59,6 +59,12 @@ def requirements_met(products: Entry, name: str) -> list[str]:
     return found
 
 
+def durations_of(case: Entry, provider: str) -> set[float]:
+    """Of the products that it may hold."""
+    products = case.get("reserve_products", {}).values()
+    return {x.get("duration_hours", 1) for x in products if provider in x.get("providers", ())}
+
+
 def _check_requirement(
     books: Books, name: str, product: Entry, stated: Entry, held: dict[str, Series], counted: Series
 ) -> Cover:
@@ -93,6 +99,9 @@ class _AssetRules:
         elif group == "renewable_generators":
             up = books.series(asset, "power_output_maximum") - account.power
             down = account.power - books.series(asset, "power_output_minimum")
+        elif "sessions" in asset:
+            self._check_sessions(name, account.reserve_room or {}, held)
+            up = down = np.full(books.periods, np.inf)
         else:
             self._check_backing(name, asset, account.energy, held)
             up = books.series(asset, "discharge_maximum") - account.power
@@ -135,6 +144,15 @@ class _AssetRules:
             books.limit(
                 name, "is off, and holds more in all than its largest offline amount", excess
             )
+
+    def _check_sessions(self, name: str, rooms: ReserveRoom, held: Holdings) -> None:
+        """The holdings can be shared among the vehicles if and only if, for each of their durations
+        d, sum(held x min(1, duration / d)) is within the sum of min(power, energy / d)."""
+        for (way, hours), room in rooms.items():
+            durations = {k: self._products[k].get("duration_hours", 1) for k in held}
+            asked = {k: x * (min(1, durations[k] / hours) if hours else 1) for k, x in held.items()}
+            rule = f"holds more {way} reserve than its vehicles can sustain for {hours:g} h"
+            self._books.limit(name, rule, self._total(asked, way) - room, SYSTEM_TOLERANCE)
 
     def _check_backing(
         self, name: str, fleet: Entry, energy: Series | None, held: Holdings

@@ -1,6 +1,5 @@
 """Check a result document against its case document, and work out what it really costs."""
 
-import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ import numpy as np
 from ucjax.audit.books import Account, Accounts, Books, Entry, Flags, Series
 from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.network import NetworkState, check_network
-from ucjax.audit.reserve_products import Cover, check_products
+from ucjax.audit.reserve_products import Cover, check_products, durations_of
+from ucjax.audit.sessions import check_sessions
 from ucjax.audit.storage import check_fleet
 from ucjax.model.tolerances import (
     ASSET_TOLERANCE,
@@ -38,10 +38,16 @@ def audit(case: Entry, result: Entry) -> Verdict:
     """Every broken rule, including a misstated cost and a bound above the cost."""
     case = with_plain_costs(case)
     books = _Checks(int(case["time_periods"]), _period_hours(case))
+
+    def check_any_fleet(name: str, fleet: Entry, schedule: Entry) -> Account:
+        if "sessions" in fleet:
+            return check_sessions(books, name, fleet, schedule, durations_of(case, name))
+        return check_fleet(books, name, fleet, schedule)
+
     checks: dict[str, Callable[[str, Entry, Entry], Account]] = {
         "thermal_generators": books.check_unit,
         "renewable_generators": books.check_plant,
-        "ev_fleets": functools.partial(check_fleet, books),
+        "ev_fleets": check_any_fleet,
     }
     accounts = {
         group: {

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -31,12 +31,14 @@ from ucjax.formats.validation import (
     Problem,
     Series,
     Version,
+    list_or_one_number,
     one_per_period,
     or_one_number,
     parsed,
     refuse,
 )
 from ucjax.formats.vehicles.clock import daily_spells
+from ucjax.formats.vehicles.rules import MOST_SESSIONS, vehicle_problems
 
 MOST_PERIODS = 110_000  # a year of five minutes, to be solved in rolling windows
 MOST_ASSETS = 100_000
@@ -103,10 +105,13 @@ def _or_all(value: Any, check: Any) -> Any:
 
 
 def _describes_vehicles(fleet: Document) -> bool:
-    return bool(fleet.keys() & (_Vehicles.model_fields.keys() - _Fleet.model_fields))
+    keys = _Vehicles.model_fields.keys() - _Fleet.model_fields
+    return bool(fleet.keys() & {*keys, "sessions"})
 
 
-def _fleet_in_either_form(value: Any, check: Any, info: ValidationInfo) -> Any:
+def _fleet_in_any_form(value: Any, check: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, dict) and "sessions" in value:
+        return _SessionFleet.model_validate(value, context=info.context)
     if isinstance(value, dict) and _describes_vehicles(value):
         return _Vehicles.model_validate(value, context=info.context)
     return check(value)
@@ -240,6 +245,7 @@ class _Fleet(_Store):
     driving_energy: Series = ABSENT
     vehicles: Amount = ABSENT
     charge_on_arrival: AmountSeries = ABSENT
+    site: str = ABSENT
 
 
 class _Vehicles(_Asset):
@@ -253,11 +259,54 @@ class _Vehicles(_Asset):
     v2g_share: Share = ABSENT
     efficiency: Efficiency = ABSENT
     discharge_cost: Amount = ABSENT
+    arrival_spread_hours: Annotated[Finite, Field(ge=0, le=24)] = ABSENT
+    driving_spread_kwh: Amount = ABSENT
+    site: str = ABSENT
 
 
-_EitherFleet = Annotated[
-    _Fleet, WrapValidator(_fleet_in_either_form, json_schema_input_type=_Fleet | _Vehicles)
+def _by_session(kind: Any) -> Any:
+    """A list with one for each session, or one number for all."""
+    validator = WrapValidator(list_or_one_number, json_schema_input_type=kind | list[kind])
+    return Annotated[list[kind], Field(max_length=MOST_SESSIONS), validator]
+
+
+_Size = Annotated[Finite, Field(ge=0, le=1e12)]  # unlike `Amount`, checked without a call to Python
+if TYPE_CHECKING:
+    _Sizes = _Positives = _Shares = list[float]
+else:
+    _Sizes, _Positives, _Shares = map(_by_session, (_Size, Positive, Share))
+
+
+class _Sessions(_Strict):
+    arrival: list[_Size] = Field(min_length=1, max_length=MOST_SESSIONS)
+    departure: _Sizes
+    kwh: _Sizes
+    charger_kw: _Positives
+    vehicles: _Positives = ABSENT
+    discharge_kw: _Sizes = ABSENT
+    battery_kwh: _Positives = ABSENT
+    departure_charge: _Shares = ABSENT
+    minimum_charge: _Shares = ABSENT
+
+
+class _SessionFleet(_Asset):
+    sessions: _Sessions
+    vehicles: Amount = ABSENT
+    efficiency: Efficiency = ABSENT
+    discharge_cost: Amount = ABSENT
+    cyclic: Flag = ABSENT
+    site: str = ABSENT
+
+
+_AnyFleet = Annotated[
+    _Fleet,
+    WrapValidator(_fleet_in_any_form, json_schema_input_type=_Fleet | _Vehicles | _SessionFleet),
 ]
+
+
+class _Site(_Strict):
+    limit: AmountSeries
+    export_limit: AmountSeries = ABSENT
 
 
 class _ShortfallPrices(_Strict):
@@ -349,7 +398,8 @@ class CaseFile(_Strict):
     shortfall_prices: _ShortfallPrices = ABSENT
     thermal_generators: dict[str, _Unit] = Field(min_length=1)
     renewable_generators: dict[str, _Plant] = {}
-    ev_fleets: dict[str, _EitherFleet] = {}
+    ev_fleets: dict[str, _AnyFleet] = {}
+    sites: dict[str, _Site] = {}
     storage: dict[str, _Store] = {}
     flexible_demand: dict[str, _FlexibleDemand] = {}
     fuels: dict[str, _Fuel] = {}
@@ -400,6 +450,7 @@ def case_problems(document: Document) -> list[Problem]:
         *product_problems(document, problems),
         *fuel_problems(document, problems),
         *network_problems(document, problems),
+        *vehicle_problems(document, problems),
     ]
 
 

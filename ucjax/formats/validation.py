@@ -37,6 +37,12 @@ def one_per_period(value: Any, check: Callable[[Any], list[float]], info: Valida
 def or_one_number(value: Any, check: Callable[[Any], list[float]], info: ValidationInfo) -> Any:
     if isinstance(value, list):
         return one_per_period(value, check, info)
+    return list_or_one_number(value, check)
+
+
+def list_or_one_number(value: Any, check: Callable[[Any], list[float]]) -> Any:
+    if isinstance(value, list):
+        return check(value)
     try:
         return check([value])
     except pydantic.ValidationError as error:

@@ -6,6 +6,7 @@ SYSTEM_TOLERANCE = 1e-3  # MW, on balance and reserve
 BUDGET_TOLERANCE = 1e-3  # MW in every period, at the budget's largest weight
 COST_TOLERANCE = 1e-6  # relative
 TIME_TOLERANCE = 1e-6  # relative: twelve periods of five minutes make an hour
+PERIOD_EDGE = 1e-9  # of a period: a charging session this near to its edge does not cross it
 
 # The solver keeps to half of that, so that rounding in a result file never breaks a rule.
 SOLVER_TOLERANCE = ASSET_TOLERANCE / 2

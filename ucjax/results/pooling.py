@@ -7,7 +7,7 @@ from ucjax.audit.schedule import hourly_cost
 from ucjax.formats.series import Table, bus_demands, series_of
 from ucjax.formats.vehicles.clock import DAY, first_minute
 from ucjax.formats.vehicles.daily import Entry, as_fleet
-from ucjax.formats.vehicles.sessions import Sessions, pooled_day
+from ucjax.formats.vehicles.average_day import Visits, pooled_day
 from ucjax.results.fleet_limits import FleetLimits, fleet_limits
 from ucjax.results.fleet_profit import best_fleet_profit
 
@@ -15,7 +15,7 @@ MOST_SESSIONS = 2_000  # evenly spread over the log
 SETTLING_DAYS = 40  # longer than any session, so that one more day adds a day's cost
 
 
-def overstatement(sessions: Sessions, group: Entry, price: Table) -> float | None:
+def overstatement(sessions: Visits, group: Entry, price: Table) -> float | None:
     """The pool's saving over charging on arrival, over the sessions' own, less 1.
 
     `price` [24] is by hour of the day. None if the sessions can save nothing at it.
@@ -32,13 +32,13 @@ def overstatement(sessions: Sessions, group: Entry, price: Table) -> float | Non
     (pool, shorter), (_, longer) = pool_for(SETTLING_DAYS), pool_for(SETTLING_DAYS + 1)
     on_arrival = price @ pool["charge_on_arrival"][:24]
     alone = pool | {"energy_t0": 0}
-    own = sum(_best_alone(Sessions(*row), alone, price) for row in zip(*sessions, strict=True))
+    own = sum(_best_alone(Visits(*row), alone, price) for row in zip(*sessions, strict=True))
     if (saving := on_arrival + own) <= 1e-6 * abs(on_arrival):
         return None
     return float((on_arrival + longer - shorter) / saving - 1)
 
 
-def _best_alone(session: Sessions, fleet: Entry, price: Table) -> float:
+def _best_alone(session: Visits, fleet: Entry, price: Table) -> float:
     hours = np.arange(int(session.arrival) // 60, -(-int(session.arrival + session.minutes) // 60))
     elapsed = np.minimum(60 * (hours + 1) - session.arrival, session.minutes)
     plugged = np.diff(elapsed, prepend=0)

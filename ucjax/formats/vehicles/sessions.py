@@ -1,85 +1,104 @@
-"""Pool a log of charging sessions into the day of an average vehicle.
+"""The sessions of a case document as arrays, and the fleet that pools some of them."""
 
-A session's *level* is the energy that it has stored since arrival. The pool's limits are the sums
-of the sessions' own, which lets it do some things that no set of vehicles could.
-"""
-
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ucjax.formats.series import Table
-from ucjax.formats.session_log import SessionLog
-from ucjax.formats.vehicles.clock import DAY
-from ucjax.formats.vehicles.daily import Day, Entry
+from ucjax.formats.series import Entry, Table, period_hours
+from ucjax.model.options import FLEET_DEFAULTS
+from ucjax.model.sessions import Sessions
+from ucjax.model.tolerances import PERIOD_EDGE
 
-CHARGER_PERCENTILE = 99  # of the sessions' mean power: the default rating of a charger
-BLOCK_MINUTES = 1_000_000  # of sessions at a time
-
-
-class Sessions(NamedTuple):
-    arrival: Table  # minute of the day
-    minutes: Table
-    energy: Table  # kWh stored
-    gain: Table  # kWh that a minute can store
-    drain: Table  # kWh that a minute of V2G can draw
-    depth: Table  # kWh that V2G may draw from what the vehicle came with
-
-    def only(self, rows: Table) -> "Sessions":
-        return Sessions(*(x[rows] for x in self))
-
-    def one_way(self) -> "Sessions":
-        return self._replace(drain=0 * self.drain)
-
-    def levels(self, elapsed: Table) -> tuple[Table, Table]:
-        """The least and the most, so many minutes after arrival."""
-        drawn = np.minimum(self.depth, self.drain * elapsed)
-        least = np.maximum(-drawn, self.energy - self.gain * (self.minutes - elapsed))
-        most = np.minimum(self.energy, self.gain * elapsed)
-        return np.minimum(least, most), most
+KW_PER_MW = 1000
 
 
-def mean_power(log: SessionLog) -> Table:
-    power: Table = log.kwh / ((log.departure - log.arrival) / np.timedelta64(1, "h"))
-    return power
+def session_fleets(case: Entry) -> Entry:
+    return {name: x for name, x in case.get("ev_fleets", {}).items() if "sessions" in x}
 
 
-def vehicle_days(log: SessionLog) -> float:
-    """Each vehicle counts from its first session to its last. Without names, a session is a day."""
-    if log.vehicle is None:
-        return len(log.kwh)
-    days = (log.arrival - log.arrival.min()) / np.timedelta64(1, "D")
-    first, last = np.full(log.vehicle.max() + 1, np.inf), np.full(log.vehicle.max() + 1, -np.inf)
-    np.minimum.at(first, log.vehicle, days)
-    np.maximum.at(last, log.vehicle, days)
-    return float((last - first + 1)[np.isfinite(first)].sum())
+def column(fleet: Entry, key: str, default: float = 0) -> Table:
+    """[n] One number stands for all the fleet's sessions."""
+    given = fleet["sessions"]
+    return np.broadcast_to(np.asarray(given.get(key, default), float), len(given["arrival"]))
 
 
-def sessions_of(log: SessionLog, group: Entry) -> Sessions:
-    """A session that was faster than the charger keeps its own mean power."""
-    arrival = log.arrival.astype("datetime64[m]").astype(int)
-    minutes = np.maximum(-(-log.departure.astype("datetime64[s]").astype(int) // 60) - arrival, 1)
-    power, efficiency = np.maximum(group["charger_kw"], mean_power(log)) / 60, group["efficiency"]
-    usable = group.get("battery_kwh", 0) * (group["departure_charge"] - group["minimum_charge"])
-    energy = efficiency * log.kwh
-    depth = (usable - energy).clip(0)
-    return Sessions(arrival % DAY, minutes, energy, power * efficiency, power / efficiency, depth)
+def periods_of_stays(arrival: Table, departure: Table) -> tuple[Table, Table]:
+    """The first period that each stay touches, and how many it does. The times are in periods."""
+    first = np.floor(arrival + PERIOD_EDGE).astype(int)
+    return first, (np.ceil(departure - PERIOD_EDGE).astype(int) - first).clip(1)
 
 
-def pooled_day(sessions: Sessions, efficiency: float, days: float) -> Day:
-    """Fold all sessions onto one day, and share them among so many `days` of one vehicle."""
-    sums = np.zeros((5, DAY))
-    blocks = sessions.minutes.cumsum() // BLOCK_MINUTES
-    for block in np.unique(blocks):
-        rows = np.flatnonzero(blocks == block)
-        minutes = sessions.minutes[rows]
-        each = sessions.only(np.repeat(rows, minutes))
-        elapsed = 1 + np.arange(minutes.sum()) - np.repeat(minutes.cumsum() - minutes, minutes)
-        stays = elapsed < each.minutes  # the energy leaves with the vehicle
-        levels = (*each.levels(elapsed), each.one_way().levels(elapsed)[0])
-        series = (each.gain * 60 / efficiency, each.energy * ~stays, *(x * stays for x in levels))
-        minute = (each.arrival + elapsed - 1) % DAY
-        sums += [np.bincount(minute, x, DAY) for x in series]
-    power, driving, least, most, latest = sums / days
+def sessions_of(case: Entry) -> Sessions:
+    """Those of all its fleets, in order."""
+    fleets, hours = session_fleets(case).values(), period_hours(case)
+    parts = [_of_fleet(number, fleet, hours) for number, fleet in enumerate(fleets)]
+    return Sessions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _of_fleet(number: int, fleet: Entry, hours: float) -> Sessions:
+    arrival, departure = (column(fleet, key) / hours for key in ("arrival", "departure"))
+    first, count = periods_of_stays(arrival, departure)
+    vehicles, efficiency = column(fleet, "vehicles", 1), (FLEET_DEFAULTS | fleet)["efficiency"]
+    full, empty = (
+        column(fleet, key, FLEET_DEFAULTS[key]) for key in ("departure_charge", "minimum_charge")
+    )
+    stored = efficiency * column(fleet, "kwh")
+    drain = hours * column(fleet, "discharge_kw") / efficiency
+    depth = (column(fleet, "battery_kwh") * (full - empty) - stored).clip(0) * (drain > 0)
+    gain = hours * efficiency * column(fleet, "charger_kw")
+    return Sessions(
+        np.full(len(first), number),
+        first,
+        count,
+        arrival - first,
+        departure - arrival,
+        vehicles,
+        *(x * vehicles / KW_PER_MW for x in (stored, gain, drain, depth)),
+        np.full(len(first), efficiency),
+    )
+
+
+def pool_of(
+    sessions: Sessions, periods: int, hours: float, *, is_exact: bool, holds_reserve: bool
+) -> Entry:
+    """A fleet whose limits are the sums of the sessions' own, so that it can do all that they can.
+
+    It `is_exact` if the sessions differ only in size. Any other can also do more than they.
+    """
+    sums = np.zeros((7, periods))
+    for _, block in sessions.blocks():
+        reach = block.reach(width := block.count.max())
+        gain, drain = reach.gain, reach.drain
+        if not (is_exact or holds_reserve):  # a small session must not lend out its charger
+            least, most = (np.pad(x, [(0, 0), (1, 0)])[:, :width] for x in reach[2:])
+            gain, drain = gain.clip(0, reach.most - least), drain.clip(0, most - reach.least)
+        series = (
+            gain / block.efficiency[:, None],
+            drain.clip(0) * block.efficiency[:, None],
+            block.while_staying(reach.least),
+            block.while_staying(reach.most),
+            reach.most - block.while_staying(reach.most),
+            block.flows(reach.most)[0],
+            drain.clip(0, gain) * (1 - block.efficiency[:, None] ** 2),
+        )
+        sums += [block.by_period(x, periods).sum(0) for x in series]
+    charge, discharge, least, most, leaving, at_once, losses = sums
     base = -least.min(initial=0)  # what V2G may borrow; a fleet's energy is never negative
-    return Day(power, driving, base + least, base + most, base + (latest + most) / 2, base + most)
+    pool: dict[str, Any] = {
+        "charge_maximum": charge / hours,
+        "discharge_maximum": discharge / hours,
+        "energy_minimum": base + least,
+        "energy_maximum": base + np.maximum(least, most),
+        "driving_energy": leaving,
+        "charge_on_arrival": at_once / hours,
+    }
+    if not is_exact and sessions.drain.any():
+        # A pool never charges and discharges at once, and its vehicles may. It can spill what they
+        # would then lose, or a bound would not hold for them where energy is in surplus.
+        pool |= {"inflow": losses / hours, "driving_energy": leaving + losses}
+    wraps = (sessions.first + sessions.count > periods).any()
+    return (
+        {key: x.tolist() for key, x in pool.items()}
+        | ({"cyclic": 1} if wraps else {"energy_t0": float(base)})
+        | dict.fromkeys(("charge_efficiency", "discharge_efficiency"), sessions.efficiency[0].item())
+    )

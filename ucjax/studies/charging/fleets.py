@@ -7,12 +7,12 @@ from ucjax.formats.session_log import SessionLog
 from ucjax.formats.validation import suggestion
 from ucjax.formats.vehicles.daily import Entry, fleets_of
 from ucjax.formats.vehicles.described import expand_fleets
-from ucjax.formats.vehicles.sessions import (
+from ucjax.formats.vehicles.average_day import (
     CHARGER_PERCENTILE,
-    Sessions,
+    Visits,
     mean_power,
     pooled_day,
-    sessions_of,
+    visits_of,
     vehicle_days,
 )
 from ucjax.model.errors import InputError
@@ -43,7 +43,7 @@ def with_sessions(case: Entry, name: str, log: SessionLog, description: Entry) -
     group = FLEET_DEFAULTS | {"vehicles": days / span, "charger_kw": rating} | description
     _check(case, name, {"battery_kwh": 1} | group | _FROM_THE_LOG)
 
-    sessions = sessions_of(log, group)
+    sessions = visits_of(log, group)
     kinds = {"smart charging": sessions.one_way()} | (
         {"V2G": sessions} if group["v2g_share"] else {}
     )
@@ -70,7 +70,7 @@ def _origin(name: str, log: SessionLog, group: Entry) -> str:
     )
 
 
-def _pooling(kinds: dict[str, Sessions], group: Entry, case: Entry) -> str:
+def _pooling(kinds: dict[str, Visits], group: Entry, case: Entry) -> str:
     price = daily_prices(case)
     excess = {kind: overstatement(sessions, group, price) for kind, sessions in kinds.items()}
     measured = [f"of {kind} by {max(x, 0):.1%}" for kind, x in excess.items() if x is not None]

@@ -6,16 +6,17 @@ import time
 from ucjax.audit.schedule import audit
 from ucjax.cli import convert
 from ucjax.cli.batch import batch_summary, run_batch
-from ucjax.cli.case_input import case_of, ignored_network
+from ucjax.cli.case_input import case_of, case_with_sessions, ignored_network
 from ucjax.cli.flags import PRICE_FLAGS
 from ucjax.cli.outputs import check_outputs, write_views
 from ucjax.cli.summary import remarks, study_summary, summary
 from ucjax.cli.terminal import BROKEN_RULE, NO_SCHEDULE, OK, show
 from ucjax.data import BUILT_IN
 from ucjax.formats.asset_groups import split_case
-from ucjax.formats.json_file import Document, write_json
-from ucjax.formats.result_schema import has_schedule, read_result
+from ucjax.formats.json_file import Document, read_json, write_json
+from ucjax.formats.result_schema import has_schedule, read_result, states_sessions
 from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.formats.vehicles.grouping import pooled, with_fleet_per_session
 from ucjax.model.errors import InputError
 from ucjax.report.wording import shortfall_lines
 from ucjax.results.document import refusal
@@ -30,10 +31,10 @@ from ucjax.studies.rolling.plan import plan_windows
 
 
 def _solve(options: argparse.Namespace) -> int:
-    began, case = time.monotonic(), case_of(options)
-    check_fits(case, options.case)
+    began, case = time.monotonic(), case_with_sessions(options)
+    check_fits(relaxed := pooled(case), options.case)
     check_outputs(options)
-    if (result := _refused(case, options)) is None:
+    if (result := _refused(relaxed, options)) is None:
         with without_collection():
             from ucjax.cli.run import run
 
@@ -66,7 +67,7 @@ def _roll(options: argparse.Namespace) -> int:
 
 
 def _ev(options: argparse.Namespace) -> int:
-    case = case_of(options)
+    case = case_with_sessions(options)
     check_has_vehicles(case, options.case)
     check_fits(case, options.case)
     check_outputs(options)
@@ -131,7 +132,7 @@ def _stochastic(options: argparse.Namespace) -> int:
 
 
 def _fleet(options: argparse.Namespace) -> int:
-    case = case_of(options)
+    case = case_with_sessions(options)
     check_outputs(options)
     write_json(options.out, {"format_version": FORMAT_VERSION} | split_case(case))
     show([*remarks("note", case.get("notes", ())), f"wrote {options.out}"])
@@ -148,8 +149,10 @@ def _report(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    case = case_of(options)
-    result = read_result(options.result, case)
+    case, stated = case_with_sessions(options), read_json(options.result)
+    if has_schedule(stated) and not states_sessions(stated):
+        case = with_fleet_per_session(case, options.case)
+    result = read_result(options.result, case, stated)
     if not has_schedule(result):
         show([f"{options.result} has the status {result['status']}, and no schedule to check"])
         return NO_SCHEDULE

@@ -18,6 +18,7 @@ from ucjax.formats.tables.template import full_template, network_template, templ
 from ucjax.formats.tables.writer import write_tables
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.formats.vehicles.described import expand_fleets
+from ucjax.formats.vehicles.grouping import with_fleet_per_session
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
 from ucjax.results.json_schemas import json_schema
@@ -39,6 +40,7 @@ def convert(options: argparse.Namespace) -> int:
     expanded = merged_case(expand_fleets(case, options.case))
     if options.out.suffix.lower() not in _MILP_ENDINGS:
         return _write(options.out, case)
+    expanded = with_fleet_per_session(expanded, options.case)
     check_size(expanded, options.case)
     check_writable(options.out)
 

@@ -12,8 +12,8 @@ import jax
 
 from ucjax.cli.interrupts import leave_at_once, on_interrupt
 from ucjax.cli.progress import Progress
-from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
+from ucjax.model.case import Case
 from ucjax.model.solution import Solution
 from ucjax.model.status import ProofEnd
 from ucjax.proof import effort
@@ -22,6 +22,7 @@ from ucjax.runtime import host_loop
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Options
 from ucjax.runtime.memory import bytes_for, host_bytes
+from ucjax.studies.charging.solving import Outcome, solve_document
 from ucjax.studies.proving import after_search
 
 # Of the time until the search ended. A proof stops so much before the time limit, since what it
@@ -56,26 +57,30 @@ def options_of(flags: argparse.Namespace) -> Options:
 
 def run(document: Document, flags: argparse.Namespace, began: float) -> Document:
     """The audited result."""
-    return result_document(document, *solved(document, flags, began))
+    found, used = solved(document, flags, began)
+    return result_document(found.case, found.solution, used, found.charging)
 
 
 def solved(
     document: Document, flags: argparse.Namespace, began: float
-) -> tuple[Solution, Document]:
+) -> tuple[Outcome, Document]:
     """In float64 on the chosen device. Also the options that were used, and what stopped it."""
     set_up_jax()
     device = devices_of(flags.device)[0]
     options = options_of(flags)._replace(polishes=True, runs_once=True)
     with jax.default_device(device), Progress(began, quiet=flags.quiet) as progress:
         watcher = ClockWatcher(progress, deadline=began + flags.time_limit)
+
+        def proved(case: Case, searched: Document, solution: Solution) -> Solution:
+            if watcher.stopped_by != "search":
+                return solution
+            watcher.leave_room(SHARE_AFTER_PROOF * (time.monotonic() - began))
+            return after_search(case, searched, solution, options, flags.prove, watcher)
+
         with on_interrupt(watcher.interrupt):
-            case = build_case(document)
-            solution = host_loop.solve(case, options, watcher=watcher)
-            if watcher.stopped_by == "search":
-                watcher.leave_room(SHARE_AFTER_PROOF * (time.monotonic() - began))
-                solution = after_search(case, document, solution, options, flags.prove, watcher)
+            found = solve_document(document, options, proved, watcher=watcher)
         used = options.used | {"device": device.platform, "stopped_by": watcher.stopped_by}
-        return solution, used
+        return found, used
 
 
 class ClockWatcher(host_loop.Watcher, effort.Watcher):

@@ -74,10 +74,10 @@ def _with_hindsight(
 ) -> tuple[Plan, Document]:
     """As the command `solve` would, with its proof of a small case."""
     varied = scenario_case(document, jax.tree.map(operator.itemgetter(0), fields))
-    solution, used = solved(
+    found, used = solved(
         varied, argparse.Namespace(**vars(flags) | {"prove": not flags.no_prove}), began
     )
-    return jax.device_get(plan_of(build_case(document), solution)), used
+    return jax.device_get(plan_of(build_case(document), found.solution)), used
 
 
 def _alone(question: _Question, watcher: "_Watcher") -> tuple[Plan, Document]:

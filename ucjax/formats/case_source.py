@@ -18,6 +18,7 @@ from ucjax.formats.read_options import DEFAULTS, ReadOptions
 from ucjax.formats.sheets.sheet import table_name
 from ucjax.formats.source import Source
 from ucjax.formats.vehicles.described import expand_fleets
+from ucjax.formats.vehicles.grouping import with_fleet_per_session
 from ucjax.model.errors import InputError
 
 PGLIB_PREFIX = "pglib:"
@@ -35,6 +36,11 @@ READERS: tuple[Reader, ...] = (unitcommitment_jl, egret, rts_gmlc, pypsa, tables
 
 
 def read_case(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
+    """The working document, with a fleet for each charging session."""
+    return with_fleet_per_session(read_with_sessions(source, options), os.fspath(source))
+
+
+def read_with_sessions(source: str | os.PathLike[str], options: ReadOptions = DEFAULTS) -> Document:
     return merged_case(expand_fleets(read_as_written(source, options), os.fspath(source)))
 
 

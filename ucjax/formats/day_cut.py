@@ -7,6 +7,7 @@ from typing import Any
 from ucjax.formats.days import Days
 from ucjax.formats.findings import Findings, some_of
 from ucjax.formats.json_file import Document
+from ucjax.formats.vehicles.sessions import session_fleets
 
 _DAY = timedelta(days=1)
 
@@ -23,6 +24,10 @@ def on_days(case: Document, days: Days, findings: Findings) -> Document:
     if budgets := list(case.get("budgets", ())):
         cause = f"a budget holds for the whole horizon, and cannot be cut ({some_of(budgets)})"
         findings.problem(findings.source, f"--days {days}: {cause}; remove it, or use `ucjax roll`")
+    if fleets := list(session_fleets(case)):
+        cause = f"charging sessions cannot be cut ({some_of(fleets)})"
+        findings.problem(findings.source, f"--days {days}: {cause}; add them after the cut")
+        return case
     cut: Document = _cut(case, kept) | {"time_periods": len(kept)}
     if "start_time" in case:
         cut["start_time"] = start.isoformat()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from typing import Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,13 @@ _SUPPLY = {
     "storage": "discharge_maximum",
 }
 _CANCELLED = 1e-12  # a pivot, as a share of all the susceptance at its bus
+
+
+def _discharge_of(fleet: Document) -> Any:
+    """Over 0 if a fleet that is not given by its limits may feed the grid."""
+    if "sessions" in fleet:
+        return fleet["sessions"].get("discharge_kw", 0)
+    return fleet.get("v2g_share", 1)
 
 
 class Graph:
@@ -54,7 +62,7 @@ class Graph:
             self._island[self._number[asset["bus"]]]
             for group, key in _SUPPLY.items()
             for asset in self._case.get(group, {}).values()
-            if np.max(asset.get(key, asset.get("v2g_share", 1))) > 0
+            if np.max(asset.get(key, _discharge_of(asset))) > 0
         ]
         links, periods = self._case.get("links", {}), int(self._case["time_periods"])
         near, far = self._island[self._ends_of(links)]

@@ -55,15 +55,22 @@ def _pooled(case: Document, findings: Findings) -> Document:
     """Only the buses' demands need to be sound."""
     counts = network_counts(case)
     parts = [f"{counts[key]} {key}" for key in PARTS if counts.get(key)]
+    if isinstance(sites := case.get("sites"), dict) and sites:
+        parts.append(f"{len(sites)} sites")
     if (file := findings.options.network) is not None:
         parts.append(Path(file).name)
     findings.network_is_ignored(parts)
-    pooled = _without(case, *NETWORK_KEYS)
+    return as_one_bus(case, _total_demand(case, findings) if "buses" in case else None)
+
+
+def as_one_bus(case: Document, demand: object) -> Document:
+    """Without its network and its sites. `demand` is that of all its buses, if it has any."""
+    pooled = _without(case, *NETWORK_KEYS, "sites")
     if "buses" in case:
-        pooled["demand"] = _total_demand(case, findings)
+        pooled["demand"] = demand
     for group in FILE_GROUPS:
         if isinstance(assets := case.get(group), dict):
-            pooled[group] = {name: _without(asset, "bus") for name, asset in assets.items()}
+            pooled[group] = {name: _without(x, "bus", "site") for name, x in assets.items()}
     if isinstance(prices := case.get("shortfall_prices"), dict) and "overload" in prices:
         pooled["shortfall_prices"] = _without(prices, "overload")
     return pooled

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ucjax.formats.asset_groups import merged_result, split_case
-from ucjax.formats.case_schema import ABSENT
+from ucjax.formats.asset_names import entries_of
+from ucjax.formats.case_schema import ABSENT, MOST_PERIODS
 from ucjax.formats.json_file import Document, read_json
 from ucjax.formats.validation import Finite, PerPeriod, Version, refuse, validate
 from ucjax.model.errors import InputError
@@ -21,11 +22,20 @@ class _Unit(_Plant):
     on: PerPeriod
 
 
+class _Charging(BaseModel):
+    """An entry for each session."""
+
+    first_period: list[Annotated[int, Field(strict=True, ge=1, le=MOST_PERIODS)]]
+    kw: list[list[Finite]]
+    vehicles: list[Finite] = ABSENT
+
+
 class _Fleet(BaseModel):
     charge: PerPeriod
     discharge: PerPeriod
     energy: PerPeriod = ABSENT
     spill: PerPeriod = ABSENT
+    sessions: _Charging = ABSENT
 
 
 class _Demand(BaseModel):
@@ -93,9 +103,12 @@ def has_schedule(result: Document) -> bool:
     return result.get("status") not in ("infeasible", "no_schedule")
 
 
-def read_result(path: Path, case: Document) -> Document:
-    """The working document of a result that speaks of this case's assets and periods."""
-    result = read_json(path)
+def read_result(path: Path, case: Document, result: Document | None = None) -> Document:
+    """The working document of a result that speaks of this case's assets and periods.
+
+    `result` is what the file holds, if it has been read.
+    """
+    result = read_json(path) if result is None else result
     if _is_plan(result):
         raise InputError(
             f"{path}: is a plan, which says when units are on but not what they produce. Test it "
@@ -108,12 +121,17 @@ def read_result(path: Path, case: Document) -> Document:
 def read_commitment(path: Path, case: Document) -> Document:
     """As `read_result`, but a plan will do, of which only the `on` series count."""
     document = read_json(path)
-    if not _is_plan(document):
+    if not (_is_plan(document) or states_sessions(document)):
         return _checked_result(document, path, case)
     validate(_Plan, document, path, int(case["time_periods"]))
     if has_schedule(document):
         refuse(path, _mismatches(document, case, "thermal_generators", is_required=True))
     return document
+
+
+def states_sessions(result: Document) -> bool:
+    """If not, a result of a case with sessions has a fleet for each."""
+    return any("sessions" in fleet for _, fleet in entries_of(result, "ev_fleets"))
 
 
 def _is_plan(document: Document) -> bool:

@@ -190,6 +190,28 @@ class StopSettings:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class SplitSettings:
+    """Of the split of groups into their sessions. A row's size is the peak of its target."""
+
+    chunks: int = 256  # at least, where the next allows: each answers prices of its own
+    chunk_size: tuple[int, int] = (4, 256)
+    work: float = 4e5  # sessions, times passes
+    passes: tuple[int, int] = (4, 40)
+    extra_factor: int = 3  # times as many, while a row is beyond a wall
+    # The price of leaving the target, and of passing a wall, by the size of the row.
+    stiffness: float = 1.0
+    wall_stiffness: float = 20.0
+    margin: float = 5e-4  # of that size, by which the walls are moved in
+    least_scale: float = 0.01  # of the system's row
+
+    # The search that serves the split ends within this share of the first search's gap from its
+    # cost, or after this share of its rounds, but at least so many.
+    near_share: float = 0.05
+    repair_share: float = 0.25
+    least_repair: int = 12
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     ascent: AscentSettings = AscentSettings()
     dispatch: DispatchSettings = DispatchSettings()
@@ -283,6 +305,7 @@ LARGE_NETWORK_STOP = StopSettings(work=1.2e6, least_rounds=4, narrow_gap=0.001, 
 PRODUCTS_STOP = StopSettings(wide_gap_patience=(20, 100), narrow_gap=0.005, most_work_factor=4)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
 PRODUCT_WORK = 16  # variables that an asset's part in a product is worth, with its dense rows
+FLEET_WORK = 12  # likewise of a fleet, with its chain; a few are lost in the rest
 PATIENCE_PER_CELL = 2.5  # at most, for each unit or fleet in each period
 BRIEF_SHARE = 3  # a brief search takes the patience over this
 
@@ -385,7 +408,7 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     periods, units, segments = (shape.sizes[axis] for axis in "TNS")
     search, stop = settings.search, settings.stop
     dispatch_work = units * (segments + 4 * shape.has_ramps)  # reserve, and three limits
-    dispatch_work += shape.product_work
+    dispatch_work += shape.product_work + FLEET_WORK * max(shape.sizes["F"] - SMALL_CASE["F"], 0)
     nest_work = stop.nest_work * min(units, search.free_units) * search.generations
     affordable = int(stop.work / (periods * (dispatch_work + nest_work)))
     factor = BUDGET_EFFORT if shape.sizes["B"] else 1

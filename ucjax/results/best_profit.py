@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.vehicles.grouping import grouped
+from ucjax.formats.vehicles.sessions import session_fleets
 from ucjax.results.fleet_limits import fleet_limits
 from ucjax.results.fleet_profit import best_fleet_profit
 from ucjax.results.product_table import product_table
@@ -23,7 +25,8 @@ def best_of_group(case: Entry, group: str, prices: Prices, known: Table) -> Tabl
         return best_profits(case, prices.energy, prices.reserve, known, prices.products)[0]
     if group == "ev_fleets":
         # A store that keeps its limits only within the tolerances has no better schedule.
-        return np.fmax(known, _of_fleets(case, prices))
+        of_fleets = _of_groups if session_fleets(case) else _of_fleets
+        return np.fmax(known, of_fleets(case, prices))
     return _of_plants(case, prices)
 
 
@@ -38,6 +41,14 @@ def _of_plants(case: Entry, prices: Prices) -> Table:
     best = np.maximum(margin * low + up * (high - low), margin * high + down * (high - low))
     profits: Table = period_hours(case) * best.sum(1)
     return profits
+
+
+def _of_groups(case: Entry, prices: Prices) -> list[float]:
+    """Sessions count as the solver groups them, which is a little hopeful unless that is exact."""
+    grouping, names = grouped(case), list(case["ev_fleets"])
+    owners = [i for i, name in enumerate(names) for _ in grouping.parts.get(name, [name])]
+    profits = _of_fleets(grouping.case, prices._replace(energy=prices.energy[owners]))
+    return list(np.bincount(owners, profits))
 
 
 def _of_fleets(case: Entry, prices: Prices) -> list[float]:

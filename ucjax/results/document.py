@@ -50,9 +50,12 @@ FAILED_AUDIT = "The schedule failed validation, which is a fault in ucjax: "
 SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "reserve_shortfall"}
 
 
-def result_document(case: Document, solution: "Solution", run: Document) -> Document:
-    """`run` holds the options that were used. A schedule that fails the audit is not reported."""
-    result = search_document(case, answer_of(solution), run)
+def result_document(
+    case: Document, solution: "Solution", run: Document, charging: Document | None = None
+) -> Document:
+    """`run` holds the options that were used, and `charging` the schedules of each fleet's
+    sessions. A schedule that fails the audit is not reported."""
+    result = search_document(case, answer_of(solution) | {"charging": charging}, run)
     if has_schedule(result):
         costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
         series = {"dual_values": solution.history.dual_values, "costs": costs}
@@ -236,6 +239,8 @@ def _schedule(case: Document, answer: Answer, *, may_fall_short: bool = False) -
     for i, (name, fleet) in enumerate(case.get("ev_fleets", {}).items()):
         if "inflow" in fleet and answer.get("spill") is not None:
             assets["ev_fleets"][name]["spill"] = rounded(np.asarray(answer["spill"])[i])
+    for name, sessions in (answer.get("charging") or {}).items():
+        assets["ev_fleets"][name]["sessions"] = sessions
     if case.get("reserve_products") and answer.get("product_shortfall") is not None:
         assets["reserve_products"] = stated_holdings(case, answer)
     if "buses" not in case:

@@ -21,7 +21,7 @@ class FleetLimits(NamedTuple):
 
 def has_vehicles(fleet: Entry) -> bool:
     """Any other is called storage, under whichever key the case has it."""
-    return "vehicles" in fleet or bool(np.any(fleet.get("driving_energy", 0)))
+    return bool(fleet.keys() & {"vehicles", "sessions"} or np.any(fleet.get("driving_energy", 0)))
 
 
 def fleet_limits(fleet: Entry, periods: int, hours: float) -> FleetLimits:

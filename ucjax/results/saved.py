@@ -235,6 +235,7 @@ class _Solved(BaseModel):
     peak: Finite
     starts: int
     curtailment: Finite
+    emissions: dict[str, Finite] = ABSENT
     ev_power: list[Finite]
     total_load: list[Finite]
 

@@ -107,7 +107,9 @@ def _settle(
             "make_whole": (-profit).clip(0),
         }
         if group == "ev_fleets":  # what it pays to drive is a purchase, not a loss
-            drives = series_of(list(case.get(group, {}).values()), "driving_energy", periods).any(1)
+            fleets = list(case.get(group, {}).values())
+            drives = series_of(fleets, "driving_energy", periods).any(1)
+            drives |= np.array(["sessions" in fleet for fleet in fleets], bool)
             figures["make_whole"] *= ~drives
         if periods <= LONGEST_SELF_SCHEDULE:
             best = best_of_group(charged_case, group, prices._replace(energy=energy), profit)

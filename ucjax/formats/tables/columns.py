@@ -145,6 +145,8 @@ FLEETS = Vocabulary(
         "charger_kw": Term("charger, charger power", units({"kW": 1, "MW": 1e3})),
         "plugged_in": Term("plugged in hours"),
         "daily_driving_kwh": Term("daily driving", KWH),
+        "arrival_spread_hours": Term("arrival spread", units({"h": 1})),
+        "driving_spread_kwh": Term("driving spread", KWH),
         "departure_charge": Term("", SHARE),
         "minimum_charge": Term("", SHARE),
         "v2g_share": Term("v2g", SHARE),

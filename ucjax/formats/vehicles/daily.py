@@ -56,6 +56,12 @@ def fleets_of(
         parts[name] = as_fleet(one_way, group, case, 1 - share, using) | {"discharge_maximum": 0}
     if is_unknown or share > 0:
         parts[name + V2G_SUFFIX * bool(parts)] = as_fleet(two_way, group, case, share, using)
+    check_names(name, parts, case)
+    return parts
+
+
+def check_names(name: str, parts: Entry, case: Entry) -> None:
+    """Of the fleets that stand for one description or log. Raises `ValueError`."""
     if taken := (parts.keys() - {name}) & {*case.get("ev_fleets", ()), *case.get("storage", ())}:
         raise ValueError(f"its V2G share needs the name {taken.pop()!r}, which is taken")
     generators = case["thermal_generators"].keys() | case.get("renewable_generators", {}).keys()
@@ -70,7 +76,6 @@ def fleets_of(
         raise ValueError(
             f"another asset is called {min(shared)!r}, and reserve products need to tell them apart"
         )
-    return parts
 
 
 def as_fleet(

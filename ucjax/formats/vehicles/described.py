@@ -7,6 +7,9 @@ import numpy as np
 
 from ucjax.formats.vehicles.clock import DAY, daily_spells
 from ucjax.formats.vehicles.daily import CONCRETE, Arithmetic, Day, Entry, Series, fleets_of
+from ucjax.formats.vehicles.parts import with_parts
+from ucjax.formats.vehicles.sites import with_sites_as_buses
+from ucjax.formats.vehicles.spread import has_spread, spread_fleets
 from ucjax.model.errors import InputError
 from ucjax.model.options import FLEET_DEFAULTS
 
@@ -14,52 +17,24 @@ SETTLING_DAYS = 3  # after which the levels repeat from day to day
 
 
 def expand_fleets(case: Entry, source: object = "case") -> Entry:
-    """The checked case, with each description replaced by the fleets that it stands for."""
-    given = case.get("ev_fleets", {})
-    if not any("battery_kwh" in fleet for fleet in given.values()):
-        return case
-    fleets: Entry = {}
-    parts_of: dict[str, list[str]] = {}
-    for name, fleet in given.items():
+    """The checked case, with each site as a bus, and each description replaced by the fleets that
+    it stands for."""
+    case, notes, parts = with_sites_as_buses(case), list[str](), dict[str, Entry]()
+    for name, fleet in case.get("ev_fleets", {}).items():
         if "battery_kwh" not in fleet:
-            fleets[name] = fleet
             continue
         try:
-            day = day_of(group := FLEET_DEFAULTS | fleet)
-            parts = fleets_of(name, group, case, day, day)
+            day = day_of(group := FLEET_DEFAULTS | fleet)  # which checks the mean vehicle
+            if has_spread(group):
+                parts[name], remarks = spread_fleets(name, group, case)
+                notes += remarks
+            else:
+                parts[name] = fleets_of(name, group, case, day, day)
         except ValueError as error:
             raise InputError(f"{source}: ev_fleets > {name}: {error}") from None
-        fleets |= parts
-        parts_of[name] = list(parts)
-    expanded = case | {"ev_fleets": fleets}
-    if "budgets" in case:
-        expanded["budgets"] = {
-            name: _counting_parts(budget, parts_of) for name, budget in case["budgets"].items()
-        }
-    if "reserve_products" in case:
-        expanded["reserve_products"] = {
-            name: _provided_by_parts(x, parts_of) for name, x in case["reserve_products"].items()
-        }
-    return expanded
-
-
-def _provided_by_parts(product: Entry, parts_of: dict[str, list[str]]) -> Entry:
-    if "providers" not in product:
-        return product
-    parts = [part for asset in product["providers"] for part in parts_of.get(asset, [asset])]
-    return product | {"providers": parts}
-
-
-def _counting_parts(budget: Entry, parts_of: dict[str, list[str]]) -> Entry:
-    """The weight of a description goes to every fleet that it stands for."""
-    if "per_mwh" not in budget:
-        return budget
-    weights = {
-        part: weight
-        for asset, weight in budget["per_mwh"].items()
-        for part in parts_of.get(asset, [asset])
-    }
-    return budget | {"per_mwh": weights}
+    if notes:
+        case = case | {"notes": [*case.get("notes", ()), *notes]}
+    return with_parts(case, parts) if parts else case
 
 
 def day_of(group: Entry, using: Arithmetic = CONCRETE) -> Day:

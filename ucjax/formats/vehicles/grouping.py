@@ -37,6 +37,12 @@ def grouped(case: Entry) -> Grouping:
     sessions = sessions_of(case)
     if (kinds := _kinds(sessions, MOST_EXACT_GROUPS)) is not None:
         return _grouping(case, sessions, kinds, is_exact=True)
+    for name, budget in case.get("budgets", {}).items():
+        for fleet in session_fleets(case).keys() & budget.get("per_mwh", {}).keys():
+            raise InputError(
+                f"budgets > {name}: counts the fleet {fleet!r}, which a budget can do only if the "
+                f"case has at most {MOST_EXACT_GROUPS} different charging sessions"
+            )
     return _grouping(case, sessions, _similar(sessions), is_exact=False)
 
 
@@ -87,6 +93,8 @@ def _fleet_of(case: Entry, name: str, sessions: Sessions, *, is_exact: bool) -> 
     holds_reserve = any(name in product.get("providers", ()) for product in products)
     horizon = int(case["time_periods"]), period_hours(case)
     pool = pool_of(sessions, *horizon, is_exact=is_exact, holds_reserve=holds_reserve)
+    if not is_exact and "discharge_kw" in fleet["sessions"]:
+        pool.setdefault("inflow", 0)  # so that one program serves it with and without V2G
     if "vehicles" in fleet:
         pool["vehicles"] = fleet["vehicles"] * len(sessions.first) / len(fleet["sessions"]["arrival"])
     return {key: fleet[key] for key in ("bus", "discharge_cost") if key in fleet} | pool

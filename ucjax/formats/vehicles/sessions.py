@@ -79,7 +79,7 @@ def pool_of(
             block.while_staying(reach.most),
             reach.most - block.while_staying(reach.most),
             block.flows(reach.most)[0],
-            drain.clip(0, gain) * (1 - block.efficiency[:, None] ** 2),
+            drain.clip(0) * (1 - block.efficiency[:, None] ** 2),
         )
         sums += [block.by_period(x, periods).sum(0) for x in series]
     charge, discharge, least, most, leaving, at_once, losses = sums

@@ -1,23 +1,23 @@
 """Compare no EVs, charging on arrival, smart charging and V2G on one case."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import ucjax
-from ucjax.formats.build_case import build_case
 from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import Table, period_hours, series_of
 from ucjax.formats.validation import FORMAT_VERSION
-from ucjax.model.request import WarmStart
 from ucjax.results.document import result_document
 from ucjax.results.gaps import gap_between
-from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
-from ucjax.studies.charging.strategies import cost_on_arrival, variants, vehicle_fleets
+from ucjax.studies.charging.solving import initial_commitment, solve_document
+from ucjax.studies.charging.strategies import cost_on_arrival, may_discharge, variants, vehicle_fleets
+from ucjax.studies.charging.worth import Costs, cost_parts, saving_parts
 from ucjax.studies.proving import after_search
 
 PAIRS = (("no_evs", "on_arrival"), ("on_arrival", "smart"), ("smart", "v2g"), ("on_arrival", "v2g"))
@@ -32,29 +32,31 @@ def compare(
 ) -> Document:
     """Each strategy tries the commitment of the one before, so that they differ less by chance."""
     fleets, (cases, at_once) = vehicle_fleets(case), variants(case)
-    units, periods = list(case["thermal_generators"].values()), int(case["time_periods"])
-    allows_v2g = any(np.any(fleet["discharge_maximum"]) for fleet in fleets.values())
-    on: Any = series_of(units, "unit_on_t0", periods) > 0
-    strategies: Document = {}
-    charge_cost = cost_on_arrival(case)
+    allows_v2g, charge_cost = any(map(may_discharge, fleets.values())), cost_on_arrival(case)
+
+    def solved(variant: Document, on: Any) -> tuple[Document, Any]:
+        proved = partial(after_search, options=options, prove=prove)
+        found = solve_document(variant, options, proved, on=on, monitoring_room=monitoring_room)
+        result = result_document(found.case, found.solution, options.used, found.charging)
+        return result, found.searched_on  # not the proof's, so that `search_cost` owes it nothing
+
+    on, strategies, costs = initial_commitment(case), dict[str, Document](), dict[str, Costs]()
     for name, variant in cases.items():
         if name == "v2g" and not allows_v2g:
-            strategies[name] = strategies["smart"]
+            strategies[name], costs[name] = strategies["smart"], costs["smart"]
         else:
-            built = build_case(variant).replace(monitoring_room=monitoring_room)
-            solution = host_loop.solve(built, options, WarmStart(on=on))
-            proven = after_search(built, variant, solution, options, prove)
-            result = result_document(variant, proven, options.used)
+            result, on = solved(variant, on)
+            added = charge_cost * (name == "on_arrival")
             figures = _figures(variant, result, fleets, at_once * (name == "on_arrival"))
-            if name == "on_arrival" and charge_cost and has_schedule(result):
-                figures |= _with_added_cost(figures, charge_cost)
+            if added and has_schedule(result):
+                figures |= _with_added_cost(figures, added)
             strategies[name] = figures | {"result": result}
-            on = solution.on  # not the proof's, so that `search_cost` is the search's alone
+            costs[name] = cost_parts(variant, result, fleets, added, partial(solved, on=on))
         progress(len(strategies))
 
     is_counted = all("vehicles" in fleet for fleet in fleets.values())
     vehicles = sum(fleet["vehicles"] for fleet in fleets.values()) if is_counted else 0
-    notes = list(case.get("notes", ()))
+    notes = list(cases["on_arrival"].get("notes", ()))
     notes += ["No fleet may discharge, so V2G is smart charging; see v2g_share."] * (not allows_v2g)
     notes += ["There is no value per vehicle, since a fleet has no `vehicles`."] * (not is_counted)
     notes += _notes_on_fleets(case, fleets, charge_cost)
@@ -66,7 +68,7 @@ def compare(
         "hours": periods * period_hours(case),
         **({"vehicles": vehicles} if vehicles else {}),
         "differences": [
-            _difference(a, b, strategies, vehicles)
+            _difference(a, b, strategies, vehicles) | saving_parts(costs[a], costs[b])
             for a, b in PAIRS
             if has_schedule(strategies[a]) and has_schedule(strategies[b])
         ],
@@ -120,6 +122,7 @@ def _figures(case: Document, result: Document, fleets: Document, fixed: Table) -
         "curtailment": round(
             max(period_hours(case) * float(sum(system["renewable_available"]) - used), 0), 4
         ),
+        **{key: result[key] for key in ("emissions",) if key in result},
         "ev_power": (charging + fixed).round(6).tolist(),
         "total_load": (system["load"] + charging).round(6).tolist(),
     }
@@ -139,4 +142,10 @@ def _difference(first: str, second: str, strategies: Document, vehicles: float) 
         "beyond_gaps": least > 0 or most < 0,
         **({"saving_per_vehicle": saving / vehicles} if vehicles else {}),
         **{f"{key}_change": b[key] - a[key] for key in ("peak", "starts", "curtailment")},
+        **_emissions_change(a, b),
     }
+
+
+def _emissions_change(a: Document, b: Document) -> Document:
+    change = {name: b["emissions"][name] - amount for name, amount in a.get("emissions", {}).items()}
+    return {"emissions_change": change} if change else {}

@@ -1,13 +1,15 @@
-"""The four ways to treat a case's vehicles, each as a case document of the same shape."""
+"""The four ways to treat a case's vehicles, each as a case document."""
 
 import numpy as np
 
 from ucjax.formats.asset_groups import IS_STORAGE
 from ucjax.formats.series import Entry, Table, bus_demands, period_hours, series_of
+from ucjax.formats.vehicles.grouping import pooled
+from ucjax.formats.vehicles.sites import site_links
 from ucjax.model.errors import InputError
 from ucjax.model.options import STRATEGIES
 from ucjax.results.buses import bus_numbers
-from ucjax.results.fleet_limits import fleet_limits, future_needs
+from ucjax.results.fleet_limits import fleet_limits, future_needs, has_vehicles
 
 _ABSENT = {"charge_maximum": 0, "discharge_maximum": 0, "energy_maximum": 0, "energy_t0": 0}
 
@@ -17,12 +19,7 @@ def vehicle_fleets(case: Entry) -> Entry:
     return {
         name: fleet
         for name, fleet in case.get("ev_fleets", {}).items()
-        if not fleet.get(IS_STORAGE)
-        and (
-            "vehicles" in fleet
-            or np.any(fleet.get("driving_energy", 0))
-            or np.ptp(fleet["charge_maximum"])
-        )
+        if not fleet.get(IS_STORAGE) and (has_vehicles(fleet) or np.ptp(fleet["charge_maximum"]))
     }
 
 
@@ -32,7 +29,7 @@ def check_has_vehicles(case: Entry, source: object) -> None:
             f"{source}: has no vehicles to study; describe a fleet, or give a charging log"
         )
     for name, fleet in fleets.items():
-        if fleet.get("cyclic") and "charge_on_arrival" not in fleet:
+        if fleet.get("cyclic") and not fleet.keys() & {"charge_on_arrival", "sessions"}:
             raise InputError(
                 f"{source}: ev_fleets > {name}: is cyclic, so it has no initial energy that "
                 "charging on arrival could restore; give it charge_on_arrival, or energy_t0 in the "
@@ -47,15 +44,16 @@ def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
     products. They have no power, so they hold no reserve.
     """
     fleets, periods, hours = vehicle_fleets(case), int(case["time_periods"]), period_hours(case)
-    at_once = {name: _on_arrival(fleet, periods, hours) for name, fleet in fleets.items()}
+    pools = pooled(case)["ev_fleets"]
+    at_once = {name: _on_arrival(pools[name], periods, hours) for name in fleets}
     absent = {
         name: _ABSENT | ({"bus": x["bus"]} if "bus" in x else {}) for name, x in fleets.items()
     }
     without = case | {"ev_fleets": case["ev_fleets"] | absent}
-    one_way = {name: fleet | {"discharge_maximum": 0} for name, fleet in fleets.items()}
+    one_way = {name: _one_way(fleet) for name, fleet in fleets.items()}
     cases = (
         without,
-        _with_load(without, at_once),
+        _with_load(_with_sites_for(without, at_once), at_once),
         case | {"ev_fleets": case["ev_fleets"] | one_way},
         case,
     )
@@ -65,8 +63,40 @@ def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
 def cost_on_arrival(case: Entry) -> float:
     """The fleets' own `charge_cost` of charging on arrival, which a demand cannot carry."""
     fleets, periods, hours = vehicle_fleets(case), int(case["time_periods"]), period_hours(case)
-    prices = series_of(list(fleets.values()), "charge_cost", periods)
-    return hours * float((prices * [_on_arrival(x, periods, hours) for x in fleets.values()]).sum())
+    costs = [
+        np.multiply(fleet["charge_cost"], _on_arrival(fleet, periods, hours))
+        for fleet in fleets.values()
+        if "charge_cost" in fleet
+    ]
+    return hours * float(np.sum(costs))
+
+
+def may_discharge(fleet: Entry) -> bool:
+    most = fleet["sessions"].get("discharge_kw") if "sessions" in fleet else fleet["discharge_maximum"]
+    return bool(np.any(most))
+
+
+def _one_way(fleet: Entry) -> Entry:
+    if "sessions" not in fleet:
+        return fleet | {"discharge_maximum": 0}
+    return fleet | {"sessions": fleet["sessions"] | {"discharge_kw": 0}} if may_discharge(fleet) else fleet
+
+
+def _with_sites_for(case: Entry, charging: dict[str, Table]) -> Entry:
+    """Nothing controls charging on arrival, so a site that it would overload gets the connection
+    that it needs, with a note."""
+    for bus, name in site_links(case).items():
+        needed = sum(x for fleet, x in charging.items() if case["ev_fleets"][fleet]["bus"] == bus)
+        link = case["links"][name]
+        if (excess := np.max(needed - np.asarray(link["maximum"]))) > 0:
+            note = (
+                f"Charging on arrival needs up to {np.max(needed):.4g} MW at the site {bus!r}, "
+                f"{excess:.4g} MW over its limit. It is solved as if the connection were so large."
+            )
+            larger = link | {"maximum": np.maximum(link["maximum"], needed).tolist()}
+            case = case | {"links": case["links"] | {name: larger}}
+            case["notes"] = [*case.get("notes", ()), note]
+    return case
 
 
 def _with_load(case: Entry, charging: dict[str, Table]) -> Entry:

@@ -111,10 +111,20 @@ class _Block:
             latest = np.maximum(self._needed - gain * (given["departure"] - self._clock), -drawn)
             earliest = np.minimum(self._needed, gain * stayed)
             rooms = {
-                "up": (given["discharge_kw"] * self._plugged + kw, self._level - latest, efficiency),
-                "down": (given["charger_kw"] * self._plugged - kw, earliest - self._level, 1 / efficiency),
+                "up": (
+                    given["discharge_kw"] * self._plugged + kw,
+                    self._level - latest,
+                    efficiency,
+                ),
+                "down": (
+                    given["charger_kw"] * self._plugged - kw,
+                    earliest - self._level,
+                    1 / efficiency,
+                ),
             }
-            for (way, (power, energy, to_grid)), hours in itertools.product(rooms.items(), durations):
+            for (way, (power, energy, to_grid)), hours in itertools.product(
+                rooms.items(), durations
+            ):
                 room = np.minimum(power, energy * to_grid / hours) if hours else power
                 series[way, hours] = room.clip(0)
         periods = ((self._first + np.arange(self._books.periods)) % self._books.periods).ravel()

@@ -6,12 +6,14 @@ import os
 import stat
 
 from ucjax.cli.flags import FLEET_FLAGS, PRICE_FLAGS, SESSION_ROLES
-from ucjax.formats.case_source import read_case
+from ucjax.formats.case_source import read_case, read_with_sessions
 from ucjax.formats.findings import NETWORK_IGNORED
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import ReadOptions
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
+
+TAKE_SESSIONS = ("solve", "ev", "fleet", "check")  # the other commands get a fleet for each
 
 
 def read_options(options: argparse.Namespace) -> ReadOptions:
@@ -26,10 +28,15 @@ def read_options(options: argparse.Namespace) -> ReadOptions:
 
 
 def case_of(options: argparse.Namespace) -> Document:
-    case = with_flags(read_case(options.case, read_options(options)), options)
+    case = with_flags(_read(options, read_options(options)), options)
     if isinstance(getattr(options, "prove", None), float):
         check_size(case, f"--prove: {options.case}")
     return case
+
+
+def _read(options: argparse.Namespace, how: ReadOptions) -> Document:
+    read = read_with_sessions if options.command in TAKE_SESSIONS else read_case
+    return read(options.case, how)
 
 
 def ignored_network(options: argparse.Namespace, pooled: Document) -> Document | None:
@@ -43,7 +50,7 @@ def ignored_network(options: argparse.Namespace, pooled: Document) -> Document |
     if os.path.exists(options.case) and stat.S_ISFIFO(os.stat(options.case).st_mode):
         raise InputError(f"{options.case}: is a pipe, which cannot be read a second time")
     options = argparse.Namespace(**vars(options) | {"ignore_network": False})
-    case = read_case(options.case, dataclasses.replace(read_options(options), may_shed=True))
+    case = _read(options, dataclasses.replace(read_options(options), may_shed=True))
     return with_flags(case, options) if "buses" in case else None
 
 
@@ -68,12 +75,16 @@ def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
 
     description = _given(options, {key: key for key in FLEET_FLAGS})
     if not options.ignore_network:
-        description |= _given(options, {"bus": "bus"})
+        description |= _given(options, {"bus": "bus", "site_limit": "site_limit"})
     columns = _given(options, {role: f"{role}_column" for role in SESSION_ROLES})
     if options.sessions is not None:
         how = _given(options, {key: key for key in ("decimal", "dates", "encoding", "timezone")})
         log = read_sessions(options.sessions, columns=columns, **how)
-        return with_sessions(case, options.name, log, description)
+        is_pooled = options.command == "fleet" if options.pooled is None else options.pooled
+        day = _given(options, {"day": "log_day"})
+        return with_sessions(case, options.name, log, description, is_pooled=is_pooled, **day)
+    if options.log_day is not None or options.pooled is not None:
+        raise InputError("--log-day, --pooled and --per-vehicle need --sessions")
     if columns or options.timezone:
         raise InputError("the flags for a log's columns and time zone need --sessions")
     if description or options.command == "fleet":

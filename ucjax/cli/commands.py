@@ -6,7 +6,7 @@ import time
 from ucjax.audit.schedule import audit
 from ucjax.cli import convert
 from ucjax.cli.batch import batch_summary, run_batch
-from ucjax.cli.case_input import case_of, case_with_sessions, ignored_network
+from ucjax.cli.case_input import case_of, ignored_network
 from ucjax.cli.flags import PRICE_FLAGS
 from ucjax.cli.outputs import check_outputs, write_views
 from ucjax.cli.summary import remarks, study_summary, summary
@@ -31,7 +31,7 @@ from ucjax.studies.rolling.plan import plan_windows
 
 
 def _solve(options: argparse.Namespace) -> int:
-    began, case = time.monotonic(), case_with_sessions(options)
+    began, case = time.monotonic(), case_of(options)
     check_fits(relaxed := pooled(case), options.case)
     check_outputs(options)
     if (result := _refused(relaxed, options)) is None:
@@ -67,7 +67,7 @@ def _roll(options: argparse.Namespace) -> int:
 
 
 def _ev(options: argparse.Namespace) -> int:
-    case = case_with_sessions(options)
+    case = case_of(options)
     check_has_vehicles(case, options.case)
     check_fits(case, options.case)
     check_outputs(options)
@@ -132,7 +132,7 @@ def _stochastic(options: argparse.Namespace) -> int:
 
 
 def _fleet(options: argparse.Namespace) -> int:
-    case = case_with_sessions(options)
+    case = case_of(options)
     check_outputs(options)
     write_json(options.out, {"format_version": FORMAT_VERSION} | split_case(case))
     show([*remarks("note", case.get("notes", ())), f"wrote {options.out}"])
@@ -149,7 +149,7 @@ def _report(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    case, stated = case_with_sessions(options), read_json(options.result)
+    case, stated = case_of(options), read_json(options.result)
     if has_schedule(stated) and not states_sessions(stated):
         case = with_fleet_per_session(case, options.case)
     result = read_result(options.result, case, stated)

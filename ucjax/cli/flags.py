@@ -4,6 +4,7 @@ import argparse
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ FLEET_FLAGS = {
     "charger_kw": "of each",
     "plugged_in": "such as 18:00-07:00, or several spells with commas",
     "daily_driving_kwh": "of each",
+    "arrival_spread_hours": "standard deviation of the vehicles' arrivals",
+    "driving_spread_kwh": "standard deviation of their daily driving",
     "departure_charge": "share of the battery needed on leaving",
     "minimum_charge": "share of the battery that is never used",
     "v2g_share": "share of the vehicles that may feed the grid",
@@ -44,9 +47,10 @@ def add_views(command: argparse.ArgumentParser) -> None:
 
 
 def add_fleet(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("a fleet to add").add_argument
+    add = (group := command.add_argument_group("a fleet to add")).add_argument
     add("--name", default="vehicles", help="default: %(default)s")
     add("--bus", metavar="NAME", help="where it charges, in a case with a network")
+    add("--site-limit", type=float, metavar="MW", help="of a connection that its vehicles share")
     for key, meaning in FLEET_FLAGS.items():
         default = f" (default: {FLEET_DEFAULTS[key]:g})" if key in FLEET_DEFAULTS else ""
         kind: Any = str if key == "plugged_in" else float
@@ -54,6 +58,14 @@ def add_fleet(command: argparse.ArgumentParser) -> None:
     add(
         "--sessions", type=Path, metavar="LOG.csv", help="take plug-in times and driving from a log"
     )
+    add(
+        "--log-day",
+        metavar="DAY",
+        help="average (the default), weekdays, weekends, a day of the week, or a date",
+    )
+    either = partial(group.add_mutually_exclusive_group().add_argument, dest="pooled", default=None)
+    either("--pooled", action="store_true", help="make the log one battery (default of fleet)")
+    either("--per-vehicle", action="store_false", help="keep each session (default of ev)")
     for role in SESSION_ROLES:
         add(f"--{role}-column", metavar="HEADING", help=f"the log's heading for {role}")
     add("--timezone", metavar="ZONE", help="for a log whose times state an offset from UTC")

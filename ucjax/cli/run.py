@@ -61,9 +61,7 @@ def run(document: Document, flags: argparse.Namespace, began: float) -> Document
     return result_document(found.case, found.solution, used, found.charging)
 
 
-def solved(
-    document: Document, flags: argparse.Namespace, began: float
-) -> tuple[Outcome, Document]:
+def solved(document: Document, flags: argparse.Namespace, began: float) -> tuple[Outcome, Document]:
     """In float64 on the chosen device. Also the options that were used, and what stopped it."""
     set_up_jax()
     device = devices_of(flags.device)[0]

@@ -60,7 +60,9 @@ def one_pass(
         )(levels, *sessions.flows(levels))
         later = lax.cumsum(per_level, axis=1, reverse=True) if kinds else 0
         efficiency = sessions.efficiency[:, None]
-        answer = best_levels(reach, later + per_charge / efficiency, later - per_discharge * efficiency)
+        answer = best_levels(
+            reach, later + per_charge / efficiency, later - per_discharge * efficiency
+        )
 
         trials = jax.vmap(lambda share: rows_at(levels + share * (answer - levels)))(SHARES)
         trials += rows - trials[0]

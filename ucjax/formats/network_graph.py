@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from typing import Any
-from typing import Any
 
 import numpy as np
 from scipy import sparse

@@ -14,8 +14,13 @@ if TYPE_CHECKING:
 
 def leeway(case: Entry, solution: "Solution") -> tuple[Table, Table]:
     """[T] MW down and up. Each period is taken alone, and all buses as one."""
-    periods, verdict = int(case["time_periods"]), audit(case, schedule_document(case, answer_of(solution)))
-    units, plants = (list(case.get(x, {}).values()) for x in ("thermal_generators", "renewable_generators"))
+    periods, verdict = (
+        int(case["time_periods"]),
+        audit(case, schedule_document(case, answer_of(solution))),
+    )
+    units, plants = (
+        list(case.get(x, {}).values()) for x in ("thermal_generators", "renewable_generators")
+    )
     power, used = np.asarray(solution.power), np.asarray(solution.renewable_power)
     down = (power - solution.on * series_of(units, "power_output_minimum", periods)).sum(0)
     down += (used - series_of(plants, "power_output_minimum", periods)).sum(0)

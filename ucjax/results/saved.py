@@ -251,6 +251,8 @@ class _Difference(BaseModel):
     peak_change: Finite
     starts_change: int
     curtailment_change: Finite
+    emissions_change: dict[str, Finite] = ABSENT
+    saving_in: dict[Literal["energy", "reserve", "congestion"], Finite] = ABSENT
 
 
 class StudyFile(BaseModel):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,10 @@ import jax
 from ucjax.formats.added_assets import with_traced_vehicles
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
+from ucjax.formats.json_file import Document
 from ucjax.formats.session_log import read_sessions
+from ucjax.formats.vehicles.grouping import with_fleet_per_session
+from ucjax.formats.vehicles.log_days import AVERAGE
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
@@ -81,6 +85,7 @@ def compare_charging(
     seed: int = 0,
     rounds: int | None = None,
     prove: bool | float = True,
+    fleet: Mapping[str, Any] | None = None,
 ) -> Result:
     """Solve with no EVs, with charging on arrival, with smart charging and with V2G.
 
@@ -88,10 +93,15 @@ def compare_charging(
         method, gap, seed, rounds: as for `solve`, in each strategy.
         prove: True for a short proof of each, if the case is small; False for none; or the seconds
             that each proof may take.
+        fleet: the arguments of `add_fleet`, for one more fleet. Its log may have any number of
+            sessions, and is not pooled unless that is asked for.
     """
     if not (isinstance(prove, int | float) and prove >= 0):
         raise InputError(f"prove is {prove!r}; expected True, False or a number of seconds")
-    check_has_vehicles(document := case_document(case), "case")
+    document = case_document(case)
+    if fleet is not None:
+        document = _with_fleet(document, **{"name": "vehicles", "pooled": False, **fleet})
+    check_has_vehicles(document, "case")
     options = Options(method, gap, rounds, seed)
     with jax.enable_x64(True):
         return Result(compare(document, options, prove, lambda _: None, case.monitoring_room))
@@ -103,6 +113,8 @@ def add_fleet(
     *,
     sessions: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
+    log_day: str | date | None = None,
+    pooled: bool = True,
     **description: Any,
 ) -> Case:
     """The case with more vehicles: `vehicles=`, `battery_kwh=` and the other keys of a description.
@@ -110,6 +122,7 @@ def add_fleet(
     `bus=` names where they charge, in a case with a network.
     With `sessions`, the path of a charging log, that log gives the plug-in times and the driving.
     `columns` names its headings, and `case.about.notes` then says what was left out.
+    `log_day` picks its days. Unless it is `pooled`, each of its sessions becomes a fleet.
 
     A description can be traced, and differentiated in every number. A log cannot.
     """
@@ -120,12 +133,20 @@ def add_fleet(
                 "first, and scale it with Scenarios(fleet_size=...).apply"
             )
         return with_traced_vehicles(case, name, description)
-    description = {key: x.item() if hasattr(x, "item") else x for key, x in description.items()}
-    document = case_document(case)
-    if sessions is None:
-        document = with_vehicles(document, name, description)
-    else:
-        reading = {key: description.pop(key) for key in _READING if key in description}
-        log = read_sessions(sessions, columns=columns, **reading)
-        document = with_sessions(document, name, log, description)
+    of_the_log = {"sessions": sessions, "columns": columns, "log_day": log_day, "pooled": pooled}
+    document = _with_fleet(case_document(case), name, **description | of_the_log)
+    document = with_fleet_per_session(document, f"fleet {name!r}")
     return build_case(document).replace(monitoring_room=case.monitoring_room)
+
+
+def _with_fleet(document: Document, name: str, **arguments: Any) -> Document:
+    keys = ("sessions", "columns", "log_day", "pooled")
+    sessions, columns, day, is_pooled = (arguments.pop(key, None) for key in keys)
+    description = {key: x.item() if hasattr(x, "item") else x for key, x in arguments.items()}
+    if sessions is None:
+        if day is not None:
+            raise InputError(f"fleet {name!r}: log_day needs sessions, the path of a log")
+        return with_vehicles(document, name, description)
+    reading = {key: description.pop(key) for key in _READING if key in description}
+    log = read_sessions(sessions, columns=columns, **reading)
+    return with_sessions(document, name, log, description, day=day or AVERAGE, is_pooled=is_pooled)

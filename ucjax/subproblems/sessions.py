@@ -6,7 +6,7 @@ says all: B_t(v), the level that is worth holding if a MWh in the battery is wor
     B_t(v) = clip(B_(t-1)(v) + gain_t [v > buy_t] - drain_t [v < sell_t], least_t, most_t),
 
 and only the values v = buy_t and v = sell_t are ever needed. Going back from the departure, a
-period charges from B_(t-1)(buy_t) or discharges from B_(t-1)(sell_t), as far as its charger lets it.
+period charges from B_(t-1)(buy_t) or discharges from B_(t-1)(sell_t), as far as its charger can.
 """
 
 import jax.numpy as jnp

@@ -1,7 +1,7 @@
 """Turn a case's sessions into fleets that the solver can take: a group of sessions for each.
 
-Sessions that differ only in size make an *exact* group. If there would be too many of those, similar
-sessions share a group, and the case is a relaxation of the true one.
+Sessions that differ only in size make an *exact* group. If there would be too many of those,
+similar sessions share a group, and the case is a relaxation of the true one.
 """
 
 import heapq
@@ -22,7 +22,7 @@ MOST_SEPARATE_SESSIONS = 2_000  # for the commands and functions that cannot spl
 GROUPS, GROUPS_PER_FLEET = 64, 4  # otherwise: in all, and at least
 # In the distance between two sessions: an hour of arrival or of departure counts 1, and an hour of
 # charging, or of V2G, so much.
-CHARGING_WEIGHT, DEPTH_WEIGHT = 3.0, 1.0
+CHARGING_WEIGHT, DEPTH_WEIGHT = 2.0, 0.5
 
 
 class Grouping(NamedTuple):
@@ -81,7 +81,9 @@ def _grouping(case: Entry, sessions: Sessions, groups: list[Table], *, is_exact:
         number = sessions.fleet[group[0]]
         name = f"{names[number]} #{group[0] - np.searchsorted(sessions.fleet, number) + 1}"
         if name in taken:
-            raise InputError(f"ev_fleets > {names[number]}: needs the name {name!r}, which is taken")
+            raise InputError(
+                f"ev_fleets > {names[number]}: needs the name {name!r}, which is taken"
+            )
         fleet = _fleet_of(case, names[number], sessions.only(group), is_exact=is_exact)
         parts[names[number]][name], rows[name] = fleet, group
     listed = {name: list(fleets) for name, fleets in parts.items()}
@@ -96,7 +98,9 @@ def _fleet_of(case: Entry, name: str, sessions: Sessions, *, is_exact: bool) -> 
     if not is_exact and "discharge_kw" in fleet["sessions"]:
         pool.setdefault("inflow", 0)  # so that one program serves it with and without V2G
     if "vehicles" in fleet:
-        pool["vehicles"] = fleet["vehicles"] * len(sessions.first) / len(fleet["sessions"]["arrival"])
+        pool["vehicles"] = (
+            fleet["vehicles"] * len(sessions.first) / len(fleet["sessions"]["arrival"])
+        )
     return {key: fleet[key] for key in ("bus", "discharge_cost") if key in fleet} | pool
 
 

@@ -57,7 +57,9 @@ def _of_sessions(place: Location, fleet: Document, case: Document) -> Iterator[P
     most = (1 + ROUNDING) * column(fleet, "charger_kw") * (departure - arrival)
     is_too_much = (departure > arrival) & (column(fleet, "kwh") > most)
     yield from broken("kwh", is_too_much, "is more than its charger gives in its stay")
-    full, empty = (column(fleet, x, FLEET_DEFAULTS[x]) for x in ("departure_charge", "minimum_charge"))
+    full, empty = (
+        column(fleet, x, FLEET_DEFAULTS[x]) for x in ("departure_charge", "minimum_charge")
+    )
     yield from broken("minimum_charge", empty > full, "is above the departure_charge")
 
 

@@ -100,5 +100,7 @@ def pool_of(
     return (
         {key: x.tolist() for key, x in pool.items()}
         | ({"cyclic": 1} if wraps else {"energy_t0": float(base)})
-        | dict.fromkeys(("charge_efficiency", "discharge_efficiency"), sessions.efficiency[0].item())
+        | dict.fromkeys(
+            ("charge_efficiency", "discharge_efficiency"), sessions.efficiency[0].item()
+        )
     )

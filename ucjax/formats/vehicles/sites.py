@@ -36,7 +36,9 @@ def site_links(case: Entry) -> dict[str, str]:
     links, ends = case.get("links", {}), ("from_bus", "to_bus")
     branches = (*links.values(), *case.get("lines", {}).values())
     joined = Counter(branch[end] for branch in branches for end in ends)
-    others = (x for group in FILE_GROUPS if group != "ev_fleets" for x in case.get(group, {}).values())
+    others = (
+        x for group in FILE_GROUPS if group != "ev_fleets" for x in case.get(group, {}).values()
+    )
     fleets = {fleet.get("bus") for fleet in case.get("ev_fleets", {}).values()}
     hosts = fleets - {asset.get("bus") for asset in others}
     return {

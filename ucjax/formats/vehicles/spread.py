@@ -30,15 +30,17 @@ def spread_fleets(name: str, group: Entry, case: Entry) -> tuple[Entry, list[str
     most = efficiency * group["charger_kw"] * (departure - arrival)
     stored = np.minimum(wanted, most.clip(None, battery * (1 - group["minimum_charge"])))
     charge = (group["minimum_charge"] + stored / battery).clip(group["departure_charge"], 1)
-    columns = np.broadcast_arrays(arrival, departure, stored / efficiency, group["charger_kw"], charge)
+    columns = np.broadcast_arrays(
+        arrival, departure, stored / efficiency, group["charger_kw"], charge
+    )
     stays = on_every_day(Stays(*(x.astype(float).ravel() for x in columns)), case)
     fleets = session_fleets_of(name, stays, group["vehicles"] / KINDS, group, case)
     if not (is_cut := (stored < wanted).any(0)).any():
         return fleets, []
     return fleets, [
-        f"In fleet {name!r}, {is_cut.mean():.0%} of the vehicles drive more than their stay or their "
-        f"battery can restore. That leaves {1 - stored.sum() / wanted.sum():.1%} of the fleet's "
-        "driving to be charged elsewhere."
+        f"In fleet {name!r}, {is_cut.mean():.0%} of the vehicles drive more than their stay or "
+        f"their battery can restore. That leaves {1 - stored.sum() / wanted.sum():.1%} of the "
+        "fleet's driving to be charged elsewhere."
     ]
 
 
@@ -53,4 +55,6 @@ def _draws(group: Entry) -> tuple[Table, Table]:
         if spread > 3 * mean:
             raise ValueError("driving_spread_kwh is over three times daily_driving_kwh")
         driving = gammaincinv((mean / spread) ** 2, (kinds * STRIDE % KINDS + 0.5) / KINDS)
-    return group.get("arrival_spread_hours", 0) * normal / normal.std(), mean * driving / driving.mean()
+    return group.get(
+        "arrival_spread_hours", 0
+    ) * normal / normal.std(), mean * driving / driving.mean()

@@ -12,11 +12,17 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import Table, period_hours, series_of
 from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.formats.vehicles.horizon import horizon_hours
 from ucjax.results.document import result_document
 from ucjax.results.gaps import gap_between
 from ucjax.runtime.job import Options
 from ucjax.studies.charging.solving import initial_commitment, solve_document
-from ucjax.studies.charging.strategies import cost_on_arrival, may_discharge, variants, vehicle_fleets
+from ucjax.studies.charging.strategies import (
+    cost_on_arrival,
+    may_discharge,
+    variants,
+    vehicle_fleets,
+)
 from ucjax.studies.charging.worth import Costs, cost_parts, saving_parts
 from ucjax.studies.proving import after_search
 
@@ -65,7 +71,7 @@ def compare(
         "format_version": FORMAT_VERSION,
         "solver": {"version": ucjax.__version__, **options.used},
         "notes": notes,
-        "hours": periods * period_hours(case),
+        "hours": horizon_hours(case),
         **({"vehicles": vehicles} if vehicles else {}),
         "differences": [
             _difference(a, b, strategies, vehicles) | saving_parts(costs[a], costs[b])
@@ -147,5 +153,7 @@ def _difference(first: str, second: str, strategies: Document, vehicles: float) 
 
 
 def _emissions_change(a: Document, b: Document) -> Document:
-    change = {name: b["emissions"][name] - amount for name, amount in a.get("emissions", {}).items()}
+    change = {
+        name: b["emissions"][name] - amount for name, amount in a.get("emissions", {}).items()
+    }
     return {"emissions_change": change} if change else {}

@@ -44,7 +44,7 @@ def with_sessions(
     day: str | date = AVERAGE,
     is_pooled: bool = True,
 ) -> Entry:
-    """The case's notes then say what the fleet is, what was left out, and what a pool overstates."""
+    """The notes then say what the fleet is, what was left out, and what a pool overstates."""
     description, limit = _apart_from_site(name, description)
     try:
         days = chosen_days(log, day, case) if len(log.kwh) else None
@@ -88,7 +88,9 @@ _ENDS = {
 }
 
 
-def _pools(case: Entry, name: str, log: SessionLog, days: LogDays, group: Entry) -> tuple[Entry, str]:
+def _pools(
+    case: Entry, name: str, log: SessionLog, days: LogDays, group: Entry
+) -> tuple[Entry, str]:
     visits = visits_of(log, group).only(days.is_chosen)
     kinds = {"smart charging": visits.one_way()} | ({"V2G": visits} if group["v2g_share"] else {})
     pools = [pooled_day(x, group["efficiency"], days.vehicles * days.days) for x in kinds.values()]

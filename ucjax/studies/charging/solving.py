@@ -126,7 +126,7 @@ class _Server(NamedTuple):
 
 
 class _RepairWatcher(host_loop.Watcher):
-    """Ends the second search once it has nearly the first's cost, or has had its share of rounds."""
+    """Ends the second search once it is near the first's cost, or after its share of rounds."""
 
     def __init__(self, outer: host_loop.Watcher, first: Solution, paid: float) -> None:
         self._outer, self._paid, self._bound = outer, paid, float(first.lower_bound)
@@ -142,7 +142,7 @@ class _RepairWatcher(host_loop.Watcher):
         shown = host_loop.Round(latest.number, cost, self._bound, gap_between(cost, self._bound))
         may_go_on = self._outer.lets_go_on(shown, is_last or is_done)
         # Whatever stopped the first search, a split without a schedule would lose all of it.
-        return not is_done and (may_go_on or latest.number < self._rounds and math.isinf(cost))
+        return not is_done and (may_go_on or (latest.number < self._rounds and math.isinf(cost)))
 
     def lets_prove(self) -> bool:
         return False
@@ -158,7 +158,9 @@ def _with_bounds(own: Solution, relaxed: Solution, search_cost: Any, options: Op
     def with_hull(part: str, *fields: str) -> Any:
         if (prices := getattr(own, part)) is None:
             return None
-        return dataclasses.replace(prices, **{x: getattr(getattr(relaxed, part), x) for x in fields})
+        return dataclasses.replace(
+            prices, **{x: getattr(getattr(relaxed, part), x) for x in fields}
+        )
 
     figures: dict[str, Any] = {"status": status, "gap": gap, "search_cost": search_cost}
     return dataclasses.replace(
@@ -202,14 +204,19 @@ def _with_fixed_charging(grouping: Grouping, totals: Totals, held: Table) -> Doc
         }
     if not (products := case.get("reserve_products")):
         return case | {"ev_fleets": fleets}
-    carriers, own = {names[0] for names in grouping.parts.values()}, build_case(case).reserve_products
+    carriers = {names[0] for names in grouping.parts.values()}
+    own = build_case(case).reserve_products
     assert own is not None
     required = series_of(list(products.values()), "requirement", totals.charge.shape[1])
     left = (required - np.asarray(counted_in(own)).T @ held.sum(1)).clip(0)
     products = {
         name: x
         | {"requirement": row.tolist()}
-        | ({"providers": [p for p in x["providers"] if p not in carriers]} if "providers" in x else {})
+        | (
+            {"providers": [p for p in x["providers"] if p not in carriers]}
+            if "providers" in x
+            else {}
+        )
         for (name, x), row in zip(products.items(), left, strict=True)
     }
     return case | {"ev_fleets": fleets, "reserve_products": products}
@@ -235,7 +242,10 @@ def _by_own_fleets(
         solution = dataclasses.replace(solution, fleet_held=nothing)
     return dataclasses.replace(
         solution,
-        **{field: rows(field, getattr(totals, field)) for field in ("charge", "discharge", "energy")},
+        **{
+            field: rows(field, getattr(totals, field))
+            for field in ("charge", "discharge", "energy")
+        },
         spill=rows("spill", 0),
         fleet_held=rows("fleet_held", held),
     )

@@ -53,14 +53,18 @@ def room_asked(case: Entry, held: Table, kinds: ReserveKinds) -> Table:
 def by_fleet(grouping: Grouping, rows: Any) -> Table:
     """[..., F, T] sums over each fleet's groups, of `rows` for all the grouped case's fleets."""
     number = {name: i for i, name in enumerate(grouping.case["ev_fleets"])}
-    sums = [np.take(rows, [number[x] for x in names], -2).sum(-2) for names in grouping.parts.values()]
+    sums = [
+        np.take(rows, [number[x] for x in names], -2).sum(-2) for names in grouping.parts.values()
+    ]
     return np.stack(sums, -2)
 
 
 def held_by_fleet(grouping: Grouping, solution: Solution) -> Table:
     """[Q, F, T]"""
     products, held = len(grouping.case.get("reserve_products", ())), solution.fleet_held
-    return by_fleet(grouping, np.zeros((products, *solution.charge.shape)) if held is None else held)
+    return by_fleet(
+        grouping, np.zeros((products, *solution.charge.shape)) if held is None else held
+    )
 
 
 def following_groups(grouping: Grouping, solution: Solution) -> Table:
@@ -68,8 +72,12 @@ def following_groups(grouping: Grouping, solution: Solution) -> Table:
     be. In an exact group it always can."""
     sessions, fleets = grouping.sessions, grouping.case["ev_fleets"]
     periods, width = solution.energy.shape[1], sessions.count.max()
-    least, most = (series_of(list(fleets.values()), f"energy_{x}", periods) for x in ("minimum", "maximum"))
-    position = ((np.asarray(solution.energy) - least) / np.where(most > least, most - least, 1)).clip(0, 1)
+    least, most = (
+        series_of(list(fleets.values()), f"energy_{x}", periods) for x in ("minimum", "maximum")
+    )
+    position = (
+        (np.asarray(solution.energy) - least) / np.where(most > least, most - least, 1)
+    ).clip(0, 1)
     group = np.zeros(len(sessions.first), int)
     for number, name in enumerate(fleets):
         group[grouping.rows.get(name, [])] = number
@@ -92,7 +100,9 @@ def totals_of(case: Entry, sessions: Sessions, levels: Table) -> Totals:
         series = [charge / hours, discharge / hours, block.while_staying(own)]
         if kinds:
             reach = block.reach(own.shape[1])
-            series += [block.reserve_room(reach, own, charge - discharge, *x) / hours for x in kinds]
+            series += [
+                block.reserve_room(reach, own, charge - discharge, *x) / hours for x in kinds
+            ]
         members = np.arange(sums.shape[1])[:, None] == block.fleet
         sums += [members @ block.by_period(x, periods) for x in series]
     return Totals(*sums[:3], sums[3:].clip(0))
@@ -122,7 +132,9 @@ def nearest_levels(
     floor, raised, lowered = np.minimum(floor, ceiling), 0 * sums, 0 * sums
     least = int(np.clip(settings.work / count, *settings.passes))
     for done in range(1, settings.extra_factor * least + 1):
-        walls = aim._replace(floor=np.minimum(floor + raised, ceiling - lowered), ceiling=ceiling - lowered)
+        walls = aim._replace(
+            floor=np.minimum(floor + raised, ceiling - lowered), ceiling=ceiling - lowered
+        )
         state, sums = call(one_pass, (chunks, state, sums, walls), like=chunks.gain, kinds=kinds)
         sums = np.asarray(sums)
         if done >= least and (aim.floor <= sums).all() and (sums <= aim.ceiling).all():
@@ -161,7 +173,9 @@ def _aim(
     for row, bus in enumerate(buses):
         if (name := sites.get(names[bus])) is not None:
             flow = np.asarray(solution.link_flow)[list(case["links"]).index(name)]
-            least, most = (series_of([case["links"][name]], x, len(flow))[0] for x in ("minimum", "maximum"))
+            least, most = (
+                series_of([case["links"][name]], x, len(flow))[0] for x in ("minimum", "maximum")
+            )
             floor[row], ceiling[row] = load[row] + least - flow, load[row] + most - flow
 
     scale = hours * np.abs(target).max(1, keepdims=True)

@@ -72,14 +72,20 @@ def cost_on_arrival(case: Entry) -> float:
 
 
 def may_discharge(fleet: Entry) -> bool:
-    most = fleet["sessions"].get("discharge_kw") if "sessions" in fleet else fleet["discharge_maximum"]
+    most = (
+        fleet["sessions"].get("discharge_kw") if "sessions" in fleet else fleet["discharge_maximum"]
+    )
     return bool(np.any(most))
 
 
 def _one_way(fleet: Entry) -> Entry:
     if "sessions" not in fleet:
         return fleet | {"discharge_maximum": 0}
-    return fleet | {"sessions": fleet["sessions"] | {"discharge_kw": 0}} if may_discharge(fleet) else fleet
+    return (
+        fleet | {"sessions": fleet["sessions"] | {"discharge_kw": 0}}
+        if may_discharge(fleet)
+        else fleet
+    )
 
 
 def _with_sites_for(case: Entry, charging: dict[str, Table]) -> Entry:

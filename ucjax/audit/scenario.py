@@ -1,5 +1,6 @@
 """The case document that a scenario stands for, worked out apart from the solver's own version."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,10 @@ def _with_outage_from(unit: Entry, period: float) -> Entry:
     return {"outage_from": min(periods)} if periods else {}
 
 
+def _with_series(key: str, _fleet: Entry, values: np.ndarray) -> Entry:
+    return {key: values}
+
+
 def _with_size(fleet: Entry, factor: float) -> Entry:
     amounts = [
         key for key in fleet if "energy" in key or key.endswith(("_minimum", "_maximum", "inflow"))
@@ -119,6 +124,10 @@ _CHANGES: dict[str, tuple[str, Any]] = {
     "fuel_price": ("thermal_generators", _with_fuel_price),
     "outage": ("thermal_generators", _with_outage),
     "outage_from": ("thermal_generators", _with_outage_from),
+    **{
+        f"fleet_{key}": ("ev_fleets", partial(_with_series, key))
+        for key in ("energy_minimum", "energy_maximum", "driving_energy")
+    },
     "fleet_size": ("ev_fleets", _with_size),
     "fleet_availability": ("ev_fleets", _with_availability),
 }

@@ -201,6 +201,7 @@ def _add_stochastic(command: argparse.ArgumentParser) -> None:
     add("--prove", nargs="?", const="", help=argparse.SUPPRESS)
     add("--no-prove", action="store_true", help=argparse.SUPPRESS)
     add_sampler(command)
+    add_fleet(command, by_day=True)
 
     add = command.add_argument_group("risk").add_argument
     add(

@@ -4,15 +4,21 @@ import argparse
 import dataclasses
 import os
 import stat
+from typing import TYPE_CHECKING
 
 from ucjax.cli.flags import FLEET_FLAGS, PRICE_FLAGS, SESSION_ROLES
 from ucjax.formats.case_source import read_case, read_with_sessions
 from ucjax.formats.findings import NETWORK_IGNORED
 from ucjax.formats.json_file import Document
 from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.vehicles.grouping import with_fleet_per_session
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
 
+if TYPE_CHECKING:
+    from ucjax.formats.session_log import SessionLog
+
+_LOG_COLUMNS = {role: f"{role}_column" for role in SESSION_ROLES}
 TAKE_SESSIONS = ("solve", "ev", "fleet", "check")  # the other commands get a fleet for each
 
 
@@ -69,24 +75,38 @@ def _given(options: argparse.Namespace, flags: dict[str, str]) -> Document:
     return {key: x for key, flag in flags.items() if (x := getattr(options, flag)) is not None}
 
 
-def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
+def fleet_description(options: argparse.Namespace) -> Document:
+    description = _given(options, {key: key for key in FLEET_FLAGS})
+    if options.ignore_network:
+        return description
+    return description | _given(options, {"bus": "bus", "site_limit": "site_limit"})
+
+
+def session_log(options: argparse.Namespace) -> "SessionLog":
     from ucjax.formats.session_log import read_sessions
+
+    how = _given(options, {key: key for key in ("decimal", "dates", "encoding", "timezone")})
+    return read_sessions(options.sessions, columns=_given(options, _LOG_COLUMNS), **how)
+
+
+def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
+    """For `stochastic` a log is not added here, since its days are the scenarios."""
+    description, is_stochastic = fleet_description(options), options.command == "stochastic"
+    if options.sessions is None:
+        if options.log_day is not None or options.pooled is not None:
+            raise InputError("--log-day, --pooled and --per-vehicle need --sessions")
+        if _given(options, _LOG_COLUMNS) or options.timezone:
+            raise InputError("the flags for a log's columns and time zone need --sessions")
+        if not (description or options.command == "fleet"):
+            return case
+    elif is_stochastic:
+        return case
+
     from ucjax.studies.charging.fleets import with_sessions, with_vehicles
 
-    description = _given(options, {key: key for key in FLEET_FLAGS})
-    if not options.ignore_network:
-        description |= _given(options, {"bus": "bus", "site_limit": "site_limit"})
-    columns = _given(options, {role: f"{role}_column" for role in SESSION_ROLES})
-    if options.sessions is not None:
-        how = _given(options, {key: key for key in ("decimal", "dates", "encoding", "timezone")})
-        log = read_sessions(options.sessions, columns=columns, **how)
-        is_pooled = options.command == "fleet" if options.pooled is None else options.pooled
-        day = _given(options, {"day": "log_day"})
-        return with_sessions(case, options.name, log, description, is_pooled=is_pooled, **day)
-    if options.log_day is not None or options.pooled is not None:
-        raise InputError("--log-day, --pooled and --per-vehicle need --sessions")
-    if columns or options.timezone:
-        raise InputError("the flags for a log's columns and time zone need --sessions")
-    if description or options.command == "fleet":
-        return with_vehicles(case, options.name, description)
-    return case
+    if options.sessions is None:
+        case = with_vehicles(case, options.name, description)
+        return with_fleet_per_session(case, options.case) if is_stochastic else case
+    is_pooled = options.command == "fleet" if options.pooled is None else options.pooled
+    log, day = session_log(options), _given(options, {"day": "log_day"})
+    return with_sessions(case, options.name, log, description, is_pooled=is_pooled, **day)

@@ -46,7 +46,8 @@ def add_views(command: argparse.ArgumentParser) -> None:
     command.add_argument("--tables", type=Path, metavar="FOLDER", help="also write tidy CSV files")
 
 
-def add_fleet(command: argparse.ArgumentParser) -> None:
+def add_fleet(command: argparse.ArgumentParser, *, by_day: bool = False) -> None:
+    """`by_day` is for a command whose scenarios are the days of the log."""
     add = (group := command.add_argument_group("a fleet to add")).add_argument
     add("--name", default="vehicles", help="default: %(default)s")
     add("--bus", metavar="NAME", help="where it charges, in a case with a network")
@@ -55,17 +56,18 @@ def add_fleet(command: argparse.ArgumentParser) -> None:
         default = f" (default: {FLEET_DEFAULTS[key]:g})" if key in FLEET_DEFAULTS else ""
         kind: Any = str if key == "plugged_in" else float
         add(f"--{key.replace('_', '-')}", type=kind, metavar="X", help=meaning + default)
-    add(
-        "--sessions", type=Path, metavar="LOG.csv", help="take plug-in times and driving from a log"
-    )
-    add(
-        "--log-day",
-        metavar="DAY",
-        help="average (the default), weekdays, weekends, a day of the week, or a date",
-    )
-    either = partial(group.add_mutually_exclusive_group().add_argument, dest="pooled", default=None)
-    either("--pooled", action="store_true", help="make the log one battery (default of fleet)")
-    either("--per-vehicle", action="store_false", help="keep each session (default of ev)")
+    of_a_log = partial(add, "--sessions", type=Path, metavar="LOG.csv")
+    days = partial(add, "--log-day", metavar="DAY")
+    if by_day:
+        of_a_log(help="make each day of a charging log a scenario; with --sample, so many of them")
+        days(help="only its weekdays, its weekends, or one day of the week")
+    else:
+        of_a_log(help="take plug-in times and driving from a log")
+        days(help="average (the default), weekdays, weekends, a day of the week, or a date")
+        either = partial(group.add_mutually_exclusive_group().add_argument, dest="pooled")
+        either("--pooled", action="store_true", help="make the log one battery (default of fleet)")
+        either("--per-vehicle", action="store_false", help="keep each session (default of ev)")
+    command.set_defaults(pooled=None)
     for role in SESSION_ROLES:
         add(f"--{role}-column", metavar="HEADING", help=f"the log's heading for {role}")
     add("--timezone", metavar="ZONE", help="for a log whose times state an offset from UTC")

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ucjax.cli.batch import uncertainty_of
-from ucjax.cli.case_input import case_of, read_options, with_flags
+from ucjax.cli.case_input import case_of, fleet_description, read_options, session_log, with_flags
 from ucjax.formats.history_file import read_history
 from ucjax.formats.json_file import Document
 from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.formats.scenario_set import ScenarioSet
 from ucjax.formats.unitcommitment_jl.scenarios import read_scenario_files
+from ucjax.formats.vehicles.log_days import AVERAGE
 from ucjax.model.errors import InputError
 from ucjax.runtime.memory import check_fits, host_bytes
 from ucjax.studies.batch.uncertainty import MEANINGS, sample_names
@@ -59,10 +60,12 @@ def _case_and_scenarios(
     options: argparse.Namespace, notes: list[str]
 ) -> tuple[Document, ScenarioSet]:
     files, history = options.scenarios, options.history
+    if options.sessions is not None:
+        return _days_of_a_log(options)
     if bool(files) == (options.sample is not None or history is not None):
         raise InputError(
             "stochastic: give one of a scenario file, --sample N, --history FORECASTS OUTCOMES, "
-            "or several files of UnitCommitment.jl"
+            "--sessions LOG.csv, or several files of UnitCommitment.jl"
         )
     if history and (given := [key for key in MEANINGS if getattr(options, key) is not None]):
         raise InputError(f"--{given[0].replace('_', '-')}: is for the sampler, not for --history")
@@ -82,6 +85,8 @@ def _case_and_scenarios(
         paths = [Path(options.case), *files]
         case, names, fields, probabilities = read_scenario_files(paths, read_options(options))
         check_fits(case, options.case)
+        if fleet_description(options):
+            raise InputError(f"{files[0]}: no fleet can be added to scenarios of UnitCommitment.jl")
         return with_flags(case, options), ScenarioSet(names, fields, probabilities)
 
     case = case_of(options)
@@ -101,6 +106,22 @@ def _case_and_scenarios(
     return case, ScenarioSet(sample_names(count), fields)
 
 
+def _days_of_a_log(options: argparse.Namespace) -> tuple[Document, ScenarioSet]:
+    others = [key for key in ("history", *MEANINGS) if getattr(options, key) is not None]
+    if options.scenarios or others:
+        other = f"--{others[0].replace('_', '-')}" if others else "a scenario file"
+        raise InputError(f"--sessions: its days are the scenarios, so it cannot go with {other}")
+
+    from ucjax.studies.charging.days import with_days
+
+    case, draw = case_of(options), options.sample and (options.sample, options.seed)
+    log, day = session_log(options), options.log_day or AVERAGE
+    case, scenarios = with_days(case, options.name, log, fleet_description(options), day, draw)
+    check_fits(case, options.case)
+    _check_room(case, len(scenarios), options.sessions)
+    return case, scenarios
+
+
 def _from_file(
     path: Path, case: Document, options: argparse.Namespace, notes: list[str]
 ) -> ScenarioSet:
@@ -117,7 +138,7 @@ def _held_out(whole: ScenarioSet, options: argparse.Namespace) -> tuple[Scenario
     source = f"--hold-out {count}"
     if count >= total:
         raise InputError(f"{source}: leaves none of the {total:,} scenarios for the plan")
-    is_sampled = not (options.scenarios or options.history)
+    is_sampled = not (options.scenarios or options.history or options.sessions)
     order = (
         np.arange(total) if is_sampled else np.random.default_rng(options.seed).permutation(total)
     )

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ucjax.formats.asset_groups import FLEETS, IS_DEMAND, PLANTS, STORAGE
 from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import bus_demands
+from ucjax.formats.series import bus_demands, series_of
 from ucjax.formats.sheets.headings import POWER, SHARE, key_of, split_unit, unit_size
 from ucjax.formats.sheets.numbers import is_number
-from ucjax.model.quantities import QUANTITIES, Fields
+from ucjax.model.quantities import FLEET_ENERGIES, QUANTITIES, Fields
 
 POWER_FIELDS = ("demand", "reserves", "renewable_maximum", "bus_demand")
 PROBABILITY = "probability"  # the one column that is no field of a scenario
@@ -179,7 +179,7 @@ def _named_column(
 def fields_of(values: NDArray[np.float64], columns: list[Column], case: Document) -> Fields:
     """Spread rows [B, columns] over the fields. What no column sets is as in the case."""
     fields = {
-        name: np.repeat(_unchanged(name, case)[None], len(values), axis=0)
+        name: np.repeat(unchanged(name, case)[None], len(values), axis=0)
         for name in {column.field for column in columns}
     }
     for column, series in zip(columns, values.T, strict=True):
@@ -187,13 +187,15 @@ def fields_of(values: NDArray[np.float64], columns: list[Column], case: Document
     return fields
 
 
-def _unchanged(field: str, case: Document) -> NDArray[np.float64]:
+def unchanged(field: str, case: Document) -> NDArray[np.float64]:
     quantity, periods = QUANTITIES[field], int(case["time_periods"])
     if not quantity.group:
         return np.full(periods, case.get(field, 0), float)
     if field == "bus_demand":
         return bus_demands(case)
     assets = case[quantity.group].values()
+    if field in FLEET_ENERGIES:
+        return series_of(list(assets), FLEET_ENERGIES[field], periods)
     if field == "renewable_maximum":
         return np.array(
             [np.full(periods, plant["power_output_maximum"], float) for plant in assets]

@@ -50,7 +50,7 @@ class Quantity(NamedTuple):
 
 
 _DEMAND = "MW of a size up to 1e12"
-_MW, _FACTOR = "MW from 0 to 1e12", "a factor from 0 to 1e6"
+_MW, _MWH, _FACTOR = "MW from 0 to 1e12", "MWh from 0 to 1e12", "a factor from 0 to 1e6"
 QUANTITIES = {
     "demand": Quantity("T", _DEMAND, least=-LARGEST),
     "reserves": Quantity("T", _MW),
@@ -61,4 +61,11 @@ QUANTITIES = {
     "fleet_availability": Quantity("FT", "a share from 0 to 1", most=1, padding=1),
     "outage_from": Quantity("N", "a whole period, or 0 for none", is_period=True),
     "bus_demand": Quantity("ZT", _DEMAND, least=-LARGEST),
+    "fleet_energy_minimum": Quantity("FT", _MWH),
+    "fleet_energy_maximum": Quantity("FT", _MWH),
+    "fleet_driving_energy": Quantity("FT", "MWh of a size up to 1e12", least=-LARGEST),
+}
+# Each takes the place of this key of the fleets, before `fleet_size` scales it.
+FLEET_ENERGIES = {
+    f"fleet_{key}": key for key in ("energy_minimum", "energy_maximum", "driving_energy")
 }

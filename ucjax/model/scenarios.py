@@ -15,7 +15,7 @@ from ucjax.model.case import Case, Renewables, Thermal
 from ucjax.model.errors import InputError
 from ucjax.model.fields import Declaration, declare, map_declared
 from ucjax.model.grid import summed
-from ucjax.model.quantities import QUANTITIES, Fields
+from ucjax.model.quantities import FLEET_ENERGIES, QUANTITIES, Fields
 from ucjax.model.shapes import sizes_of
 
 
@@ -46,6 +46,10 @@ class Scenarios:
     outage_from: ArrayLike | None = _varied("outage_from")
     # [scenarios, Z, T] MW at each bus of a network, in the place of `demand`
     bus_demand: ArrayLike | None = _varied("bus_demand")
+    # [scenarios, F, T] MWh in the place of the fleets' own, before `fleet_size`
+    fleet_energy_minimum: ArrayLike | None = _varied("fleet_energy_minimum")
+    fleet_energy_maximum: ArrayLike | None = _varied("fleet_energy_maximum")
+    fleet_driving_energy: ArrayLike | None = _varied("fleet_driving_energy")
 
     def apply(self, case: Case) -> Case:
         """The case in one scenario, whose fields lack the first axis, as under `jax.vmap`."""
@@ -65,7 +69,8 @@ class Scenarios:
                 value = jnp.where(is_out, field.in_outage, jnp.asarray(value))
             return value
 
-        case = map_declared(vary, case)
+        energies = {key: given[name] for name, key in FLEET_ENERGIES.items() if name in given}
+        case = map_declared(vary, case.replace(fleets=case.fleets.replace(**energies)))
         if "renewable_maximum" in given:
             case = case.replace(
                 renewables=_with_maximum(case.renewables, given["renewable_maximum"])

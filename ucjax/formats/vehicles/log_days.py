@@ -32,17 +32,20 @@ class LogDays(NamedTuple):
     start: np.datetime64 | None  # when the case begins, if its days are named
 
 
-def chosen_days(log: SessionLog, day: str | date, case: Entry) -> LogDays:
+def chosen_days(
+    log: SessionLog, day: str | date, case: Entry, *, may_be_empty: bool = False
+) -> LogDays:
     """`day` is a kind of day, or the date on which the case begins. Raises `ValueError`."""
+    if not len(log.kwh):
+        raise ValueError("the log has no usable session")
     arrivals = log.arrival.astype("datetime64[D]")
     dates = np.arange(arrivals.min(), arrivals.max() + 1)
     start, word = None, str(day).strip().lower()
     if word in _KINDS_OF_DAY:
         title, weekdays = _KINDS_OF_DAY[word]
-        mask = [weekday in weekdays for weekday in range(7)]
-        is_chosen, is_day = (np.is_busday(x, mask) for x in (arrivals, dates))
+        is_chosen, is_day = (_is_on(weekdays, x) for x in (arrivals, dates))
     else:
-        first, count = _date_of(word), math.ceil(horizon_hours(case) / DAY_HOURS)
+        first, count = _date_of(word), _days_in(case)
         if not (dates[0] <= first and first + count - 1 <= dates[-1]):
             raise ValueError(
                 f"the case needs {count} day{'s' * (count > 1)} from {first}, and the log's "
@@ -52,14 +55,26 @@ def chosen_days(log: SessionLog, day: str | date, case: Entry) -> LogDays:
         start = first + np.timedelta64(int(first_minute(case)), "m")
         is_chosen = (start <= log.arrival) & (log.arrival < start + count * _DAY)
         is_day = (first <= dates) & (dates < first + count)
-    if not is_chosen.any():
+    if not (may_be_empty or is_chosen.any()):
         raise ValueError(f"the log has no session on {title}")
     present = _vehicles_by_date(log, (arrivals - dates[0]).astype(int))
     days = 1 + np.ptp(log.arrival) / _DAY if word == AVERAGE else is_day.sum()
     vehicles = vehicle_days(log) * present[is_day].sum() / present.sum() / days
     if word != AVERAGE and log.vehicle is not None:
-        vehicles = present[is_day].mean()
+        vehicles = max(present[is_day].mean(), 1)
     return LogDays(title, is_chosen, float(days), float(vehicles), start)
+
+
+def dates_of(log: SessionLog, kind: str, case: Entry) -> list[date]:
+    """Those of that kind on which the case could begin. Raises `ValueError`."""
+    if (word := kind.strip().lower()) not in _KINDS_OF_DAY:
+        raise ValueError(f"scenarios need a kind of day, such as weekdays, and not {kind!r}")
+    first, last = (x.astype("datetime64[D]") for x in (log.arrival.min(), log.arrival.max()))
+    dates = np.arange(first, last + 2 - _days_in(case))
+    found: list[date] = dates[_is_on(_KINDS_OF_DAY[word][1], dates)].tolist()
+    if not found:
+        raise ValueError(f"the log is too short for a case of {_days_in(case)} days")
+    return found
 
 
 def stays_of(log: SessionLog, days: LogDays, group: Entry, case: Entry) -> tuple[Stays, float]:
@@ -78,6 +93,14 @@ def stays_of(log: SessionLog, days: LogDays, group: Entry, case: Entry) -> tuple
     if days.start is None:
         return on_every_day(stays.only(days.is_chosen), case), scale / days.days
     return stays, scale
+
+
+def _days_in(case: Entry) -> int:
+    return math.ceil(horizon_hours(case) / DAY_HOURS)
+
+
+def _is_on(weekdays: range, dates: Table) -> Table:
+    return np.is_busday(dates, [weekday in weekdays for weekday in range(7)])
 
 
 def _date_of(word: str) -> np.datetime64:

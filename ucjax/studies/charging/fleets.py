@@ -29,10 +29,10 @@ _FROM_THE_LOG = {"plugged_in": "00:00-01:00", "daily_driving_kwh": 0}
 
 
 def with_vehicles(case: Entry, name: str, description: Entry) -> Entry:
-    description, limit = _apart_from_site(name, description)
+    description, limit = apart_from_site(name, description)
     _check(case, name, description)
     added = case | {"ev_fleets": case.get("ev_fleets", {}) | {name: description}}
-    return _at_a_site(expand_fleets(added, "fleet"), case, name, limit)
+    return at_a_site(expand_fleets(added, "fleet"), case, name, limit)
 
 
 def with_sessions(
@@ -45,11 +45,10 @@ def with_sessions(
     is_pooled: bool = True,
 ) -> Entry:
     """The notes then say what the fleet is, what was left out, and what a pool overstates."""
-    description, limit = _apart_from_site(name, description)
+    description, limit = apart_from_site(name, description)
     try:
-        days = chosen_days(log, day, case) if len(log.kwh) else None
+        days = chosen_days(log, day, case)
         group = log_description(case, name, log, description, days)
-        assert days is not None
         if is_pooled:
             fleets, remark = _pools(case, name, log, days, group)
         else:
@@ -61,19 +60,17 @@ def with_sessions(
         raise InputError(f"fleet {name!r}: {error}") from None
     notes = [*case.get("notes", ()), _origin(name, log, days, group), *log.notes, remark]
     added = case | {"ev_fleets": case.get("ev_fleets", {}) | fleets, "notes": notes}
-    return _at_a_site(added, case, name, limit)
+    return at_a_site(added, case, name, limit)
 
 
 def log_description(
-    case: Entry, name: str, log: SessionLog, description: Entry, days: LogDays | None
+    case: Entry, name: str, log: SessionLog, description: Entry, days: LogDays
 ) -> Entry:
     """Checked, and with the defaults that follow from the log."""
     if given := description.keys() & {*_FROM_THE_LOG, *SPREAD_KEYS}:
         raise InputError(f"fleet {name!r}: {min(given)} comes from the log, and cannot be given")
     if description.get("v2g_share") and "battery_kwh" not in description:
         raise InputError(f"fleet {name!r}: v2g_share needs battery_kwh, which a log does not hold")
-    if days is None:
-        raise InputError(f"fleet {name!r}: the log has no usable session")
     rating = round(float(np.percentile(mean_power(log), CHARGER_PERCENTILE)), 1) or 0.1
     group = FLEET_DEFAULTS | {"vehicles": days.vehicles, "charger_kw": rating} | description
     _check(case, name, {"battery_kwh": 1} | group | _FROM_THE_LOG)
@@ -120,7 +117,7 @@ def _pooling(kinds: dict[str, Visits], group: Entry, case: Entry) -> str:
     )
 
 
-def _apart_from_site(name: str, description: Entry) -> tuple[Entry, float | None]:
+def apart_from_site(name: str, description: Entry) -> tuple[Entry, float | None]:
     limit = description.get("site_limit")
     if not (limit is None or (isinstance(limit, int | float) and 0 <= limit <= 1e12)):
         raise InputError(f"fleet {name!r}: site_limit: expected 0 to 1e12 MW, got {limit!r:.40}")
@@ -129,7 +126,7 @@ def _apart_from_site(name: str, description: Entry) -> tuple[Entry, float | None
     return {key: x for key, x in description.items() if key != "site_limit"}, limit
 
 
-def _at_a_site(added: Entry, before: Entry, name: str, limit: float | None) -> Entry:
+def at_a_site(added: Entry, before: Entry, name: str, limit: float | None) -> Entry:
     """The new fleets share one connection."""
     if limit is None:
         return added

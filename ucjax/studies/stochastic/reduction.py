@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import Table, bus_demands, period_hours, series_of
 from ucjax.model.errors import InputError
-from ucjax.model.quantities import Fields
+from ucjax.model.quantities import FLEET_ENERGIES, Fields
 
 MOST_SCENARIOS = 10_000  # the distances between them take 400 MB
 _BLOCK = 256  # rows of distances that are worked on at once
 _EXCHANGE_WORK = 10**9  # distances that the exchanges may read; each reads all of them
+_ENERGY_LIMITS = ("fleet_energy_minimum", "fleet_energy_maximum")
 _LEAST_GAIN = 1e-6  # relative; less may be rounding
 
 
@@ -82,10 +83,15 @@ def _megawatts(case: Document, fields: Fields, total: int) -> tuple[Table, list[
     if "fuel_price" in fields:
         # A tenth on its price costs as much as a tenth more of its output.
         parts.append(fields["fuel_price"] * np.linalg.norm(sizes, axis=1))
-    if fields.keys() & {"fleet_size", "fleet_availability"}:
+    if fields.keys() & {"fleet_size", "fleet_availability", *FLEET_ENERGIES}:
         power = np.maximum(*(table("ev_fleets", f"{x}_maximum") for x in ("charge", "discharge")))
         scale = fields.get("fleet_size", np.ones((total, len(power))))[..., None]
-        driving = scale * table("ev_fleets", "driving_energy") / period_hours(case)
+        energies = {
+            key: scale * fields.get(name, table("ev_fleets", key)) / period_hours(case)
+            for name, key in FLEET_ENERGIES.items()
+        }
+        driving = energies["driving_energy"]
+        parts += [energies[FLEET_ENERGIES[x]] for x in _ENERGY_LIMITS if x in fields]
         need += driving.sum(1)
         parts += [scale * fields.get("fleet_availability", 1) * power, driving]
     return need, parts

@@ -163,7 +163,7 @@ def test_one_command_compares_the_strategies(tmp_path, capsys):
     (tmp_path / "case.json").write_text(json.dumps(system()))
     flags = "--arrival-column came --departure-column left --kwh-column taken --vehicle-column car"
     flags += " --vehicles 2000 --charger-kw 7 --battery-kwh 60 --v2g-share 0.5"
-    given = [paths["case.json"], "--sessions", paths["log.csv"], *flags.split()]
+    given = [paths["case.json"], "--sessions", paths["log.csv"], *flags.split(), "--pooled"]
     assert main(["ev", *given, "--out", paths["study.json"], "--tables", paths["tables"]]) == 0
     shown, study = capsys.readouterr().out, ucjax.load_result(paths["study.json"])
     assert re.search(r"left out of the log: 1: 1 x .*departure \(line 32\)", shown)

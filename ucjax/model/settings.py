@@ -204,10 +204,11 @@ class SplitSettings:
     margin: float = 5e-4  # of that size, by which the walls are moved in
     least_scale: float = 0.01  # of the system's row
 
-    # The search that serves the split ends within this share of the first search's gap from its
-    # cost, or after this share of its rounds, but at least so many.
-    near_share: float = 0.05
-    repair_share: float = 0.25
+    # A split that adds more to the cost than this share of the gap is corrected for, so many times.
+    near_share: float = 0.1
+    most_corrections: int = 3
+    # Each correction has this share of the first search's rounds, but at least so many.
+    repair_share: float = 0.3
     least_repair: int = 12
 
 

@@ -112,8 +112,7 @@ def _limits_on(
 def _origin(name: str, dates: list[date], days: list[dict[str, Table]], group: Entry) -> str:
     empty = sum(not day for day in days)
     return (
-        f"The scenarios are {len(dates):,} days of the log, from {dates[0]} to {dates[-1]}. On each, "
-        f"the vehicles that the log has then stand for the {group['vehicles']:,.0f} of fleet {name!r}."
-        + f" On {empty:,} of them, none arrives."
-        * bool(empty)
+        f"The scenarios are {len(dates):,} days of the log, from {dates[0]} to {dates[-1]}. On "
+        f"each, the vehicles that the log has then stand for the {group['vehicles']:,.0f} of fleet "
+        f"{name!r}." + f" On {empty:,} of them, none arrives." * bool(empty)
     )

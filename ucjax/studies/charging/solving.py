@@ -1,4 +1,4 @@
-"""Solve a case with sessions: commit for their groups, split those, and serve the split."""
+"""Solve a case document. With sessions: commit for their groups, and then serve each one."""
 
 import dataclasses
 import math
@@ -13,30 +13,21 @@ from ucjax.formats.series import Table, period_hours, series_of
 from ucjax.formats.vehicles.grouping import Grouping, grouped
 from ucjax.formats.vehicles.sessions import KW_PER_MW, session_fleets
 from ucjax.model.case import Case
-from ucjax.model.coupling.products import counted_in
 from ucjax.model.request import WarmStart
 from ucjax.model.sessions import Sessions
-from ucjax.model.settings import SplitSettings
 from ucjax.model.solution import Solution
 from ucjax.model.status import Status
-from ucjax.model.tolerances import SOLVER_SUM_TOLERANCE
 from ucjax.results.gaps import gap_between
 from ucjax.results.rounding import rounded
 from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
-from ucjax.studies.charging.splitting import (
-    Totals,
-    by_fleet,
-    following_groups,
-    held_by_fleet,
-    nearest_levels,
-    reserve_kinds,
-    room_asked,
-    totals_of,
-)
+from ucjax.studies.charging.serving import Server, Service
 
-SETTINGS = SplitSettings()
 Prover = Callable[[Case, Document, Solution], Solution]
+NOT_SPLIT = (
+    "A schedule was found for groups of similar sessions, but none that serves each session. "
+    "Groups can do a little more than their vehicles, so the case may have none."
+)
 
 
 class Outcome(NamedTuple):
@@ -67,16 +58,22 @@ def solve_document(
     if grouping is None or not math.isfinite(proven.cost):
         return Outcome(document, proven, {}, searched.on)
 
-    server = _Server(case, grouping, options, watcher or host_loop.Watcher(), monitoring_room)
-    best = server.serve(proven)
+    server = Server(case, grouping, options, watcher or host_loop.Watcher(), monitoring_room)
+    best = alone = server.serve(proven)
+    search_cost = proven.search_cost
     if not grouping.is_exact:
-        alone = best
         if not np.array_equal(searched.on, proven.on):
             alone = server.serve(searched) if math.isfinite(searched.cost) else None
-        best = min(filter(None, (best, alone)), key=lambda x: float(x.solution.cost))
-        search_cost = alone.solution.cost if alone else np.inf
-        best = best._replace(solution=_with_bounds(best.solution, proven, search_cost, options))
-    return best._replace(searched_on=searched.on)
+        best = min(best, alone, key=_cost_of)
+        search_cost = _cost_of(alone)
+    if best is None:
+        none: dict[str, Any] = {"status": Status.NO_SCHEDULE, "cost": np.inf, "gap": np.inf}
+        noted = document | {"notes": [*document.get("notes", ()), NOT_SPLIT]}
+        return Outcome(noted, dataclasses.replace(proven, **none), {}, searched.on)
+    solution = _by_own_fleets(case, grouping, best)
+    if best.solution is not proven:
+        solution = _with_bounds(solution, proven, search_cost, options)
+    return Outcome(case, solution, _charging(case, grouping.sessions, best.levels), searched.on)
 
 
 def initial_commitment(case: Document) -> Table:
@@ -84,76 +81,14 @@ def initial_commitment(case: Document) -> Table:
     return series_of(units, "unit_on_t0", int(case["time_periods"])) > 0
 
 
-class _Server(NamedTuple):
-    """Turns a solution for the groups into one for the sessions."""
-
-    case: Document
-    grouping: Grouping
-    options: Options
-    watcher: host_loop.Watcher
-    monitoring_room: int
-
-    def serve(self, solution: Solution) -> Outcome:
-        case, grouping = self.case, self.grouping
-        levels, held = following_groups(grouping, solution), held_by_fleet(grouping, solution)
-        if not grouping.is_exact:
-            levels = nearest_levels(case, grouping, solution, levels, SETTINGS)
-        totals = totals_of(case, grouping.sessions, levels)
-        planned = by_fleet(grouping, solution.charge - solution.discharge)
-        error = np.abs(totals.charge - totals.discharge - planned).sum(0).max()
-        if not grouping.is_exact or error > SOLVER_SUM_TOLERANCE / 2:
-            held = _backed(case, held, totals)
-            fixed = _with_fixed_charging(grouping, totals, held)
-            solution = self._searched_again(fixed, solution, totals)
-            if not math.isfinite(solution.cost):
-                return Outcome(fixed, solution, {}, None)
-        charging = _charging(case, grouping.sessions, levels)
-        return Outcome(case, _by_own_fleets(case, grouping, solution, totals, held), charging, None)
-
-    def _searched_again(self, fixed: Document, first: Solution, totals: Totals) -> Solution:
-        """From the first commitment. Its bound and convex-hull prices are still the first's."""
-        prices = [x.get("discharge_cost", 0) for x in session_fleets(self.case).values()]
-        paid = period_hours(fixed) * float((prices @ totals.discharge).sum())
-        built = build_case(fixed).replace(monitoring_room=self.monitoring_room)
-        watcher = _RepairWatcher(self.watcher, first, paid)
-        options = self.options._replace(polishes=False)
-        second = host_loop.solve(built, options, WarmStart(on=first.on), watcher)
-        history = dataclasses.replace(
-            second.history, dual_values=first.history.dual_values, costs=second.history.costs + paid
-        )
-        second = dataclasses.replace(second, cost=second.cost + paid, history=history)
-        return _with_bounds(second, first, second.cost, self.options)
-
-
-class _RepairWatcher(host_loop.Watcher):
-    """Ends the second search once it is near the first's cost, or after its share of rounds."""
-
-    def __init__(self, outer: host_loop.Watcher, first: Solution, paid: float) -> None:
-        self._outer, self._paid, self._bound = outer, paid, float(first.lower_bound)
-        self._near = float(first.cost + SETTINGS.near_share * (first.cost - first.dual_bound))
-        self._rounds = max(SETTINGS.repair_share * first.history.rounds, SETTINGS.least_repair)
-
-    def searching(self) -> None:
-        self._outer.searching()
-
-    def lets_go_on(self, latest: host_loop.Round, is_last: bool) -> bool:
-        cost = latest.cost + self._paid
-        is_done = cost <= self._near or (math.isfinite(cost) and latest.number >= self._rounds)
-        shown = host_loop.Round(latest.number, cost, self._bound, gap_between(cost, self._bound))
-        may_go_on = self._outer.lets_go_on(shown, is_last or is_done)
-        # Whatever stopped the first search, a split without a schedule would lose all of it.
-        return not is_done and (may_go_on or (latest.number < self._rounds and math.isinf(cost)))
-
-    def lets_prove(self) -> bool:
-        return False
+def _cost_of(service: Service | None) -> float:
+    return math.inf if service is None else float(service.solution.cost)
 
 
 def _with_bounds(own: Solution, relaxed: Solution, search_cost: Any, options: Options) -> Solution:
     """The groups can do all that the sessions can, so their bounds hold, at their own prices."""
-    gap, status = np.inf, Status.NO_SCHEDULE
-    if math.isfinite(own.cost):
-        gap = gap_between(float(own.cost), float(relaxed.lower_bound))
-        status = Status.OPTIMAL if gap <= options.gap else Status.FEASIBLE
+    gap = gap_between(float(own.cost), float(relaxed.lower_bound))
+    status = Status.OPTIMAL if gap <= options.gap else Status.FEASIBLE
 
     def with_hull(part: str, *fields: str) -> Any:
         if (prices := getattr(own, part)) is None:
@@ -167,6 +102,7 @@ def _with_bounds(own: Solution, relaxed: Solution, search_cost: Any, options: Op
         own,
         **figures,
         **{x: getattr(relaxed, x) for x in ("lower_bound", "dual_bound", "multipliers", "proof")},
+        history=dataclasses.replace(own.history, dual_values=relaxed.history.dual_values),
         prices=with_hull("prices", "convex_hull", "convex_hull_reserve"),
         network=with_hull("network", "convex_hull"),
         budgets=with_hull("budgets", "convex_hull_price"),
@@ -174,58 +110,9 @@ def _with_bounds(own: Solution, relaxed: Solution, search_cost: Any, options: Op
     )
 
 
-def _backed(case: Document, held: Table, totals: Totals) -> Table:
-    """[Q, F, T] as much of what the groups held as the sessions have room for."""
-    kinds = reserve_kinds(case)
-    asked = room_asked(case, held, kinds)
-    shares = totals.rooms / np.where(asked > totals.rooms, asked, np.inf) + (asked <= totals.rooms)
-    backed = held.copy()
-    for row, product in zip(backed, case.get("reserve_products", {}).values(), strict=True):
-        own = [way == product.get("direction", "up") for way, _ in kinds]
-        row *= shares[own].min(0, initial=1)
-    return backed
-
-
-def _with_fixed_charging(grouping: Grouping, totals: Totals, held: Table) -> Document:
-    """Each fleet's first group must take the fleet's load, and the others do nothing. So the case
-    has the shape of the grouped one. What the sessions hold is no longer required."""
-    case, hours = grouping.case, period_hours(grouping.case)
-    fleets = dict(case["ev_fleets"])
-    for names, load in zip(grouping.parts.values(), totals.charge - totals.discharge, strict=True):
-        for name in names:
-            fleets[name] = {
-                key: x if key in ("bus", "cyclic") else 1 if key.endswith("efficiency") else 0
-                for key, x in fleets[name].items()
-            }
-        fleets[names[0]] |= {
-            "charge_maximum": load.clip(0).tolist(),
-            "discharge_maximum": (-load).clip(0).tolist(),
-            "driving_energy": (hours * load).tolist(),
-        }
-    if not (products := case.get("reserve_products")):
-        return case | {"ev_fleets": fleets}
-    carriers = {names[0] for names in grouping.parts.values()}
-    own = build_case(case).reserve_products
-    assert own is not None
-    required = series_of(list(products.values()), "requirement", totals.charge.shape[1])
-    left = (required - np.asarray(counted_in(own)).T @ held.sum(1)).clip(0)
-    products = {
-        name: x
-        | {"requirement": row.tolist()}
-        | (
-            {"providers": [p for p in x["providers"] if p not in carriers]}
-            if "providers" in x
-            else {}
-        )
-        for (name, x), row in zip(products.items(), left, strict=True)
-    }
-    return case | {"ev_fleets": fleets, "reserve_products": products}
-
-
-def _by_own_fleets(
-    case: Document, grouping: Grouping, solution: Solution, totals: Totals, held: Table
-) -> Solution:
+def _by_own_fleets(case: Document, grouping: Grouping, service: Service) -> Solution:
     """With a row for each fleet of the case, in the place of its groups."""
+    solution, _, totals, held = service
     number = {name: i for i, name in enumerate(grouping.case["ev_fleets"])}
     firsts = [number[grouping.parts.get(name, [name])[0]] for name in case["ev_fleets"]]
     has_sessions = np.array([name in grouping.parts for name in case["ev_fleets"]])

@@ -26,6 +26,19 @@ class Totals(NamedTuple):
     energy: Table
     rooms: Table  # [kinds, F, T] for reserve
 
+    @property
+    def net(self) -> Table:
+        return self.charge - self.discharge
+
+
+class Request(NamedTuple):
+    """What a solution asks of the fleets of sessions."""
+
+    case: Entry  # with the groups, that the solution is of
+    solution: Solution
+    load: Table  # [F, T] MW
+    held: Table  # [Q, F, T]
+
 
 def reserve_kinds(case: Entry) -> ReserveKinds:
     """Of the products that any fleet of sessions may hold."""
@@ -109,14 +122,14 @@ def totals_of(case: Entry, sessions: Sessions, levels: Table) -> Totals:
 
 
 def nearest_levels(
-    case: Entry, grouping: Grouping, solution: Solution, levels: Table, settings: SplitSettings
+    case: Entry, grouping: Grouping, request: Request, levels: Table, settings: SplitSettings
 ) -> Table:
-    """Improve on `levels`, so that the sessions do what `solution` asks of their groups."""
+    """Improve on `levels`, so that the sessions do what is asked."""
     hours, kinds, count = period_hours(case), reserve_kinds(case), len(levels)
-    aim, scale = _aim(case, grouping, solution, settings)
+    aim, scale = _aim(case, request, settings)
     totals = totals_of(case, grouping.sessions, levels)
     paid = np.full((1, totals.charge.shape[1]), (aim.discharge_cost @ totals.discharge).mean())
-    rows = [aim.places @ (totals.charge - totals.discharge), *totals.rooms, paid]
+    rows = [aim.places @ totals.net, *totals.rooms, paid]
     sums = hours * np.concatenate(rows)
 
     # Every chunk is a sample of all the sessions. Those that fill the last ones are of no size.
@@ -140,20 +153,19 @@ def nearest_levels(
         if done >= least and (aim.floor <= sums).all() and (sums <= aim.ceiling).all():
             break
         raised, lowered = (raised + floor - sums).clip(0), (lowered + sums - ceiling).clip(0)
-    levels[order[is_real]] = np.asarray(state)[is_real]
-    return levels
+    improved = np.empty_like(levels)
+    improved[order[is_real]] = np.asarray(state)[is_real]
+    return improved
 
 
-def _aim(
-    case: Entry, grouping: Grouping, solution: Solution, settings: SplitSettings
-) -> tuple[Aim, Table]:
+def _aim(case: Entry, request: Request, settings: SplitSettings) -> tuple[Aim, Table]:
     """Also the size [R, 1] of each row. The places are the fleets' buses, and then the system."""
     fleets, hours = list(session_fleets(case).values()), period_hours(case)
-    own_buses = bus_numbers(case, fleets)
+    solution, own_buses = request.solution, bus_numbers(case, fleets)
     buses = np.unique(own_buses) if solution.network is not None else np.zeros(0, int)
     places = np.vstack([buses[:, None] == own_buses, np.ones(len(fleets))])
-    load = places @ by_fleet(grouping, solution.charge - solution.discharge)
-    asked = room_asked(case, held_by_fleet(grouping, solution), reserve_kinds(case))
+    load = places @ request.load
+    asked = room_asked(case, request.held, reserve_kinds(case))
     target = np.concatenate([load, *asked, np.zeros_like(load[:1])])
     system = len(buses)
 
@@ -166,7 +178,7 @@ def _aim(
     price[-1] = 1
 
     floor, ceiling = np.full_like(target, -np.inf), np.full_like(target, np.inf)
-    down, up = leeway(grouping.case, solution)
+    down, up = leeway(request.case, solution)
     floor[system], ceiling[system] = load[system] - down, load[system] + up
     floor[system + 1 : -1] = np.where(target > 0, target, -np.inf)[system + 1 : -1]
     sites, names = site_links(case), list(case.get("buses", ()))

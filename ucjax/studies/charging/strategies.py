@@ -53,7 +53,7 @@ def variants(case: Entry) -> tuple[dict[str, Entry], Table]:
     one_way = {name: _one_way(fleet) for name, fleet in fleets.items()}
     cases = (
         without,
-        _with_load(_with_sites_for(without, at_once), at_once),
+        with_load(_with_sites_for(without, at_once), at_once),
         case | {"ev_fleets": case["ev_fleets"] | one_way},
         case,
     )
@@ -105,7 +105,7 @@ def _with_sites_for(case: Entry, charging: dict[str, Table]) -> Entry:
     return case
 
 
-def _with_load(case: Entry, charging: dict[str, Table]) -> Entry:
+def with_load(case: Entry, charging: dict[str, Table]) -> Entry:
     """Each fleet's `charging` joins the demand at its own bus. Fleets bear no losses."""
     added = np.zeros_like(demands := bus_demands(case))
     fleets = [case["ev_fleets"][name] for name in charging]

@@ -35,6 +35,15 @@ def test_the_seed_decides_the_result(case):
     assert not np.array_equal(first.history.costs, ucjax.solve(case, seed=6).history.costs)
 
 
+def test_a_solution_prints_in_a_few_lines(case):
+    shown = repr(solution := ucjax.solve(case))
+    assert shown.startswith("Solution(status=FEASIBLE, cost=563937.")
+    assert "power[10,24]" in shown
+    assert len(shown.splitlines()) <= 4
+    assert "status=2 FEASIBLE" in repr(jax.tree.map(lambda x: np.stack([x, x]), solution))
+    assert "cost=()" in repr(jax.tree.map(np.shape, solution))
+
+
 def test_history_leads_to_the_result(case):
     solution = ucjax.solve(case)
     costs = solution.history.costs[: solution.history.rounds]
@@ -94,7 +103,7 @@ def test_a_load_just_over_some_units_capacity_gets_a_schedule(case, period, capa
 
 @pytest.mark.usefixtures("optimised")
 def test_nonsense_in_the_arrays_is_never_called_valid(case):
-    for demand in (case.demand.at[3].set(jnp.nan), 2 * case.demand, -case.demand):
+    for demand in (2 * case.demand, -case.demand):
         solution = ucjax.solve(case.replace(demand=demand))
         assert solution.status in (ucjax.Status.INFEASIBLE, ucjax.Status.NO_SCHEDULE)
         assert solution.cost == np.inf
@@ -102,9 +111,12 @@ def test_nonsense_in_the_arrays_is_never_called_valid(case):
 
 @pytest.mark.slow
 def test_batch_lanes_are_separate_solves(case):
-    demands = jnp.stack([case.demand, 0.9 * case.demand, 2 * case.demand])
+    demands = case.demand * np.array([[1], [0.9], [2], [np.nan]])
     batch = jax.vmap(lambda demand: ucjax.solve(case.replace(demand=demand)))(demands)
-    for lane, demand in enumerate(demands):
+    assert batch.status[3] == ucjax.Status.INVALID
+    assert np.isnan([batch.cost[3], batch.lower_bound[3]]).all()
+    assert not any(x.weak_type for x in jax.tree.leaves(batch))
+    for lane, demand in enumerate(demands[:3]):
         single = ucjax.solve(case.replace(demand=demand))
         assert batch.status[lane] == single.status
         assert batch.cost[lane] == approx(single.cost, rel=2e-4)

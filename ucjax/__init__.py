@@ -10,16 +10,18 @@ from ucjax.model.errors import InputError
 
 if TYPE_CHECKING:
     from ucjax.formats.added_assets import add_battery
+    from ucjax.formats.case_check import check_case
     from ucjax.formats.library import load, write_to_pypsa
     from ucjax.model.case import Case
     from ucjax.model.scenarios import Scenarios
-    from ucjax.model.solution import Multipliers, Plan, Solution
+    from ucjax.model.solution import Multipliers, Plan, Redispatch, SmoothSolution, Solution
     from ucjax.model.status import Status
     from ucjax.proof.library import prove
     from ucjax.report.result import Result, load_result
     from ucjax.runtime.library import redispatch, solve
     from ucjax.runtime.stochastic_library import solve_stochastic
     from ucjax.studies.batch.library import solve_batch
+    from ucjax.studies.batch.outcomes import Outcomes
     from ucjax.studies.batch.sampler import sample_scenarios
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
     from ucjax.studies.smooth import solve_smooth
@@ -30,14 +32,18 @@ __all__ = [
     "Case",
     "InputError",
     "Multipliers",
+    "Outcomes",
     "Plan",
+    "Redispatch",
     "Result",
     "Scenarios",
+    "SmoothSolution",
     "Solution",
     "Status",
     "add_battery",
     "add_fleet",
     "analyse",
+    "check_case",
     "compare_charging",
     "load",
     "load_result",
@@ -66,6 +72,10 @@ _HOMES = {
     "Multipliers": "model.solution",
     "Scenarios": "model.scenarios",
     "Plan": "model.solution",
+    "Redispatch": "model.solution",
+    "SmoothSolution": "model.solution",
+    "Outcomes": "studies.batch.outcomes",
+    "check_case": "formats.case_check",
     "Solution": "model.solution",
     "Status": "model.status",
     "load": "formats.library",

@@ -17,6 +17,7 @@ from ucjax.model.fields import FLAG, GROUP_KEYS, PERIOD, declarations
 from ucjax.model.grid import Interfaces, Lines, Links, Topology, demand_at
 from ucjax.model.reserve_products import ReserveProducts
 from ucjax.model.shapes import in_full, sizes_of
+from ucjax.model.soundness import check_numbers
 
 # A rolling solve knows its stored windows by a digest of the document, which depends on the order
 # of the keys. So these lead a unit's entry, and the others follow as they are declared.
@@ -37,7 +38,7 @@ _LEADING_UNIT_KEYS = (
 
 
 def case_document(case: Case) -> Document:
-    case = in_full(case, float)
+    check_numbers(case := in_full(case, float))  # a NaN would pass for a key that is left out
     names, about = _names(case), case.about
     document = {
         "format_version": FORMAT_VERSION,

@@ -31,7 +31,7 @@ def checked_case(case: Document, findings: Findings) -> Document:
         case = findings.checked(on_days(case, days, findings))
     if "notes" in case:  # those that an earlier reading added may no longer hold
         case["notes"] = [note for note in case["notes"] if not note.startswith((_SKIPPED, _SHED))]
-    if "buses" in case and (notes := _checked_graph(case, findings)):
+    if "buses" in case and (notes := checked_graph(case, findings)):
         case["notes"] = case.get("notes", []) + notes
     return case
 
@@ -76,7 +76,7 @@ def _total_demand(case: Document, findings: Findings) -> object:
     return UNREADABLE if problems else bus_demands(loads).sum(0).tolist()
 
 
-def _checked_graph(case: Document, findings: Findings) -> list[str]:
+def checked_graph(case: Document, findings: Findings) -> list[str]:
     """Returns the notes."""
     from ucjax.formats.network_graph import Graph  # SciPy is slow to import
 

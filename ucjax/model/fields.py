@@ -49,7 +49,18 @@ PERIOD = "period"  # likewise: the number of a period, from 1, or 0 for none
 class Replaceable:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with the given fields changed."""
-        return type(self)(**vars(self) | changes)
+        old = vars(self)
+        return type(self)(**old | {name: _strong(x, old.get(name)) for name, x in changes.items()})
+
+
+def _strong(value: Any, old: Any) -> Any:
+    """JAX compiles anew for a weakly typed value, such as `0.02` or `jnp.full(24, 5.0)`."""
+    dtype: Any = getattr(old, "dtype", None)
+    if getattr(dtype, "kind", None) != "f":
+        return value
+    if getattr(value, "weak_type", False):
+        return value.astype(dtype)
+    return dtype.type(value) if type(value) in (int, float) and old.shape == () else value
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

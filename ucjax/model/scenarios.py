@@ -2,7 +2,7 @@
 # ruff: noqa: RUF009
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import jax
@@ -13,10 +13,11 @@ from jax.typing import ArrayLike
 
 from ucjax.model.case import Case, Renewables, Thermal
 from ucjax.model.errors import InputError
-from ucjax.model.fields import Declaration, declare, map_declared
+from ucjax.model.fields import Declaration, Replaceable, declare, map_declared
 from ucjax.model.grid import summed
 from ucjax.model.quantities import QUANTITIES, Fields
-from ucjax.model.shapes import sizes_of
+from ucjax.model.shapes import batch_hint, sizes_of
+from ucjax.model.traced import is_traced, numpy_for
 
 
 def _varied(name: str) -> Any:
@@ -26,8 +27,11 @@ def _varied(name: str) -> Any:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Scenarios:
-    """What differs from the case, with one row per scenario. What is left out does not differ."""
+class Scenarios(Replaceable):
+    """What differs from the case, with one row per scenario. What is left out does not differ.
+
+    A whole number indexes one scenario, which `apply` takes. A slice, list or mask gives more.
+    """
 
     # [scenarios, T] MW
     demand: ArrayLike | None = _varied("demand")
@@ -47,12 +51,36 @@ class Scenarios:
     # [scenarios, Z, T] MW at each bus of a network, in the place of `demand`
     bus_demand: ArrayLike | None = _varied("bus_demand")
 
+    def __len__(self) -> int:
+        shapes = {name: np.shape(value) for name, value in _given(self).items()}
+        if any(len(shape) <= len(QUANTITIES[name].axes) for name, shape in shapes.items()):
+            raise TypeError("this is one scenario: its fields have no first axis of scenarios")
+        if len(counts := {shape[0] for shape in shapes.values()}) > 1:
+            rows = ", ".join(f"{name} has {shape[0]}" for name, shape in shapes.items())
+            raise InputError(f"scenarios: expected as many rows in each field, but {rows}")
+        return max(counts, default=0)
+
+    def __bool__(self) -> bool:
+        return True  # also for one scenario, which has no length
+
+    def __getitem__(self, rows: Any) -> "Scenarios":
+        count = len(self)
+        if not is_traced(rows):
+            rows = np.arange(count)[rows]  # which refuses a row beyond the end, as JAX does not
+        return self.replace(
+            **{name: numpy_for(x, rows).asarray(x)[rows] for name, x in _given(self).items()}
+        )
+
+    def __iter__(self) -> Iterator["Scenarios"]:
+        return (self[row] for row in range(len(self)))
+
     def apply(self, case: Case) -> Case:
         """The case in one scenario, whose fields lack the first axis, as under `jax.vmap`."""
         given = {
             name: jnp.asarray(value, case.demand.dtype) for name, value in _given(self).items()
         }
         _check_demands(case, given)
+        _check_one(case, given)
 
         def vary(value: Any, field: Declaration) -> Any:
             # Transposed, so that one number per asset spreads over the field's other axes.
@@ -104,6 +132,20 @@ def _check_demands(case: Case, given: Collection[str]) -> None:
         raise InputError("scenarios.bus_demand: the case has no buses; give demand instead")
     if "bus_demand" in given and "demand" in given:
         raise InputError("scenarios: give demand or bus_demand, not both")
+
+
+def _check_one(case: Case, given: Mapping[str, jax.Array]) -> None:
+    sizes = sizes_of(case)
+    for name, value in given.items():
+        expected = tuple(sizes[axis] for axis in QUANTITIES[name].axes)
+        is_misfit = value.ndim == len(expected) and any(
+            own not in (1, full) for own, full in zip(value.shape, expected, strict=True)
+        )
+        if value.ndim > len(expected) or is_misfit:
+            raise InputError(
+                f"scenarios.{name} has the shape {value.shape}; apply expected {expected}, one "
+                f"scenario{batch_hint(value.shape, expected)}"
+            )
 
 
 def _given(scenarios: Scenarios) -> dict[str, ArrayLike]:

@@ -4,6 +4,7 @@ Concrete values go through NumPy, since each operation of JAX would compile a pr
 Traced ones go through `jax.numpy`, and keep their gradients.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,7 +24,7 @@ def sizes_of(case: Case) -> dict[str, int]:
     """The length of every axis, by its letter; 0 if no field has it. The solver chooses G."""
     sizes: dict[str, int] = {}
     for value, field in declared_values(case):
-        shape = _shape(value)
+        shape = _shape_of_field(value, field)
         axes = field.axes_at(len(shape))
         if len(axes) == len(shape):
             for axis, length in zip(axes, shape, strict=True):
@@ -71,11 +72,35 @@ def in_full(case: Case, dtype: Any) -> Case:
     serves for all assets and periods, and one number per asset serves for all periods.
     """
     sizes = sizes_of(case)
+    try:
+        return _in_full(case, sizes, dtype)
+    except InputError as error:
+        first_fault = error
+    # The odd one out is at fault, even if it is the first and so has set the sizes.
+    _in_full(case, sizes | _commonest_sizes(case), dtype)
+    raise first_fault
+
+
+def _in_full(case: Case, sizes: Mapping[str, int], dtype: Any) -> Case:
     return map_declared(lambda value, field: in_full_field(value, field, sizes, dtype), case)
 
 
+def _commonest_sizes(case: Case) -> dict[str, int]:
+    votes = defaultdict[str, Counter[int]](Counter)
+    for value, field in declared_values(case):
+        shape, axes = _shape(value), field.fixed_axes
+        # A batch has a say through its last axes, unless the last may be that of time.
+        if len(shape) == len(axes) or (len(shape) > len(axes) and axes == field.axes):
+            for axis, length in zip(reversed(axes), reversed(shape), strict=False):
+                votes[axis][length] += 1
+    return {axis: x.most_common(1)[0][0] for axis, x in votes.items()}
+
+
 def in_full_field(value: Any, field: Declaration, sizes: Mapping[str, int], dtype: Any) -> Any:
-    array = _as_array(value, dtype)
+    try:
+        array = _as_array(value, dtype)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise _no_array(field, error) from None
     axes = field.axes_at(array.ndim)
     shape = tuple(sizes[axis] for axis in axes)
     if array.shape == shape:
@@ -85,10 +110,18 @@ def in_full_field(value: Any, field: Declaration, sizes: Mapping[str, int], dtyp
         length not in (1, full) for length, full in zip(given, shape, strict=True)
     ):
         meaning = " by ".join(AXES[axis] for axis in axes) or "one number"
+        timeless = shape[: len(field.fixed_axes)]
         raise InputError(
             f"{field.owner}.{field.name} has the shape {array.shape}; expected {shape}, {meaning}"
+            + (batch_hint(array.shape, shape) or batch_hint(array.shape, timeless))
         )
     return numpy_for(array).broadcast_to(array.reshape(given), shape)
+
+
+def batch_hint(shape: tuple[int, ...], expected: tuple[int, ...]) -> str:
+    """For the end of a message, if the shape is that of several values."""
+    is_batch = len(shape) > len(expected) and shape[len(shape) - len(expected) :] == expected
+    return ". For a batch, map over its first axis with jax.vmap" * is_batch
 
 
 def float_type(case: Case) -> Any:
@@ -115,6 +148,17 @@ def _lengthened(array: Any, place: int, length: int, fill: float | None) -> Any:
         return numpy.take(array, np.minimum(np.arange(length), own - 1), axis=place)
     shape = (*array.shape[:place], length - own, *array.shape[place + 1 :])
     return numpy.concatenate([array, np.full(shape, fill, array.dtype)], axis=place)
+
+
+def _shape_of_field(value: Any, field: Declaration) -> tuple[int, ...]:
+    try:
+        return _shape(value)
+    except (TypeError, ValueError) as error:
+        raise _no_array(field, error) from None
+
+
+def _no_array(field: Declaration, error: Exception) -> InputError:
+    return InputError(f"{field.owner}.{field.name}: expected an array of numbers: {error}")
 
 
 def _shape(value: Any) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ import jax
 from jax import Array
 
 from ucjax.model.fields import declare
+from ucjax.model.outline import outline
 
 Numbers = TypeVar("Numbers")
 
@@ -152,6 +153,9 @@ class Solution(Schedule[Array]):
     search_cost: Array | None = None  # [] that the search reached alone
     proof: Proof | None = None
 
+    def __repr__(self) -> str:
+        return outline(self, "status", "cost", "lower_bound", "gap")
+
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -161,6 +165,10 @@ class Redispatch(Schedule[Array]):
     is_possible: Array  # [] whether every unit, fleet and budget keeps its own rules
     cost: Array  # [] with only the shortfalls that the case prices. Infinite if not possible
     is_crowded: Array | None = None  # [] as in `NetworkPrices`; None without a network
+    penalised_cost: Array = declare("", default=None)  # with a penalty on the other shortfalls
+
+    def __repr__(self) -> str:
+        return outline(self, "is_possible", "cost", "penalised_cost")
 
 
 @jax.tree_util.register_dataclass
@@ -193,6 +201,9 @@ class Plan:
     probabilities: Array  # [scenarios] that sum to 1
     scenarios: Recourse
     is_crowded: Array | None = None  # [] as in `NetworkPrices`; None without a network
+
+    def __repr__(self) -> str:
+        return outline(self, "status", "cost", "lower_bound", "gap")
 
 
 @jax.tree_util.register_dataclass

@@ -11,6 +11,7 @@ class Status(enum.IntEnum):
     INFEASIBLE = 2  # proven to have no schedule
     NO_SCHEDULE = 3  # none found, and nothing proven
     SHORTFALL = 4  # only in a batch at a given commitment: it misses the load or the reserve
+    INVALID = 5  # only under `jit` or `vmap`: the case holds a NaN, or an infinite cost or load
 
 
 class ProofEnd(enum.IntEnum):

@@ -2,12 +2,10 @@
 
 import dataclasses
 import math
+import warnings
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from ucjax.model.case import Case
@@ -15,6 +13,7 @@ from ucjax.model.errors import InputError
 from ucjax.model.fields import declarations
 from ucjax.model.options import DEFAULT_GAP, LONGEST_SOLVE, METHODS, MOST_ROUNDS
 from ucjax.model.request import Request, WarmStart
+from ucjax.model.seeds import seed_of
 from ucjax.model.settings import (
     MOST_MONITORING_ROOM,
     SPARE_ROOM,
@@ -25,8 +24,10 @@ from ucjax.model.settings import (
     most_patience_for,
     settings_for,
 )
-from ucjax.model.shapes import numbers_only, resized, sizes_of
+from ucjax.model.shapes import batch_hint, numbers_only, resized, sizes_of
 from ucjax.model.solution import Multipliers
+from ucjax.model.soundness import check_numbers, is_flag, known
+from ucjax.model.traced import numpy_for
 from ucjax.runtime.padding import padded
 
 
@@ -75,7 +76,7 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
     request = request_for(options, effort_for(shape, settings), shape, case.demand.dtype)
     warm = WarmStart(
         multipliers=checked_multipliers(warm.multipliers, shape, case.demand.dtype),
-        on=None if warm.on is None else checked_commitment(warm.on, shape),
+        on=None if warm.on is None else checked_commitment(warm.on, shape, is_hint=True),
     )
     case = padded(case)
     return Job(case, request, resized(warm, sizes_of(case)), settings, shape)
@@ -84,6 +85,8 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
 def request_for(options: Options, effort: Effort, shape: Shape, dtype: Any) -> Request:
     if isinstance(options.rounds, int | float) and not 0 <= options.rounds <= MOST_ROUNDS:
         raise InputError(f"rounds is {options.rounds}; expected 0 to {MOST_ROUNDS}")
+    if (gap := known(typed(options.gap, dtype))) is not None and np.isnan(gap).any():
+        raise InputError("gap is nan; expected a number")
     rounds, spare_rounds = options.rounds, 0
     if rounds is None and options.is_brief and effort.brief_rounds is not None:
         rounds, spare_rounds = effort.brief_rounds, effort.patience
@@ -101,7 +104,7 @@ def request_for(options: Options, effort: Effort, shape: Shape, dtype: Any) -> R
 
 def checked(case: Case) -> tuple[Case, Shape]:
     """The case as the solver reads it, before padding."""
-    case = numbers_only(case)
+    check_numbers(case := numbers_only(case))
     if len(case.demand) > LONGEST_SOLVE:
         raise InputError(
             f"the case has {len(case.demand):,} periods, and one solve takes {LONGEST_SOLVE:,} at "
@@ -112,10 +115,19 @@ def checked(case: Case) -> tuple[Case, Shape]:
     return case, Shape(sizes_of(case), has_ramps=case.thermal.ramps is not None)
 
 
-def checked_commitment(on: Any, shape: Shape) -> Any:
+def checked_commitment(on: Any, shape: Shape, *, is_hint: bool = False) -> Any:
+    """A fraction is refused. In a hint, which cannot make an answer wrong, it gets a warning."""
     on, expected = typed(on, None), (shape.sizes["N"], shape.sizes["T"])
     if on.shape != expected:
-        raise InputError(f"on has the shape {on.shape}; expected {expected}, units by periods")
+        raise InputError(
+            f"on has the shape {on.shape}; expected {expected}, units by periods"
+            + batch_hint(on.shape, expected)
+        )
+    if (values := known(on)) is not None and len(odd := np.argwhere(~is_flag(1.0 * values))):
+        fault = f"on{odd[0].tolist()} is {values[tuple(odd[0])]:g}; expected 0 or 1"
+        if not is_hint:
+            raise InputError(f"{fault}. To round it, pass on > 0.5")
+        warnings.warn(f"{fault}, so it counts as on > 0.5", stacklevel=2)
     return on > 0.5
 
 
@@ -130,6 +142,7 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
         if fields[name].shape != expected:
             raise InputError(
                 f"multipliers.{name} has the shape {fields[name].shape}; expected {expected}"
+                + batch_hint(fields[name].shape, expected)
             )
 
     for name, field in declarations(Multipliers).items():
@@ -150,14 +163,6 @@ def checked_multipliers(given: Multipliers | None, shape: Shape, dtype: Any) -> 
     return dataclasses.replace(Multipliers(), **fields)
 
 
-def seed_of(seed: ArrayLike) -> Any:
-    seed = typed(seed, None)
-    if seed.shape or not jnp.issubdtype(seed.dtype, jnp.integer):
-        raise InputError(f"seed is {seed}; expected a whole number")
-    return seed.astype(np.uint32)
-
-
 def typed(value: Any, dtype: Any) -> Any:
     """In NumPy if it is concrete, since converting it on the device would compile a program."""
-    is_traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
-    return (jnp if is_traced else np).asarray(value, dtype)
+    return numpy_for(value).asarray(value, dtype)

@@ -8,16 +8,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ucjax import solver
-from ucjax.certify import fixed_commitment
+from ucjax.certify import penalised
 from ucjax.model.case import Case
 from ucjax.model.options import DEFAULT_GAP
 from ucjax.model.problem import prepare
 from ucjax.model.request import WarmStart
+from ucjax.model.seeds import seed_of
 from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import Multipliers, Redispatch, Solution
+from ucjax.model.soundness import marked, soundness
 from ucjax.runtime import host_loop
 from ucjax.runtime.devices import default_device, device_of
-from ucjax.runtime.job import Options, checked, checked_commitment, job_for, seed_of, with_more_room
+from ucjax.runtime.job import Options, checked, checked_commitment, job_for, typed, with_more_room
 from ucjax.runtime.padding import padded
 from ucjax.runtime.programs import program
 from ucjax.runtime.tracing import is_tracing, values_outside_jit
@@ -40,13 +42,14 @@ def solve(
 
     A pure function: `jax.jit`, `jax.vmap` and `jax.grad` apply to it. It works in the case's
     float type. Cases of similar size share a compiled program, which is kept on disk unless the
-    call is under `jit` or `vmap`.
+    call is under `jit` or `vmap`. A NaN in the case raises `InputError`; under those two, it gives
+    the status `INVALID`.
 
     Args:
         case: the problem, from `ucjax.load`.
         method: "hybrid", "csa", "gs", "nr" or "gwo". Static under `jax.jit`.
         gap: the search stops once (cost - bound) / bound is at most this.
-        seed: the same seed gives the same solution.
+        seed: a whole number or a JAX key. The same seed gives the same solution.
         rounds: the search stops after so many rounds, or at the first valid schedule if that
             comes later, or a few later if it still pays for shortfalls that it may avoid. More
             never gives a dearer schedule. By default it stops when it stalls.
@@ -66,6 +69,7 @@ def solve(
     inputs = {"case": job.case, "request": job.request, "warm": job.warm}
     if (values := values_outside_jit(inputs)) is None:
         solution = _traced_solve(job.case, job.request, job.warm, job.settings)
+        solution = marked(solution, soundness(job.case))
     else:
         # Only a derivative is being taken. The search is then the very one of a plain call.
         with jax.core.eval_context():
@@ -89,17 +93,20 @@ def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
 
     Reserve is given up first and load last, and either only where nothing else helps. `seed`
     rounds the modes of fleets that have a minimum power.
+
+    `cost` leaves out each shortfall that the case does not price, so a loss should take
+    `penalised_cost`. `on` must be 0 or 1, and no derivative reaches it.
     """
     numbers, shape = checked(case)
     numbers = padded(numbers)
     given = resized(WarmStart(on=checked_commitment(on, shape)), sizes_of(numbers))
     while True:
-        result = call(
-            fixed_commitment.redispatch, (numbers, given.on, seed_of(seed)), like=case.demand
-        )
+        result = call(penalised.redispatch, (numbers, given.on, seed_of(seed)), like=case.demand)
         if is_tracing() or not result.is_crowded or (roomier := with_more_room(numbers, 2)) is None:
             break
         numbers = roomier
+    if is_tracing():
+        result = marked(result, soundness(numbers, on=typed(on, None)))
     cropped: Redispatch = placed(resized(result, shape.sizes), like=case.demand)
     return cropped
 

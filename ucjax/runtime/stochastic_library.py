@@ -10,6 +10,7 @@ from ucjax.model.options import DEFAULT_CVAR_LEVEL, DEFAULT_GAP
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.shapes import resized
 from ucjax.model.solution import Plan, Solution
+from ucjax.model.soundness import marked, soundness
 from ucjax.runtime import stochastic_loop
 from ucjax.runtime.devices import devices_for
 from ucjax.runtime.job import Options, checked
@@ -69,6 +70,7 @@ def solve_stochastic(
     lanes = min(lanes_on(devices[0], job.case), job.scenario_count)
     if (values := values_outside_jit(inputs)) is None:
         plan = _traced_solve(job.study, job.futures, job.settings, job.is_averse, lanes)
+        plan = marked(plan, soundness(job.case, job.futures.scenario))
     else:
         # Only a derivative is being taken. The search is then the very one of a plain call.
         with jax.core.eval_context():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+from jax.typing import ArrayLike
 
 from ucjax.formats.added_assets import with_traced_vehicles
 from ucjax.formats.build_case import build_case
@@ -14,6 +15,7 @@ from ucjax.formats.session_log import read_sessions
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
+from ucjax.model.seeds import plain_seed
 from ucjax.model.solution import Solution
 from ucjax.model.traced import is_traced
 from ucjax.report.result import Result
@@ -51,7 +53,7 @@ def solve_rolling(
     step: float = DEFAULT_STEP,
     method: str = "hybrid",
     gap: float = DEFAULT_GAP,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     rounds: int | None = None,
     folder: str | os.PathLike[str] | None = None,
     progress: Callable[[int], object] | None = None,
@@ -63,7 +65,7 @@ def solve_rolling(
         folder: keeps the finished windows, so that the same call resumes.
         progress: called with the number of windows done.
     """
-    document, options = case_document(case), Options(method, gap, rounds, seed)
+    document, options = case_document(case), Options(method, gap, rounds, plain_seed(seed))
     plan, store = plan_windows(document, window, step), None if folder is None else Path(folder)
     if reasons := proven_reasons(document):
         return Result(refusal(document, reasons, options.used))
@@ -78,7 +80,7 @@ def compare_charging(
     *,
     method: str = "hybrid",
     gap: float = DEFAULT_GAP,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     rounds: int | None = None,
     prove: bool | float = True,
 ) -> Result:
@@ -92,7 +94,7 @@ def compare_charging(
     if not (isinstance(prove, int | float) and prove >= 0):
         raise InputError(f"prove is {prove!r}; expected True, False or a number of seconds")
     check_has_vehicles(document := case_document(case), "case")
-    options = Options(method, gap, rounds, seed)
+    options = Options(method, gap, rounds, plain_seed(seed))
     with jax.enable_x64(True):
         return Result(compare(document, options, prove, lambda _: None, case.monitoring_room))
 

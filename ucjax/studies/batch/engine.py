@@ -37,7 +37,7 @@ from ucjax.model.solution import (
 from ucjax.model.status import Status
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.runtime.host_loop import is_proven_infeasible, optimisation_for
-from ucjax.runtime.job import Job, Options, job_for
+from ucjax.runtime.job import Job, Options, checked, checked_commitment, job_for
 from ucjax.runtime.memory import lanes_on
 from ucjax.runtime.programs import program
 from ucjax.studies.batch.outcomes import Outcomes
@@ -70,6 +70,8 @@ class _Answer:
 
 def batch_job(case: Case, on: Any, options: Options, platform: str) -> Job:
     """Its commitment, if it has one, is kept by all units but the quick starts."""
+    if on is not None:
+        on = checked_commitment(on, checked(case)[1])
     job = job_for(case, options._replace(is_brief=True), WarmStart(on=on), platform)
     return job if on is None else with_quick_starts(job, case)
 

@@ -25,7 +25,7 @@ def solve_batch(
     commitment: ArrayLike | None = None,
     method: str = "hybrid",
     gap: float = DEFAULT_GAP,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     rounds: int | None = None,
     chunk_size: int | None = None,
     scheduler: str | None = None,

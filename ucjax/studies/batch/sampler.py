@@ -1,6 +1,7 @@
 """Seeded scenarios about a case. Scenario i depends on the seed and on i, and on nothing else."""
 
 import numpy as np
+from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from ucjax.formats.asset_groups import IS_STORAGE
@@ -9,6 +10,7 @@ from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.quantities import Fields
 from ucjax.model.scenarios import Scenarios
+from ucjax.model.seeds import plain_seed
 from ucjax.studies.batch.uncertainty import DEFAULT, Uncertainty
 
 
@@ -16,7 +18,7 @@ def sample_scenarios(
     case: Case,
     count: int,
     *,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     demand_error: float = DEFAULT.demand_error,
     renewable_error: float = DEFAULT.renewable_error,
     fuel_error: float = DEFAULT.fuel_error,
@@ -25,7 +27,7 @@ def sample_scenarios(
     correlation: float = DEFAULT.correlation,
 ) -> Scenarios:
     """Draw forecast errors that are correlated in time. Errors are relative deviations."""
-    if count < 1 or seed < 0:
+    if count < 1 or plain_seed(seed) < 0:
         raise InputError(
             f"expected a count of 1 or more and a seed of 0 or more, got {count} and {seed}"
         )
@@ -37,7 +39,7 @@ def sample_scenarios(
         fleet_error=fleet_error,
         correlation=correlation,
     )
-    return Scenarios(**sample(case, uncertainty, seed, range(count)))
+    return Scenarios(**sample(case, uncertainty, plain_seed(seed), range(count)))
 
 
 def sample(case: Case, uncertainty: Uncertainty, seed: int, rows: range) -> Fields:

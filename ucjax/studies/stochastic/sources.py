@@ -15,6 +15,7 @@ from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.probabilities import checked_probabilities
 from ucjax.model.scenarios import Scenarios, checked_arrays
+from ucjax.model.seeds import plain_seed
 from ucjax.studies.stochastic.history import history_scenarios
 from ucjax.studies.stochastic.reduction import reduced
 
@@ -25,7 +26,7 @@ def scenarios_from_history(
     outcomes: str | os.PathLike[str],
     count: int | None = None,
     *,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     decimal: str | None = None,
     dates: str | None = None,
     encoding: str | None = None,
@@ -44,13 +45,13 @@ def scenarios_from_history(
     for name, path in (("forecasts", forecasts), ("outcomes", outcomes)):
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"{name}: expected the path of a file, got {type(path).__name__}")
-    _check_whole(seed=seed, count=1 if count is None else count)
+    _check_whole(seed=plain_seed(seed), count=1 if count is None else count)
     document = case_document(case)
     options = ReadOptions(decimal=decimal, dates=dates, encoding=encoding)
     history = read_history(Path(forecasts), Path(outcomes), document, options)
     for note in history.notes:
         logging.getLogger("ucjax").warning(note)
-    return Scenarios(**history_scenarios(document, history, count, seed)[1])
+    return Scenarios(**history_scenarios(document, history, count, plain_seed(seed))[1])
 
 
 def reduce_scenarios(

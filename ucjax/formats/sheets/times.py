@@ -12,10 +12,15 @@ from ucjax.formats.sheets.sheet import Value
 _NUMERIC_DATE = re.compile(
     r"(?:[A-Za-z]{2,9}[., ]+)?(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)[.,T ]*(.*)", re.ASCII
 )
+_YEAR_FIRST = re.compile(r"(\d{4})([./-]) ?(\d\d?)\2 ?(\d\d?)(?!\d)[.,T_ ]*(.*)", re.ASCII)
+_NAMED_OFFSET = re.compile(
+    r"(?<=[\d ])(?:(?i:GMT|UTC)|[A-Z]{1,4}T) ?([-+\u2212])(\d\d?):?(\d\d)?$", re.ASCII
+)
+_ZONE_REMARK = re.compile(r"(?<=[-+\u2212]\d{4}) \([^()]*\)$")  # as JavaScript adds
 _CLOCK = re.compile(r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d))?)? ?(?:([ap])\.?m\.?)?", re.I | re.ASCII)
 _END_OF_DAY = re.compile(r"(?<=[T ])24(?=:00(:00)?(?![:\d]))")
 _EXCEL_EPOCH, _EXCEL_DAYS = datetime(1899, 12, 30), (25_569, 73_051)  # from 1970 to 2100
-_LONGEST = 64  # characters
+_LONGEST = 100  # characters
 
 
 def date_order(cells: Iterable[Value]) -> str | None:
@@ -26,6 +31,14 @@ def date_order(cells: Iterable[Value]) -> str | None:
             votes += (int(parts[1]) > 12) - (int(parts[3]) > 12)
             dotted |= parts[2] == "."
     return "month-first" if votes < 0 else "day-first" if votes or dotted else None
+
+
+def only_order(cell: Value) -> str | None:
+    """The order of a date that can be read in just one."""
+    parts = _NUMERIC_DATE.fullmatch(cell) if isinstance(cell, str) else None
+    if parts is None or (int(parts[1]) > 12) == (int(parts[3]) > 12):
+        return None
+    return "day-first" if int(parts[1]) > 12 else "month-first"
 
 
 def depends_on_order(cell: Value) -> bool:
@@ -68,15 +81,30 @@ def time_of_day(text: str) -> timedelta | None:
     return timedelta(hours=hours, minutes=minutes, seconds=seconds)
 
 
-def _spelt_moment(text: str, order: str | None) -> datetime:
+def _date_and_rest(text: str, order: str | None) -> tuple[datetime, str] | None:
+    """Of a date in numbers. dateutil would swap a day and a month that do not fit the order."""
+    if parts := _YEAR_FIRST.fullmatch(text):
+        return datetime(int(parts[1]), int(parts[3]), int(parts[4])), parts[5]
     if parts := _NUMERIC_DATE.fullmatch(text):
-        # dateutil would swap the day and the month of a date that does not fit the order.
         first, second, year = int(parts[1]), int(parts[3]), int(parts[4])
         month, day = (first, second) if order == "month-first" else (second, first)
-        date = datetime(year if year > 99 else year + (2000 if year < 70 else 1900), month, day)
-        if (clock := time_of_day(parts[5] or "0:00")) is not None:
+        year = year if year > 99 else year + (2000 if year < 70 else 1900)
+        return datetime(year, month, day), parts[5]
+    return None
+
+
+def _plain_offset(named: re.Match[str]) -> str:
+    """GMT+2 is two hours ahead of UTC. dateutil would follow POSIX, where it is two behind."""
+    return f"{'+' if named[1] == '+' else '-'}{int(named[2]):02}:{named[3] or '00'}"
+
+
+def _spelt_moment(text: str, order: str | None) -> datetime:
+    text = _NAMED_OFFSET.sub(_plain_offset, _ZONE_REMARK.sub("", text))
+    if parted := _date_and_rest(text, order):
+        date, rest = parted
+        if (clock := time_of_day(rest or "0:00")) is not None:
             return date + clock
-        text = f"{date:%Y-%m-%d} {parts[5]}"
+        text = f"{date.date()} {rest}"
     with contextlib.suppress(ValueError):
         return datetime.fromisoformat(text)
 

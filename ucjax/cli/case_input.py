@@ -9,7 +9,7 @@ from ucjax.cli.flags import FLEET_FLAGS, PRICE_FLAGS, SESSION_ROLES
 from ucjax.formats.case_source import read_case
 from ucjax.formats.findings import NETWORK_IGNORED
 from ucjax.formats.json_file import Document
-from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.read_options import LOG_OPTIONS, ReadOptions
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
 
@@ -71,11 +71,11 @@ def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
         description |= _given(options, {"bus": "bus"})
     columns = _given(options, {role: f"{role}_column" for role in SESSION_ROLES})
     if options.sessions is not None:
-        how = _given(options, {key: key for key in ("decimal", "dates", "encoding", "timezone")})
+        how = _given(options, {key: key for key in ("decimal", "dates", "encoding", *LOG_OPTIONS)})
         log = read_sessions(options.sessions, columns=columns, **how)
         return with_sessions(case, options.name, log, description)
-    if columns or options.timezone:
-        raise InputError("the flags for a log's columns and time zone need --sessions")
+    if columns or _given(options, {key: key for key in LOG_OPTIONS}):
+        raise InputError("the flags for reading a charging log need --sessions")
     if description or options.command == "fleet":
         return with_vehicles(case, options.name, description)
     return case

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ucjax.formats.read_options import CHOICES
+from ucjax.formats.read_options import CHOICES, MAX_LEFT_OUT, SWAPPED_DATES
 from ucjax.model.options import (
     DEFAULT_GAP,
     FLEET_DEFAULTS,
@@ -35,7 +35,7 @@ FLEET_FLAGS = {
     "efficiency": "of charging, and of discharging",
     "discharge_cost": "per MWh fed to the grid",
 }
-SESSION_ROLES = ("arrival", "departure", "kwh", "vehicle")
+SESSION_ROLES = ("arrival", "departure", "duration", "kwh", "vehicle")
 
 
 def add_views(command: argparse.ArgumentParser) -> None:
@@ -54,9 +54,22 @@ def add_fleet(command: argparse.ArgumentParser) -> None:
     add(
         "--sessions", type=Path, metavar="LOG.csv", help="take plug-in times and driving from a log"
     )
+    _add_log_reading(command)
+
+
+def _add_log_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading a charging log").add_argument
     for role in SESSION_ROLES:
         add(f"--{role}-column", metavar="HEADING", help=f"the log's heading for {role}")
-    add("--timezone", metavar="ZONE", help="for a log whose times state an offset from UTC")
+    add("--timezone", metavar="ZONE", help="where the vehicles charge, such as Europe/Oslo")
+    add("--log-timezone", metavar="ZONE", help="of the log's times that state none, such as UTC")
+    add("--swapped-dates", choices=SWAPPED_DATES, help="where the source swapped day and month")
+    add(
+        "--max-left-out",
+        type=number(float, 0, 1, "a share from 0 to 1"),
+        metavar="SHARE",
+        help=f"of the rows, that may be unusable (default: {MAX_LEFT_OUT})",
+    )
 
 
 def add_case_flags(command: argparse.ArgumentParser) -> None:

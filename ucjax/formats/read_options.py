@@ -16,6 +16,10 @@ CHOICES = {
     "contingencies": ("all", "none"),
     "initial_state": ("on", "off"),
 }
+# Of charging logs.
+SWAPPED_DATES = ("mend", "keep")
+MAX_LEFT_OUT = 0.05  # share of the rows
+LOG_OPTIONS = ("timezone", "log_timezone", "swapped_dates", "max_left_out")
 # These are refused unless a reader says that it honours them.
 FLAGS_OF_SOME_READERS = {
     "columns": "--column",

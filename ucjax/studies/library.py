@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from ucjax.formats.added_assets import with_traced_vehicles
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
+from ucjax.formats.read_options import LOG_OPTIONS
 from ucjax.formats.session_log import read_sessions
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
@@ -29,7 +30,7 @@ from ucjax.studies.proving import sharpened
 from ucjax.studies.rolling.plan import plan_windows
 from ucjax.studies.rolling.stitching import roll
 
-_READING = ("decimal", "dates", "encoding", "timezone")
+_READING = ("decimal", "dates", "encoding", *LOG_OPTIONS)
 
 
 def analyse(case: Case, solution: Solution) -> Result:

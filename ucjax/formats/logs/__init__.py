@@ -1,0 +1,1 @@
+"""The parts of reading a charging log. `session_log.read_sessions` puts them together."""

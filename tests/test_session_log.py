@@ -185,7 +185,7 @@ def test_units_of_energy(tmp_path, heading, cell, named):
         ("start,end,kWh", "{0:%R},{1:%R},7", {}, "'start' has no date"),
         ("start,begin,end,kWh", "{0},{0},{1},7", {}, "both 'start' and 'begin'"),
         ("start,end,kWh", "{0},never,7", {}, "no usable session: 1 x .* departure"),
-        ("start,end,kWh", "", {}, "no usable session"),
+        ("start date,start time,end,kWh", "", {}, "no usable session"),
         ("start,end,kWh", "{0},{1},7", {"max_left_out": 20}, "a share from 0 to 1"),
         ("start,end,kWh", "{0},{1},7", {"swapped_dates": True}, "mend or keep"),
         ("start,end,kWh", "{0},{1},7", {"timezone": "Oslo"}, "such as Europe/Oslo"),

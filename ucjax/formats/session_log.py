@@ -59,8 +59,6 @@ def read_sessions(
     if not (isinstance(max_left_out, Real) and 0 <= float(max_left_out) <= 1):
         raise InputError(f"max_left_out: expected a share from 0 to 1, got {max_left_out!r}")
     found = find_columns(log_sheets(Path(path), encoding), columns or {}, path)
-    if not found.table.rows:
-        raise InputError(f"{path}: holds no usable session")
 
     arrival, stay, of_times = read_stays(found, options, zones, swapped_dates)
     kwh, names = energies(found, decimal), name_codes(found)

@@ -51,6 +51,8 @@ class LogColumns(NamedTuple):
 def find_columns(sheets: list[Sheet], named: Mapping[str, str], path: object) -> LogColumns:
     _check_roles(named)
     table = _log_table(sheets, named, path)
+    if not table.rows:
+        raise InputError(f"{path}: holds no usable session, since it has only one row")
     finder, problems = _Finder(table, named), list[str]()
 
     def attempt(find: Callable[[], Source | None]) -> Source | None:
@@ -167,7 +169,11 @@ class _Finder:
         return Source((max(counts, key=counts.__getitem__),)) if counts else None
 
     def _spread_cells(self, column: int) -> list[Value]:
-        cells = [cell for cell in self._table.column(column) if not is_missing(cell)]
+        """All rows are searched only if a spread of them has too few."""
+        rows = self._table.rows
+        for some in (rows[:: 1 + len(rows) // (4 * _SAMPLE)], rows):
+            if len(cells := [x[column] for _, x in some if not is_missing(x[column])]) >= _SAMPLE:
+                break
         return cells[:: 1 + len(cells) // _SAMPLE]
 
     def _of(self, *terms: str, kind: Kind | None = None) -> list[int]:

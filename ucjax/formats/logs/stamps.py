@@ -62,10 +62,10 @@ class StampReader:
         return self.moment(f"1970-01-01 {text_of(cell) or '?'}")
 
     def moments(self, cells: Iterable[Value]) -> Stamps:
-        return _stamps(list(map(self.moment, cells)))
+        return _stamps(list(map(functools.cache(self.moment), cells)))
 
     def times_of_day(self, cells: Iterable[Value]) -> Stamps:
-        return _stamps(list(map(self.time_of_day, cells)))
+        return _stamps(list(map(functools.cache(self.time_of_day), cells)))
 
     def _parsed(self, cell: Value) -> tuple[float, float]:
         try:

@@ -10,7 +10,7 @@ from ucjax.cli.flags import FLEET_FLAGS, PRICE_FLAGS, SESSION_ROLES
 from ucjax.formats.case_source import read_case, read_with_sessions
 from ucjax.formats.findings import NETWORK_IGNORED
 from ucjax.formats.json_file import Document
-from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.read_options import LOG_OPTIONS, ReadOptions
 from ucjax.formats.vehicles.grouping import with_fleet_per_session
 from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
@@ -85,7 +85,7 @@ def fleet_description(options: argparse.Namespace) -> Document:
 def session_log(options: argparse.Namespace) -> "SessionLog":
     from ucjax.formats.session_log import read_sessions
 
-    how = _given(options, {key: key for key in ("decimal", "dates", "encoding", "timezone")})
+    how = _given(options, {key: key for key in ("decimal", "dates", "encoding", *LOG_OPTIONS)})
     return read_sessions(options.sessions, columns=_given(options, _LOG_COLUMNS), **how)
 
 
@@ -95,8 +95,8 @@ def _with_fleet(case: Document, options: argparse.Namespace) -> Document:
     if options.sessions is None:
         if options.log_day is not None or options.pooled is not None:
             raise InputError("--log-day, --pooled and --per-vehicle need --sessions")
-        if _given(options, _LOG_COLUMNS) or options.timezone:
-            raise InputError("the flags for a log's columns and time zone need --sessions")
+        if _given(options, _LOG_COLUMNS | {key: key for key in LOG_OPTIONS}):
+            raise InputError("the flags for reading a charging log need --sessions")
         if not (description or options.command == "fleet"):
             return case
     elif is_stochastic:

@@ -7,17 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import jax
+from jax.typing import ArrayLike
 
 from ucjax.formats.added_assets import with_traced_vehicles
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.json_file import Document
+from ucjax.formats.read_options import LOG_OPTIONS
 from ucjax.formats.session_log import read_sessions
 from ucjax.formats.vehicles.grouping import with_fleet_per_session
 from ucjax.formats.vehicles.log_days import AVERAGE
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP, DEFAULT_STEP, DEFAULT_WINDOW
+from ucjax.model.seeds import plain_seed
 from ucjax.model.solution import Solution
 from ucjax.model.traced import is_traced
 from ucjax.report.result import Result
@@ -31,7 +34,7 @@ from ucjax.studies.proving import sharpened
 from ucjax.studies.rolling.plan import plan_windows
 from ucjax.studies.rolling.stitching import roll
 
-_READING = ("decimal", "dates", "encoding", "timezone")
+_READING = ("decimal", "dates", "encoding", *LOG_OPTIONS)
 
 
 def analyse(case: Case, solution: Solution) -> Result:
@@ -55,7 +58,7 @@ def solve_rolling(
     step: float = DEFAULT_STEP,
     method: str = "hybrid",
     gap: float = DEFAULT_GAP,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     rounds: int | None = None,
     folder: str | os.PathLike[str] | None = None,
     progress: Callable[[int], object] | None = None,
@@ -67,7 +70,7 @@ def solve_rolling(
         folder: keeps the finished windows, so that the same call resumes.
         progress: called with the number of windows done.
     """
-    document, options = case_document(case), Options(method, gap, rounds, seed)
+    document, options = case_document(case), Options(method, gap, rounds, plain_seed(seed))
     plan, store = plan_windows(document, window, step), None if folder is None else Path(folder)
     if reasons := proven_reasons(document):
         return Result(refusal(document, reasons, options.used))
@@ -82,7 +85,7 @@ def compare_charging(
     *,
     method: str = "hybrid",
     gap: float = DEFAULT_GAP,
-    seed: int = 0,
+    seed: ArrayLike = 0,
     rounds: int | None = None,
     prove: bool | float = True,
     fleet: Mapping[str, Any] | None = None,
@@ -102,7 +105,7 @@ def compare_charging(
     if fleet is not None:
         document = _with_fleet(document, **{"name": "vehicles", "pooled": False, **fleet})
     check_has_vehicles(document, "case")
-    options = Options(method, gap, rounds, seed)
+    options = Options(method, gap, rounds, plain_seed(seed))
     with jax.enable_x64(True):
         return Result(compare(document, options, prove, lambda _: None, case.monitoring_room))
 

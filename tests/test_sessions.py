@@ -143,7 +143,7 @@ def test_bad_sessions_are_named(changes, message):
 def test_the_best_answer_to_prices_is_that_of_a_linear_programme():
     rng, case = np.random.default_rng(0), with_random_sessions(system(), 0, 40, v2g_share=0.5)
     price, sessions = rng.uniform(5, 50, 24), sessions_of(case)
-    own = price[(sessions.first[:, None] + np.arange(width := sessions.count.max())) % 24]
+    own = price[(sessions.first[:, None] + np.arange(width := sessions.length.max())) % 24]
     levels = jax.jit(best_levels)(sessions.reach(width), own / 0.92, own * 0.92)
     cost = (own * np.subtract(*sessions.flows(np.asarray(levels)))).sum()
     grid = {"power_output_minimum": -999, "power_output_maximum": 999, "cost": price}

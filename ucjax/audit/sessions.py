@@ -129,4 +129,7 @@ class _Block:
                 series[way, hours] = room.clip(0)
         periods = ((self._first + np.arange(self._books.periods)) % self._books.periods).ravel()
         weights = given["vehicles"] / 1000
-        return {key: np.bincount(periods, (weights * x).ravel()) for key, x in series.items()}
+        sums: dict[Any, Any] = {
+            k: np.bincount(periods, (weights * x).ravel()) for k, x in series.items()
+        }
+        return sums

@@ -149,10 +149,10 @@ def _report(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    case, stated = case_of(options), read_json(options.result)
-    if has_schedule(stated) and not states_sessions(stated):
+    case, written = case_of(options), read_json(options.result)
+    if has_schedule(written) and not states_sessions(written):
         case = with_fleet_per_session(case, options.case)
-    result = read_result(options.result, case, stated)
+    result = read_result(options.result, case, written)
     if not has_schedule(result):
         show([f"{options.result} has the status {result['status']}, and no schedule to check"])
         return NO_SCHEDULE

@@ -6,7 +6,7 @@ a chunk of sessions answers the present slopes, and goes the best share of the w
 Every schedule is thus a mix of valid ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,19 +27,19 @@ class Aim(NamedTuple):
     """Rows are in MWh a period. They are the places' loads, then each fleet's room for each kind
     of reserve, and last the cost of all discharging."""
 
-    places: Array  # [P, F] 1 where a fleet of sessions counts in a place's load
-    discharge_cost: Array  # [F]
-    price: Array  # [R, T]
-    target: Array  # [R, T]
-    stiffness: Array  # [R, 1]
-    floor: Array  # [R, T]
-    ceiling: Array  # [R, T]
-    wall_stiffness: Array  # [R, 1]
+    places: Any  # [P, F] 1 where a fleet of sessions counts in a place's load
+    discharge_cost: Any  # [F]
+    price: Any  # [R, T]
+    target: Any  # [R, T]
+    stiffness: Any  # [R, 1]
+    floor: Any  # [R, T]
+    ceiling: Any  # [R, T]
+    wall_stiffness: Any  # [R, 1]
 
     def cost(self, rows: Array) -> Array:
         offset, excess = rows - self.target, rows - jnp.clip(rows, self.floor, self.ceiling)
         squares = self.stiffness * offset**2 + self.wall_stiffness * excess**2
-        return (self.price * offset + squares / 2).sum()
+        return jnp.sum(self.price * offset + squares / 2)
 
 
 def one_pass(
@@ -52,10 +52,10 @@ def one_pass(
         reach = sessions.reach(levels.shape[1])
 
         def rows_at(levels: Array) -> Array:
-            return rows_of(sessions, reach, levels, *sessions.flows(levels), aim, kinds)
+            return rows_of(sessions, reach, aim, kinds, levels, *sessions.flows(levels))
 
         per_level, per_charge, per_discharge = jax.grad(
-            lambda *x: jnp.vdot(jax.grad(aim.cost)(rows), rows_of(sessions, reach, *x, aim, kinds)),
+            lambda *x: jnp.vdot(jax.grad(aim.cost)(rows), rows_of(sessions, reach, aim, kinds, *x)),
             argnums=(0, 1, 2),
         )(levels, *sessions.flows(levels))
         later = lax.cumsum(per_level, axis=1, reverse=True) if kinds else 0
@@ -76,11 +76,11 @@ def one_pass(
 def rows_of(
     sessions: Sessions,
     reach: Reach,
+    aim: Aim,
+    kinds: ReserveKinds,
     levels: Array,
     charge: Array,
     discharge: Array,
-    aim: Aim,
-    kinds: ReserveKinds,
 ) -> Array:
     """[R, T] of one chunk."""
     periods, net = aim.price.shape[1], charge - discharge

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -264,17 +264,15 @@ class _Vehicles(_Asset):
     site: str = ABSENT
 
 
-def _by_session(kind: Any) -> Any:
+def _by_session(kind: Any) -> WrapValidator:
     """A list with one for each session, or one number for all."""
-    validator = WrapValidator(list_or_one_number, json_schema_input_type=kind | list[kind])
-    return Annotated[list[kind], Field(max_length=MOST_SESSIONS), validator]
+    return WrapValidator(list_or_one_number, json_schema_input_type=kind | list[kind])
 
 
 _Size = Annotated[Finite, Field(ge=0, le=1e12)]  # unlike `Amount`, checked without a call to Python
-if TYPE_CHECKING:
-    _Sizes = _Positives = _Shares = list[float]
-else:
-    _Sizes, _Positives, _Shares = map(_by_session, (_Size, Positive, Share))
+_Sizes = Annotated[list[_Size], _by_session(_Size)]
+_Positives = Annotated[list[Positive], _by_session(Positive)]
+_Shares = Annotated[list[Share], _by_session(Share)]
 
 
 class _Sessions(_Strict):

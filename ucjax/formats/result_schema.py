@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from ucjax.formats.asset_groups import merged_result, split_case
 from ucjax.formats.asset_names import entries_of
@@ -28,6 +28,12 @@ class _Charging(BaseModel):
     first_period: list[Annotated[int, Field(strict=True, ge=1, le=MOST_PERIODS)]]
     kw: list[list[Finite]]
     vehicles: list[Finite] = ABSENT
+
+    @model_validator(mode="after")
+    def _are_as_many(self) -> Self:
+        if len({len(x) for x in (self.first_period, self.kw, self.vehicles) if x is not None}) > 1:
+            raise ValueError("expected as many entries in first_period, kw and vehicles")
+        return self
 
 
 class _Fleet(BaseModel):

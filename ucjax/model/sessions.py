@@ -26,7 +26,7 @@ class Sessions(NamedTuple):
 
     fleet: Any  # its number among the fleets of sessions
     first: Any  # period of the stay, from 0
-    count: Any  # of its periods; those past the horizon's end are the first ones
+    length: Any  # the periods that it touches; those past the horizon's end are the first ones
     lead: Any  # periods, less than one, from the start of the first to the arrival
     stay: Any  # periods
     vehicles: Any
@@ -47,10 +47,10 @@ class Sessions(NamedTuple):
         each, steps = self.only((..., None)), np.arange(width)
         before, elapsed = ((steps + end - each.lead).clip(0, each.stay) for end in (0, 1))
         most = (each.gain * elapsed).clip(None, each.energy)
-        most += (steps >= each.count - 1) * (each.energy - most)
+        most += (steps >= each.length - 1) * (each.energy - most)
         drawn = (each.drain * elapsed).clip(None, each.depth)
         least = (each.energy - each.gain * (each.stay - elapsed)).clip(-drawn, most)
-        least += (steps >= each.count - 1) * (each.energy - least)
+        least += (steps >= each.length - 1) * (each.energy - least)
         return Reach(each.gain * (elapsed - before), each.drain * (elapsed - before), least, most)
 
     def flows(self, levels: Any) -> tuple[Any, Any]:
@@ -63,11 +63,11 @@ class Sessions(NamedTuple):
         """[n, T] from [n, W], with 0 outside each stay."""
         steps = (np.arange(periods) - self.first[:, None]) % periods
         rows = np.arange(len(self.first))[:, None]
-        return values[rows, steps.clip(0, values.shape[1] - 1)] * (steps < self.count[:, None])
+        return values[rows, steps.clip(0, values.shape[1] - 1)] * (steps < self.length[:, None])
 
     def while_staying(self, levels: Any) -> Any:
         """The energy leaves with the vehicle, in the last period of its stay."""
-        return levels * (np.arange(levels.shape[-1]) < self.count[:, None] - 1)
+        return levels * (np.arange(levels.shape[-1]) < self.length[:, None] - 1)
 
     def reserve_room(
         self, reach: Reach, levels: Any, net: Any, direction: str, sustained: Any

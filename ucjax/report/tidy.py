@@ -69,6 +69,7 @@ def _of_result(result: Document) -> dict[str, Columns]:
         ),
         "renewables": _by_period("plant", plants, ("power",)),
         "fleets": _spread("fleet", fleets, _STORE_KEYS, count),
+        "sessions": _of_sessions(fleets, count),
         "storage": _spread("store", stores, _STORE_KEYS, count),
         "flexible_demand": _by_period("demand", demands, ("served",)),
         **_of_products(result, count),
@@ -90,6 +91,22 @@ def _of_result(result: Document) -> dict[str, Columns]:
         "windows": _records(result.get("windows", ())),
         **_of_network(result, count),
     }
+
+
+def _of_sessions(fleets: Document, periods: int) -> Columns:
+    """A row for each period of each stay, with one vehicle's net power."""
+    columns: Columns = {key: [] for key in ("fleet", "session", "vehicles", "period", "kw")}
+    for name, fleet in fleets.items():
+        own = fleet.get("sessions", {"first_period": [], "kw": []})
+        vehicles = own.get("vehicles", [None] * len(own["kw"]))
+        for number, (first, count, kw) in enumerate(
+            zip(own["first_period"], vehicles, own["kw"], strict=True), 1
+        ):
+            for key, value in (("fleet", name), ("session", number), ("vehicles", count)):
+                columns[key] += [value] * len(kw)
+            columns["period"] += [(first - 1 + step) % periods + 1 for step in range(len(kw))]
+            columns["kw"] += kw
+    return columns
 
 
 def _of_products(result: Document, periods: int) -> dict[str, Columns]:
@@ -164,14 +181,29 @@ def _spread(label: str, entries: Document, keys: Iterable[str], periods: int) ->
 def _of_study(study: Document) -> dict[str, Columns]:
     strategies = study["strategies"]
     solved = {name: entry for name, entry in strategies.items() if "cost" in entry}
+    sessions: Columns = {}
+    for name, entry in solved.items():
+        own = _of_sessions(entry["result"].get("ev_fleets", {}), len(entry["ev_power"]))
+        for key, values in ({"strategy": [name] * len(own["kw"])} | own).items():
+            sessions.setdefault(key, []).extend(values)
     return {
         "strategies": _records(
-            {"strategy": name} | {k: x for k, x in entry.items() if not isinstance(x, dict | list)}
+            {"strategy": name}
+            | {k: x for k, x in entry.items() if not isinstance(x, dict | list)}
+            | {f"emissions_{key}": x for key, x in entry.get("emissions", {}).items()}
             for name, entry in strategies.items()
         ),
-        "differences": _records(study["differences"]),
+        "differences": _records(map(_flattened, study["differences"])),
         "loads": _by_period("strategy", solved, ("ev_power", "total_load")),
+        "sessions": sessions,
     }
+
+
+def _flattened(entry: Document) -> Document:
+    """An object's keys join its own, as in `saving_in_energy`."""
+    flat = {key: x for key, x in entry.items() if not isinstance(x, dict)}
+    inner = {key: x for key, x in entry.items() if isinstance(x, dict)}
+    return flat | {f"{key}_{name}": x for key, own in inner.items() for name, x in own.items()}
 
 
 def _of_batch(batch: Document) -> dict[str, Columns]:

@@ -58,7 +58,8 @@ def chosen_days(
     if not (may_be_empty or is_chosen.any()):
         raise ValueError(f"the log has no session on {title}")
     present = _vehicles_by_date(log, (arrivals - dates[0]).astype(int))
-    days = 1 + np.ptp(log.arrival) / _DAY if word == AVERAGE else is_day.sum()
+    span = (log.arrival.max() - log.arrival.min()) / _DAY
+    days = 1 + span if word == AVERAGE else is_day.sum()
     vehicles = vehicle_days(log) * present[is_day].sum() / present.sum() / days
     if word != AVERAGE and log.vehicle is not None:
         vehicles = max(present[is_day].mean(), 1)
@@ -84,7 +85,8 @@ def stays_of(log: SessionLog, days: LogDays, group: Entry, case: Entry) -> tuple
     """
     origin = log.arrival.min().astype("datetime64[D]") if days.start is None else days.start
     stays = Stays(
-        *((times - origin) / _HOUR for times in (log.arrival, log.departure)),
+        (log.arrival - origin) / _HOUR,
+        (log.departure - origin) / _HOUR,
         log.kwh,
         np.maximum(group["charger_kw"], mean_power(log)),
         np.full(len(log.kwh), group["departure_charge"]),

@@ -64,12 +64,14 @@ def _of_sessions(place: Location, fleet: Document, case: Document) -> Iterator[P
 
 
 def _of_sites(case: Document) -> Iterator[Problem]:
-    sites, buses = case.get("sites", {}), dict[str, set[str | None]]()
+    sites, buses = case.get("sites", {}), dict[str, set[str]]()
     advice = Advice(sites)
     for place, fleet in entries_of(case, "ev_fleets"):
-        if (site := fleet.get("site")) in sites:
-            buses.setdefault(site, set()).add(fleet.get("bus"))
-        elif site is not None:
+        if not isinstance(site := fleet.get("site"), str):
+            continue
+        if site in sites:
+            buses.setdefault(site, set()).add(str(fleet.get("bus")))
+        else:
             yield Problem((*place, "site"), f"there is no site {site!r}{advice.on(site)}")
     taken = {*case.get("buses", [ONLY_BUS]), *case.get("links", ()), *case.get("lines", ())}
     for name in sites:

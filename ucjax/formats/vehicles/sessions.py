@@ -37,7 +37,7 @@ def sessions_of(case: Entry) -> Sessions:
 
 def _of_fleet(number: int, fleet: Entry, hours: float) -> Sessions:
     arrival, departure = (column(fleet, key) / hours for key in ("arrival", "departure"))
-    first, count = periods_of_stays(arrival, departure)
+    first, length = periods_of_stays(arrival, departure)
     vehicles, efficiency = column(fleet, "vehicles", 1), (FLEET_DEFAULTS | fleet)["efficiency"]
     full, empty = (
         column(fleet, key, FLEET_DEFAULTS[key]) for key in ("departure_charge", "minimum_charge")
@@ -46,15 +46,19 @@ def _of_fleet(number: int, fleet: Entry, hours: float) -> Sessions:
     drain = hours * column(fleet, "discharge_kw") / efficiency
     depth = (column(fleet, "battery_kwh") * (full - empty) - stored).clip(0) * (drain > 0)
     gain = hours * efficiency * column(fleet, "charger_kw")
+    size = vehicles / KW_PER_MW
     return Sessions(
-        np.full(len(first), number),
-        first,
-        count,
-        arrival - first,
-        departure - arrival,
-        vehicles,
-        *(x * vehicles / KW_PER_MW for x in (stored, gain, drain, depth)),
-        np.full(len(first), efficiency),
+        fleet=np.full(len(first), number),
+        first=first,
+        length=length,
+        lead=arrival - first,
+        stay=departure - arrival,
+        vehicles=vehicles,
+        energy=size * stored,
+        gain=size * gain,
+        drain=size * drain,
+        depth=size * depth,
+        efficiency=np.full(len(first), efficiency),
     )
 
 
@@ -67,7 +71,7 @@ def pool_of(
     """
     sums = np.zeros((7, periods))
     for _, block in sessions.blocks():
-        reach = block.reach(width := block.count.max())
+        reach = block.reach(width := block.length.max())
         gain, drain = reach.gain, reach.drain
         if not (is_exact or holds_reserve):  # a small session must not lend out its charger
             least, most = (np.pad(x, [(0, 0), (1, 0)])[:, :width] for x in reach[2:])
@@ -96,7 +100,7 @@ def pool_of(
         # A pool never charges and discharges at once, and its vehicles may. It can spill what they
         # would then lose, or a bound would not hold for them where energy is in surplus.
         pool |= {"inflow": losses / hours, "driving_energy": leaving + losses}
-    wraps = (sessions.first + sessions.count > periods).any()
+    wraps = (sessions.first + sessions.length > periods).any()
     return (
         {key: x.tolist() for key, x in pool.items()}
         | ({"cyclic": 1} if wraps else {"energy_t0": float(base)})

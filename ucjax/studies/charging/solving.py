@@ -60,19 +60,16 @@ def solve_document(
 
     server = Server(case, grouping, options, watcher or host_loop.Watcher(), monitoring_room)
     best = alone = server.serve(proven)
-    search_cost = proven.search_cost
-    if not grouping.is_exact:
-        if not np.array_equal(searched.on, proven.on):
-            alone = server.serve(searched) if math.isfinite(searched.cost) else None
+    if not (best and best.solution is proven) and not np.array_equal(searched.on, proven.on):
+        alone = server.serve(searched) if math.isfinite(searched.cost) else None
         best = min(best, alone, key=_cost_of)
-        search_cost = _cost_of(alone)
     if best is None:
         none: dict[str, Any] = {"status": Status.NO_SCHEDULE, "cost": np.inf, "gap": np.inf}
         noted = document | {"notes": [*document.get("notes", ()), NOT_SPLIT]}
         return Outcome(noted, dataclasses.replace(proven, **none), {}, searched.on)
     solution = _by_own_fleets(case, grouping, best)
     if best.solution is not proven:
-        solution = _with_bounds(solution, proven, search_cost, options)
+        solution = _with_bounds(solution, proven, _cost_of(alone), options)
     return Outcome(case, solution, _charging(case, grouping.sessions, best.levels), searched.on)
 
 
@@ -88,7 +85,7 @@ def _cost_of(service: Service | None) -> float:
 def _with_bounds(own: Solution, relaxed: Solution, search_cost: Any, options: Options) -> Solution:
     """The groups can do all that the sessions can, so their bounds hold, at their own prices."""
     gap = gap_between(float(own.cost), float(relaxed.lower_bound))
-    status = Status.OPTIMAL if gap <= options.gap else Status.FEASIBLE
+    status = Status.OPTIMAL if gap <= np.asarray(options.gap) else Status.FEASIBLE
 
     def with_hull(part: str, *fields: str) -> Any:
         if (prices := getattr(own, part)) is None:
@@ -143,7 +140,7 @@ def _charging(case: Document, sessions: Sessions, levels: Table) -> Document:
     for rows, block in sessions.blocks():
         net = np.subtract(*block.flows(levels[rows])) / block.vehicles[:, None]
         each = rounded(net * KW_PER_MW / period_hours(case))
-        kw += [row[:count] for row, count in zip(each, block.count.tolist(), strict=True)]
+        kw += [row[:count] for row, count in zip(each, block.length.tolist(), strict=True)]
     edges = np.searchsorted(sessions.fleet, np.arange(sessions.fleet[-1] + 2))
     return {
         name: {

@@ -84,7 +84,7 @@ def following_groups(grouping: Grouping, solution: Solution) -> Table:
     """[n, W] levels. Each is as far between its latest and its earliest as its group's, if it can
     be. In an exact group it always can."""
     sessions, fleets = grouping.sessions, grouping.case["ev_fleets"]
-    periods, width = solution.energy.shape[1], sessions.count.max()
+    periods, width = solution.energy.shape[1], sessions.length.max()
     least, most = (
         series_of(list(fleets.values()), f"energy_{x}", periods) for x in ("minimum", "maximum")
     )
@@ -118,7 +118,7 @@ def totals_of(case: Entry, sessions: Sessions, levels: Table) -> Totals:
             ]
         members = np.arange(sums.shape[1])[:, None] == block.fleet
         sums += [members @ block.by_period(x, periods) for x in series]
-    return Totals(*sums[:3], sums[3:].clip(0))
+    return Totals(sums[0], sums[1], sums[2], sums[3:].clip(0))
 
 
 def nearest_levels(

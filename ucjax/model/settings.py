@@ -104,6 +104,9 @@ class SearchSettings:
     stretched_units: int = 20  # more share the stretch, or together they would promise too much
     # A spike runs back along a chain of ramps, and each period on it would count the whole gain.
     most_ramp_adder: float = 1.5
+    # Many small fleets have far more power than energy. Together they may then leave the reference
+    # by so many units' sizes, and not by all of that power.
+    most_fleet_shift: float | None = None
     ramp_memory: int = 2  # periods after a start, and before a stop, whose lower cap is priced
     most_exaggeration: float = 0.1  # of a shortfall that a round has failed to cure
     recent_cuts: int = 3  # dispatches, rejected ones too, whose prices are kept as cuts
@@ -276,6 +279,7 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "short_flight_share": 0.5,
 }
 WITH_NETWORK: dict[str, Any] = {"recent_cuts": 4, "cut_spreads": (0.7,), "trial_prices": 14}
+WITH_MANY_FLEETS: dict[str, Any] = {"most_fleet_shift": 1.0}
 GENERATIONS_WITH_PRODUCTS = 4
 WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "generations": 4}
 # Limits that are monitored at a time: one for each line within this range, and one per island.
@@ -334,6 +338,8 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         explore=method == "hybrid",
         nests=search.nests if platform == "cpu" else ACCELERATOR_NESTS,
     )
+    if shape.sizes["F"] > SMALL_CASE["F"]:
+        search = dataclasses.replace(search, **WITH_MANY_FLEETS)
     if shape.sizes["B"]:
         search = dataclasses.replace(search, **WITH_OTHER_ROWS)
     if shape.has_products or (shape.has_network and not shape.sizes["B"]):

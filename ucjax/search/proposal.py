@@ -99,7 +99,7 @@ def cuts_about(
     freedom = surrogate.Freedom(
         units=chosen,
         ramp_stretch=(coin < 0.5) * stretch * _most_stretch(problem, reference, settings),
-        fleet_reach=reach**2,  # most gains from a fleet are small shifts
+        fleet_reach=reach**2 * _most_reach(problem, settings),  # most gains are small shifts
     )
 
     known = jnp.concatenate([cut_part(coupling, reference.prices.rows)[None], recent_prices])
@@ -169,6 +169,13 @@ def _most_stretch(problem: Problem, reference: Dispatch, settings: SearchSetting
     is_slow = reference.on & (ramps.up < problem.units.span)
     slow_units = is_slow.sum(dtype=ramps.up.dtype) / len(is_slow)
     return settings.most_ramp_stretch / jnp.maximum(slow_units / settings.stretched_units, 1)
+
+
+def _most_reach(problem: Problem, settings: SearchSettings) -> Array | float:
+    if (shift := settings.most_fleet_shift) is None:
+        return 1.0
+    whole_range = (problem.storage.charge_maximum + problem.storage.discharge_maximum).sum(1).mean()
+    return shift * problem.unit_size / jnp.maximum(whole_range, shift * problem.unit_size)
 
 
 def _exaggerated(problem: Problem, reference: Dispatch, share: Array) -> Problem:

@@ -1,5 +1,8 @@
 """What crosses the seams of rolling windows. The MILP solves each, so that nothing is compiled."""
 
+import dataclasses
+import operator
+
 import jax
 import numpy as np
 import pytest
@@ -190,3 +193,86 @@ def test_an_emission_cap_follows_the_load_that_the_wind_leaves():
     result = rolled(document, 4, 2)
     assert result["budgets"]["cap"]["used"] == pytest.approx(180)
     assert result["cost"] == pytest.approx(240 * 20 + 40 * 30 + 40 * 10)
+
+
+def linked():
+    """With all that crosses a seam."""
+    ramps = {"ramp_up_limit": 40, "ramp_down_limit": 40, "ramp_shutdown_limit": 35}
+    return small(
+        reserves=[0, 5] * 4,
+        thermal_generators={
+            "cheap": unit(10, 60, 10, fuel="coal", heat_rate=1, power_output_t0="unknown", **ramps),
+            "dear": unit(5, 100, 50, time_up_minimum=2, power_output_t0=10, **ramps),
+            "old": unit(1, 5, 5, outage_from=6),
+        },
+        fuels={"coal": {"emissions": {"CO2": 1}}},
+        ev_fleets={
+            "vans": store(energy_t0=40, driving_energy=[0] * 6 + [50, 0], energy_final_minimum=9),
+            "lake": store(cyclic=1, inflow=2, standing_loss=0.01, discharge_efficiency=0.9),
+        },
+        budgets={"cap": {"emission": "CO2", "maximum": 400}},
+        reserve_products={"fast": {"requirement": 3}},
+    )
+
+
+def assert_close(tree, other):
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-6), tree, other)
+
+
+def test_steps_by_hand_see_the_windows_of_a_roll_also_when_traced(monkeypatch):
+    seen = []
+
+    def solve(case, *_):
+        seen.append((case, by_milp(case)))
+        return seen[-1][1]
+
+    monkeypatch.setattr(host_loop, "solve", solve)
+    result = rolled(linked(), 4, 1)
+    stepper = ucjax.Stepper(build_case(linked()), 4)
+
+    def step(seam, solution):
+        cut = [stepper.window(seam, strict=strict) for strict in (True, False)]
+        return stepper.advance(seam, solution), cut
+
+    solutions = jax.tree.map(lambda *x: np.stack(x), *(solution for _, solution in seen))
+    traced = jax.device_get(jax.lax.scan(step, stepper.start(), solutions)[1])
+    seam = stepper.start()
+    for number, (window, solution) in enumerate(seen):
+        before, (seam, cut) = seam, step(seam, solution)
+        assert_close(cut[0].replace(about=window.about), window)
+        assert_close(cut, jax.tree.map(operator.itemgetter(number), traced))
+    assert len(seen) == seam.period == 5
+    assert len(stepper.window(seam).demand) == 3
+    assert np.isnan(jax.jit(lambda seam: stepper.window(seam).demand)(seam)[-1])
+
+    last = stepper.advance(before, solution, 4)
+    assert last.used == pytest.approx([result["budgets"]["cap"]["used"]])
+    with pytest.raises(ucjax.InputError, match="after period 8, and the case has 8"):
+        stepper.window(last)
+
+
+def test_a_gradient_crosses_a_seam():
+    stepper = ucjax.Stepper(build_case(linked()), 4)
+    solution = by_milp(stepper.window(stepper.start()))
+
+    def state(power, energy):
+        changed = dataclasses.replace(solution, power=power, energy=energy)
+        window = stepper.window(stepper.advance(stepper.start(), changed, 2), strict=False)
+        return window.budgets.maximum[0] + 10 * window.fleets.energy_t0[0]
+
+    by_power, by_energy = jax.jit(jax.grad(state, (0, 1)))(solution.power, solution.energy)
+    assert (by_power[0].tolist(), by_energy[0].tolist()) == ([-1, -1, 0, 0], [0, 10, 0, 0])
+
+
+def test_a_stepper_refuses_what_does_not_fit():
+    case = build_case(small())
+    stepper = ucjax.Stepper(case, 2)
+    seam, solution = stepper.start(), by_milp(stepper.window(stepper.start()))
+    for call, message in [
+        (lambda: ucjax.Stepper(case, 9), "periods is 9; expected a plain whole number from 1 to 8"),
+        (lambda: jax.jit(lambda x: ucjax.Stepper(x, 2))(case), "cannot be made of a traced case"),
+        (lambda: stepper.advance(seam, solution, 3), "from 1 to 2"),
+        (lambda: stepper.advance(seam, jax.tree.map(lambda x: np.stack([x]), solution)), "vmap"),
+    ]:
+        with pytest.raises(ucjax.InputError, match=message):
+            call()

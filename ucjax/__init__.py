@@ -20,10 +20,13 @@ if TYPE_CHECKING:
     from ucjax.report.result import Result, load_result
     from ucjax.runtime.library import redispatch, solve
     from ucjax.runtime.stochastic_library import solve_stochastic
+    from ucjax.runtime.torch_layer import torch_layer
     from ucjax.studies.batch.library import solve_batch
     from ucjax.studies.batch.outcomes import Outcomes
     from ucjax.studies.batch.sampler import sample_scenarios
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
+    from ucjax.studies.rolling.stepper import Stepper
+    from ucjax.studies.rolling.windows import Seam
     from ucjax.studies.smooth import solve_smooth
     from ucjax.studies.stochastic.sources import reduce_scenarios, scenarios_from_history
 
@@ -37,9 +40,11 @@ __all__ = [
     "Redispatch",
     "Result",
     "Scenarios",
+    "Seam",
     "SmoothSolution",
     "Solution",
     "Status",
+    "Stepper",
     "add_battery",
     "add_fleet",
     "analyse",
@@ -57,6 +62,7 @@ __all__ = [
     "solve_rolling",
     "solve_smooth",
     "solve_stochastic",
+    "torch_layer",
     "write_to_pypsa",
 ]
 
@@ -77,6 +83,9 @@ _HOMES = {
     "Outcomes": "studies.batch.outcomes",
     "check_case": "formats.case_check",
     "Solution": "model.solution",
+    "Seam": "studies.rolling.windows",
+    "Stepper": "studies.rolling.stepper",
+    "torch_layer": "runtime.torch_layer",
     "Status": "model.status",
     "load": "formats.library",
     "write_to_pypsa": "formats.library",

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ucjax.formats.json_file import Document
 from ucjax.formats.output_file import check_not_input, check_writable
-from ucjax.model.errors import InputError
-from ucjax.report.result import Result, check_tables_folder, require
+from ucjax.model.errors import InputError, require
+from ucjax.report.result import Result, check_tables_folder
 
 _INPUTS = (
     *("case", "result", "scenarios", "commitment", "sessions", "network"),

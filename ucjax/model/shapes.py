@@ -5,7 +5,7 @@ Traced ones go through `jax.numpy`, and keep their gradients.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ import numpy as np
 from ucjax.model.case import About, Case, Names, Ramps
 from ucjax.model.errors import InputError
 from ucjax.model.fields import AXES, Declaration, Tree, declared_values, map_declared
-from ucjax.model.traced import numpy_for
+from ucjax.model.traced import is_traced, numpy_for
 
 # Repeating a unit's last cost segment or start tier changes no cost.
 REPEATED_AXES = "SK"
@@ -57,12 +57,27 @@ def resized_field(value: Any, field: Declaration, sizes: Mapping[str, int]) -> A
 
 def in_periods(tree: Tree, periods: slice) -> Tree:
     """Cut every field that has a time axis."""
+    return _along_time(lambda series: series[..., periods], tree)
 
-    def cut(value: Any, field: Declaration) -> Any:
+
+def periods_from(tree: Tree, first: Any, count: int) -> Tree:
+    """The same, from a period that may be traced."""
+    return _along_time(lambda series: series_from(series, first, count), tree)
+
+
+def series_from(series: Any, first: Any, count: int) -> Any:
+    """Along the last axis. A traced cut cannot stop short, so it holds NaN beyond the end."""
+    if not is_traced(first):
+        return series[..., int(first) : int(first) + count]
+    return jnp.take(series, first + np.arange(count), axis=-1, mode="fill")
+
+
+def _along_time(cut: Callable[[Any], Any], tree: Tree) -> Tree:
+    def if_it_has_time(value: Any, field: Declaration) -> Any:
         has_time = field.axes_at(len(_shape(value))).endswith("T")
-        return _as_array(value)[..., periods] if has_time else value
+        return cut(_as_array(value)) if has_time else value
 
-    return map_declared(cut, tree)
+    return map_declared(if_it_has_time, tree)
 
 
 def in_full(case: Case, dtype: Any) -> Case:

@@ -3,14 +3,13 @@
 import itertools
 import os
 from collections.abc import Iterator, Mapping
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from ucjax.formats.csv_file import csv_text
 from ucjax.formats.json_file import Document, write_json
 from ucjax.formats.output_file import write_text, writing
-from ucjax.model.errors import InputError
+from ucjax.model.errors import InputError, require
 from ucjax.report.tidy import tidy_tables
 from ucjax.results.saved import read_saved
 
@@ -85,13 +84,6 @@ class Result(Mapping[str, Any]):
 def load_result(path: FilePath) -> Result:
     """Read a result file, an EV study, or the folder of a batch or a plan. Raises `InputError`."""
     return Result(read_saved(Path(path)))
-
-
-def require(module: str, extra: str, wanted: object) -> None:
-    if find_spec(module) is None:
-        raise InputError(
-            f'{wanted}: needs the {extra} extra: pip install ".[{extra}]" in the checkout'
-        )
 
 
 def check_tables_folder(folder: Path) -> None:

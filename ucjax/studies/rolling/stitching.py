@@ -24,6 +24,7 @@ from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
 from ucjax.studies.rolling import windows
 from ucjax.studies.rolling.plan import WindowPlan
+from ucjax.studies.rolling.stepper import with_later_needs
 from ucjax.studies.rolling.stores import Stores
 
 # What a record's key begins with, if it holds prices.
@@ -105,13 +106,10 @@ class _Roller:
     def solve(self, first: int, seam: windows.Seam, warm: WarmStart) -> tuple[Case, Solution]:
         """If that fails, try again with no more in the fleets than their later limits need, and
         with all that is left of each budget."""
-        window, fleets = windows.window_of(self.case, first, self._periods, seam), self.case.fleets
-        periods = slice(first, first + self._periods)
-        is_last = periods.stop == len(self.case.demand)
-        usual = np.maximum(fleets.energy_t0, fleets.energy_final_minimum) * (not is_last)
-        for attempt, target in enumerate((usual, 0 * usual)):
-            case = window.replace(fleets=self.stores.with_targets(window.fleets, periods, target))
-            case = windows.with_budget_shares(case, self.case, first, seam, strict=attempt == 0)
+        window = windows.window_of(self.case, first, self._periods, seam)
+        is_last = first + self._periods == len(self.case.demand)
+        for attempt, strict in enumerate((True, False)):
+            case = with_later_needs(window, self.case, self.stores, seam, strict=strict)
             options = self._options._replace(seed=np.bitwise_xor(self._options.seed, attempt))
             if is_last and self.stores.need_room_at_the_end(case):
                 # Stored energy is seldom worthless, so a store may well return without its cap.

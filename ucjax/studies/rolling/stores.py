@@ -1,13 +1,17 @@
 """What a window must leave in each fleet and store, so that the later ones can keep its limits."""
 
+import functools
 from typing import Any
 
 import numpy as np
+from jax import lax
 
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import Table, period_hours
 from ucjax.model.case import Case, Fleets
+from ucjax.model.shapes import series_from
 from ucjax.model.tolerances import ASSET_TOLERANCE
+from ucjax.model.traced import numpy_for
 from ucjax.results.fleet_limits import FleetLimits, energy_reach, fleet_limits, future_needs
 
 # The share of the way from the energy that a fleet must hold at a window's end to the most that it
@@ -39,14 +43,19 @@ class Stores:
         initial[list(self._levels)] = list(self._levels.values())
         return fleets.replace(energy_t0=initial, cyclic=None)
 
-    def with_targets(self, window: Fleets, periods: slice, usual: Table) -> Fleets:
-        """Ask each fleet to end these periods at its `usual` energy, as far as it can."""
-        targets, highest = np.zeros(len(self._limits)), np.array(window.energy_maximum)
-        for i, limits in enumerate(self._limits):
-            own = FleetLimits(*(x[periods] for x in limits))
-            need, fullest = own.least[-1], energy_reach(own, float(window.energy_t0[i]))[1][-1]
-            targets[i] = max(need, min(usual[i], need + REACH_SHARE * (fullest - need)))
-            highest[i, -1] = own.most[-1]
+    def with_targets(self, window: Fleets, first: Any, usual: Table) -> Fleets:
+        """Ask each fleet to end the window from period `first` at its `usual` energy, as far as it
+        can. All three may be traced."""
+        if not self._limits:
+            return window
+        periods, numpy = window.energy_maximum.shape[1], numpy_for(window, first, usual)
+        stacked = (
+            np.array(x, window.energy_maximum.dtype) for x in zip(*self._limits, strict=True)
+        )
+        own = FleetLimits(*(series_from(x, first, periods) for x in stacked))
+        need, fullest = own.least[:, -1], _fullest_after(own, window.energy_t0)
+        targets = numpy.maximum(need, numpy.minimum(usual, need + REACH_SHARE * (fullest - need)))
+        highest = numpy.concatenate([window.energy_maximum[:, :-1], own.most[:, -1:]], axis=1)
         return window.replace(energy_final_minimum=targets, energy_maximum=highest)
 
     def need_room_at_the_end(self, case: Case) -> bool:
@@ -60,6 +69,18 @@ class Stores:
     def have_returned(self, energy: Table) -> bool:
         """`energy` [F] is that at the end of the horizon."""
         return all(abs(energy[i] - x) <= RETURN_TOLERANCE for i, x in self._levels.items())
+
+
+def _fullest_after(limits: FleetLimits, initial: Table) -> Any:
+    """[F] from limits [F, T]. It is the last of `energy_reach`, in a form that can be traced."""
+    numpy, by_period = numpy_for(limits, initial), FleetLimits(*(x.T for x in limits))
+
+    def charged(energy: Table, x: FleetLimits) -> Any:
+        return numpy.minimum(x.kept * energy + x.most_in + x.inflow - x.driving, x.most)
+
+    if numpy is np:
+        return functools.reduce(charged, map(FleetLimits, *by_period), initial)
+    return lax.scan(lambda energy, x: (charged(energy, x), None), initial, by_period)[0]
 
 
 def cycle_level(limits: FleetLimits) -> float:

@@ -66,7 +66,8 @@ def test_the_public_surface_is_the_released_one():
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_stored_cases_and_results_open_whole(release):
-    assert ucjax.load(release / "case.json").names.fleets == ("F1",)
+    stores = json.loads((release / "case.json").read_text()).get("storage", ())
+    assert ucjax.load(release / "case.json").names.fleets == ("F1", *stores)
     assert main(["check", str(release / "case.json"), str(release / "result.json")]) == 0
     for path in (release / "result.json", *release.glob("study.json")):
         assert dict(ucjax.load_result(path)) == json.loads(path.read_text())

@@ -28,7 +28,7 @@ PRINTED = {
     "library.md": ["FEASIBLE 563937."],
     "prices.md": ["make_whole"],
     "proofs.md": ["OPTIMAL 563937."],
-    "reserves.md": ["'coal': [10.0, 10.0]", "[20.0, 20.0]"],
+    "reserves.md": ["{'coal': 10.0, 'gas': 10.0, 'battery': 5.0} 20.0"],
     "tours.md": ["Spinning reserve is short"],
 }
 # The example of other_tools.md needs a network, and runs in test_pypsa.

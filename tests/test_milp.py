@@ -126,7 +126,7 @@ CONCAVE = [{"mw": mw, "cost": cost} for mw, cost in ((10, 0), (50, 900), (100, 1
         (unit(), {"lines": {"x": {}}}, "lines: need buses"),
         (unit(bus="n"), {"buses": {"n": {"voltage": 1}}}, "buses > n > voltage: is unknown"),
         (unit(bus="north"), {}, "thermal_generators > a > bus: is unknown"),
-        (unit(startup=[{"lag": 0, "cost": 1, "fuel": 2}]), {}, "a > startup > fuel: is unknown"),
+        (unit(startup=[{"lag": 0, "cost": 1, "wear": 2}]), {}, "a > startup > wear: is unknown"),
         (unit(quadratic_production={}, piecewise_production=CONCAVE), {}, "a: its cost curve"),
         (unit(), {"shortfall_prices": {"surplus": -1}}, "surplus: is negative"),
     ],

@@ -100,7 +100,7 @@ def test_padding_keeps_the_optimum(seed):
 def test_cropping_undoes_padding(case, has_network):
     if has_network:
         case = numbers_only(ucjax.load("new_england39"))
-    sizes, absent = sizes_of(case), "B" if has_network else "ZLXI"
+    sizes, absent = sizes_of(case), "QUE" + ("B" if has_network else "ZLXI")
     larger = resized(case, {axis: length + 3 for axis, length in sizes.items()})
     assert sizes_of(larger) == {axis: 0 if axis in absent else x + 3 for axis, x in sizes.items()}
     assert_same(resized(larger, sizes), case)

@@ -123,11 +123,13 @@ def test_the_slopes_in_the_new_data_entry_by_entry():
         effect = np.abs(slope[0] * np.nan_to_num(value, posinf=0))
         place = np.unravel_index(effect.argmax(), value.shape)
         step = np.zeros_like(value)
-        step[place] = 1e-4 * value[place]
+        step[place] = (
+            1e-3 * value[place]
+        )  # the output is good to a watt, which a shorter step shows
         up, down = (with_slopes(with_field(case, name, value + h))[0] for h in (step, -step))
         assert effect[place] > 1, name
         predicted = slope[:, *place] * value[place]
-        np.testing.assert_allclose(predicted, (up - down) / 2e-4, rtol=0.01, atol=0.2, err_msg=name)
+        np.testing.assert_allclose(predicted, (up - down) / 2e-3, rtol=0.01, atol=0.2, err_msg=name)
 
 
 def test_a_dispatch_in_float32_is_valid_and_costs_the_same():

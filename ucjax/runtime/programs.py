@@ -128,7 +128,8 @@ def program(
     tells it apart. Without `in_shardings`, the one device must be JAX's default.
     """
     leaves, tree = jax.tree.flatten(arguments)
-    purpose = (function.__module__, function.__name__, optimisation, *static.items())
+    options = compiler_options(optimisation, devices[0])
+    purpose = (function.__module__, function.__name__, *options.items(), *static.items())
     key = (purpose, tree, *((x.shape, x.dtype) for x in leaves), *devices, jax_settings())
     with _lock:
         if (found := _kept.pop(key, None)) is None:
@@ -141,7 +142,6 @@ def program(
                 return jax.jit(functools.partial(function, **static), **placement).lower(*shapes)
 
             entry = CacheEntry(default_folder(), purpose, shapes, devices)
-            options = compiler_options(optimisation, devices[0])
             found = Program(entry, lower, options, has_network=_has_network(arguments))
         _kept[key] = found
         while len(_kept) > MOST_KEPT:

@@ -121,6 +121,8 @@ class SearchSettings:
 
     memory: int = 0  # candidates that a sweep or the neighbours will not propose again
     neighbours: int = 0  # that are rated in a round whose nests find nothing new
+    # Of the other rounds, that take one too: with many fleets, the nests always find something.
+    neighbour_share: float = 0.0
     # Of the rounds whose reference has settled modes: those that change only modes, and those that
     # keep some.
     mode_share: float = 0.3
@@ -279,7 +281,7 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "short_flight_share": 0.5,
 }
 WITH_NETWORK: dict[str, Any] = {"recent_cuts": 4, "cut_spreads": (0.7,), "trial_prices": 14}
-WITH_MANY_FLEETS: dict[str, Any] = {"most_fleet_shift": 1.0}
+WITH_MANY_FLEETS: dict[str, Any] = {"most_fleet_shift": 1.0, "neighbour_share": 0.5}
 GENERATIONS_WITH_PRODUCTS = 4
 WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "generations": 4}
 # Limits that are monitored at a time: one for each line within this range, and one per island.
@@ -352,7 +354,7 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
         return dataclasses.replace(settings, stop=LARGE_NETWORK_STOP)
     if shape.has_products:
         settings = dataclasses.replace(settings, stop=PRODUCTS_STOP)
-    if not (search.explore and is_small(shape.sizes)):
+    if not (search.explore and is_small({**shape.sizes, "F": 0})):
         return settings
     search = dataclasses.replace(search, memory=MEMORY)
     if not shape.is_linked_in_time:
@@ -360,6 +362,8 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
     search = dataclasses.replace(search, neighbours=NEIGHBOURS)
     if shape.has_products:  # a sweep knows only plain reserve
         search = dataclasses.replace(search, neighbours=NEIGHBOURS_WITH_PRODUCTS)
+        return dataclasses.replace(settings, search=search)
+    if not is_small(shape.sizes):  # a sweep decides each fleet's flow in turn
         return dataclasses.replace(settings, search=search)
     return dataclasses.replace(
         settings,

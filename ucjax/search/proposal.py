@@ -74,7 +74,8 @@ def propose(
         is_old = partial(is_tried, tried, problem)
         scale = price_scale.astype(jnp.float32)
         other = neighbours.best_untried(cuts, reference.on, is_old, scale, for_neighbours, settings)
-        on = jnp.where(is_old(on), other, on)
+        is_its_turn = for_units[0] < settings.neighbour_share  # all units are free, so it is spare
+        on = jnp.where(is_old(on) | is_its_turn, other, on)
     return inheritance.with_modes(problem, reference, on, for_modes, settings)
 
 

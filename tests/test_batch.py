@@ -1,8 +1,11 @@
 """Batches in the library, judged by the validator and by HiGHS on each scenario's own document."""
 
+import json
+
 import chex
 import jax
 import numpy as np
+import pyarrow.parquet
 import pytest
 from helpers import FULL, approx, milp_bracket, unit
 from quick_compile import optimising
@@ -12,11 +15,13 @@ import ucjax
 from ucjax import Status
 from ucjax.audit.scenario import eased_case, scenario_case
 from ucjax.audit.schedule import audit
+from ucjax.certify.given_choices import bound_at
 from ucjax.formats.build_case import build_case
 from ucjax.model.shapes import resized, sizes_of
 from ucjax.results.document import dispatch_document
 from ucjax.results.tally import FIGURES, Tally
-from ucjax.runtime.job import Options
+from ucjax.runtime.job import Options, checked
+from ucjax.runtime.padding import padded
 from ucjax.studies.batch import engine
 
 DOCUMENT = random_case(1, **FULL)
@@ -76,6 +81,52 @@ def test_an_answer_does_not_depend_on_its_neighbours(case, scenarios, outcomes):
     again = ucjax.solve_batch(case, row_of(scenarios, order), chunk_size=3, progress=counts.append)
     chex.assert_trees_all_equal(again, row_of(outcomes, order))
     assert counts == [3, 1]
+
+
+def test_each_scenarios_multipliers_give_its_bound(case, scenarios, outcomes):
+    bound = jax.jit(bound_at)
+    assert outcomes.multipliers.ramp_up.shape == outcomes.power.shape
+    np.testing.assert_array_equal(outcomes.prices.convex_hull, outcomes.multipliers.energy)
+    for row in set(range(len(scenarios))) - {INFEASIBLE_ROW}:
+        numbers = padded(checked(scenarios[row].apply(case))[0])
+        multipliers = resized(row_of(outcomes.multipliers, row), sizes_of(numbers))
+        assert bound(numbers, multipliers) == approx(outcomes.lower_bound[row], rel=1e-7)
+
+
+def test_frames_and_files_hold_every_array_under_its_names(case, scenarios, outcomes, tmp_path):
+    frames = outcomes.frames()
+    assert frames["scenarios"].status[INFEASIBLE_ROW] == "infeasible"
+    units = frames["units"].set_index(["scenario", "unit", "period"])
+    for row, i, t in np.ndindex(outcomes.on.shape):
+        found = units.loc[row, case.names.thermal[i], t + 1]
+        assert (found.power, found.on) == (outcomes.power[row, i, t], outcomes.on[row, i, t])
+        assert found.scenarios_fuel_price == scenarios.fuel_price[row, i]
+    system = frames["system"].pivot(index="scenario", columns="period")
+    np.testing.assert_array_equal(system.scenarios_demand, scenarios.demand)
+    np.testing.assert_array_equal(system.prices_marginal, outcomes.prices.marginal)
+
+    for name in ("set.npz", "set.parquet"):
+        outcomes.save(tmp_path / name)
+    table = pyarrow.parquet.read_table(tmp_path / "set.parquet")
+    with np.load(tmp_path / "set.npz") as saved:
+        assert tuple(saved["names_thermal"]) == case.names.thermal
+        np.testing.assert_array_equal(saved["multipliers_stored"], outcomes.multipliers.stored)
+        assert table.num_columns == sum(x.size > 0 for x in jax.tree.leaves(outcomes))
+        for name, cells in table.to_pydict().items():
+            np.testing.assert_array_equal(cells, saved[name])
+    assert tuple(json.loads(table.schema.metadata[b"names"])["fleets"]) == case.names.fleets
+    with pytest.raises(ucjax.InputError, match=r"set\.csv: expected a name that ends in"):
+        outcomes.save(tmp_path / "set.csv")
+
+
+def test_chunks_with_longer_lists_of_limits_are_joined():
+    def chunk(places):
+        codes = np.ones((1, places, 3))
+        return {"limit_codes": codes, "limits": codes, "line": np.ones((1, places), int)}
+
+    whole = engine.joined([chunk(1), chunk(2)])
+    assert whole["line"].tolist() == whole["limit_codes"][..., 0].tolist() == [[1, -1], [1, 1]]
+    assert whole["limits"][..., 0].tolist() == [[1, 0], [1, 1]]
 
 
 def test_a_given_commitment_is_only_dispatched(case, scenarios, outcomes):

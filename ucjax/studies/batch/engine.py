@@ -4,7 +4,6 @@ Each device takes its scenarios a fixed number at a time, one on a CPU. That num
 the chunk's size, and the lanes share nothing, so no answer depends on how a batch was cut.
 """
 
-import dataclasses
 import functools
 import math
 import operator
@@ -29,6 +28,7 @@ from ucjax.model.settings import Settings
 from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import (
     BudgetUse,
+    Multipliers,
     NetworkPrices,
     ProductPrices,
     SystemPrices,
@@ -45,8 +45,15 @@ from ucjax.studies.batch.quick_starts import before_outages, with_quick_choices,
 
 AXIS = "scenarios"
 _SPECS = (Spec(), Spec(None, AXIS), Spec())  # of the arguments of `answer_all`
-# The fields of `Outcomes`; and after a search, each kind of price in `_Answer` as a dictionary.
+# The arrays of `Outcomes`, and each of its kinds of price as a dictionary.
 Answers = dict[str, Any]
+_PRICES: dict[str, Any] = {
+    "prices": SystemPrices,
+    "multipliers": Multipliers,
+    "budgets": BudgetUse,
+    "network": NetworkPrices,
+    "reserve_products": ProductPrices,
+}
 
 
 class Question(NamedTuple):
@@ -57,15 +64,9 @@ class Question(NamedTuple):
     on: Any  # [N, T] to dispatch this commitment; None to search for the best
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class _Answer:
+class _Answer(NamedTuple):
     outcomes: Outcomes
-    prices: SystemPrices | None = None
-    budgets: BudgetUse | None = None
-    network: NetworkPrices | None = None
-    reserve_products: ProductPrices | None = None
-    is_crowded: Array | None = None  # whether that left it without a schedule
+    is_crowded: Array | None  # whether that left it without a schedule
 
 
 def batch_job(case: Case, on: Any, options: Options, platform: str) -> Job:
@@ -110,12 +111,10 @@ class Engine:
             answer = jax.tree.map(
                 lambda x: np.array(x).reshape(rows.size, *x.shape[2:])[:count], pending
             )
-            answer = resized(answer, job.shape.sizes)
+            outcomes = resized(answer.outcomes, job.shape.sizes)
             if job.warm.on is None:
-                self._prove(answer.outcomes, scenarios)
-            parts = vars(answer) | {"is_crowded": None}
-            details = {name: vars(x) for name, x in parts.items() if x is not None}
-            answers: Answers = details.pop("outcomes") | details
+                self._prove(outcomes, scenarios)
+            answers = _answers_of(outcomes)
             if answer.is_crowded is None or not len(again := np.flatnonzero(answer.is_crowded)):
                 return answers
             return self._with_more_room(answers, fields, again)
@@ -129,17 +128,9 @@ class Engine:
         engine = Engine(job, self._devices, self._depth * self._width)
         roomier = engine.begin({name: x[rows] for name, x in fields.items()})()
 
-        def merged(old: Any, new: Any) -> Any:
-            """The lists of limits have grown. A spare place holds -1 for a number, and no price."""
-            growth = [
-                (0, 0),
-                *((0, b - a) for a, b in zip(old.shape[1:], new.shape[1:], strict=True)),
-            ]
-            whole = np.pad(old, growth, constant_values=-1 if old.dtype.kind == "i" else 0)
-            whole[rows] = new
-            return whole
-
-        together: Answers = jax.tree.map(merged, answers, roomier)
+        order = np.arange(count := len(answers["cost"]))
+        order[rows] = count + np.arange(len(rows))
+        together: Answers = jax.tree.map(lambda x: x[order], joined([answers, roomier]))
         return together
 
     def _prove(self, outcomes: Outcomes, scenarios: Scenarios) -> None:
@@ -150,8 +141,29 @@ class Engine:
                 outcomes.status[row], outcomes.lower_bound[row] = Status.INFEASIBLE, np.inf
 
 
+def _answers_of(outcomes: Outcomes) -> Answers:
+    arrays = {k: x for k, x in vars(outcomes).items() if k not in (*_PRICES, "scenarios", "names")}
+    return arrays | {k: vars(x) for k in _PRICES if (x := getattr(outcomes, k)) is not None}
+
+
 def outcomes_of(answers: Answers) -> Outcomes:
-    return Outcomes(**{field.name: answers[field.name] for field in dataclasses.fields(Outcomes)})
+    prices = {key: kind(**answers[key]) for key, kind in _PRICES.items() if key in answers}
+    return Outcomes(**answers | prices)
+
+
+def joined(parts: Sequence[Answers]) -> Answers:
+    """One after another. Those that were given more room have longer lists of limits."""
+
+    def join(path: Any, *arrays: Any) -> Any:
+        # A spare place holds -1 for a number, and no price.
+        spare = -1 if arrays[0].dtype.kind == "i" or path[-1].key == "limit_codes" else 0
+        widest = np.max([x.shape for x in arrays], axis=0)
+        growths = ([(0, 0), *((0, n) for n in (widest - x.shape)[1:])] for x in arrays)
+        pairs = zip(arrays, growths, strict=True)
+        return np.concatenate([np.pad(x, more, constant_values=spare) for x, more in pairs])
+
+    answers: Answers = jax.tree.map_with_path(join, *parts)
+    return answers
 
 
 def _solve_batch(*arguments: Any, settings: Settings, mesh: Mesh) -> _Answer:
@@ -194,12 +206,11 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
     figures: dict[str, Any] = {"period_hours": jnp.asarray(case.period_hours, case.demand.dtype)}
     if question.on is None:
         found = solver.solve(case, question.request, WarmStart(), settings, proves=False)
-        figures |= {key: getattr(found, key) for key in ("status", "cost", "lower_bound", "gap")}
+        keys = ("status", "cost", "lower_bound", "gap", *_PRICES)
+        figures |= {key: getattr(found, key) for key in keys}
         outcomes, network = Outcomes(**schedule_fields(found), **figures), found.network
         is_crowded = None if network is None else network.is_crowded & ~jnp.isfinite(found.cost)
-        return _Answer(
-            outcomes, found.prices, found.budgets, network, found.reserve_products, is_crowded
-        )
+        return _Answer(outcomes, is_crowded)
 
     on = before_outages(case, question.on)
     if scenario.outage is not None:
@@ -215,4 +226,4 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
     unknown = jnp.full_like(result.cost, jnp.nan)
     figures |= {"status": status.astype(jnp.int32), "lower_bound": unknown, "gap": unknown}
     figures["cost"] = result.cost
-    return _Answer(Outcomes(**schedule_fields(result), **figures), is_crowded=result.is_crowded)
+    return _Answer(Outcomes(**schedule_fields(result), **figures), result.is_crowded)

@@ -1,9 +1,8 @@
 """A batch from arrays, to arrays."""
 
+import dataclasses
 from collections.abc import Callable
 
-import jax
-import numpy as np
 from jax.typing import ArrayLike
 
 from ucjax.model.case import Case
@@ -13,7 +12,7 @@ from ucjax.model.scenarios import Scenarios, checked_arrays
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Options
 from ucjax.runtime.memory import default_chunk_size
-from ucjax.studies.batch.engine import batch_job, outcomes_of
+from ucjax.studies.batch.engine import batch_job, joined, outcomes_of
 from ucjax.studies.batch.outcomes import Outcomes
 from ucjax.studies.batch.runner import Work, answer_chunks
 
@@ -53,8 +52,8 @@ def solve_batch(
     chunks = ({name: x[first : first + size] for name, x in fields.items()} for first in firsts)
     parts = []
     for _, answers in answer_chunks(Work(job, "auto", size), chunks, scheduler):
-        parts.append(outcomes_of(answers))
+        parts.append(answers)
         if progress is not None:
-            progress(len(parts[-1].cost))
-    outcomes: Outcomes = jax.tree.map(lambda *x: np.concatenate(x), *parts)
-    return outcomes
+            progress(len(answers["cost"]))
+    asked = Scenarios(**{name: x.copy() for name, x in fields.items()})
+    return dataclasses.replace(outcomes_of(joined(parts)), scenarios=asked, names=case.names)

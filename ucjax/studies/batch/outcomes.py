@@ -2,17 +2,30 @@
 
 import dataclasses
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ucjax.model.case import Names
+from ucjax.model.outline import outline
 from ucjax.model.probabilities import checked_probabilities
-from ucjax.model.solution import Schedule
+from ucjax.model.scenarios import Scenarios
+from ucjax.model.solution import (
+    BudgetUse,
+    Multipliers,
+    NetworkPrices,
+    ProductPrices,
+    Schedule,
+    SystemPrices,
+)
 from ucjax.model.status import Status
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.tally import PERIODS_ON_IN_EACH, Digest, Tally
+from ucjax.studies.batch.training_set import columns_of, frames_of, save_columns
 
 
 @jax.tree_util.register_dataclass
@@ -25,6 +38,25 @@ class Outcomes(Schedule[NDArray[Any]]):
     lower_bound: NDArray[Any]  # NaN at a given commitment
     gap: NDArray[Any]  # likewise
     period_hours: NDArray[Any] | float = 1.0
+    prices: SystemPrices | None = None
+    # None at a given commitment; and the last three, in a case without that feature.
+    multipliers: Multipliers | None = None
+    budgets: BudgetUse | None = None
+    network: NetworkPrices | None = None
+    reserve_products: ProductPrices | None = None
+    scenarios: Scenarios | None = None  # what was asked
+    names: Names = dataclasses.field(default=Names(), metadata={"static": True})  # of the case
+
+    def __repr__(self) -> str:
+        return outline(self, "status", "cost")
+
+    def frames(self) -> dict[str, Any]:
+        """Tidy pandas frames of the scenarios and their answers. Needs the `pandas` extra."""
+        return frames_of(list(columns_of(self)), self.names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Every array, in a file that ends in .npz or, with the `parquet` extra, in .parquet."""
+        save_columns(Path(path), list(columns_of(self)), self.names)
 
     def digest(self) -> Digest:
         has_schedule = np.isfinite(self.cost)

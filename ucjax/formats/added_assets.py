@@ -97,7 +97,7 @@ def with_traced_vehicles(case: Case, name: str, description: Mapping[str, Any]) 
             f"{place}: v2g_share has no derivative at 0 or 1, where two fleets become one"
         )
     minutes = 60 if case.period_minutes is None else case.period_minutes
-    horizon = {
+    horizon: Entry = {
         "time_periods": sizes_of(case)["T"],
         "period_minutes": minutes if is_traced(minutes) else float(minutes),
         "thermal_generators": {},

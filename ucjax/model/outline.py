@@ -19,7 +19,7 @@ def outline(answer: Any, *leading: str) -> str:
     others = (
         name + (str(list(value.shape)).replace(" ", "") if getattr(value, "shape", ()) else "")
         for name, value in vars(answer).items()
-        if name not in leading and value is not None and getattr(value, "size", 1)
+        if name not in leading and value is not None and getattr(value, "size", None) != 0
     )
     lines = textwrap.fill(", ".join(others), WIDTH, initial_indent="  ", subsequent_indent="  ")
     return f"{type(answer).__name__}({figures}; and\n{lines})"

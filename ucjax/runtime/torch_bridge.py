@@ -24,7 +24,7 @@ def call_with_tensors(function: Callable[..., Any], given: Any, *, batched: bool
         raise InputError(f"a batch needs tensors with first axes of one length; got {shapes}")
 
     def of_arrays(*arrays: Any) -> Any:
-        arguments, keywords = structure.unflatten(_with(leaves, places, arrays))
+        arguments, keywords = jax.tree.unflatten(structure, _with(leaves, places, arrays))
         return function(*arguments, **keywords)
 
     def flat(*arrays: Any) -> list[Any]:
@@ -34,7 +34,7 @@ def call_with_tensors(function: Callable[..., Any], given: Any, *, batched: bool
 
     varied = [i for i, x in enumerate(tensors) if x.requires_grad and torch.is_grad_enabled()]
     outputs = _Bridge.apply(flat, varied, *tensors)
-    return returned[0].unflatten(outputs)
+    return jax.tree.unflatten(returned[0], outputs)
 
 
 class _Bridge(torch.autograd.Function):
@@ -73,7 +73,7 @@ def _with(values: Sequence[Any], places: Sequence[int], others: Sequence[Any]) -
 
 
 def _array(tensor: Any) -> Any:
-    if tensor.dtype == torch.float64 and not jax.config.jax_enable_x64:
+    if tensor.dtype == torch.float64 and jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise InputError(
             "JAX would cut a float64 tensor to float32; pass float32, or call "
             'jax.config.update("jax_enable_x64", True) before loading the case'

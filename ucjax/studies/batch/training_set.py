@@ -101,7 +101,8 @@ def save_columns(path: Path, columns: list[Column], names: Names) -> None:
 
 def _as_npz(file: io.BytesIO, columns: list[Column], labels: dict[str, list[str]]) -> None:
     arrays: dict[str, Any] = {x.name: x.values for x in columns}
-    np.savez_compressed(file, **arrays, **{f"names_{k}": np.array(x) for k, x in labels.items()})
+    arrays |= {f"names_{group}": np.array(x) for group, x in labels.items()}
+    np.savez_compressed(file, **arrays)
 
 
 def _as_parquet(file: io.BytesIO, columns: list[Column], labels: dict[str, list[str]]) -> None:

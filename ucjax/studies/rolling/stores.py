@@ -71,7 +71,7 @@ class Stores:
         return all(abs(energy[i] - x) <= RETURN_TOLERANCE for i, x in self._levels.items())
 
 
-def _fullest_after(limits: FleetLimits, initial: Table) -> Any:
+def _fullest_after(limits: FleetLimits, initial: Any) -> Any:
     """[F] from limits [F, T]. It is the last of `energy_reach`, in a form that can be traced."""
     numpy, by_period = numpy_for(limits, initial), FleetLimits(*(x.T for x in limits))
 

@@ -90,6 +90,20 @@ def test_every_entry_of_a_traced_fleet_has_the_value_and_the_slopes_of_a_plain_o
         np.testing.assert_allclose(slopes[key], expected, rtol=1e-5, atol=1e-6, err_msg=key)
 
 
+def test_in_float32_a_traced_fleet_that_leaves_full_can_still_drive():
+    """Its limits then meet on the road, so each trip must take just what they fall by."""
+
+    def fleets(battery):
+        keys = DESCRIPTION | {"departure_charge": 1, "v2g_share": 0, "battery_kwh": battery}
+        return ucjax.add_fleet(case, "cars", **keys).fleets
+
+    with jax.enable_x64(False):
+        case = ucjax.load("kazarlis10")
+        traced, plain = jax.device_get((jax.jit(fleets)(60.0), fleets(60.0)))
+    for key in ("energy_minimum", "energy_maximum", "driving_energy"):
+        np.testing.assert_allclose(getattr(traced, key), getattr(plain, key), rtol=0, atol=2e-6)
+
+
 def test_under_grad_alone_a_fleet_is_that_of_a_plain_call_and_is_checked():
     case = ucjax.load(networked_case())
 

@@ -235,7 +235,9 @@ def test_steps_by_hand_see_the_windows_of_a_roll_also_when_traced(monkeypatch):
         return stepper.advance(seam, solution), cut
 
     solutions = jax.tree.map(lambda *x: np.stack(x), *(solution for _, solution in seen))
-    traced = jax.device_get(jax.lax.scan(step, stepper.start(), solutions)[1])
+    end, traced = jax.lax.scan(step, stepper.start(), solutions)
+    assert not any(getattr(x, "weak_type", False) for x in end)
+    traced = jax.device_get(traced)
     seam = stepper.start()
     for number, (window, solution) in enumerate(seen):
         before, (seam, cut) = seam, step(seam, solution)

@@ -186,12 +186,19 @@ def _on_the_device(value: Any) -> Any:
         return jax.device_put(value)
 
 
-def _scan(step: Any, first: Any, *series: Any) -> Any:
-    def twice(level: Any, values: Any) -> Any:
-        return (level := step(level, *values)), level
+def _levels(first: Any, *series: Any, is_cap: bool) -> Any:
+    """With Kahan's summation: in float32 a day's rounding would leave a full fleet no schedule."""
+
+    def step(carried: Any, minute: Any) -> Any:
+        (level, lost), (bound, added, taken) = carried, minute
+        free = level + (change := added - taken + lost)
+        is_held = free > bound if is_cap else free < bound
+        lost = jnp.where(is_held, 0, lax.stop_gradient(change - (free - level)))
+        return (level := jnp.where(is_held, bound, free), lost), level
 
     dtype = jnp.result_type(float, first, *series)
-    return lax.scan(twice, jnp.asarray(first, dtype), [jnp.asarray(x, dtype) for x in series])[1]
+    start = jnp.asarray(first, dtype), jnp.zeros((), dtype)
+    return lax.scan(step, start, [jnp.asarray(x, dtype) for x in series])[1]
 
 
 def _not_negative(values: Any) -> Any:
@@ -200,4 +207,4 @@ def _not_negative(values: Any) -> Any:
 
 
 _OF_THE_FLEET = ("vehicles", "v2g_share", "discharge_cost")  # the others shape a vehicle's day
-_TRACED = Arithmetic(jnp, jnp.maximum, jnp.minimum, _scan, _not_negative, is_traced=True)
+_TRACED = Arithmetic(jnp, _levels, _not_negative, is_traced=True)

@@ -1,6 +1,5 @@
 """The limits of an average vehicle over a day, and the fleets that follow from them."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -30,19 +29,20 @@ class Arithmetic(NamedTuple):
     """NumPy's, or JAX's where a description is traced. Reading a file must not import JAX."""
 
     numpy: Any
-    larger: Callable[[Any, Any], Any]  # of two numbers
-    smaller: Callable[[Any, Any], Any]
-    scan: Callable[..., Series]  # (step, first level, *series) -> the level after each step
+    levels: Callable[..., Series]  # as `_levels`
     not_negative: Callable[[Series], Series]  # where only rounding could make them so
     is_traced: bool
 
 
-def _scan(step: Callable[..., float], first: float, *series: Series) -> Series:
-    steps = zip(*(x.tolist() for x in series), strict=True)
-    return np.array([*itertools.accumulate(steps, lambda a, x: step(a, *x), initial=first)][1:])
+def _levels(level: float, bounds: Series, added: Series, taken: Series, *, is_cap: bool) -> Series:
+    """After each minute, which adds and takes so much, and ends within its cap or its floor."""
+    within, levels = min if is_cap else max, []
+    for bound, more, less in np.column_stack([bounds, added, taken]).tolist():
+        levels.append(level := within(bound, level + more - less))
+    return np.array(levels)
 
 
-CONCRETE = Arithmetic(np, max, min, _scan, lambda values: values.clip(0), is_traced=False)
+CONCRETE = Arithmetic(np, _levels, lambda values: values.clip(0), is_traced=False)
 
 
 def fleets_of(

@@ -1,6 +1,5 @@
 """Turn a description of like vehicles into fleets. They all act alike, so pooling them is exact."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ def expand_fleets(case: Entry, source: object = "case") -> Entry:
 
 def day_of(group: Entry, using: Arithmetic = CONCRETE) -> Day:
     """Raises `ValueError` if no vehicle could live so. Traced levels are then NaN instead."""
-    numpy, larger, smaller = using.numpy, using.larger, using.smaller
+    numpy = using.numpy
     plugged = np.zeros(DAY, bool)
     for arrival, length in daily_spells(group["plugged_in"]):
         plugged[(arrival + np.arange(length)) % DAY] = True
@@ -47,24 +46,20 @@ def day_of(group: Entry, using: Arithmetic = CONCRETE) -> Day:
     gain = plugged * group["charger_kw"] * group["efficiency"] / 60
     battery = group["battery_kwh"]
 
-    def settled(step: Callable[..., Any], first: Any, *by_minute: Series) -> Series:
+    def settled(first: Any, *by_minute: Series, is_cap: bool = False) -> Series:
         days = (numpy.tile(x, SETTLING_DAYS) for x in by_minute)
-        return using.scan(step, first, *days)[-DAY:]
+        return using.levels(first, *days, is_cap=is_cap)[-DAY:]
 
     leaves = plugged & ~np.roll(plugged, -1)
     share = numpy.maximum(leaves * group["departure_charge"], group["minimum_charge"])
     floor = battery * share
     # Backwards in time, each minute leaves what the next one needs.
-    backwards = settled(
-        lambda later, floor, driving, gain: larger(floor, later + driving - gain),
-        floor[-1],
-        *(x[::-1] for x in (numpy.roll(floor, 1), driving, gain)),
-    )
+    backwards = settled(floor[-1], *(x[::-1] for x in (numpy.roll(floor, 1), driving, gain)))
     needed = numpy.roll(backwards[::-1], -1)
     target = needed.max()
     is_starved, is_too_small = gain.sum() < driving.sum(), target > battery * (1 + 1e-9)
     if using.is_traced:
-        is_too_small = target > battery * (1 + 1e-9 + DAY * numpy.finfo(target.dtype).eps / 10)
+        is_too_small = target > battery * (1 + 1e-9 + 4 * numpy.finfo(target.dtype).eps)
         battery = battery * numpy.where(is_starved | is_too_small, np.nan, 1)
     elif is_starved:
         raise ValueError(
@@ -76,20 +71,11 @@ def day_of(group: Entry, using: Arithmetic = CONCRETE) -> Day:
             f"the trips, departure_charge and minimum_charge need a battery of {target:.4g} "
             f"kWh, and battery_kwh is {battery:g}"
         )
-
-    def charged_to(cap: Any) -> Series:
-        return settled(
-            lambda x, gain, driving: smaller(cap, x + gain - driving), cap, gain, driving
-        )
-
-    most, at_once = charged_to(battery), charged_to(target)
-    # On the road, a vehicle holds what it needed on leaving, less the way so far.
-    least = settled(
-        lambda before, needed, used: larger(needed, before - used),
-        needed[-1],
-        needed,
-        numpy.where(plugged, np.inf, driving),
+    most, at_once = (
+        settled(cap, cap * np.ones(DAY), gain, driving, is_cap=True) for cap in (battery, target)
     )
+    # On the road, a vehicle holds what it needed on leaving, less the way so far.
+    least = settled(needed[-1], needed, np.zeros(DAY), numpy.where(plugged, np.inf, driving))
     # Halfway between the latest and the earliest charging, so that the horizon favours neither.
     usual = (least + at_once) / 2
     return Day(plugged * group["charger_kw"], driving, least, most, usual, at_once)

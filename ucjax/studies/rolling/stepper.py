@@ -78,11 +78,11 @@ class Stepper:
         return after
 
     def _tidy(self, tree: Any) -> Any:
-        """In NumPy where it is known, and in the types that a `lax.scan` began with."""
+        """In NumPy where it is known, and never weakly typed, so that no step compiles anew."""
 
         def tidy(value: Any) -> Any:
             array = numpy_for(value).asarray(value)
-            return array.astype(self._dtype) if array.dtype.kind == "f" else array
+            return array.astype(self._dtype if array.dtype.kind == "f" else array.dtype)
 
         return jax.tree.map(tidy, tree)
 

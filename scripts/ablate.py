@@ -12,12 +12,16 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from mixed_cases import mixed_case
 from nasty_cases import nasty_case
 from random_cases import budget_case, operator_case, random_case
+from session_cases import with_random_sessions
 
 import ucjax
 from ucjax import solver
 from ucjax.formats.build_case import build_case
+from ucjax.formats.case_source import read_case
+from ucjax.formats.vehicles.grouping import grouped
 from ucjax.model.problem import prepare
 from ucjax.model.request import Request, WarmStart
 from ucjax.model.settings import Settings
@@ -48,6 +52,11 @@ def nasty_with_ramps(family: str, seeds: int) -> list[ucjax.Case]:
     return [x for x in cases if x.thermal.ramps is not None and x.shortfall_prices.unserved is None]
 
 
+def with_groups_of_sessions(seed: int) -> ucjax.Case:
+    case = with_random_sessions(read_case("kazarlis10"), seed, 5_000, v2g_share=1)
+    return build_case(grouped(case).case)
+
+
 FAMILIES = {
     "batch": Family(lambda: varied_days(200), 2, 3),
     "kazarlis": Family(lambda: [ucjax.load("kazarlis100")], 30, 20),
@@ -60,6 +69,8 @@ FAMILIES = {
     "budgets": Family(lambda: [build_case(budget_case(seed, 8, 12)) for seed in range(60)], 2, 30),
     "nasty": Family(lambda: nasty_with_ramps("high_minimums", 60), 1, 60),
     "fleets": Family(lambda: nasty_with_ramps("fleet_minimums", 60), 1, 60),
+    "sessions": Family(lambda: list(map(with_groups_of_sessions, range(8))), 1, 120),
+    "products": Family(lambda: [build_case(mixed_case(x, full=True)) for x in range(16)], 1, 20),
     "rts_gmlc": Family(
         lambda: [ucjax.load(f"pglib:rts_gmlc/2020-{day}") for day in RTS_DAYS.split()], 4, 8
     ),
@@ -85,6 +96,9 @@ COMPILED_APART: dict[str, tuple[str, dict[str, Any]]] = {
     "caps near starts and stops": ("search", {"ramp_memory": 0}),
     "the dive's proximal term": ("ascent", {"proximal_weight": (1e-12, 1e-12)}),
     "the dive's reserve margin": ("ascent", {"dive_margin": 0.0}),
+    "its margin on reserve products": ("ascent", {"dive_product_margin": 0.0}),
+    "the cap on many fleets' reach": ("search", {"most_fleet_shift": None}),
+    "neighbours beside many fleets": ("search", {"neighbour_share": 0.0}),
 }
 ON_SMALL_CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "sweeps": ("sweep", {"first_stall": 10**6}),

@@ -71,7 +71,7 @@ def write_scenarios(path):
 
 
 def write_log(path):
-    rows = [[f"2030-01-{day} 18:00", f"2030-01-{day + 1} 07:00", 9] for day in range(13, 20)]
+    rows = [[f"2030-01-{day} 18:00", f"2030-01-{day + 1} 07:00", 9] for day in range(13, 27)]
     path.write_text(csv_text([["arrival", "departure", "kWh"], *rows]))
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -16,11 +17,15 @@ import ucjax
 from ucjax.audit.schedule import audit
 from ucjax.cli.main import main
 from ucjax.formats.case_schema import check_case
+from ucjax.formats.series import series_of
 from ucjax.formats.vehicles import grouping
 from ucjax.formats.vehicles.described import expand_fleets
 from ucjax.formats.vehicles.sessions import sessions_of
+from ucjax.model.settings import SplitSettings
+from ucjax.report.tidy import tidy_tables
 from ucjax.results.document import result_document
 from ucjax.runtime.job import Options
+from ucjax.studies.charging import splitting
 from ucjax.studies.charging.solving import solve_document
 from ucjax.subproblems.sessions import best_levels
 
@@ -255,4 +260,40 @@ def test_groups_are_split_into_valid_sessions_near_the_milp(seed, monkeypatch):
     bound, cost = peer_cost(case)
     assert result["lower_bound"] <= cost
     assert bound <= result["cost"] <= cost * (1 + 1e-3)
-    assert len(result["ev_fleets"]["cars"]["sessions"]["kw"]) == 64
+    rows, fleet = tidy_tables(result)["sessions"], result["ev_fleets"]["cars"]
+    listed = np.bincount(rows["period"], np.multiply(rows["kw"], rows["vehicles"]) / 1000)[1:]
+    assert listed == pytest.approx(np.subtract(fleet["charge"], fleet["discharge"]), abs=1e-5)
+    assert len(set(rows["session"])) == 64
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("needed", [1.0, 3.0])
+def test_a_split_keeps_a_site_s_limit_and_the_reserve_that_was_held(needed, monkeypatch):
+    monkeypatch.setattr(grouping, "MOST_EXACT_GROUPS", 0)
+    monkeypatch.setattr(grouping, "GROUPS", 12)
+    monkeypatch.setattr(splitting, "leeway", lambda *_: np.full((2, 24), np.inf))
+    case = with_random_sessions(system(), 2, 100, load_share=0.1)
+    case["ev_fleets"]["cars"]["site"], case["sites"] = "depot", {"depot": {"limit": 17}}
+    case["reserve_products"] = {"up": {"requirement": needed, "providers": ["cars"]}}
+    groups = grouping.grouped(case := expand_fleets(case))
+    model = Model(groups.case)
+    result = model.schedule(np.array(model.relaxed().getSolution().col_value))
+    own = {
+        x: series_of([*result["ev_fleets"].values()], x, 24)
+        for x in ("charge", "discharge", "energy")
+    }
+    prices = SimpleNamespace(marginal=model.nodal_prices())
+    solution = SimpleNamespace(**own, network=prices, link_flow=[result["links"]["depot"]["flow"]])
+    load = splitting.by_fleet(groups, solution.charge - solution.discharge)
+    request = splitting.Request(groups.case, solution, load, np.full((1, 1, 24), needed))
+
+    def keeps_both(levels):
+        totals = splitting.totals_of(case, groups.sessions, levels)
+        return totals.net.max() <= 17, totals.rooms.min() >= needed
+
+    levels = splitting.following_groups(groups, solution)
+    assert keeps_both(levels) == (False, False)
+    assert keeps_both(splitting.nearest_levels(case, groups, request, levels, SplitSettings())) == (
+        True,
+        True,
+    )

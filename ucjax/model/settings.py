@@ -202,11 +202,11 @@ class SplitSettings:
     chunk_size: tuple[int, int] = (4, 256)
     work: float = 4e5  # sessions, times passes
     passes: tuple[int, int] = (4, 40)
-    extra_factor: int = 3  # times as many, while a row is beyond a wall
+    extra_factor: int = 2  # times as many more, while a row is beyond a wall
     # The price of leaving the target, and of passing a wall, by the size of the row.
     stiffness: float = 1.0
     wall_stiffness: float = 20.0
-    margin: float = 5e-4  # of that size, by which the walls are moved in
+    margin: tuple[float, float] = (5e-4, 5e-3)  # of it, that walls move in; over the extra passes
     least_scale: float = 0.01  # of the system's row
 
     # A split that adds more to the cost than this share of the gap is corrected for, so many times.

@@ -17,6 +17,8 @@ from ucjax.results.buses import bus_numbers
 from ucjax.results.leeway import leeway
 from ucjax.runtime.library import call
 
+WIDTH_STEP = 4  # periods, to which the longest stay is rounded up so that cases share a program
+
 
 class Totals(NamedTuple):
     """[F, T] of each fleet of sessions, in MW and MWh."""
@@ -84,7 +86,7 @@ def following_groups(grouping: Grouping, solution: Solution) -> Table:
     """[n, W] levels. Each is as far between its latest and its earliest as its group's, if it can
     be. In an exact group it always can."""
     sessions, fleets = grouping.sessions, grouping.case["ev_fleets"]
-    periods, width = solution.energy.shape[1], sessions.length.max()
+    periods, width = solution.energy.shape[1], WIDTH_STEP * -(-sessions.length.max() // WIDTH_STEP)
     least, most = (
         series_of(list(fleets.values()), f"energy_{x}", periods) for x in ("minimum", "maximum")
     )
@@ -140,11 +142,12 @@ def nearest_levels(
     chunks = jax.device_put(chunks._replace(**amounts))
     state = is_real[..., None] * levels[order % count]
 
-    # The method of multipliers: a wall moves in by as much as the last pass went through it.
-    floor, ceiling = aim.floor + settings.margin * scale, aim.ceiling - settings.margin * scale
-    floor, raised, lowered = np.minimum(floor, ceiling), 0 * sums, 0 * sums
     least = int(np.clip(settings.work / count, *settings.passes))
-    for done in range(1, settings.extra_factor * least + 1):
+    margins = np.geomspace(*settings.margin, settings.extra_factor * least)
+    raised, lowered = np.zeros((2, *sums.shape))
+    for done, margin in enumerate(np.append(np.full(least, margins[0]), margins), 1):
+        floor, ceiling = aim.floor + margin * scale, aim.ceiling - margin * scale
+        floor = np.minimum(floor, ceiling)
         walls = aim._replace(
             floor=np.minimum(floor + raised, ceiling - lowered), ceiling=ceiling - lowered
         )
@@ -152,6 +155,7 @@ def nearest_levels(
         sums = np.asarray(sums)
         if done >= least and (aim.floor <= sums).all() and (sums <= aim.ceiling).all():
             break
+        # The method of multipliers: a wall moves in by as much as this pass went through it.
         raised, lowered = (raised + floor - sums).clip(0), (lowered + sums - ceiling).clip(0)
     improved = np.empty_like(levels)
     improved[order[is_real]] = np.asarray(state)[is_real]

@@ -65,6 +65,13 @@ def test_values_that_json_lacks_are_taken_for_what_they_mean():
     assert case.thermal.startup_costs.tolist() == [[10, 20]]
 
 
+def test_sessions_may_be_a_frame():
+    sessions = {"arrival": [0, 0.5], "departure": [2, 3], "kwh": [9, 14], "charger_kw": [11, 7]}
+    cases = [small(ev_fleets={"cars": {"sessions": x}}) for x in (sessions, pd.DataFrame(sessions))]
+    assert_same(*map(ucjax.load, cases))
+    assert len(ucjax.load(cases[1]).names.fleets) == 2
+
+
 def looped():
     case = small()
     case["fuels"] = case

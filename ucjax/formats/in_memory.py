@@ -53,8 +53,8 @@ def plain(value: Any, place: tuple[str, ...] = ()) -> Any:
         raise _error(place[:3], f"is nested too deeply; the limit is {MOST_DEPTH} levels")
     if type(value) in (float, int, str, bool):
         return value
-    if _is_frame(value):  # a list of objects, such as the points of a curve
-        return plain(value.to_dict("records"), place)
+    if _is_frame(value):  # a fleet's sessions are lists by key, and a curve's points are objects
+        return plain(value.to_dict("list" if place[-1:] == ("sessions",) else "records"), place)
     if isinstance(value, Mapping):
         entries = {_key(key, place): x for key, x in value.items()}
         if len(entries) < len(value):

@@ -130,7 +130,7 @@ def add_fleet(
     A description can be traced, and differentiated in every number. A log cannot.
     """
     if is_traced([case, description]):
-        if sessions is not None:
+        if sessions is not None or log_day is not None:
             raise InputError(
                 f"fleet {name!r}: a log cannot be read under jax.jit or jax.grad; add the fleet "
                 "first, and scale it with Scenarios(fleet_size=...).apply"

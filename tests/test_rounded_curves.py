@@ -1,4 +1,4 @@
-"""Cost curves as they are published, to a few digits."""
+"""Curves of cost and of fuel as they are published, to a few digits."""
 
 import json
 
@@ -11,10 +11,12 @@ from ucjax.audit.schedule import hourly_cost
 from ucjax.formats.case_source import read_case
 
 
-def read(tmp_path, points, low=20, high=60):
-    only = unit(low, high, piecewise_production=[{"mw": x, "cost": y} for x, y in points])
+def read(tmp_path, points, *, is_fuel=False):
+    key, height = ("fuel_use", "fuel") if is_fuel else ("piecewise_production", "cost")
+    only = unit(20, 60, fuel="gas", **{key: [{"mw": x, height: y} for x, y in points]})
     del only["quadratic_production"]
     case = {"time_periods": 2, "demand": [30, 60], "thermal_generators": {"B": only}}
+    case["fuels"] = {"gas": {"price": 2}}
     (tmp_path / "case.json").write_text(json.dumps(case))
     return read_case(tmp_path / "case.json")
 
@@ -32,6 +34,14 @@ def test_a_straight_line_that_was_rounded_is_that_line(tmp_path, points):
     case = read(tmp_path, points)
     assert milp_bracket(case)[1] == pytest.approx(30 * 90)
     assert "curves of B miss convexity or the unit's limits" in case["notes"][0]
+
+
+def test_a_fuel_curve_is_mended_or_refused_alike(tmp_path):
+    case = read(tmp_path, [(20, 600), (33.333, 1000), (59.99, 1799.7)], is_fuel=True)
+    assert milp_bracket(case)[1] == pytest.approx(2 * 30 * 90)
+    assert "curves of B miss" in case["notes"][0]
+    with pytest.raises(InputError, match="fuel_use is not convex: at 40 MW"):
+        read(tmp_path, [(20, 600), (40, 1203), (60, 1800)], is_fuel=True)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -15,7 +15,7 @@ from ucjax.formats.validation import Location, Problem
 GROUPS = ("thermal_generators", "renewable_generators", "ev_fleets")  # of a working document
 FILE_GROUPS = (*GROUPS, "storage", "flexible_demand")
 CURVE_SLACK = 1e-7  # relative; published curves miss their ends, and convexity, by about 1e-11
-NOT_CONVEX, TOO_SHORT = "piecewise_production is not convex", "piecewise_production covers"
+NOT_CONVEX, TOO_SHORT = "is not convex", "covers"  # what follows a curve's key in its faults
 # pydantic reports such a name in another spelling, so its problems cannot be told from others.
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
@@ -98,7 +98,7 @@ def _curve_shape(key: str, height: str, unit: Document) -> Iterator[str]:
         for k, t in np.argwhere(falls)[:1]:
             place = f" in period {t + 1}" if costs.shape[1] > 1 else ""
             yield (
-                f"{key} is not convex{place}: at {mw[k + 1]:g} MW the {height} per MWh "
+                f"{key} {NOT_CONVEX}{place}: at {mw[k + 1]:g} MW the {height} per MWh "
                 f"falls from {slopes[k, t]:.9g} to {slopes[k + 1, t]:.9g}"
             )
 
@@ -115,7 +115,7 @@ def _curve_span(key: str, unit: Document) -> Iterator[str]:
         low, high = running_range(unit)
         if max(min(mw) - low, high - max(mw)) > CURVE_SLACK * high:
             yield (
-                f"{key} covers {min(mw):g} to {max(mw):g} MW, "
+                f"{key} {TOO_SHORT} {min(mw):g} to {max(mw):g} MW, "
                 f"but the unit runs from {low:g} to {high:g} MW"
             )
 

@@ -92,8 +92,9 @@ class Findings:
         problems = case_problems(case)
         if names := mend_curves(case, problems):
             self.note(
-                f"The cost curves of {some_of(names)} miss convexity or the unit's limits, as "
-                f"rounding would. They were mended, by at most {ROUNDING:.1%} of the highest point."
+                f"The cost or fuel curves of {some_of(names)} miss convexity or the unit's limits, "
+                f"as rounding would. They were mended, by at most {ROUNDING:.1%} of the highest "
+                "point."
             )
             problems = case_problems(case)
         self.report(problems)

@@ -215,6 +215,27 @@ def test_limits_after_a_loss_are_priced_and_need_an_emergency_rating(read):
     assert "overload_price" not in read(file, contingencies="none")["lines"]["bc"]
 
 
+def test_a_choice_of_contingencies_replaces_those_of_the_file(read):
+    joint = changed({"contingency/c": {"branch_contingency": ["ab", "bc"]}})
+    assert "contingencies" not in read(joint, contingencies="none")
+    secure = read(joint, contingencies="all")
+    assert secure["contingencies"] == "all"
+    assert secure["lines"]["ab"]["overload_price"] == 450
+
+
+@pytest.mark.parametrize("out", [{"in_service": False}, {"planned_outage": True}])
+def test_a_branch_that_is_out_leaves_its_interfaces_and_contingencies(out, read):
+    def interface(*lines):
+        return {"lines": lines, "line_orientation": [1] * len(lines), "maximum_limit": 400}
+
+    losses = {f"contingency/{x}": {"branch_contingency": x} for x in ("ab", "ac")}
+    cuts = {"interface/both": interface("ab", "ac"), "interface/one": interface("ab")}
+    case = read(changed({"branch/ab": out}, losses, cuts))
+    assert case["contingencies"] == ["ac"]
+    assert case["interfaces"] == {"both": {"lines": {"ac": 1}, "maximum": 400}}
+    assert any("all their lines are out: one" in note for note in case["notes"])
+
+
 def test_the_network_may_be_ignored_even_if_it_is_unsound(read):
     case = read(changed({"branch/ab": {"reactance": "?"}}), ignore_network=True)
     assert case["demand"] == [130, 180, 290, 310, 170, 120]

@@ -164,6 +164,29 @@ def test_a_category_that_no_generator_has_gets_a_note(tables):
     assert any("Category Oil TS" in note for note in read(tables)["notes"])
 
 
+@pytest.mark.parametrize(
+    ("file", "old", "new", "noted"),
+    [
+        ("gen", "VOM", "Variable O&M", "gen has no 'VOM'"),
+        ("branch", "Tr Ratio", "Tap", "branch has no 'Tr Ratio'"),
+        ("reserves", "Timeframe (sec)", "Seconds", "reserves has no 'Timeframe (sec)'"),
+        ("gen", "20,9,2,900", "20,NA,2,900", "has no warm start"),
+        ("gen", "Start Heat Cold", "Cold Start Heat", "has no cold start"),
+    ],
+)
+def test_what_is_passed_over_for_want_of_a_heading_or_a_cell_gets_a_note(
+    file, old, new, noted, tables
+):
+    assert noted not in str(read(tables)["notes"])
+    edit(tables / f"{file}.csv", old, new)
+    assert any(noted in note for note in read(tables)["notes"])
+
+
+def test_letter_case_does_not_count_in_the_initial_status(tables):
+    (tables / "initial_status.csv").write_text("COAL\n-7\n")
+    assert read(tables)["thermal_generators"]["coal"]["time_down_t0"] == 7
+
+
 def test_a_bare_name_says_what_a_product_is(tables):
     (tables / "reserves.csv").write_text(
         "Reserve Product,Requirement (MW)\nSpin_Up_R1,1\nReg_Down,2\nFlex_Down,3\n"

@@ -37,10 +37,14 @@ class ModelData:
         for name, given in self._objects(
             self._sections.get(section, {}), f"elements > {section}"
         ).items():
-            if given.get("in_service") in (False, 0):
+            if _is_out(given):
                 self.note("Left out, since they are not in service: {}.", name)
             else:
                 yield name, given
+
+    def out_of_service(self, section: str) -> set[str]:
+        elements = self._sections.get(section, {})
+        return {name for name, x in elements.items() if isinstance(x, dict) and _is_out(x)}
 
     def elements(self, section: str) -> dict[str, Document]:
         """Those that are sound, with defaults filled in."""
@@ -96,6 +100,10 @@ class ModelData:
             located = problem._replace(location=where + problem.location)
             self.findings.problem(self.findings.source, located)
         return None if entry is None else dict(vars(entry))
+
+
+def _is_out(element: Document) -> bool:
+    return element.get("in_service") in (False, 0)
 
 
 def _unwrapped(value: Any) -> Any:

@@ -12,12 +12,15 @@ _OUTAGES = Feature(
     "a planned outage of a branch in some periods only",
     "solve those periods as a case of their own",
 )
-_JOINT_LOSSES = Feature("the loss of several branches at once", "name one in each contingency")
+_JOINT_LOSSES = Feature(
+    "the loss of several branches at once",
+    "name one in each contingency, or give --contingencies all or none",
+)
 _UNLIMITED = "As in Egret, a violation_penalty of 0 or less lifts the limits of {}."
 
 
 def network_of(data: ModelData) -> Document:
-    lines, out = {}, set()
+    lines, out = {}, data.out_of_service("branch")
     for name, given in data.elements("branch").items():
         if all(given["planned_outage"]):
             data.note("Left out, since they are in a planned outage throughout: {}.", name)
@@ -39,8 +42,10 @@ def network_of(data: ModelData) -> Document:
         data.findings.places |= {(key, x): Place(data.place(section, x)) for x in parts[key]}
     if any("phase_shift" in line for line in lines.values()):
         parts["base_mva"] = data.system["baseMVA"]
-    if lost := [line for line in _lost_lines(data) if line not in out]:
-        parts["contingencies"] = lost
+    chosen = data.findings.options.contingencies  # it replaces the file's own
+    if not chosen:
+        parts["contingencies"] = [line for line in _lost_lines(data) if line not in out]
+    if parts.get("contingencies") or (chosen == "all" and "contingency" in data.counts()):
         _prepare_for_losses(lines, data)
     return {key: value for key, value in parts.items() if value}
 
@@ -80,6 +85,10 @@ def _interface(name: str, given: Document, out: set[str], data: ModelData) -> Do
         return None
     weights = {line: sign for line, sign in zip(lines, signs, strict=True) if line not in out}
     limits = _priced(name, {x: given[f"{x}_limit"] for x in ("minimum", "maximum")}, given, data)
+    allows_no_flow = limits.get("minimum", 0) <= 0 <= limits.get("maximum", 0)
+    if limits and lines and not weights and allows_no_flow:
+        data.note("Left out, since all their lines are out: {}.", name)
+        return None
     return {"lines": weights, **limits} if limits else None
 
 
@@ -95,8 +104,6 @@ def _lost_lines(data: ModelData) -> list[str]:
 
 
 def _prepare_for_losses(lines: Document, data: ModelData) -> None:
-    if data.findings.options.contingencies == "none":
-        return
     price = data.price("contingency_flow_violation_cost", OVERLOAD_SHARE)
     for line in lines.values():
         if "limit" in line:

@@ -9,6 +9,18 @@ from ucjax.model.errors import InputError
 
 POINTERS = "timeseries_pointers"
 _BELOW = ("SourceData", "RTS_Data/SourceData")
+# By table, the columns that bear on the optimum and may be left out.
+_WITH_DEFAULTS = {
+    "bus": ("MW Shunt G",),
+    "branch": ("Tr Ratio",),
+    "gen": ("VOM", "Non Fuel Start Cost $", "Non Fuel Shutdown Cost $"),
+    "reserves": (
+        "Timeframe (sec)",
+        "Direction",
+        "Eligible Regions",
+        "Eligible Device SubCategories",
+    ),
+}
 
 
 def source_folder(path: Path) -> Path:
@@ -42,5 +54,7 @@ def has_table(source: Source, name: str) -> bool:
 def records_of(source: Source, name: str, *required: str) -> Records:
     for spelt, load in source.tables.items():
         if spelt.lower() == name:
-            return Records(load(), source.findings, *required)
+            records = Records(load(), source.findings, *required)
+            records.note_absent(*_WITH_DEFAULTS.get(name, ()))
+            return records
     raise InputError(f"{source.path}: has {POINTERS}.csv, as RTS-GMLC does, but no {name}.csv")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -51,6 +51,16 @@ class Records:
 
     def has(self, heading: str) -> bool:
         return _key(heading) in self.positions
+
+    def headings_other_than(self, names: Iterable[str]) -> list[str]:
+        known = set(map(_key, names))
+        return [text for text in self.table.headings if text and _key(text) not in known]
+
+    def note_absent(self, *optional: str) -> None:
+        """A heading that is misspelt would otherwise pass for one that is left out."""
+        if absent := [repr(heading) for heading in optional if not self.has(heading)]:
+            name = self.table.sheet.name
+            self.findings.note(f"The table {name} has no {', '.join(absent)}, so defaults hold.")
 
     def __iter__(self) -> Iterator["Record"]:
         return (Record(self, self.table.place(line), cells) for line, cells in self.table.rows)

@@ -55,12 +55,16 @@ def _fuel_use(row: Record) -> list[Document]:
 def _tiers(row: Record, time_down: float) -> list[Document]:
     """No start comes before the minimum down time, so of the states reached by then the coldest
     counts."""
-    heats = {
-        max(row.number(time), time_down): row.number(heat)
-        for state in _HOT_TO_COLD
-        for time, heat in [(f"Start Time {state} Hr", _heat_heading(row, state))]
-        if row.has(time) and row.has(heat)
-    }
+    heats = {}  # by lag
+    for state in _HOT_TO_COLD:
+        time, heat = f"Start Time {state} Hr", _heat_heading(row, state)
+        if row.has(time) and row.has(heat):
+            heats[max(row.number(time), time_down)] = row.number(heat)
+        elif row.has(time) or row.has(heat):
+            row.records.findings.note(
+                f"As in Egret, a unit has no {state.lower()} start if it lacks either {time!r} or "
+                f"{heat!r}. Some have only one."
+            )
     cost = row.number("Non Fuel Start Cost $", 0)
     tiers = [{"lag": lag, "cost": cost, "fuel": heats[lag]} for lag in sorted(heats)]
     return [(tiers[0] if tiers else {"cost": cost}) | {"lag": time_down}, *tiers[1:]]
@@ -80,7 +84,7 @@ def add_initial_states(units: Document, others: set[str], source: Source) -> Non
         records = records_of(source, "initial_status")
         if not 1 <= len(rows := list(records)) <= 3:
             findings.problem(records.header, f"has {len(rows)} rows under it; expected 1 to 3")
-        if strays := [x for x in records.table.headings if x and x not in {*units, *others}]:
+        if strays := records.headings_other_than([*units, *others]):
             findings.problem(records.header, f"gen.csv has no generator {some_of(strays)}")
     unstated = [name for name in units if not (rows and rows[0].records.has(name))]
     for name, unit in units.items():

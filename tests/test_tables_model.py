@@ -169,3 +169,10 @@ def test_tables_as_a_user_types_them(tmp_path):
 )
 def test_faults_name_the_place_and_the_cause(tmp_path, tables, message):
     assert message in refusal(tmp_path, **tables)
+
+
+def test_a_row_of_totals_is_no_reserve_product_unless_others_count_toward_it(tmp_path):
+    rows = "name,requirement,counts_toward\nspin,5,{0}\nslow,7,{0}\ntotal,12,\n".format
+    assert "('total'): adds up the rows" in refusal(tmp_path, reserve_products=rows(""))
+    case = read(tmp_path, reserve_products=rows("total"))
+    assert case["reserve_products"]["total"]["requirement"] == 12

@@ -139,6 +139,11 @@ def test_one_reserve_that_all_units_provide_is_the_plain_one(tmp_path):
     assert "reserve_products" not in case
 
 
+def test_eligibility_for_a_reserve_that_is_not_there_is_noted(tmp_path):
+    notes = read(tmp_path, with_reserves(TWO, eligible("a", "B")))["notes"]
+    assert "counts for nothing: 'B' of g1" in notes[0]
+
+
 def test_offline_reserve_that_the_package_counts_otherwise_is_noted(tmp_path):
     keys = eligible("a", "b", offline=9) | {"Commitment status": [False, None]}
     notes = read(tmp_path, with_reserves(OFFLINE | {"b": OFFLINE["a"]}, (), keys))["notes"]

@@ -52,7 +52,10 @@ def read_assets(cells: Cells, prefix: str) -> dict[str, Asset]:
 
 def _refuse_a_total(assets: dict[str, Asset], findings: Findings) -> None:
     name, last = next(reversed(assets.items()))
-    for term in ("power_output_maximum", "energy_maximum", "vehicles"):
+    terms = ["power_output_maximum", "energy_maximum", "vehicles"]
+    if not any("counts_toward" in asset.values for asset in assets.values()):
+        terms.append("requirement")  # products that count toward another may well add up to it
+    for term in terms:
         *above, value = (asset.values.get(term) for asset in assets.values())
         sizes = [x for x in above if isinstance(x, int | float)]
         if sizes and isinstance(value, int | float) and is_total(name, value, sum(sizes)):

@@ -34,6 +34,7 @@ class Reserves:
     def keys(self, section: Document, old_penalty: Any, periods: int) -> tuple[Document, Any]:
         """Those of the case, and the penalty on missing its plain `reserves`."""
         if all(isinstance(entry, dict) for entry in section.values()):
+            self._note_unknown_names(section)
             reserves = self._needed(self._named(section, periods))
         else:
             reserves = self._needed(self._unnamed(section, old_penalty, periods))
@@ -47,6 +48,20 @@ class Reserves:
 
     def _place(self, name: str) -> str:
         return f"{self._findings.source}: Reserves > {name}"
+
+    def _note_unknown_names(self, section: Document) -> None:
+        """One that is misspelt would keep its unit from providing the reserve that was meant."""
+        unknown = [
+            f"{reserve!r} of {name}"
+            for name, unit in self._units.items()
+            for reserve in unit["Reserve eligibility"]
+            if reserve not in section
+        ]
+        if unknown:
+            self._findings.note(
+                "A Reserve eligibility that is not under Reserves counts for nothing: "
+                f"{some_of(unknown)}."
+            )
 
     def _named(self, section: Document, periods: int) -> dict[str, _Reserve]:
         reserves, findings = {}, self._findings

@@ -13,6 +13,7 @@ from ucjax.formats.case_source import read_case
 from ucjax.model.status import Status
 from ucjax.report import study_pages
 from ucjax.results.batch_folder import BatchFolder
+from ucjax.results.document import recourse_document
 from ucjax.studies.batch.outcomes import Outcomes
 
 CASE = {"time_periods": 4, "demand": 50, "thermal_generators": {"a": unit(), "b": unit()}}
@@ -151,3 +152,38 @@ def test_a_plan_must_fit_the_case_where_it_is_kept(tmp_path, capsys, keys, plan,
     flags = ["--commitment", str(given), "--out", str(tmp_path / "out")]
     assert main(["batch", str(case), str(absent), *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("probabilities", "mean"), [(None, 300), ([0.1, 0.6, 0.3], 350)])
+def test_a_folder_has_the_figures_by_fuel_across_a_restart(probabilities, mean, tmp_path):
+    """The gas unit gives 200 or 400 MWh, and the second scenario has no schedule."""
+    free = {"quadratic_production": {"quadratic": 0, "linear": 0, "constant": 0}}
+    units = {
+        "a": unit(0, 100, fuel="gas", heat_rate=8) | free,
+        "b": unit(0, 100, emissions={"co2": 1}) | free,
+    }
+    fuels = {"gas": {"price": 3, "emissions": {"co2": 0.05}}}
+    case = CASE | {"thermal_generators": units, "fuels": fuels}
+
+    def result(gas):
+        none = np.zeros((0, 4))
+        answer = dict.fromkeys(("renewable_power", "charge", "discharge", "energy"), none)
+        answer |= {"on": np.ones((2, 4)), "power": np.outer([gas, 10], np.ones(4))}
+        answer["cost"] = 4 * gas * 8 * 3
+        return recourse_document(case | {"demand": gas + 10}, answer, {}, brief=True)
+
+    results = [result(50), {"status": "no_schedule"}, result(100)]
+    for rows in (slice(2), slice(2, 3)):
+        folder = BatchFolder(tmp_path, case, "xyz", schedules=False, probabilities=probabilities)
+        with folder.opened({}):
+            folder.add(outcomes(rows).digest(), results[rows])
+            folder.write_statistics()
+    _, *table = csv.reader((tmp_path / "fuels.csv").read_text().splitlines())
+    mwh = np.array([mean, 200, 400])
+    assert {(fuel, figure): list(map(float, spread)) for fuel, figure, *spread in table} == {
+        ("gas", "output"): pytest.approx(mwh),
+        ("gas", "cost"): pytest.approx(24 * mwh),
+        ("gas", "used"): pytest.approx(8 * mwh),
+        ("gas", "emissions_co2"): pytest.approx(0.4 * mwh),
+        ("", "emissions_co2"): pytest.approx(0.4 * mwh + 40),
+    }

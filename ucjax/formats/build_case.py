@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from ucjax.formats.asset_groups import merged_case
-from ucjax.formats.fuel_rules import emitted_pollutants
+from ucjax.formats.fuel_rules import emitted_pollutants, fuel_names
 from ucjax.formats.series import UNLIMITED, Entry, bus_demands, contingencies_of, series_of
 from ucjax.model.case import (
     About,
@@ -42,7 +42,7 @@ def build_case(document: Entry) -> Case:
         fleets=tuple(fleets),
         budgets=tuple(budgets),
         reserve_products=tuple(products),
-        fuels=_fuel_names(document),
+        fuels=tuple(fuel_names(document)),
         pollutants=tuple(emitted_pollutants(document)),
     )
     prices = document.get("shortfall_prices", {})
@@ -220,13 +220,6 @@ def _by_name(entries: Sequence[Entry], key: str, names: Sequence[str]) -> Array:
     """[entries, names] from each entry's object under `key`; 0 for a name that it lacks."""
     rows = [[entry.get(key, {}).get(name, 0) for name in names] for entry in entries]
     return _array(np.reshape(rows, (len(entries), len(names))))
-
-
-def _fuel_names(document: Entry) -> tuple[str, ...]:
-    """Those that are listed, and then those that are only labels."""
-    assets = (x for axis in "NRF" for x in document.get(GROUP_KEYS[axis], {}).values())
-    labels = [asset["fuel"] for asset in assets if "fuel" in asset]
-    return tuple(dict.fromkeys([*document.get("fuels", ()), *labels]))
 
 
 def _fuels(document: Entry, names: Names, periods: int) -> Fuels:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ucjax.formats.asset_names import Advice, sound_entries
+from ucjax.formats.case_rules import GROUPS
 from ucjax.formats.json_file import Document
 from ucjax.formats.validation import Location, Problem
 
@@ -35,6 +36,13 @@ def fuel_size_fault(case: Document, periods: int) -> str | None:
     if fuels * periods > MOST_FUEL_PERIODS:
         return f"{fuels:,} fuels x {periods:,} periods is over the limit of {MOST_FUEL_PERIODS:,}"
     return None
+
+
+def fuel_names(case: Document) -> list[str]:
+    """Of a working document: those that are listed, and then those that are only labels."""
+    assets = (x for group in GROUPS for x in case.get(group, {}).values())
+    labels = [asset["fuel"] for asset in assets if "fuel" in asset]
+    return list(dict.fromkeys([*case.get("fuels", ()), *labels]))
 
 
 def emitted_pollutants(case: Document) -> list[str]:

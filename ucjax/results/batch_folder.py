@@ -19,12 +19,15 @@ from ucjax.formats.json_file import Document, write_json
 from ucjax.formats.output_file import SCRATCH_PATTERN, append_text, write_text, writing
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.errors import InputError
+from ucjax.results.fuel_tally import FuelTally
 from ucjax.results.progress_folder import claimed
 from ucjax.results.tally import FIGURES, PERIODS_ON_IN_EACH, Digest, Tally
 
 ROWS, STATISTICS, UNITS = "summary.csv", "statistics.csv", "units.csv"
+FUELS = "fuels.csv"  # only of a case that has fuels or emissions
 MANIFEST = "progress/batch.json"
 SEARCH_FIGURES = ("dual_bound", "search_cost")  # columns that a batch with proofs adds
+_BY_FUEL = "by_fuel"  # in a line of the journal
 
 
 class BatchFolder:
@@ -50,6 +53,7 @@ class BatchFolder:
         self._state = path / "progress"
         self._journal = self._state / "journal.jsonl"
         self.tally = Tally(len(self._units), int(case["time_periods"]), probabilities)
+        self._by_fuel = FuelTally(case, probabilities)
 
     @contextlib.contextmanager
     def opened(self, settings: Document) -> Iterator[None]:
@@ -71,6 +75,8 @@ class BatchFolder:
             write_json(self.path / file, result)
         if not self.tally.is_weighted:  # the sums say as much in far less room
             digest = {key: x for key, x in digest.items() if key != PERIODS_ON_IN_EACH}
+        if self._by_fuel.labels:
+            digest = digest | {_BY_FUEL: list(map(self._by_fuel.figures_of, results))}
         append_text(self._journal, json.dumps({"first": first, **digest}) + "\n")
         append_text(self.path / ROWS, self._count_in(digest))
 
@@ -80,9 +86,13 @@ class BatchFolder:
         shares = self.tally.unit_shares()
         rows = list(zip(self._units, *(x.tolist() for x in shares.values()), strict=True))
         write_text(self.path / UNITS, [csv_text([("unit", *shares), *rows])])
+        # The journal of an earlier release has no figures by fuel.
+        if self._by_fuel.labels and self._by_fuel.count == self.tally.count:
+            write_text(self.path / FUELS, [csv_text(self._by_fuel.rows())])
 
     def _own_files(self) -> list[str]:
-        return [ROWS, STATISTICS, UNITS, str(self._journal.relative_to(self.path)), *self._files]
+        tables = [ROWS, STATISTICS, UNITS] + [FUELS] * bool(self._by_fuel.labels)
+        return [*tables, str(self._journal.relative_to(self.path)), *self._files]
 
     def _refuse_to_overwrite(self, more: Sequence[str] = ()) -> None:
         for name in (*more, *self._own_files()):
@@ -113,4 +123,5 @@ class BatchFolder:
         rows = slice(self.tally.count, self.tally.count + len(digest["status"]))
         columns = [self._names[rows], *(digest[key] for key in ("status", *self._figures))]
         self.tally.add(digest)
+        self._by_fuel.add(digest.get(_BY_FUEL, ()))
         return csv_text(zip(*columns, *(x[rows] for x in self._given.values()), strict=True))

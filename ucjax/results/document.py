@@ -81,7 +81,7 @@ def search_figures(answer: Answer) -> tuple[float, float]:
 def search_document(
     case: Document, answer: Answer, run: Document, *, brief: bool = False
 ) -> Document:
-    """A `brief` one is only audited. An answer may lack a cost, and its bound may be NaN."""
+    """A `brief` one has no prices or accounts. An answer may lack a cost, or have a NaN bound."""
     status, bound = Status(int(answer["status"])), float(answer["lower_bound"])
     dual_bound, search_cost = search_figures(answer)
     proof = {"proof": proof_record(answer["proof"])} if answer.get("proof") else {}
@@ -260,6 +260,7 @@ def _audited(
     result = {"status": result["status"], "cost": verdict.cost} | result
     if case.get("budgets"):
         result["budgets"] = _budgets(case, verdict.used, result.get("budgets", {}))
+    result |= fuel_figures(case, result, verdict.accounts)
     return split_result(case, result if brief else _described(case, result, verdict))
 
 
@@ -274,7 +275,6 @@ def _described(case: Document, result: Document, verdict: Verdict) -> Document:
             result["shortfalls"] = result.get("shortfalls", {}) | {"overload": overload}
     result["system"] = _system(case, verdict)
     result["unit_costs"] = unit_costs(verdict.accounts)
-    result |= fuel_figures(case, result, verdict.accounts)
     if "prices" in result:
         result["settlement"] = settlement(case, result, verdict)
     return result

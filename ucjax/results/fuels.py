@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ucjax.audit.books import Account, Accounts
 from ucjax.audit.fuels import fuel_contents, hourly_fuel
 from ucjax.audit.schedule import switching_cost
-from ucjax.formats.fuel_rules import emitted_pollutants
+from ucjax.formats.fuel_rules import emitted_pollutants, fuel_names
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import period_hours, series_of
 from ucjax.results.rounding import rounded
@@ -29,11 +29,13 @@ def fuel_figures(case: Document, result: Document, accounts: Accounts) -> Docume
     `case` is the working document with its fuels, and `accounts` are the validator's for `result`.
     An asset without a `fuel` counts toward the total emissions only.
     """
-    uses, pollutants = list(_uses(case, result, accounts)), emitted_pollutants(case)
-    by_fuel: dict[str, list[_Use]] = {name: [] for name in case.get("fuels", ())}
+    by_fuel: dict[str, list[_Use]] = {name: [] for name in fuel_names(case)}
+    if not (pollutants := emitted_pollutants(case)) and not by_fuel:
+        return {}
+    uses = list(_uses(case, result, accounts))
     for use in uses:
         if use.fuel is not None:
-            by_fuel.setdefault(use.fuel, []).append(use)
+            by_fuel[use.fuel].append(use)
     fuels = {
         name: {
             "output": rounded(sum(use.account.generated for use in own)),

@@ -15,7 +15,7 @@ from ucjax.formats.scenario_file import ScenarioFile
 from ucjax.formats.series import forced_out
 from ucjax.formats.validation import refuse
 from ucjax.model.errors import InputError
-from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS, BatchFolder
+from ucjax.results.batch_folder import BatchFolder
 from ucjax.results.progress_folder import fingerprint
 from ucjax.results.tally import STATUSES
 from ucjax.studies.batch.uncertainty import DEFAULT, Uncertainty, sample_names
@@ -71,7 +71,7 @@ def uncertainty_of(options: argparse.Namespace) -> Uncertainty:
 
 
 def batch_summary(folder: BatchFolder, seconds: float) -> list[str]:
-    files = f"files      {folder.path}: {ROWS}, {STATISTICS}, {UNITS}"
+    files = f"files      {folder.path}: {', '.join(folder.tables())}"
     return [*spread_lines(folder), f"time       {seconds:.1f} s", files]
 
 

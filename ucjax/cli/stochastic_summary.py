@@ -7,7 +7,6 @@ from ucjax.cli.summary import STATUS, STOPS, WIDTH, aligned, size_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.report import plan_wording
-from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS
 from ucjax.results.plan_folder import PLAN, PlanFolder
 
 HOW_TO_ASK = (
@@ -38,7 +37,7 @@ def plan_summary(
         *(_line(*fact) for fact in facts.items()),
         *spread_lines(folder),
         _line("time", f"{seconds:.1f} s ({how})"),
-        _line("files", f"{folder.path}: {PLAN}, {ROWS}, {STATISTICS}, {UNITS}"),
+        _line("files", f"{folder.path}: {PLAN}, {', '.join(folder.tables())}"),
     ]
 
 

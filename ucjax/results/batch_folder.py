@@ -86,13 +86,16 @@ class BatchFolder:
         shares = self.tally.unit_shares()
         rows = list(zip(self._units, *(x.tolist() for x in shares.values()), strict=True))
         write_text(self.path / UNITS, [csv_text([("unit", *shares), *rows])])
-        # The journal of an earlier release has no figures by fuel.
-        if self._by_fuel.labels and self._by_fuel.count == self.tally.count:
+        if FUELS in self.tables():
             write_text(self.path / FUELS, [csv_text(self._by_fuel.rows())])
 
+    def tables(self) -> list[str]:
+        """Their names. A journal that an earlier release began has no figures by fuel."""
+        has_fuels = bool(self._by_fuel.labels) and self._by_fuel.count == self.tally.count
+        return [ROWS, STATISTICS, UNITS] + [FUELS] * has_fuels
+
     def _own_files(self) -> list[str]:
-        tables = [ROWS, STATISTICS, UNITS] + [FUELS] * bool(self._by_fuel.labels)
-        return [*tables, str(self._journal.relative_to(self.path)), *self._files]
+        return [*self.tables(), str(self._journal.relative_to(self.path)), *self._files]
 
     def _refuse_to_overwrite(self, more: Sequence[str] = ()) -> None:
         for name in (*more, *self._own_files()):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ucjax.audit.schedule import commitment_faults
 from ucjax.cli.case_input import read_options
+from ucjax.cli.outputs import about_run
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule, read_commitment
 from ucjax.formats.scenario_file import ScenarioFile
@@ -54,7 +55,7 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
             proves=proves,
             probabilities=file.probabilities if file else None,
         )
-        with folder.opened(settings):
+        with folder.opened(settings, about_run(case, options)):
             if folder.tally.count < len(names):
                 from ucjax.cli.batch_run import solve_the_rest
 

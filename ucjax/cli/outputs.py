@@ -7,7 +7,7 @@ from pathlib import Path
 from ucjax.formats.json_file import Document
 from ucjax.formats.output_file import check_not_input, check_writable
 from ucjax.model.errors import InputError, require
-from ucjax.report.result import Result, check_tables_folder
+from ucjax.report.result import Result, check_page_file, check_tables_folder
 
 _INPUTS = (
     *("case", "result", "scenarios", "commitment", "sessions", "network"),
@@ -30,6 +30,7 @@ def check_outputs(options: argparse.Namespace) -> None:
         check_writable(out)
     if report is not None:
         require("plotly", "report", report)
+        check_page_file(report)
         # A batch makes its folder, and the page may go in there.
         if not (is_batch and report.parent == out and not out.exists()):
             check_writable(report)
@@ -44,6 +45,17 @@ def write_views(document: Document, options: argparse.Namespace, title: object) 
         Result(document).write_tables(tables)
     if options.report is not None:
         Result(document).write_report(options.report, title=_short(str(title)))
+
+
+def about_run(case: Document, options: argparse.Namespace) -> Document:
+    """What the page of a batch or a plan says of its input."""
+    files = {key: getattr(options, key, None) for key in ("case", "scenarios", "commitment")}
+    names = {
+        key: ", ".join(_short(str(path)) for path in (x if isinstance(x, list) else [x]))
+        for key, x in files.items()
+        if x
+    }
+    return names | {x: case[x] for x in ("description", "notes", "shortfall_prices") if case.get(x)}
 
 
 def _short(name: str) -> str:

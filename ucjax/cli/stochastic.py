@@ -5,7 +5,7 @@ import math
 import sys
 import time
 
-from ucjax.cli.outputs import check_outputs, write_views
+from ucjax.cli.outputs import about_run, check_outputs, write_views
 from ucjax.cli.stochastic_input import Inputs, read_inputs
 from ucjax.cli.stochastic_prices import hard_rows, price_advice, price_notes
 from ucjax.cli.stochastic_summary import HOW_TO_ASK, comparison_summary, plan_summary, wrapped
@@ -36,11 +36,11 @@ def stochastic(options: argparse.Namespace) -> int:
     inputs = read_inputs(options)
     if options.process_id:
         return _help_with_the_plan(inputs, options, began)
-    check_outputs(options)
     folder = PlanFolder(options.out, inputs.case, inputs.planned, schedules=options.schedules)
     if options.report is not None and folder.owns(options.report):
         raise InputError(f"{options.report}: is a file of the plan; choose another --report")
-    with folder.opened(_settings(inputs, options)):
+    check_outputs(options)
+    with folder.opened(_settings(inputs, options), about_run(inputs.case, options)):
         plan = _plan_into(folder, inputs, options, began)
         show(plan_summary(options.case, inputs.case, plan, folder, time.monotonic() - began))
         try:

@@ -1,5 +1,6 @@
 """A result, a study or a batch, ready to be read, saved and drawn."""
 
+import codecs
 import itertools
 import os
 from collections.abc import Iterator, Mapping
@@ -71,6 +72,7 @@ class Result(Mapping[str, Any]):
     def write_report(self, path: FilePath, *, title: str = "ucjax") -> None:
         """One HTML file that works offline. Needs the `report` extra."""
         require("plotly", "report", path)
+        check_page_file(Path(path))
         from ucjax.report.page import page
         from ucjax.report.plan_page import plan_parts
         from ucjax.report.schedule_page import schedule_parts
@@ -84,6 +86,18 @@ class Result(Mapping[str, Any]):
 def load_result(path: FilePath) -> Result:
     """Read a result file, an EV study, or the folder of a batch or a plan. Raises `InputError`."""
     return Result(read_saved(Path(path)))
+
+
+def check_page_file(path: Path) -> None:
+    """A page replaces only a page. A slip of the hand must not cost a result."""
+    with writing(path):
+        if not path.is_file():
+            return
+        with path.open("rb") as file:
+            start = file.read(100).removeprefix(codecs.BOM_UTF8).lstrip().lower()
+    is_named_so = path.suffix.lower() in (".html", ".htm") and not start.startswith(b"{")
+    if start and not (is_named_so or start.startswith((b"<!doctype html", b"<html"))):
+        raise InputError(f"{path}: would be overwritten, and is not a page; choose another name")
 
 
 def check_tables_folder(folder: Path) -> None:

@@ -85,7 +85,7 @@ def _of_result(result: Document) -> dict[str, Columns]:
             for name, account in groups.get(group, {}).items()
         ),
         "reasons": _records(
-            {key: ", ".join(x) if isinstance(x, list) else x for key, x in reason.items()}
+            {key: ", ".join(map(str, x)) if isinstance(x, list) else x for key, x in reason.items()}
             for reason in result.get("reasons", ())
         ),
         "windows": _records(result.get("windows", ())),

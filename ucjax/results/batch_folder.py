@@ -56,13 +56,13 @@ class BatchFolder:
         self._by_fuel = FuelTally(case, probabilities)
 
     @contextlib.contextmanager
-    def opened(self, settings: Document) -> Iterator[None]:
+    def opened(self, settings: Document, about: Document | None = None) -> Iterator[None]:
         """Begin a batch, or take up one with the same `settings`; no other run may enter."""
         manifest = self.path / MANIFEST
         with writing(self.path):
             if not manifest.exists():
                 self._refuse_to_overwrite()
-        with claimed(manifest, settings, self.path):
+        with claimed(manifest, settings, self.path, about=about):
             for scratch in self.path.glob(SCRATCH_PATTERN):
                 scratch.unlink()
             write_text(self.path / ROWS, self._replay())

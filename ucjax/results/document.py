@@ -17,6 +17,7 @@ from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import load_of, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
+from ucjax.results.asset_facts import asset_facts
 from ucjax.results.fleet_limits import has_vehicles
 from ucjax.results.fuels import fuel_figures, unit_costs
 from ucjax.results.gaps import gap_between
@@ -36,6 +37,7 @@ from ucjax.results.network_document import (
 from ucjax.results.overloads import has_soft_limits
 from ucjax.results.proof_record import proof_record
 from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
+from ucjax.results.reasons.outlook import outlook
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.rounding import rounded
 from ucjax.results.settlement import BUDGET_PRICES, settlement
@@ -176,6 +178,7 @@ def refusal(
         "status": "infeasible" if is_proven else "no_schedule",
         "message": " ".join([verdict, *(reason["text"] for reason in reasons)]),
         "reasons": reasons,
+        "outlook": outlook(case),
         **({"lower_bound": bound} if np.isfinite(bound) and not is_proven else {}),
         "search_cost": None,
         **_header(case, run),
@@ -274,10 +277,20 @@ def _described(case: Document, result: Document, verdict: Verdict) -> Document:
             overload = rounded(verdict.network.flows.overload)
             result["shortfalls"] = result.get("shortfalls", {}) | {"overload": overload}
     result["system"] = _system(case, verdict)
+    result["assets"] = asset_facts(case)
+    if penalty := _shortfall_cost(verdict):
+        result["shortfall_cost"] = penalty
     result["unit_costs"] = unit_costs(verdict.accounts)
     if "prices" in result:
         result["settlement"] = settlement(case, result, verdict)
     return result
+
+
+def _shortfall_cost(verdict: Verdict) -> float:
+    """What is left of the cost without that of the assets and the links."""
+    produced = sum(x.cost for group in verdict.accounts.values() for x in group.values())
+    produced += 0 if verdict.network is None else verdict.network.link_cost
+    return float(rounded(verdict.cost - produced, 4))
 
 
 def _system(case: Document, verdict: Verdict) -> Document:

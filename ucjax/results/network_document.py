@@ -9,6 +9,7 @@ import numpy as np
 from ucjax.audit.network import Flows
 from ucjax.formats.json_file import Document
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
+from ucjax.results.buses import bus_loads
 from ucjax.results.rounding import rounded
 
 BUS_PRICES = {"marginal": "price", "convex_hull": "convex_hull_price"}  # keys of a bus
@@ -77,7 +78,7 @@ def congestion(case: Document, prices: Document) -> list[Document]:
 
 
 def described_network(case: Document, result: Document, flows: Flows) -> Document:
-    """The groups of `result`, with the validator's flows and the case's ends and limits."""
+    """The groups of `result`, with the validator's flows and the case's loads, ends and limits."""
     lines, after = list(case.get("lines", ())), flows.after_outages
     found = {
         "lines": _flow_entries(lines, flows.lines, flows.line_excess),
@@ -90,6 +91,10 @@ def described_network(case: Document, result: Document, flows: Flows) -> Documen
             "outage_loading": rounded(after.loading[i], DECIMALS),
             "worst_outage": lines[after.outage[i]],
         }
+    found["buses"] = {
+        name: result["buses"][name] | ({"load": rounded(load, DECIMALS)} if load.any() else {})
+        for name, load in zip(case["buses"], bus_loads(case), strict=True)
+    }
     known = result | found
     return {
         group: {

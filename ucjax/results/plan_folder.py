@@ -17,6 +17,7 @@ from ucjax.results.batch_folder import MANIFEST, ROWS, BatchFolder
 from ucjax.results.progress_folder import claimed
 
 PLAN = "plan.json"
+PLAN_MANIFEST = "progress/plan.json"
 
 
 def plan_in(folder: Path) -> Document | None:
@@ -38,17 +39,17 @@ class PlanFolder(BatchFolder):
             self._given["file"] = self._files
 
     @contextlib.contextmanager
-    def opened(self, settings: Document) -> Iterator[None]:
+    def opened(self, settings: Document, about: Document | None = None) -> Iterator[None]:
         """An earlier run's files stay until there is something to put in their place.
 
         A run that found no plan leaves nothing worth keeping, so any other may follow it.
         """
-        manifest = self._state / PLAN
+        manifest = self.path / PLAN_MANIFEST
         with writing(self.path):
             is_taken = manifest.exists() and (self.path / ROWS).exists()
             if not is_taken or (self.path / MANIFEST).exists():
                 self._refuse_to_overwrite([PLAN] * (not self._holds_a_failure()))
-        with claimed(manifest, settings, self.path, anew=not is_taken):
+        with claimed(manifest, settings, self.path, anew=not is_taken, about=about):
             yield
 
     def owns(self, file: Path) -> bool:

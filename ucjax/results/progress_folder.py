@@ -22,11 +22,17 @@ def fingerprint(value: object) -> str:
 
 @contextlib.contextmanager
 def claimed(
-    manifest: Path, settings: Document, shown: Path, *, anew: bool = False
+    manifest: Path,
+    settings: Document,
+    shown: Path,
+    *,
+    anew: bool = False,
+    about: Document | None = None,
 ) -> Iterator[None]:
     """The manifest's name says what kind of run it is; `shown` is the folder that was named.
 
-    To claim it `anew` is to forget the settings of an earlier run.
+    To claim it `anew` is to forget the settings of an earlier run. `about` is for the report, and
+    may differ in a run that takes the folder up.
     """
     folder, kind = manifest.parent, manifest.stem
     with writing(shown):
@@ -37,7 +43,8 @@ def claimed(
             raise InputError(f"{shown}: another {kind} is running in this folder") from None
     with lock:
         if anew or not manifest.exists():
-            write_json(manifest, {"format_version": FORMAT_VERSION, "settings": settings})
+            record = {"format_version": FORMAT_VERSION, "settings": settings}
+            write_json(manifest, record | ({"about": about} if about else {}))
         stored = read_json(manifest)
         old = stored.get("settings")
         if stored.get("format_version") != FORMAT_VERSION or not isinstance(old, dict):

@@ -20,23 +20,46 @@ from ucjax.formats.result_schema import (
 )
 from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
 from ucjax.model.errors import InputError
-from ucjax.results.batch_folder import ROWS, STATISTICS, UNITS
-from ucjax.results.plan_folder import PLAN, plan_in
+from ucjax.results.batch_folder import MANIFEST, ROWS, STATISTICS, UNITS
+from ucjax.results.plan_folder import PLAN, PLAN_MANIFEST, plan_in
 from ucjax.results.plan_schema import check_plan
 
 Strategy = Literal["no_evs", "on_arrival", "smart", "v2g"]
 
 
-class _System(BaseModel):
+class _Needs(BaseModel):
     period_minutes: Annotated[Finite, Field(ge=5, le=1440)]
     start_time: Annotated[str, AfterValidator(iso_time)] = ABSENT
-    shortfall_prices: dict[str, Series] = ABSENT
     load: PerPeriod
     reserve_required: PerPeriod
+
+
+class _Outlook(_Needs):
+    least_supply: PerPeriod
+    most_supply: PerPeriod
+
+
+class _System(_Needs):
+    shortfall_prices: dict[str, Series] = ABSENT
     reserve_held: PerPeriod
     renewable_available: PerPeriod
     forced_outages: dict[str, Annotated[int, Field(ge=1)]] = ABSENT
     stationary_fleets: list[str] = ABSENT
+
+
+class _AssetFacts(BaseModel):
+    bus: str = ABSENT
+    fuel: str = ABSENT
+    unit_on_t0: Finite = ABSENT
+    vehicles: Finite = ABSENT
+    power_output_minimum: Series = ABSENT
+    power_output_maximum: Series = ABSENT
+    charge_maximum: Series = ABSENT
+    discharge_maximum: Series = ABSENT
+    energy_minimum: Series = ABSENT
+    energy_maximum: Series = ABSENT
+    minimum: Series = ABSENT
+    maximum: Series = ABSENT
 
 
 class _Product(StatedProduct):
@@ -96,6 +119,7 @@ class _Budget(BudgetUse):
 
 
 class _Bus(BusShortfalls):
+    load: PerPeriod = ABSENT
     price: PerPeriod = ABSENT
     convex_hull_price: PerPeriod = ABSENT
     x: Finite = ABSENT
@@ -166,6 +190,7 @@ class _Reason(BaseModel):
     links: list[str] = ABSENT
     interface: str = ABSENT
     outage: str = ABSENT
+    other_periods: list[int] = ABSENT
     proven: bool
     text: str
 
@@ -191,6 +216,7 @@ class _Proof(BaseModel):
 
 
 class ResultFile(CheckedResult):
+    shortfall_cost: Finite = ABSENT
     gap: Finite = ABSENT
     dual_bound: Finite = ABSENT
     duality_gap: Finite = ABSENT
@@ -201,6 +227,8 @@ class ResultFile(CheckedResult):
     notes: list[str] = ABSENT
     solver: dict[str, Any] = ABSENT
     reasons: list[_Reason] = ABSENT
+    outlook: _Outlook = ABSENT
+    assets: dict[str, dict[str, _AssetFacts]] = ABSENT
     prices: dict[str, PerPeriod] = ABSENT
     reserve_products: dict[str, _Product] = ABSENT
     unit_costs: dict[str, _UnitCosts] = ABSENT
@@ -265,12 +293,27 @@ class StudyFile(BaseModel):
     strategies: dict[Strategy, Annotated[_Solved | _Failed, Field(discriminator="status")]]
 
 
+class _About(BaseModel):
+    case: str = ABSENT
+    description: str = ABSENT
+    notes: list[str] = ABSENT
+    scenarios: str = ABSENT
+    commitment: str = ABSENT
+    shortfall_prices: dict[str, Series] = ABSENT
+
+
+class _Manifest(BaseModel):
+    settings: dict[str, Any]
+    about: _About = ABSENT
+
+
 def read_saved(path: Path) -> Document:
     """A result, an EV study, a batch's folder or a plan. All but the first say so under `kind`."""
     if path.is_dir():
         if (plan := plan_in(path)) is None:
-            return _read_batch(path)
+            return _read_batch(path) | _read_manifest(path / MANIFEST)
         check_plan(plan, path / PLAN)
+        plan = _read_manifest(path / PLAN_MANIFEST) | plan
         return _read_batch(path) | plan if has_schedule(plan) else plan
     document = read_json(path)
     if document.get("kind") == "plan":
@@ -283,6 +326,8 @@ def read_saved(path: Path) -> Document:
         periods = len(next(iter(document["thermal_generators"].values()))["on"])
     except (AttributeError, KeyError, StopIteration, TypeError):
         periods = 0
+    if not has_schedule(document) and isinstance(outlook := document.get("outlook"), dict):
+        periods = len(outlook["load"]) if isinstance(outlook.get("load"), list) else 0
     if has_schedule(document) and not periods:
         raise InputError(
             f"{path}: is not a result: it has no thermal_generators with an `on` series"
@@ -299,6 +344,15 @@ def _read_batch(folder: Path) -> Document:
     if figures.pop("format_version", None) != FORMAT_VERSION:
         raise InputError(f"{folder / STATISTICS}: is damaged, or was written by a newer ucjax")
     return {"kind": "batch", "statistics": figures, "scenarios": scenarios, "units": units}
+
+
+def _read_manifest(path: Path) -> Document:
+    """How the run was made. A folder may be passed on without its progress."""
+    if not path.is_file():
+        return {}
+    manifest = read_json(path)
+    validate(_Manifest, manifest, path, None)
+    return {key: manifest[key] for key in _Manifest.model_fields if key in manifest}
 
 
 def _read_columns(path: Path) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.network_miss import network_misses
 from ucjax.results.reasons.products import short_products
-from ucjax.results.reasons.reason import largest, named, reason
+from ucjax.results.reasons.reason import largest, named, reason, with_the_rest
 from ucjax.results.settlement import LONGEST_SELF_SCHEDULE
 from ucjax.results.unit_profit import best_profits
 
@@ -72,7 +72,8 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
     }
     reasons = []
     for row, (rule, sizes, what, shares, state) in rows.items():
-        for t in largest(np.nan_to_num(sizes) * (row not in soft), SOLVER_TOLERANCE):
+        hard = np.nan_to_num(sizes) * (row not in soft)
+        for t in largest(hard, SOLVER_TOLERANCE):
             assets = named(list(units), shares[:, t])
             text = f"In the nearest attempt {what} by {{size}} in {{period}}"
             text += (
@@ -81,7 +82,8 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
                 else ", with every unit at its limit."
                 + " Fleets and stores: {assets}." * bool(fleets)
             )
-            reasons.append(reason(rule, t, sizes[t], assets or fleets, text, proven=False))
+            found = reason(rule, t, sizes[t], assets or fleets, text, proven=False)
+            reasons.append(with_the_rest(found, hard, SOLVER_TOLERANCE))
     reasons += short_products(case, verdict)
     if verdict.network is not None:
         reasons += network_misses(case, verdict.network)

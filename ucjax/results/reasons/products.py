@@ -14,7 +14,7 @@ from ucjax.results.product_table import product_table
 from ucjax.results.reasons.fleets import FleetReach
 from ucjax.results.reasons.needs import system_needs
 from ucjax.results.reasons.reach import UnitReach
-from ucjax.results.reasons.reason import largest, named, reason
+from ucjax.results.reasons.reason import largest, named, reason, with_the_rest
 from ucjax.results.unit_table import UnitTable
 
 
@@ -44,7 +44,8 @@ def unreachable_products(
         held, extent = (np.vstack(x) for x in zip(*offers, strict=True))
         least, most = system_needs(case)
         beside_load = (extent.sum(0) + (-least - plain if is_up else most)).clip(min=0)
-        for t in largest(required - np.minimum(held.sum(0), beside_load)):
+        sizes = required - np.minimum(held.sum(0), beside_load)
+        for t in largest(sizes):
             possible = min(held[:, t].sum(), beside_load[t])
             cause = f"its providers can hold at most {possible:,.6g} MW ({{assets}})"
             if possible < held[:, t].sum():
@@ -54,7 +55,8 @@ def unreachable_products(
             text = "Reserve {product} is short by {size} in {period}: "
             text += f"it asks for {required[t]:,.6g} MW, and {cause}."
             assets = named(names, held[:, t])
-            yield reason("reserve_product", t, required[t] - possible, assets, text, product=name)
+            found = reason("reserve_product", t, sizes[t], assets, text, product=name)
+            yield with_the_rest(found, sizes)
 
 
 def short_products(case: Entry, verdict: Verdict) -> Iterator[Entry]:
@@ -65,7 +67,8 @@ def short_products(case: Entry, verdict: Verdict) -> Iterator[Entry]:
             assets = named(list(cover.held), np.array([x[t] for x in cover.held.values()]))
             text = "In the nearest attempt reserve {product} is short by {size} in {period}"
             text += "; it is held by {assets}." if assets else "."
-            yield reason("reserve_product", t, sizes[t], assets, text, product=name, proven=False)
+            found = reason("reserve_product", t, sizes[t], assets, text, product=name, proven=False)
+            yield with_the_rest(found, sizes, SOLVER_TOLERANCE)
 
 
 def _hard_requirements(case: Entry) -> dict[str, Table]:

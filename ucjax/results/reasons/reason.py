@@ -49,5 +49,15 @@ def largest(sizes: Table, allowed: float = SYSTEM_TOLERANCE) -> list[int]:
     )
 
 
+def with_the_rest(found: Entry, sizes: Table, allowed: float = SYSTEM_TOLERANCE) -> Entry:
+    """The last reason of the `largest` of `sizes` [T] also gives the periods that got none."""
+    listed = largest(sizes, allowed)
+    rest = np.setdiff1d(np.flatnonzero(sizes > allowed), listed) + 1
+    if not len(rest) or found["period"] != listed[-1] + 1:
+        return found
+    text = f"{found['text']} It is so in {len(rest):,} more period{'s' * (len(rest) > 1)}."
+    return found | {"text": text, "other_periods": rest.tolist()}
+
+
 def named(names: Sequence[str], sizes: Table) -> list[str]:
     return [names[i] for i in np.argsort(-sizes, kind="stable") if sizes[i] > SLACK]

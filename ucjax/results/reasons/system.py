@@ -8,7 +8,7 @@ from ucjax.formats.series import Entry, Table, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.results.reasons.needs import system_needs
 from ucjax.results.reasons.reach import UnitReach
-from ucjax.results.reasons.reason import largest, named, reason
+from ucjax.results.reasons.reason import largest, named, reason, with_the_rest
 from ucjax.results.unit_table import UnitTable
 
 
@@ -48,14 +48,14 @@ class SystemCheck:
                 out = named(names, table.high.max(1) - available[:, t])
                 text += ", with all that is available at its maximum"
                 text += "; out or derated: {assets}." if out else " ({assets})."
-                yield reason(rule, t, sizes[t], out or named(names, available[:, t]), text)
+                kind, assets = rule, out or named(names, available[:, t])
             elif sizes[t] - (unlocked - top)[:, t].sum() > SYSTEM_TOLERANCE:
                 text += ", since the initial state keeps {assets} off for the minimum down time."
-                assets = named(names, (available - unlocked)[:, t])
-                yield reason("initial_state", t, sizes[t], assets, text)
+                kind, assets = "initial_state", named(names, (available - unlocked)[:, t])
             else:
                 text += ", since ramp, start-up or shut-down limits hold back {assets}."
-                yield reason("ramp", t, sizes[t], named(names, (unlocked - top)[:, t]), text)
+                kind, assets = "ramp", named(names, (unlocked - top)[:, t])
+            yield with_the_rest(reason(kind, t, sizes[t], assets, text), sizes)
 
     def _surplus(self, sizes: Table) -> Iterator[Entry]:
         table, plants = self.table, self.case.get("renewable_generators", {})
@@ -74,7 +74,7 @@ class SystemCheck:
             else:
                 rule, cause = "ramp", "since {assets} cannot ramp down in time"
             text = f"Supply is over the load by {{size}} in {{period}}, {cause}."
-            yield reason(rule, t, sizes[t], assets, text)
+            yield with_the_rest(reason(rule, t, sizes[t], assets, text), sizes)
 
     def _swings(self) -> Iterator[Entry]:
         table, reach = self.table, self.reach
@@ -91,4 +91,6 @@ class SystemCheck:
                     f"Ramps are short by {{size}} in {{period}}: thermal {change} by "
                     f"{asked[t]:,.6g} MW from the period before. Too slow: {{assets}}."
                 )
-                yield reason("ramp", t + 1, sizes[t], named(self.names, (top - room)[:, t]), text)
+                assets = named(self.names, (top - room)[:, t])
+                found = reason("ramp", t + 1, sizes[t], assets, text)
+                yield with_the_rest(found, np.append(0, sizes))

@@ -168,6 +168,8 @@ def _failure(
     own = failed["reasons"]
     reasons = [x | {"period": first + x["period"], "proven": False} for x in own]
     for reason, before in zip(reasons, own, strict=True):
+        if "other_periods" in before:
+            reason["other_periods"] = [first + period for period in before["other_periods"]]
         reason["text"] = reason["text"].replace(
             f"period {before['period']}", f"period {reason['period']}"
         )

@@ -1,139 +1,132 @@
-"""Pages in a real browser, and tidy tables. The results are stored, so nothing compiles."""
+"""What pages say, and tidy tables. No result needs a solve, so nothing compiles."""
 
 import json
-import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from network_answers import TRIANGLE, triangle_answer
-from plan_answers import CASE, UNITS, stand_in, write_inputs
-from playwright.sync_api import sync_playwright
-from quick_compile import with_usual_allocator
+from report_results import (
+    LONG_NAME,
+    STORED,
+    descriptions,
+    microgrid_result,
+    plan_folder,
+    saved,
+    sessions,
+    stored_result,
+    unpacked,
+    with_hostile_names,
+)
 
 import ucjax
 from ucjax.cli.main import main
-from ucjax.results.document import search_document
-from ucjax.results.plan_comparison import Record, comparison
-
-STORED = Path(__file__).parent / "stored"
-HOSTILE = ["<script>", "</script><img src=x onerror=alert(1)>", '<a href="x">a</a>', "=1+1"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    )
-    if program is None:
-        pytest.skip("needs Chromium on the PATH, or its path in CHROMIUM")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, env=with_usual_allocator())
+from ucjax.cli.summary import study_summary, summary
+from ucjax.data import BUILT_IN
+from ucjax.report.timeline import Timeline
+from ucjax.results.document import refusal
+from ucjax.results.reasons.proven import proven_reasons
 
 
-def opened(browser, source, tmp_path):
-    """The page of a saved result, once it is drawn without an error or a request."""
-    path, trouble = tmp_path / "page.html", []
-    assert main(["report", str(source), "--out", str(path)]) == 0
-    page = browser.new_context(offline=True).new_page()
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on(
-        "request",
-        lambda request: (
-            request.url.startswith((path.as_uri(), "data:")) or trouble.append(request.url)
-        ),
-    )
-    for event in ("pageerror", "dialog"):
-        page.on(event, lambda what: trouble.append(what))
-    page.goto(path.as_uri())
-    charts = page.locator(".plotly-graph-div")
-    for chart in charts.all():
-        chart.locator(".cartesianlayer .subplot").first.wait_for(state="attached")
-        chart.hover()
-    assert trouble == []
-    return page
+def page_of(source, tmp_path):
+    """Without the scripts at its end. `source` is a path or a document."""
+    source = saved(tmp_path, source) if isinstance(source, dict) else source
+    assert main(["report", str(source), "--out", str(tmp_path / "page.html")]) == 0
+    return (tmp_path / "page.html").read_text().partition("</main>")[0]
 
 
-def stored_result():
-    return json.loads((STORED / "0.3.0" / "result.json").read_text())
-
-
-def saved(tmp_path, document):
-    (tmp_path / "result.json").write_text(json.dumps(document))
-    return tmp_path / "result.json"
-
-
-def with_hostile_names():
-    text = json.dumps(stored_result() | {"description": HOSTILE[1], "notes": HOSTILE})
-    for old, new in zip(("G2", "F1", "G4", "G3"), HOSTILE, strict=True):
-        text = text.replace(f'"{old}"', json.dumps(new))
-    return json.loads(text)
-
-
-def test_a_result_has_every_section_and_names_stay_text(browser, tmp_path):
-    page = opened(browser, saved(tmp_path, with_hostile_names()), tmp_path)
-    assert page.locator("h2").all_inner_texts() == [
-        *("Dispatch", "Commitment", "Fleets", "Prices", "Settlement", "Reserve", "Convergence")
-    ]
-    for place in (".legendtext", ".ytick text", "td"):
-        assert "<script>" in page.locator(place).all_text_contents()
-    assert HOSTILE[2] in page.locator(".legendtext").all_text_contents()
-    assert page.locator("body img, body svg a").count() == 0
-    assert "Unserved load" in page.locator(".alert").first.inner_text()
-
-
-@pytest.mark.slow
-def test_a_thousand_units_stay_readable(browser, tmp_path):
-    result, rng = stored_result(), np.random.default_rng(0)
-    on = rng.uniform(size=(1000, 1)) > rng.uniform(size=(1000, 9))
-    result["thermal_generators"] = {
-        f"U{i}": {"on": (1 * x).tolist(), "power": (9 * x).tolist()} for i, x in enumerate(on)
-    }
-    page = opened(browser, saved(tmp_path, result), tmp_path)
-    assert page.locator("section").first.locator(".legendtext").count() < 12
-    assert page.locator("section").nth(1).locator(".ytick").count() == 0
-    assert page.evaluate("document.body.scrollHeight") < 4500
-
-
-def test_a_network_has_its_sections_and_its_names_stay_text(browser, tmp_path):
-    text = json.dumps(search_document(TRIANGLE, triangle_answer(), {}))
-    for old, new in zip(("ac", "c", "cd"), HOSTILE, strict=False):
-        text = text.replace(f'"{old}"', json.dumps(new))
-    page = opened(browser, saved(tmp_path, json.loads(text)), tmp_path)
-    assert page.locator("h2").all_inner_texts()[2:7] == [
-        *("Congestion", "Flows against limits", "Links and interfaces", "Prices at buses", "Map")
-    ]
-    for place in (".legendtext", ".xtick text", "td"):
-        assert "<script>" in page.locator(place).all_text_contents()
-    assert page.locator("body img, body svg a").count() == 0
-
-
-def test_the_page_stays_small_on_thousands_of_buses(tmp_path):
-    result, rng = search_document(TRIANGLE, triangle_answer(), {}), np.random.default_rng(0)
-    ucjax.load_result(saved(tmp_path, result)).write_report(tmp_path / "small.html")
-    for i, series in enumerate(rng.uniform(0, 99, (3000, 2)).tolist()):
-        result["buses"][f"b{i}"] = {"price": series, "x": series[0], "y": series[1]}
-        result["lines"][f"l{i}"] = {"flow": series, "limit": 99, "from_bus": "a", "to_bus": f"b{i}"}
-        result["congestion"].append({"line": f"l{i}", "outage": None, "period": 1, "price": i})
-    ucjax.load_result(saved(tmp_path, result)).write_report(tmp_path / "large.html")
-    small, large = ((tmp_path / f"{size}.html").read_text() for size in ("small", "large"))
-    assert len(large) - len(small) < 500_000
-    assert large.count("<tr>") < 40
-    assert "15 of the 3,001 limits" in large
+def cells_of(lookup):
+    titles = [column["title"] for column in lookup["columns"]]
+    return {row[0]: dict(zip(titles, row, strict=True)) for row in lookup["rows"]}
 
 
 @pytest.mark.parametrize(
-    ("source", "titles"),
+    "source",
+    [*sorted(STORED.glob("*/result.json")), STORED / "0.2.0/batch", STORED / "0.7.0/plan"],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_what_each_release_stored_gets_a_page_with_all_its_units(source, tmp_path):
+    found = descriptions(page_of(source, tmp_path))
+    units = json.loads((source.parent / "case.json").read_text())["thermal_generators"]
+    assert set(units) <= set(cells_of(found.get("assets") or found["units"]))
+
+
+def test_the_lookup_has_each_units_hours_output_and_profit(tmp_path):
+    cells = cells_of(descriptions(page_of(microgrid_result()[1], tmp_path))["assets"])
+    keys = ("hours on", "output MWh", "minimum MW", "maximum MW")
+    assert [cells[LONG_NAME][key] for key in keys] == [3, 60, 10, 40]
+    assert cells[LONG_NAME]["runs in"] == "periods 2 to 4 (Tue 5 Mar 23:00 to Wed 6 Mar 02:00)"
+    assert cells[LONG_NAME]["profit"] == pytest.approx(60 * (0.0503 - 0.06), abs=1e-4)
+    assert [cells["idle"][key] for key in ("runs in", "output MWh")] == ["no period", 0]
+
+
+def test_a_unit_at_its_minimum_has_the_lightest_cell(tmp_path):
+    grid = descriptions(page_of(microgrid_result()[1], tmp_path))["Units that run"]
+    expected = [[0.2, 0.8, 1, 0.9, 0.4, 0], [np.nan, 0, 1, 0, np.nan, np.nan]]
+    np.testing.assert_allclose(unpacked(grid["shades"]), expected, atol=1e-6)
+
+
+def test_penalty_dates_and_small_prices_on_the_page_and_in_the_terminal(tmp_path):
+    case, result = microgrid_result()
+    older = {key: x for key, x in result.items() if key not in ("shortfall_cost", "assets")}
+    shown = "\n".join(summary("case", case, result, 0))
+    assert "26.85 of production, and 5,000.00 of penalty" in shown  # 465 x 0.05 + 60 x 0.06
+    for page in (page_of(result, tmp_path), page_of(older, tmp_path)):
+        assert "production cost</dt><dd><b>26.85<" in page
+        assert "penalty for shortfalls</dt><dd><b>5,000.00<" in page
+        assert "from 0.05010 to 0.05060 per MWh" in page
+        for text in ("up to 5 MW, in period 3 (Wed 6 Mar 00:00)", "0.05033", "0.05133"):
+            assert text in page
+            assert text in shown
+
+
+@pytest.mark.parametrize(
+    ("start", "periods", "text"),
     [
-        ("0.2.0/batch", ["Cost", "Gap", "Units"]),
-        ("0.2.0/result.json", ["Dispatch", "Commitment", "Fleets", "Prices", "Convergence"]),
-        ("0.3.0/study.json", ["Strategies", "Savings", "Load", "Vehicles"]),
+        (None, [2, 3, 5, 6, 7], "periods 2, 3, 5 to 7"),
+        (None, list(range(1, 21, 2)), "periods 1, 3, 5, 7, 9, 11, 13, 15 and 2 more"),
+        ("2024-01-01T00:00+02:00", [108], "period 108 (Wed 3 Jan 05:30)"),
+        ("2024-01-01T12:00", [1, 2], "periods 1 to 2 (Mon 1 Jan 12:00 to 13:00)"),
     ],
 )
-def test_other_pages(browser, tmp_path, source, titles):
-    assert opened(browser, STORED / source, tmp_path).locator("h2").all_inner_texts() == titles
+def test_periods_are_named_as_on_the_axis(start, periods, text):
+    assert Timeline({"period_minutes": 30, "start_time": start}, 200).listed(periods) == text
+
+
+@pytest.mark.parametrize(
+    ("stopped_by", "text"), [("interrupt", "interrupted with Ctrl-C"), ("time_limit", "time limit")]
+)
+def test_a_run_that_was_cut_short_is_marked(tmp_path, stopped_by, text):
+    assert text in page_of(microgrid_result(stopped_by=stopped_by)[1], tmp_path)
+    assert text not in page_of(microgrid_result(stopped_by="search")[1], tmp_path)
+
+
+def test_a_page_explains_the_terms_that_it_uses(tmp_path):
+    result, batch = (page_of(STORED / x, tmp_path) for x in ("0.3.0/result.json", "0.2.0/batch"))
+    result, batch = (page.partition("<h2>Terms</h2>")[2] for page in (result, batch))
+    for term, explained in {"gap": (1, 1), "make-whole": (1, 0), "CVaR": (0, 1)}.items():
+        assert tuple(f"<dt>{term}</dt>" in page for page in (result, batch)) == explained
+
+
+def too_much_demand():
+    case = BUILT_IN["kazarlis10"].make()
+    return case | {"demand": [1.5 * x for x in case["demand"]]}
+
+
+def test_every_short_period_is_told_and_drawn(tmp_path, capsys):
+    case, out = too_much_demand(), tmp_path / "out.json"
+    capacity = sum(x["power_output_maximum"] for x in case["thermal_generators"].values())
+    short = np.subtract(case["demand"], capacity).clip(0)
+    assert main(["solve", str(saved(tmp_path, case)), "--out", str(out)]) == 3
+    reasons = [x for x in ucjax.load_result(out)["reasons"] if x["rule"] == "capacity"]
+    told = [t for x in reasons for t in (x["period"], *x.get("other_periods", ()))]
+    assert sorted(told) == (np.flatnonzero(short) + 1).tolist()
+    page = page_of(out, tmp_path)
+    for text in (capsys.readouterr().out, page):
+        assert "in 7 more periods: 7 to 9, 14, 15, 19, 21." in text
+    drawn = {x["name"]: x["values"] for x in descriptions(page)["Demand and capacity"]["traces"]}
+    assert (drawn["capacity"], drawn["short"]) == ([capacity] * 24, short.tolist())
 
 
 def test_a_case_without_a_schedule_gets_its_reasons(tmp_path):
@@ -144,6 +137,84 @@ def test_a_case_without_a_schedule_gets_its_reasons(tmp_path):
     assert main(["solve", str(source), "--report", str(path), "--tables", str(tmp_path)]) == 3
     assert "<td>capacity</td><td>2</td><td>900 MW</td>" in path.read_text()
     assert pd.read_csv(tmp_path / "reasons.csv")["size"].tolist() == [900]
+
+
+def test_a_batch_names_its_inputs_and_shows_what_was_shed(tmp_path, monkeypatch):
+    def solve_the_rest(_case, _source, _count, _on, folder, _options):
+        digest = dict.fromkeys(("lower_bound", "gap"), [None] * 3)
+        digest |= dict.fromkeys(("surplus_energy", "reserve_shortfall"), (0, 0, None))
+        digest |= {"status": ["feasible", "shortfall", "no_schedule"], "cost": [90, 40, None]}
+        digest |= {"unserved_energy": [0, 700, None], "periods_on": [9, 3, 0]}
+        folder.add(digest | {"scenarios_on": [2, 1, 0]}, [])
+
+    monkeypatch.setattr("ucjax.cli.batch_run.solve_the_rest", solve_the_rest)
+    case, result = microgrid_result()
+    del case["shortfall_prices"]
+    (tmp_path / "village.json").write_text(json.dumps(case))
+    flags = ["--sample=3", "--outage-rate=0.25", "--commitment", str(saved(tmp_path, result))]
+    assert main(["batch", str(tmp_path / "village.json"), *flags, f"--out={tmp_path}/b"]) == 0
+    page = page_of(tmp_path / "b", tmp_path)
+    for text in (
+        *("Case village.json", "outage rate 0.25", "commitment was fixed to that of result.json"),
+        *("a blackout looks cheap", "No schedule was found in 1 scenario: sample-3."),
+    ):
+        assert text in page
+    assert str(tmp_path) not in page
+    found = descriptions(page)
+    points = found["Each scenario's unserved MWh against its cost"]["points"]
+    assert [(x["heading"], x["x"], x["y"]) for x in points] == [
+        ("sample-2", 40, 700),
+        ("sample-1", 90, 0),
+    ]
+    assert list(cells_of(found["scenarios"])) == ["sample-3", "sample-2", "sample-1"]
+
+
+def stored_study():
+    return json.loads((STORED / "0.3.0" / "study.json").read_text())
+
+
+def test_a_strategy_without_a_schedule_is_a_studys_main_result(tmp_path):
+    study, result = (
+        stored_study(),
+        refusal(too_much_demand(), proven_reasons(too_much_demand()), {}),
+    )
+    study["strategies"]["on_arrival"] = {key: result[key] for key in ("status", "message")}
+    study["strategies"]["on_arrival"]["result"] = result
+    study["differences"] = [x for x in study["differences"] if x["from"] == "smart"]
+    page, text = page_of(study, tmp_path), "With charging on arrival there is no schedule."
+    assert page.index(f'<p class="alert">{text}') < page.index('<dl class="tiles">')
+    assert "Demand and capacity" in descriptions(page)
+    assert any(line.startswith(f"!!! {text}") for line in study_summary("case", study))
+
+
+def test_a_study_shows_its_emissions_and_where_it_saves(tmp_path):
+    study = stored_study()
+    for amount, entry in enumerate(study["strategies"].values(), 70):
+        entry["emissions"] = {"<co2>": amount}
+    for x in study["differences"]:
+        x["saving_in"] = {"energy": x["saving"] - 1234, "reserve": 1234}
+        x["emissions_change"] = {"<co2>": -5}
+    page = page_of(study, tmp_path)
+    assert "<th>saving in reserve</th><th>&lt;co2&gt; change</th>" in page
+    assert "<td>1,234</td><td>-5.00</td>" in page
+    assert "<td>73.00</td>" in page
+
+
+def test_of_many_sessions_the_page_has_a_sample(tmp_path):
+    result = stored_result()
+    result["ev_fleets"]["F1"]["sessions"] = all_of_them = sessions(20_000, 9)
+    page = page_of(result, tmp_path)
+    assert "20,000 sessions" in page
+    assert len(page) < 150_000
+    lookup = descriptions(page)["sessions"]
+    assert len(lookup["rows"]) == 300
+    wrapped = 0
+    for (name, *_), series in zip(lookup["rows"], lookup["series"], strict=True):
+        first, kw = (all_of_them[key][int(name.split()[1]) - 1] for key in ("first_period", "kw"))
+        expected = np.roll(np.pad(kw, (0, 9 - len(kw))), first - 1)
+        assert unpacked(lookup["pool"])[series["profile"]].tolist() == expected.tolist()
+        wrapped += first + len(kw) > 10
+    assert wrapped
 
 
 def test_tables_are_tidy_and_the_same_as_frames(tmp_path):
@@ -201,38 +272,18 @@ def test_a_page_never_replaces_its_source(tmp_path, capsys):
     assert json.loads(source.read_text()) == stored_result()
 
 
-def plan_folder(tmp_path, monkeypatch):
-    """With a made-up comparison, since a true one compiles."""
-    units = dict(zip(HOSTILE, UNITS.values(), strict=False))
-    write_inputs(tmp_path, CASE | {"thermal_generators": units, "notes": HOSTILE})
-    seen = tmp_path / "seen.csv"
-    seen.write_text(seen.read_text().replace("coal", HOSTILE[1]))
-    costs = {"plan": [10, 20], "mean_forecast": [19, 30], "foresight": [4, 20]}
-    records = {
-        k: Record(np.array(x, float), np.ones(2), np.zeros((2, 3))) for k, x in costs.items()
-    }
-    compared = comparison(CASE, records, np.full(2, 0.5), 0.95)
-    compared["hedge"] = {HOSTILE[1]: {"hours_added": 1, "hours_removed": 0}}
-    stand_in(monkeypatch)
-    monkeypatch.setattr("ucjax.studies.stochastic.worth.compare", lambda *_: compared)
-    flags = ["--hold-out", "2", "--cvar-weight", "0.5", "--out", str(tmp_path / "out"), "--quiet"]
-    assert main(["stochastic", str(tmp_path / "case.json"), str(seen), *flags]) == 0
-    return tmp_path / "out"
-
-
-def test_a_plan_has_its_sections_and_fits_a_phone(browser, tmp_path, monkeypatch):
-    page = opened(browser, plan_folder(tmp_path, monkeypatch), tmp_path)
-    titles = ["Was it worth it?", "The hedge", "Commitment", "The plan's own scenarios", "Cost"]
-    assert page.locator("h2").all_inner_texts()[:5] == titles
-    assert "saves 9.50 (standard error 0.50)" in page.inner_text("body")
-    assert page.locator("img, a[href=x]").count() == 0
-    page.set_viewport_size({"width": 400, "height": 800})
-    page.reload()
-    page.wait_for_function(
-        "() => [...document.querySelectorAll('.nsewdrag')].every(x => x.getBBox().width > 150)"
-    )
-    assert page.locator(".nsewdrag").count() == page.locator(".plotly-graph-div").count()
-    assert page.evaluate("document.documentElement.scrollWidth") == 400
+@pytest.mark.parametrize("name", ["other.json", "misnamed.html", "case.csv"])
+def test_a_page_replaces_only_a_page(tmp_path, capsys, name):
+    source, other = saved(tmp_path, stored_result()), tmp_path / name
+    other.write_text(text := "unit,cost" if name == "case.csv" else source.read_text())
+    assert main(["report", str(source), "--out", str(other)]) == 2
+    assert f"{name}: would be overwritten" in capsys.readouterr().err
+    with pytest.raises(ucjax.InputError, match="is not a page"):
+        ucjax.load_result(source).write_report(other)
+    assert other.read_text() == text
+    other.unlink()
+    for _ in range(2):
+        assert main(["report", str(source), "--out", str(other)]) == 0
 
 
 def test_a_plan_has_tidy_tables_and_is_checked_when_read(tmp_path, monkeypatch):

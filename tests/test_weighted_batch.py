@@ -6,12 +6,12 @@ import json
 import numpy as np
 import pytest
 from helpers import unit
+from report_results import descriptions
 
 import ucjax
 from ucjax.cli.main import main
 from ucjax.formats.case_source import read_case
 from ucjax.model.status import Status
-from ucjax.report import study_pages
 from ucjax.results.batch_folder import BatchFolder
 from ucjax.results.document import recourse_document
 from ucjax.studies.batch.outcomes import Outcomes
@@ -96,19 +96,22 @@ def written(path, probabilities, *chunks):
     return {file.name: file.read_text() for file in path.glob("*.csv")}
 
 
-def test_a_weighted_folder_resumes_and_is_drawn(tmp_path, monkeypatch):
+def test_a_weighted_folder_resumes_and_is_drawn(tmp_path):
     whole = written(tmp_path / "whole", PROBABILITIES, slice(None))
     assert written(tmp_path / "cut", PROBABILITIES, slice(3), slice(3, 4), slice(4, None)) == whole
     assert whole["summary.csv"].splitlines()[0].endswith(",probability,file")
     assert "probability" not in written(tmp_path / "plain", None, slice(None))["summary.csv"]
 
-    batch, charts = ucjax.load_result(tmp_path / "cut"), []
+    batch = ucjax.load_result(tmp_path / "cut")
     assert batch["scenarios"]["probability"] == PROBABILITIES.tolist()
-    monkeypatch.setattr(study_pages, "chart", lambda traces, *_, **__: charts.append(traces) or "")
-    assert "weighted by probability" in "".join(study_pages.batch_parts(batch))
-    (bars,) = charts[0]
-    inside = (bars.x[:, None] <= COSTS) & ((bars.x + bars.width)[:, None] > COSTS)
-    np.testing.assert_allclose(bars.y, inside @ PROBABILITIES, atol=1e-12)
+    batch.write_report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "weighted by probability" in page
+    stacked = descriptions(page)["Cost: probability in each range"]["traces"]
+    middles = np.array(stacked[0]["x"])
+    inside = np.abs(middles[:, None] - COSTS) < (middles[1] - middles[0]) / 2
+    heights = np.sum([bars["y"] for bars in stacked], axis=0)
+    np.testing.assert_allclose(heights, inside @ PROBABILITIES, atol=1e-12)
 
 
 def plan_of(**on):

@@ -12,6 +12,7 @@ from ucjax.model.options import STRATEGIES
 from ucjax.model.tolerances import ASSET_TOLERANCE
 from ucjax.report import asset_wording, network_wording, wording
 from ucjax.report.network_wording import counted
+from ucjax.report.timeline import Timeline
 
 MOST_ROWS = 20
 MOST_LIMITS = 8
@@ -35,12 +36,10 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
     lines += remarks("note", result.get("notes", ()))
     proof = [f"{label:<8}{text}" for label, text in wording.proof_lines(result).items()]
     if not has_schedule(result):
-        reasons = [reason["text"] for reason in result.get("reasons", ())]
-        verdict = result["message"].removesuffix(" ".join(["", *reasons]))
         return [
             *lines,
-            *remarks("status", [f"{result['status']}: {verdict}"]),
-            *remarks("reason", reasons),
+            *remarks("status", [f"{result['status']}: {wording.verdict(result)}"]),
+            *remarks("reason", wording.reason_lines(result)),
             *proof,
         ]
     short = [*wording.shortfall_lines(result), *network_wording.shortfall_places(result)]
@@ -52,6 +51,9 @@ def summary(name: str, case: Document, result: Document, seconds: float) -> list
         else STATUS[result["status"]]
     )
     lines += [f"status  {status}", *alarm, f"cost    {result['cost']:,.2f}"]
+    if penalty := wording.penalty_of(result):
+        produced = result["cost"] - penalty
+        lines.append(f"        {produced:,.2f} of production, and {penalty:,.2f} of penalty")
     if windows:
         gaps = [window["gap"] for window in windows]
         lines.append(f"gap     of the windows: median {np.median(gaps):.3%}, worst {max(gaps):.3%}")
@@ -95,15 +97,22 @@ def study_summary(name: str, study: Document) -> list[str]:
         for key, entry in study["strategies"].items()
         for line in wording.shortfall_lines(entry["result"])
     ]
+    failures = [
+        line
+        for text, result in wording.failures(study).items()
+        for line in (f"!!! {text}", *remarks("reason", wording.reason_lines(result)))
+    ]
     return [
         f"case    {name}{vehicles}",
         *remarks("note", study["notes"]),
+        *failures,
         *alarms,
         "",
         *aligned(wording.strategy_rows(study)),
         "",
         *aligned(wording.difference_rows(study)),
         "",
+        *([*aligned(sources), ""] if (sources := wording.saving_source_rows(study)) else []),
         *(line for text in wording.study_remarks(study) for line in textwrap.wrap(text, WIDTH)),
     ]
 
@@ -179,11 +188,8 @@ def _ignored_network(result: Document) -> list[str]:
     if not (sentences := network_wording.ignored_network_lines(result)):
         return []
     found = result["ignored_network"]["overloads"]
-    return [
-        *sentences,
-        *_limits(network_wording.overload_rows(found[:MOST_LIMITS]), len(found)),
-        "",
-    ]
+    rows = network_wording.overload_rows(found[:MOST_LIMITS], Timeline.of(result))
+    return [*sentences, *_limits(rows, len(found)), ""]
 
 
 def _limits(rows: wording.Rows, count: int) -> list[str]:

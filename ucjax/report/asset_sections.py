@@ -1,18 +1,26 @@
-"""The sections of a result's page on fleets, stores, flexible demand, fuels and reserves."""
+"""The sections of a result's page on fleets, stores, flexible demand and reserve products."""
 
 from collections.abc import Iterator
 
 import numpy as np
-import plotly.graph_objects as go
 
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import Table, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
-from ucjax.report import asset_wording
-from ucjax.report.page import COLOURS, GREY, INK, RED, chart, label, paragraphs, section, table
+from ucjax.report import asset_wording, charts
+from ucjax.report.asset_wording import PRODUCT_PRICES
+from ucjax.report.charts import COLOURS, Trace, layer, series_chart
+from ucjax.report.lookup import Column, Panel, Row, lookup
+from ucjax.report.page import paragraphs, section
 from ucjax.report.timeline import Timeline
 
-MOST_PRODUCTS = len(COLOURS)  # that get a chart each; the table has them all
+_PRODUCT_COLUMNS = (
+    Column("reserve", "text"),
+    Column("direction", "text"),
+    *(Column(f"{x} MW") for x in ("required", "held", "short")),
+    *map(Column, PRODUCT_PRICES.values()),
+    Column("holders", "count"),
+)
 
 
 def storage_sections(result: Document, time: Timeline) -> Iterator[str]:
@@ -28,32 +36,28 @@ def _storage_section(title: str, kind: str, assets: Document, time: Timeline) ->
         for key in ("charge", "discharge", "energy", "spill")
     )
     parts = _largest(list(assets), charge + discharge, kind)
-    flows = [time.steps(name, (discharge - charge)[rows].sum(0)) for name, rows in parts]
-    ends = time.at(np.arange(1, time.periods + 1))
-    levels = [
-        go.Scatter(name=name, x=ends, y=energy[rows].sum(0), mode="lines") for name, rows in parts
-    ]
+    flows = [Trace(name, (discharge - charge)[rows].sum(0), colour) for name, rows, colour in parts]
+    levels = [Trace(name, energy[rows].sum(0), colour, "level") for name, rows, colour in parts]
+    taken, fed, spilled = (time.hours * x.sum() for x in (charge, discharge, spill))
     caption = (
-        "Power to the grid, so charging is negative; then the energy stored at each period's end."
+        f"They take {taken:,.1f} MWh, which is drawn below zero, and feed {fed:,.1f} MWh back."
     )
     if spill.max() > SYSTEM_TOLERANCE:
-        flows.append(time.steps("inflow spilled", spill.sum(0), GREY, line={"dash": "dot"}))
-        caption += f" {time.hours * spill.sum():,.1f} MWh of inflow is spilled."
-    return section(
-        title,
-        caption,
-        chart(flows, time.title, "MW", 260),
-        chart(levels, time.title, "MWh", 260, xaxis_range=[time.at(0), time.at(time.periods)]),
-    )
+        flows.append(Trace("inflow spilled", spill.sum(0), charts.INK, "dotted"))
+        caption += f" {spilled:,.1f} MWh of inflow is spilled."
+    drawn = [series_chart("Power to the grid", "MW", flows, time, 220)]
+    if all("energy" in asset for asset in assets.values()):
+        drawn.append(series_chart("Stored at each period's end", "MWh", levels, time, 220))
+    return section(title, caption, *drawn)
 
 
-def _largest(names: list[str], sizes: Table, kind: str) -> list[tuple[str, list[int]]]:
-    """A label and its rows for each colour. The last may stand for all the rest."""
+def _largest(names: list[str], sizes: Table, kind: str) -> list[tuple[str, list[int], str]]:
+    """A label, its rows and its colour. The last may stand for all the rest."""
     order = np.argsort(-sizes.sum(1), kind="stable").tolist()
-    parts = [(label(names[i]), [i]) for i in order]
-    if len(parts) > len(COLOURS):
+    parts = [(names[i], [i], colour) for i, colour in zip(order, COLOURS, strict=False)]
+    if len(order) > len(COLOURS):
         rest = order[len(COLOURS) - 1 :]
-        parts[len(COLOURS) - 1 :] = [(f"{len(rest):,} other {kind}", rest)]
+        parts[-1] = (f"{len(rest):,} other {kind}", rest, charts.GREY)
     return parts
 
 
@@ -61,52 +65,55 @@ def demand_section(result: Document, time: Timeline) -> Iterator[str]:
     if demands := result.get("flexible_demand"):
         served = series_of(list(demands.values()), "served", time.periods)
         parts = _largest(list(demands), served, "demands")
-        traces = [time.steps(name, served[rows].sum(0)) for name, rows in parts]
+        traces = [Trace(name, served[rows].sum(0), colour) for name, rows, colour in parts]
         caption = "What is served of each price-sensitive demand. Its worth is taken off the cost."
-        yield section("Flexible demand", caption, chart(traces, time.title, "MW", 260))
-
-
-def fuels_section(result: Document, _time: Timeline) -> Iterator[str]:
-    if result.get("fuels"):
-        caption = "Over the whole horizon. A fuel's cost is all that its assets cost."
-        yield section("Fuels", caption, table(asset_wording.fuel_rows(result)))
+        yield section("Flexible demand", caption, series_chart("Served", "MW", traces, time, 220))
 
 
 def products_section(result: Document, time: Timeline) -> Iterator[str]:
     if not (products := result.get("reserve_products")):
         return
-    shown = list(products.items())[:MOST_PRODUCTS]
-    charts = [_holdings_chart(name, product, time) for name, product in shown]
+    rows, holdings = [], list[Trace]()
+    for name, product in products.items():
+        held = product.get("held", {})
+        amounts = np.reshape(list(held.values()), (-1, time.periods))
+        row = _product_row(name, product, amounts)
+        for holder, members, colour in _largest(list(held), amounts, "assets"):
+            holdings.append(layer(holder, f"holder {len(holdings)}", colour))
+            row.series[holdings[-1].values] = amounts[members].sum(0)
+        rows.append(row)
+    needs = [
+        layer("short", "short", charts.RED),
+        Trace("required", "required", charts.INK, "dashed"),
+    ]
     prices = [
-        time.steps(f"{label(name)}, {rule}", product[key], colour, line={"dash": dash})
-        for (name, product), colour in zip(shown, COLOURS, strict=False)
-        for key, rule, dash in (
-            ("price", "marginal", "solid"),
-            ("convex_hull_price", "convex hull", "dot"),
-        )
-        if key in product
+        Trace("marginal price", "price", charts.ROSE),
+        Trace("convex-hull price", "convex_hull_price", charts.INK, "dotted"),
+    ]
+    panels = [
+        Panel("Who holds it", "MW", holdings + needs),
+        Panel("Price", "per MW and hour", prices),
     ]
     yield section(
         "Reserve products",
-        "Means over the periods; then who holds each product, and what a MW held earns in an hour.",
-        table(asset_wording.product_rows(result)),
+        "Means over the periods. Choose a product to see who holds it, and what that earns.",
         paragraphs(asset_wording.nesting_lines(result)),
-        *charts,
-        chart(prices, time.title, "per MW and hour", 260) if prices else "",
+        lookup(
+            "products", "a product", _PRODUCT_COLUMNS, rows, panels, time, ranked_by=["short MW"]
+        ),
     )
 
 
-def _holdings_chart(name: str, product: Document, time: Timeline) -> str:
-    held = product.get("held", {})
-    amounts = np.reshape(list(held.values()), (-1, time.periods))
-    traces = [
-        time.area(holder, amounts[rows].sum(0), colour)
-        for (holder, rows), colour in zip(
-            _largest(list(held), amounts, "assets"), COLOURS, strict=False
-        )
-    ]
+def _product_row(name: str, product: Document, amounts: Table) -> Row:
+    """Another tool's result may lack any figure."""
+    means = {"requirement": "required MW", "shortfall": "short MW", **PRODUCT_PRICES}
+    cells: Document = {
+        title: np.mean(product[key]) for key, title in means.items() if key in product
+    }
+    cells |= {"reserve": name, "direction": product.get("direction")}
+    cells |= {"held MW": amounts.sum(0).mean(), "holders": len(amounts)}
+    series = {key: product.get(key) for key in PRODUCT_PRICES}
+    series |= {"profile": amounts.sum(0), "required": product.get("requirement")}
     if max(product.get("shortfall", [0])) > SYSTEM_TOLERANCE:
-        traces.append(time.area("short", product["shortfall"], RED))
-    if "requirement" in product:
-        traces.append(time.steps("required", product["requirement"], INK, line={"dash": "dash"}))
-    return chart(traces, time.title, f"{label(name)}, MW", 240)
+        series["short"] = product["shortfall"]
+    return Row(cells, series)

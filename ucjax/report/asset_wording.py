@@ -3,9 +3,9 @@
 import numpy as np
 
 from ucjax.formats.json_file import Document
-from ucjax.report.wording import Rows, budget_number, hours_of, number
+from ucjax.report.wording import Rows, budget_number, hours_of, number, price
 
-_PRODUCT_PRICES = {"price": "marginal price", "convex_hull_price": "convex-hull price"}
+PRODUCT_PRICES = {"price": "marginal price", "convex_hull_price": "convex-hull price"}
 
 
 def fleets_and_stores(result: Document) -> tuple[Document, Document]:
@@ -20,17 +20,18 @@ def fleets_and_stores(result: Document) -> tuple[Document, Document]:
 def product_rows(result: Document) -> Rows:
     """Means over the periods. Another tool's result may lack any figure."""
 
-    def mean(series: list[float] | None) -> str:
-        return "" if series is None else number(float(np.mean(series)))
+    def mean(series: list[float] | None) -> float | None:
+        return None if series is None else float(np.mean(series))
 
     header = ["reserve", "direction", "required MW", "held MW", "short MW"]
-    return [[*header, *_PRODUCT_PRICES.values()]] + [
+    return [[*header, *PRODUCT_PRICES.values()]] + [
         [
             name,
             x.get("direction", ""),
-            mean(x.get("requirement")),
+            number(mean(x.get("requirement"))),
             number(sum(held for _, held in holders(x))),
-            *(mean(x.get(key)) for key in ("shortfall", *_PRODUCT_PRICES)),
+            number(mean(x.get("shortfall"))),
+            *(price(mean(x.get(key)), result) for key in PRODUCT_PRICES),
         ]
         for name, x in result["reserve_products"].items()
     ]

@@ -8,7 +8,8 @@ import numpy as np
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import UNLIMITED, Table
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
-from ucjax.report.wording import PRICINGS, Rows, number
+from ucjax.report.timeline import Timeline
+from ucjax.report.wording import PRICINGS, Rows, number, price
 from ucjax.results.network_document import BUS_PRICES
 
 MOST_NAMED = 3  # in a sentence
@@ -65,6 +66,14 @@ def congested(result: Document) -> list[Congested]:
     return found
 
 
+def limit_prices(result: Document, periods: int) -> dict[tuple[str, str], Table]:
+    """[T] by kind and name, summed over the outages."""
+    prices = defaultdict[tuple[str, str], Table](lambda: np.zeros(periods))
+    for entry in result.get("congestion", ()):
+        prices[_limit_of(entry)] += entry["price"] * (np.arange(periods) + 1 == entry["period"])
+    return dict(prices)
+
+
 def congestion_rows(result: Document, limits: list[Congested]) -> Rows:
     """Loadings are the highest of the horizon."""
     rows = [
@@ -81,7 +90,7 @@ def congestion_rows(result: Document, limits: list[Congested]) -> Rows:
                 number(line.get("outage_loading"), ",.0%"),
                 x.outage or "",
                 f"{x.periods:,}",
-                number(x.highest_price),
+                price(x.highest_price, result),
             ]
         )
     return without_empty_columns(rows)
@@ -99,9 +108,9 @@ def bus_price_rows(result: Document) -> Rows:
         if (prices := bus_prices(result, pricing)) is not None:
             spread = np.ptp(prices, axis=0)
             account = result.get("settlement", {}).get(pricing, {}).get("network", {})
-            cells = [number(x) for x in (prices.min(), prices.max(), spread.max())]
+            cells = [price(x, result) for x in (prices.min(), prices.max(), spread.max())]
             paid = [number(account.get(key)) for key in _PAYMENTS]
-            rows.append([label, *cells, str(spread.argmax() + 1), *paid])
+            rows.append([label, *cells, Timeline.of(result).when(int(spread.argmax()) + 1), *paid])
     return without_empty_columns(rows)
 
 
@@ -116,7 +125,7 @@ def shortfall_places(result: Document) -> list[str]:
         entries = [x for group in groups for x in result.get(group, {}).items() if key in x[1]]
         peaks = sorted(((max(x[key]), name) for name, x in entries), key=lambda x: -x[0])
         if cells := [f"{name!r} (up to {x:,.6g} MW)" for x, name in peaks if x > SYSTEM_TOLERANCE]:
-            sentences.append(f"{opening} {_some(cells)}")
+            sentences.append(f"{opening} {some(cells)}")
     return sentences
 
 
@@ -130,11 +139,11 @@ def ignored_network_lines(result: Document) -> list[str]:
     later = kinds.total() - sum(x.get("outage") is None for x in found["overloads"])
     sentences = [text + f" ({later:,} only after an outage)" * bool(later) + "."]
     if islands := [f"{x['bus']!r} ({x['imbalance']:+,.6g} MW)" for x in found["islands"]]:
-        sentences.append(f"With idle links, the islands of {_some(islands)} would not balance.")
+        sentences.append(f"With idle links, the islands of {some(islands)} would not balance.")
     return sentences
 
 
-def overload_rows(entries: list[Document]) -> Rows:
+def overload_rows(entries: list[Document], time: Timeline) -> Rows:
     header = ["overloaded", "lost line", "loading", "excess MW", "in period", "periods over"]
     rows = [
         [
@@ -142,7 +151,7 @@ def overload_rows(entries: list[Document]) -> Rows:
             x.get("outage") or "",
             number(x.get("loading"), ",.0%"),
             number(x["excess"], ",.1f"),
-            str(x["period"]),
+            time.when(x["period"]),
             f"{x['periods_overloaded']:,}",
         ]
         for x in entries
@@ -154,6 +163,6 @@ def _limit_of(entry: Document) -> tuple[str, str]:
     return ("line", entry["line"]) if "line" in entry else ("interface", entry.get("interface", ""))
 
 
-def _some(cells: list[str]) -> str:
-    more = len(cells) - MOST_NAMED
-    return ", ".join(cells[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+def some(cells: list[str], most: int = MOST_NAMED) -> str:
+    more = len(cells) - most
+    return ", ".join(cells[:most]) + f" and {more:,} more" * (more > 0)

@@ -1,128 +1,123 @@
-"""One HTML file that needs no network. All text passes through `escape` or `label`."""
+"""One HTML file that needs no network. All text passes through `escape` or `embedded`."""
 
 import html
+import json
+import re
 from collections.abc import Iterable
-from typing import Any
+from importlib.resources import files
+from typing import NamedTuple
 
-import plotly.graph_objects as go
-import plotly.io
 from plotly.offline import get_plotlyjs
 
 import ucjax
+from ucjax.formats.json_file import Document
 from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.report.terms import terms_in
 from ucjax.report.wording import Rows
 
-LONGEST_LABEL = 28
-# Told apart by most people with a colour deficiency (Paul Tol's "muted" scheme).
-COLOURS = ("#332288", "#88CCEE", "#44AA99", "#DDCC77", "#CC6677", "#882255", "#999933", "#AA4499")
-GREEN, RED, GREY, INK = "#117733", "#D7191C", "#BBBBBB", "#222222"
-
+MOST_OPEN_NOTES = 3
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 1120px; margin: 0 auto; padding: 12px 24px 48px }
-h1 { font-size: 24px; overflow-wrap: anywhere }
-h2 { font-size: 18px; margin: 28px 0 2px }
-p { margin: 4px 0; color: #555; overflow-wrap: anywhere }
-.alert { background: #fdeaea; border-left: 5px solid #d7191c; color: #7a0c0e;
-         font-weight: 600; padding: 8px 12px; margin: 8px 0 }
-.tiles { display: flex; flex-wrap: wrap; gap: 10px; margin: 12px 0 }
-.tiles div { background: #f3f4f6; border-radius: 6px; padding: 8px 16px; color: #555 }
-.tiles b { display: block; font-size: 19px; color: #222 }
-table { border-collapse: collapse; margin: 10px 0; font-variant-numeric: tabular-nums }
-th, td { padding: 4px 12px; border-bottom: 1px solid #ddd; text-align: right }
-th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 150px }
-@media (max-width: 760px) {
-  body { padding: 8px 12px 32px }
-  table { display: block; overflow-x: auto }
-  th, td { padding: 4px 6px }
-  th:first-child, td:first-child { min-width: 90px }
-}
-"""
-# On a phone the charts' margins would leave no room to draw in, so the legends move above them.
-_FIT = """
-const phone = matchMedia("(max-width: 760px)");
-function fit() {
-  for (const chart of document.querySelectorAll(".plotly-graph-div")) {
-    chart.wide ??= {margin: {...chart.layout.margin}, legend: {...chart.layout.legend}};
-    const {margin, legend} = chart.wide;
-    Plotly.relayout(chart, !phone.matches ? {margin: {...margin}, legend: {...legend}} : {
-      margin: {...margin, l: 8, r: 8},
-      legend: {...legend, orientation: "h", x: 0, y: 1.02, yanchor: "bottom"},
-    });
-  }
-}
-phone.addEventListener("change", fit);
-if (phone.matches) fit();
-"""
+# They share one scope, and each uses only those before it.
+_SCRIPTS = ("basics", "chart", "time_charts", "map", "lookup", "start")
+_SECTION = re.compile(r'<section id="([^"]*)"><h2>([^<]*)</h2>')
+_PACKED = re.compile(r'"data":"[^"]*"')  # whose letters may spell any term
+_HOW_TO_USE = (
+    "Point at a chart, or reach it with Tab and use the arrow keys, to read its values. Drag, or "
+    "press + and -, to zoom. Choose a row of a table with a search box to see more of it; the "
+    "page's address then leads to that row."
+)
+
+
+class Tile(NamedTuple):
+    title: str
+    figure: str
+    hint: str = ""
 
 
 def escape(text: object) -> str:
     return html.escape(str(text))
 
 
-def label(name: str) -> str:
-    """For Plotly, which reads some HTML and its own templates in a text."""
-    if len(name) > LONGEST_LABEL:
-        name = f"{name[: LONGEST_LABEL - 9]}\u2026{name[-8:]}"
-    return html.escape(name, quote=False).replace("%{", "%\u200b{")
+def embedded(description: Document) -> str:
+    """For the page's script. Without `<`, no name can end the element."""
+    text = json.dumps(description, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return f'<script type="application/json">{text}</script>'
 
 
 def paragraphs(texts: Iterable[str], style: str = "") -> str:
-    return "".join(f'<p class="{style}">{escape(text)}</p>' for text in texts)
+    """The styles are `alert`, `warning` and `finding`."""
+    opening = f'<p class="{style}">' if style else "<p>"
+    return "".join(f"{opening}{escape(text)}</p>" for text in texts if text)
 
 
-def tiles(facts: dict[str, str]) -> str:
-    cells = "".join(f"<div>{escape(key)}<b>{escape(x)}</b></div>" for key, x in facts.items())
-    return f'<div class="tiles">{cells}</div>'
+def notes(document: Document) -> str:
+    """A reader of another tool's files leaves many, which would push the result off the screen."""
+    if len(texts := document.get("notes", ())) <= MOST_OPEN_NOTES:
+        return paragraphs(texts)
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    summary = f"<summary>{len(texts):,} notes on the case</summary>"
+    return f'<details class="notes">{summary}<ul>{items}</ul></details>'
 
 
-def table(rows: Rows) -> str:
+def tiles(facts: Iterable[Tile]) -> str:
+    cells = "".join(
+        f"<div><dt>{escape(title)}</dt><dd><b>{escape(figure)}</b><small>{escape(hint)}</small></dd>"
+        "</div>"
+        for title, figure, hint in facts
+    )
+    return f'<dl class="tiles">{cells}</dl>'
+
+
+def table(rows: Rows, style: str = "") -> str:
+    """The style `prose` suits cells of words."""
+
     def line(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return f"<table>{line(rows[0], 'th')}{''.join(line(row, 'td') for row in rows[1:])}</table>"
+    if len(rows) < 2:
+        return ""
+    body = "".join(line(row, "td") for row in rows[1:])
+    head = f"<thead>{line(rows[0], 'th')}</thead>"
+    return f'<div class="scrolls {style}"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
 def section(title: str, caption: str, *parts: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>{paragraphs([caption])}{''.join(parts)}</section>"
-
-
-def chart(
-    traces: Iterable[Any], x: str | None, y: str | None, height: int = 300, **layout: Any
-) -> str:
-    figure = go.Figure(list(traces))
-    figure.update_layout(
-        template="simple_white",
-        colorway=COLOURS,
-        height=height,
-        # The same margins everywhere, so that the time axes line up.
-        margin={"l": 150, "r": 230, "t": 24, "b": 48},
-        xaxis_title=x,
-        yaxis={"title": y, "showgrid": True, "separatethousands": True, "exponentformat": "none"},
-        hovermode="x unified",
-        showlegend=True,
-    )
-    figure.update_layout(**layout)
-    options = {
-        "displaylogo": False,
-        "responsive": True,
-        "modeBarButtonsToRemove": ["sendChartToCloud"],
-    }
-    drawn: str = plotly.io.to_html(figure, options, include_plotlyjs=False, full_html=False)
-    return drawn
+    name = "-".join(re.findall("[a-z]+", title.lower()))
+    heading = f"<h2>{escape(title)}</h2>{paragraphs([caption])}"
+    return f'<section id="{name}">{heading}{"".join(parts)}</section>'
 
 
 def page(title: str, parts: Iterable[str]) -> list[str]:
+    """The parts before the first section are the summary, and the contents follow it."""
+    body = "".join(parts)
+    body += _terms(body)
+    links = "".join(f'<a href="#{name}">{text}</a>' for name, text in _SECTION.findall(body))
+    contents = f'<nav aria-label="Contents">{links}</nav>' * (links.count("</a>") > 2)
+    script = "\n".join(_static(f"{name}.js") for name in _SCRIPTS)
     return [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta name="generator" content="ucjax {ucjax.__version__}, format {FORMAT_VERSION}">',
-        f'<title>{escape(title)}</title><link rel="icon" href="data:,"><style>{_STYLE}</style>',
-        f"<script>{get_plotlyjs()}</script></head><body><h1>{escape(title)}</h1>",
-        *parts,
-        f"<script>{_FIT}</script></body></html>\n",
+        f'<title>{escape(title)}</title><link rel="icon" href="data:,">',
+        f'<style>{_static("page.css")}</style></head><body aria-busy="true"><main>',
+        f"<h1>{escape(title)}</h1>",
+        '<noscript><p class="warning">The charts and the lookups need JavaScript.</p></noscript>',
+        body.replace("<section ", f"{contents}<section ", 1),
+        f"</main><footer>{paragraphs([_HOW_TO_USE] * ('<figure' in body), 'on-screen')}",
+        f"Drawn by ucjax {ucjax.__version__}.</footer>",
+        f'<script>{get_plotlyjs()}</script><script>"use strict";{{\n{script}}}</script>',
+        "</body></html>\n",
     ]
+
+
+def _terms(body: str) -> str:
+    terms = terms_in(_PACKED.sub("", body))
+    entries = "".join(f"<dt>{escape(x)}</dt><dd>{escape(y)}</dd>" for x, y in terms)
+    return section("Terms", "", f'<dl class="terms">{entries}</dl>') if entries else ""
+
+
+def _static(name: str) -> str:
+    return (files("ucjax.report") / "static" / name).read_text("utf-8")

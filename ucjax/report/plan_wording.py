@@ -64,7 +64,7 @@ def verdicts(plan: Document) -> list[str]:
         for name, x in strategies_of(comparison).items()
         if "message" in x
     ]
-    lines.append(_worth(comparison))
+    lines.append(worth_line(comparison))
     if "cvar_weight" in plan:
         lines.append("This plan also weighs CVaR, for which it may give up some mean cost.")
     if value := comparison.get("value_of_perfect_information"):
@@ -91,7 +91,7 @@ def hedge_line(comparison: Document) -> str:
     return line + f" It adds most to {', '.join(most)}." * bool(most)
 
 
-def _worth(comparison: Document) -> str:
+def worth_line(comparison: Document) -> str:
     if (saving := comparison.get(key := "value_of_stochastic_solution")) is None:
         return "No saving over the mean forecast's plan can be given."
     amount = _estimate(saving | {"mean": abs(saving["mean"])})

@@ -73,10 +73,11 @@ class Result(Mapping[str, Any]):
         """One HTML file that works offline. Needs the `report` extra."""
         require("plotly", "report", path)
         check_page_file(Path(path))
+        from ucjax.report.batch_page import batch_parts
+        from ucjax.report.ev_page import ev_study_parts
         from ucjax.report.page import page
         from ucjax.report.plan_page import plan_parts
         from ucjax.report.schedule_page import schedule_parts
-        from ucjax.report.study_pages import batch_parts, ev_study_parts
 
         kinds = {"batch": batch_parts, "ev_study": ev_study_parts, "plan": plan_parts}
         parts = kinds.get(self.get("kind", ""), schedule_parts)

@@ -1,45 +1,70 @@
-"""Series drawn as steps along a result's time axis."""
+"""A result's periods, which count from 1, with their dates if it has a start time."""
 
-from datetime import datetime
-from typing import Any
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
-import plotly.graph_objects as go
-from numpy.typing import ArrayLike
 
 from ucjax.formats.json_file import Document
 
+MOST_NAMED = 8  # periods, or runs of them, in a sentence
+SHORTEST_RUN = 3  # that is named by its ends
+
 
 class Timeline:
-    """In dates if the result has a start time, and else in hours."""
+    """`clock` is any document that may have `period_minutes` and `start_time`."""
 
-    def __init__(self, system: Document, periods: int) -> None:
-        self.periods, self.hours = periods, system.get("period_minutes", 60) / 60
-        self.title: str | None = "hours from the start"
-        self._origin: Any = 0
-        self._step = self.hours
-        if "start_time" in system:
-            start = datetime.fromisoformat(system["start_time"]).replace(tzinfo=None)
-            self.title, self._origin = None, np.datetime64(start, "s")
-            self._step = np.timedelta64(round(3600 * self.hours), "s")
+    def __init__(self, clock: Document, periods: int) -> None:
+        self.periods, self.minutes = periods, clock.get("period_minutes", 60)
+        self.hours = self.minutes / 60
+        start = clock.get("start_time")
+        self.start = datetime.fromisoformat(start).replace(tzinfo=None) if start else None
 
-    def at(self, periods: Any) -> Any:
-        return self._origin + self._step * periods
+    @classmethod
+    def of(cls, result: Document) -> "Timeline":
+        """Of a result with a schedule or without, or of a plan."""
+        clock = result.get("system") or result.get("outlook") or result
+        unit: Document = next(iter(result.get("thermal_generators", {}).values()), {})
+        return cls(clock, len(unit.get("on") or clock.get("load", ())))
 
-    def steps(
-        self, name: str, values: ArrayLike, colour: str | None = None, **style: Any
-    ) -> go.Scatter:
-        values = np.asarray(values, np.float32)
-        line = {"shape": "hv", "color": colour, "width": 0 if "stackgroup" in style else 2}
-        return go.Scatter(
-            name=name,
-            x=self.at(np.arange(len(values) + 1)),
-            y=np.append(values, values[-1:]),
-            mode="lines",
-            line=line | style.pop("line", {}),
-            yhoverformat=",.2f",
-            **style,
-        )
+    @property
+    def description(self) -> Document:
+        """For the page's script."""
+        start = self.start and self.start.isoformat(timespec="seconds")
+        return {"periods": self.periods, "minutes": self.minutes, "start": start}
 
-    def area(self, name: str, values: ArrayLike, colour: str, group: str = "supply") -> go.Scatter:
-        return self.steps(name, values, colour, stackgroup=group, fillcolor=colour)
+    @property
+    def horizon(self) -> str:
+        text = f"{self.periods:,} period{'s' * (self.periods != 1)} of {self.minutes:g} minutes"
+        if self.start is None:
+            return text
+        return f"{text} from {self.start:%a} {self.start.day} {self.start:%b %Y, %H:%M}"
+
+    def when(self, period: int) -> str:
+        """Its number, and when it begins."""
+        return f"{period} ({self._date(period)})" if self.start else str(period)
+
+    def listed(self, periods: Sequence[int]) -> str:
+        """Such as "periods 2, 5 to 9 and 3 more". They must be in order."""
+        runs = []
+        for run in np.split(np.array(periods), np.flatnonzero(np.diff(periods) > 1) + 1):
+            is_run = len(run) >= SHORTEST_RUN - bool(self.start)
+            runs += [run.tolist()] if is_run else [[period] for period in run.tolist()]
+        most = MOST_NAMED // 2 if self.start else MOST_NAMED
+        more = sum(map(len, runs[most:]))
+        named = ", ".join(self._run(run[0], run[-1]) for run in runs[:most])
+        return f"period{'s' * (len(periods) > 1)} {named}" + f" and {more:,} more" * (more > 0)
+
+    def _run(self, first: int, last: int) -> str:
+        if first == last:
+            return self.when(first)
+        if self.start is None:
+            return f"{first} to {last}"
+        begin, end = self._date(first), self._date(last + 1)
+        day = begin.rpartition(" ")[0]
+        return f"{first} to {last} ({begin} to {end.removeprefix(f'{day} ')})"
+
+    def _date(self, period: int) -> str:
+        assert self.start is not None
+        moment = self.start + timedelta(minutes=self.minutes * (period - 1))
+        return f"{moment:%a} {moment.day} {moment:%b %H:%M}"

@@ -1,12 +1,16 @@
 """Sentences and cells that the terminal and the page share."""
 
 import math
+import re
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ucjax.formats.json_file import Document
 from ucjax.model.options import STRATEGIES
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
+from ucjax.report.timeline import Timeline
 from ucjax.results.proof_record import doubts
 
 Rows = list[list[str]]  # the first is the header
@@ -39,13 +43,53 @@ _PROOF_ENDS = {
     "interrupt": ", stopped by Ctrl-C",
     "stalled": ", could get no further",
 }
-MOST_PERIODS_NAMED = 8
+_PROOF_LABELS = {"dual": "Dual bound", "search": "Search", "proof": "Proof"}
+_SOURCES = ("energy", "reserve", "congestion")  # of a saving
+NOISE = 1e-6  # under which a value is taken for the solver's rounding
 MOST_OUTAGES_NAMED = 8
 
 
 def number(value: float | None, pattern: str = ",.2f") -> str:
     """Never "-0.00"."""
     return "" if value is None else format(value, pattern.replace(",", "z,"))
+
+
+def digits_for(values: ArrayLike) -> int:
+    """Two decimals, or enough for four significant digits if most values are under 1."""
+    sizes = np.abs(np.ravel(values))
+    typical = np.percentile(sizes[sizes > NOISE], 75) if (sizes > NOISE).any() else 1
+    return 2 if typical >= 1 else min(3 - math.floor(math.log10(typical)), 6)
+
+
+def amount(value: float) -> str:
+    """In a sentence, where more digits would say nothing."""
+    return number(value, ",.0f" if abs(value) >= 100 else ",.3g")
+
+
+def saving(value: float) -> str:
+    return number(value, ",.0f" if abs(value) >= 10 or value == 0 else ",.2f")
+
+
+def price_digits(result: Document) -> int:
+    """All prices of a result get the decimals that suit those of its energy."""
+    prices = result.get("prices", {})
+    return digits_for([x for pricing in PRICINGS for x in prices.get(pricing, ())])
+
+
+def price(value: float | None, result: Document) -> str:
+    return number(value, f",.{price_digits(result)}f")
+
+
+def penalty_of(result: Document) -> float:
+    """The part of the cost that is charged for shortfalls. An older file's settlement tells it."""
+    if not shortfall_lines(result):
+        return 0
+    if "shortfall_cost" in result:
+        return float(result["shortfall_cost"])
+    if "cost" not in result or not (settled := result.get("settlement", {}).get("marginal")):
+        return 0
+    produced = settled["total"]["cost"] + settled.get("network", {}).get("link_cost", 0)
+    return float(round(result["cost"] - produced, 2))
 
 
 def hours_of(result: Document) -> float:
@@ -59,12 +103,10 @@ def shortfall_lines(result: Document) -> list[str]:
     lines = []
     for label, series in rows:
         power = np.array(series)
-        if len(periods := np.flatnonzero(power > SYSTEM_TOLERANCE) + 1):
-            listed = ", ".join(map(str, periods[:MOST_PERIODS_NAMED]))
-            more = len(periods) - MOST_PERIODS_NAMED
+        if periods := (np.flatnonzero(power > SYSTEM_TOLERANCE) + 1).tolist():
             lines.append(
                 f"{label}: {hours_of(result) * power.sum():,.6g} MWh, up to {power.max():,.6g} MW, "
-                f"in period{'s' * (len(periods) > 1)} {listed}{f' and {more:,} more' * (more > 0)}"
+                f"in {Timeline.of(result).listed(periods)}"
             )
     return lines
 
@@ -72,9 +114,32 @@ def shortfall_lines(result: Document) -> list[str]:
 def outage_lines(result: Document) -> list[str]:
     """Without them, such a unit would seem to stop against its own rules."""
     outages = sorted(result.get("system", {}).get("forced_outages", {}).items(), key=lambda x: x[1])
-    named = ", ".join(f"{name} from period {first}" for name, first in outages[:MOST_OUTAGES_NAMED])
+    time = Timeline.of(result)
+    named = ", ".join(f"{name} from {time.listed([t])}" for name, t in outages[:MOST_OUTAGES_NAMED])
     more = len(outages) - MOST_OUTAGES_NAMED
     return [f"Forced out: {named}{f' and {more:,} more' * (more > 0)}."] * bool(outages)
+
+
+def verdict(result: Document) -> str:
+    """The message of a result without a schedule, less its reasons."""
+    reasons = [reason["text"] for reason in result.get("reasons", ())]
+    return str(result.get("message", "")).removesuffix(" ".join(["", *reasons]))
+
+
+def reason_lines(result: Document) -> list[str]:
+    """With dates, and with the periods that a reason only counts."""
+    time, lines = Timeline.of(result), []
+    for reason in result.get("reasons", ()):
+        period = reason["period"]
+        text = re.sub(rf"\bperiod {period}\b", time.listed([period]), reason["text"], count=1)
+        if others := reason.get("other_periods"):
+            text = f"{text.removesuffix('.')}: {time.listed(others).partition(' ')[2]}."
+        lines.append(text)
+    return lines
+
+
+def proof_sentences(result: Document) -> list[str]:
+    return [f"{_PROOF_LABELS[key]}: {text}." for key, text in proof_lines(result).items()]
 
 
 def proof_lines(result: Document) -> dict[str, str]:
@@ -113,7 +178,7 @@ def price_rows(result: Document) -> Rows:
     totals = {pricing: entry["total"] for pricing, entry in result["settlement"].items()}
     keys = [key for key in MONEY if key != "cost" and all(key in x for x in totals.values())]
     return [["prices", "per MWh", *(MONEY[key] for key in keys)]] + [
-        [PRICINGS[pricing], number(float(np.average(result["prices"][pricing], weights=weights)))]
+        [PRICINGS[pricing], price(np.average(result["prices"][pricing], weights=weights), result)]
         + [number(total[key]) for key in keys]
         for pricing, total in totals.items()
         if pricing in result.get("prices", ())
@@ -134,14 +199,20 @@ def budget_number(value: float | None) -> str:
 
 
 def strategy_rows(study: Document) -> Rows:
-    rows = [["strategy", "cost", "gap", "peak MW", "starts", "curtailed MWh"]]
+    pollutants = _keys_under("emissions", study["strategies"].values())
+    rows = [["strategy", "cost", "gap", "peak MW", "starts", "curtailed MWh", *pollutants]]
     for name, x in study["strategies"].items():
         cells = [x["status"], "", "", "", ""]
         if "cost" in x:
             cells = [number(x["cost"]), f"{x['gap']:.3%}", number(x["peak"], ",.1f")]
             cells += [str(x["starts"]), number(x["curtailment"], ",.1f")]
-        rows.append([STRATEGIES[name], *cells])
+        emitted = [budget_number(x.get("emissions", {}).get(key)) for key in pollutants]
+        rows.append([STRATEGIES[name], *cells, *emitted])
     return rows
+
+
+def _keys_under(key: str, entries: Iterable[Document]) -> list[str]:
+    return list(dict.fromkeys(name for entry in entries for name in entry.get(key, ())))
 
 
 def change_label(difference: Document) -> str:
@@ -152,28 +223,48 @@ def difference_rows(study: Document) -> Rows:
     return [["change", "saving", "per vehicle", "proven range", "beyond the gaps"]] + [
         [
             change_label(x),
-            number(x["saving"], ",.0f"),
+            saving(x["saving"]),
             number(x.get("saving_per_vehicle"), ",.3f"),
-            f"{number(x['saving_least'], ',.0f')} to {number(x['saving_most'], ',.0f')}",
+            f"{saving(x['saving_least'])} to {saving(x['saving_most'])}",
             "yes" if x["beyond_gaps"] else "no",
         ]
         for x in study["differences"]
     ]
 
 
-def study_remarks(study: Document) -> list[str]:
-    failed = [
-        f"{STRATEGIES[k]}: {x['message']}"
-        for k, x in study["strategies"].items()
-        if "cost" not in x
+def saving_source_rows(study: Document) -> Rows:
+    """Where each saving arises, and what it does to emissions. No rows if that says nothing new."""
+    differences = study["differences"]
+    sources = [x for x in _SOURCES if x in _keys_under("saving_in", differences)]
+    sources *= len(sources) > 1
+    pollutants = _keys_under("emissions_change", differences)
+    if not (sources or pollutants):
+        return []
+    header = ["change", *(f"saving in {x}" for x in sources), *(f"{x} change" for x in pollutants)]
+    return [header] + [
+        [
+            change_label(x),
+            *(saving(x.get("saving_in", {}).get(key, 0)) for key in sources),
+            *(budget_number(x.get("emissions_change", {}).get(key)) for key in pollutants),
+        ]
+        for x in differences
     ]
+
+
+def failures(study: Document) -> dict[str, Document]:
+    """The result of each strategy without a schedule, under the sentence that says so."""
+    entries = study["strategies"].items()
+    results = {STRATEGIES[name]: x.get("result", x) for name, x in entries if "cost" not in x}
+    return {f"With {name} there is no schedule. {verdict(x)}": x for name, x in results.items()}
+
+
+def study_remarks(study: Document) -> list[str]:
     proofs = [
         f"{STRATEGIES[k]}: the proof {lines['proof']}."
         for k, x in study["strategies"].items()
         if "proof" in (lines := proof_lines(x.get("result", {})))
     ]
     return [
-        *failed,
         *proofs,
         f"Savings are over {study['hours']:g} hours. The saving between the true optima lies in "
         "the proven range; where that includes 0, the difference may be the search's noise.",

@@ -343,6 +343,8 @@ def _read_batch(folder: Path) -> Document:
     figures = dict(zip(statistics.get("statistic", ()), statistics.get("value", ()), strict=False))
     if figures.pop("format_version", None) != FORMAT_VERSION:
         raise InputError(f"{folder / STATISTICS}: is damaged, or was written by a newer ucjax")
+    if not {"scenario", "cost"} <= scenarios.keys():
+        raise InputError(f"{folder / ROWS}: is not as ucjax wrote it: it lacks scenario or cost")
     return {"kind": "batch", "statistics": figures, "scenarios": scenarios, "units": units}
 
 

@@ -55,8 +55,8 @@ def with_the_rest(found: Entry, sizes: Table, allowed: float = SYSTEM_TOLERANCE)
     rest = np.setdiff1d(np.flatnonzero(sizes > allowed), listed) + 1
     if not len(rest) or found["period"] != listed[-1] + 1:
         return found
-    text = f"{found['text']} It is so in {len(rest):,} more period{'s' * (len(rest) > 1)}."
-    return found | {"text": text, "other_periods": rest.tolist()}
+    more = f"The same rule fails in {len(rest):,} more period{'s' * (len(rest) > 1)}."
+    return found | {"text": f"{found['text']} {more}", "other_periods": rest.tolist()}
 
 
 def named(names: Sequence[str], sizes: Table) -> list[str]:

@@ -60,7 +60,8 @@ class Server(NamedTuple):
         levels, request = following_groups(grouping, first), self._request(grouping.case, first)
         if grouping.is_exact:
             totals = totals_of(case, grouping.sessions, levels)
-            if np.abs(totals.net - request.load).sum(0).max() <= SOLVER_SUM_TOLERANCE / 2:
+            errors = (totals.net - request.load, request.held - _backed(case, request.held, totals))
+            if max(np.abs(x).sum(-2).max(initial=0) for x in errors) <= SOLVER_SUM_TOLERANCE / 2:
                 return Service(first, levels, totals, request.held)
 
         assert first.dual_bound is not None
@@ -114,10 +115,8 @@ class Server(NamedTuple):
     ) -> tuple[Solution, bool]:
         """Also whether the clock and the user let the work go on."""
         built = build_case(document).replace(monitoring_room=self.monitoring_room)
-        watcher, options = (
-            _Watcher(self.watcher, limits, paid),
-            self.options._replace(polishes=False),
-        )
+        watcher = _Watcher(self.watcher, limits, paid)
+        options = self.options._replace(polishes=False)
         return host_loop.solve(built, options, WarmStart(on=start.on), watcher), watcher.may_go_on
 
 

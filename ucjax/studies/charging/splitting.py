@@ -90,9 +90,8 @@ def following_groups(grouping: Grouping, solution: Solution) -> Table:
     least, most = (
         series_of(list(fleets.values()), f"energy_{x}", periods) for x in ("minimum", "maximum")
     )
-    position = (
-        (np.asarray(solution.energy) - least) / np.where(most > least, most - least, 1)
-    ).clip(0, 1)
+    span = np.where(most > least, most - least, 1)
+    position = np.clip((np.asarray(solution.energy) - least) / span, 0, 1)
     group = np.zeros(len(sessions.first), int)
     for number, name in enumerate(fleets):
         group[grouping.rows.get(name, [])] = number

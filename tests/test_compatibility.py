@@ -24,7 +24,8 @@ RELEASES = sorted(path for path in STORED.iterdir() if path.is_dir())
 def lines_of_function(name, function):
     yield name
     for place, x in enumerate(inspect.signature(function).parameters.values()):
-        where = "by keyword" if x.kind is x.KEYWORD_ONLY else f"in place {place}"
+        kinds = {x.KEYWORD_ONLY: "by keyword", x.VAR_KEYWORD: "for any other keyword"}
+        where = kinds.get(x.kind, f"in place {place}")
         yield f"{name}({x.name}) {where}{'' if x.default is x.empty else f' = {x.default!r}'}"
 
 
@@ -71,6 +72,13 @@ def test_stored_cases_and_results_open_whole(release):
     assert main(["check", str(release / "case.json"), str(release / "result.json")]) == 0
     for path in (release / "result.json", *release.glob("study.json")):
         assert dict(ucjax.load_result(path)) == json.loads(path.read_text())
+
+
+def test_stored_sessions_open_whole():
+    case, result = (STORED / "0.8.0" / f"sessions_{kind}.json" for kind in ("case", "result"))
+    assert ucjax.load(case).names.fleets == ("cars #1", "cars #2")
+    assert main(["check", str(case), str(result)]) == 0
+    assert dict(ucjax.load_result(result)) == json.loads(result.read_text())
 
 
 def test_a_stored_batch_is_taken_up_with_nothing_lost(tmp_path):

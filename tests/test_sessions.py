@@ -221,6 +221,7 @@ def test_fleets_at_a_site_share_its_limit():
             "yard: no fleet is at this site",
         ),
         ({"sites": {"depot": {"limit": [1, 2]}}}, "limit: has 2 values"),
+        ({"sites": {"depot": {"limit": 1}}, "lines": -1}, "lines: expected an object"),
     ],
 )
 def test_bad_sites_are_named(keys, message):

@@ -51,7 +51,7 @@ def usable_rows(
     is_usable, first, skipped = ~applies.any(axis=0), applies.argmax(axis=0), Skipped()
     for row in np.flatnonzero(~is_usable):
         skipped.setdefault(texts[first[row]], []).append(table.rows[row][0])
-    return is_usable, skipped
+    return np.asarray(is_usable), skipped
 
 
 def check_share(table: Table, skipped: Skipped, most: float) -> None:

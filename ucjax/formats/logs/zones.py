@@ -124,7 +124,7 @@ def _offsets(zones: RowZones, seconds: Seconds, *, is_utc: bool) -> Seconds:
 
 
 def _check_not_utc(found: LogColumns, source: Source, stamps: Stamps, local: RowZones) -> None:
-    for row in np.flatnonzero((stamps.offset == 0) & ~np.isnan(stamps.clock)):
+    for row in np.flatnonzero((stamps.offset == 0) & ~np.isnan(stamps.clock)).tolist():
         if local[row] is None:
             line, cells = found.table.rows[row]
             text = " ".join(text_of(cells[i]) for i in source.columns)
@@ -144,7 +144,7 @@ def _notes(written: Stamps, clock: Seconds, local: RowZones, zones: Zones) -> li
         ]
     notes = []
     if len(moved := np.flatnonzero(is_read & (clock != written.clock))):
-        names = sorted({str(local[row]) for row in moved})
+        names = sorted({str(local[row]) for row in moved.tolist()})
         notes.append(f"The log's times were moved to the clock of {', '.join(names[:4])}.")
     if 0 < len(offsets) < is_read.sum():
         count = is_read.sum() - len(offsets)

@@ -23,7 +23,7 @@ def vehicle_problems(case: Document, known: list[Problem]) -> Iterator[Problem]:
         for place, fleet in sound_entries(case, "ev_fleets", known):
             if "sessions" in fleet:
                 yield from _of_sessions((*place, "sessions"), fleet, case)
-    if places.isdisjoint([("sites",), ("ev_fleets",), ("buses",), ("links",)]):
+    if places.isdisjoint([("sites",), ("ev_fleets",)]):
         yield from _of_sites(case)
 
 
@@ -73,7 +73,8 @@ def _of_sites(case: Document) -> Iterator[Problem]:
             buses.setdefault(site, set()).add(str(fleet.get("bus")))
         else:
             yield Problem((*place, "site"), f"there is no site {site!r}{advice.on(site)}")
-    taken = {*case.get("buses", [ONLY_BUS]), *case.get("links", ()), *case.get("lines", ())}
+    taken = {name for (_, name), _ in entries_of(case, "buses", "links", "lines")}
+    taken |= set() if "buses" in case else {ONLY_BUS}
     for name in sites:
         if name not in buses:
             yield Problem(("sites", name), "no fleet is at this site")

@@ -10,6 +10,7 @@ SPREAD_KEYS = ("arrival_spread_hours", "driving_spread_kwh")
 # Kinds of driver, on a Fibonacci lattice: it pairs the quantiles of the two spreads evenly.
 KINDS, STRIDE = 55, 34
 SHORTEST_STAY = 0.25  # hours
+LEAST_SPREAD = 1e-6  # of the mean driving; the gamma law of a smaller one cannot be computed
 
 
 def has_spread(description: Entry) -> bool:
@@ -51,7 +52,7 @@ def _draws(group: Entry) -> tuple[Table, Table]:
     kinds, mean = np.arange(KINDS), group["daily_driving_kwh"]
     normal = ndtri((kinds + 0.5) / KINDS)
     driving = np.ones(KINDS)
-    if mean and (spread := group.get("driving_spread_kwh")):
+    if mean and (spread := group.get("driving_spread_kwh", 0)) > LEAST_SPREAD * mean:
         if spread > 3 * mean:
             raise ValueError("driving_spread_kwh is over three times daily_driving_kwh")
         driving = gammaincinv((mean / spread) ** 2, (kinds * STRIDE % KINDS + 0.5) / KINDS)

@@ -343,6 +343,9 @@ def test_only_a_small_case_and_the_default_method_get_the_default_proof():
     assert effort_for(large, "hybrid", 0.1, True) is None
     plants = {"renewable_generators": dict.fromkeys(range(1000))}
     assert effort_for(small | plants, "hybrid", 0.1, True) is None
+    for count, effort in ((64, Effort(0.1, None)), (300, None)):
+        fleets = {"ev_fleets": dict.fromkeys(range(count))}
+        assert effort_for(small | fleets, "hybrid", 0.1, True) == effort
     assert effort_for(large, "csa", 0.1, 1.0) == Effort(0.1, 1.0)
 
 

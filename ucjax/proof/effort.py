@@ -1,5 +1,6 @@
 """How far a proof may go, and who is told. Light, so that asking costs a large case nothing."""
 
+import math
 from typing import NamedTuple
 
 from ucjax.formats.series import Entry
@@ -8,6 +9,7 @@ from ucjax.model.status import ProofEnd
 
 # In units and fleets, times periods. Beyond it the first node alone takes longer than the search.
 LARGEST_BY_DEFAULT = 500
+MOST_FLEETS_COUNTED = 4  # more, as groups of sessions are, add columns but little branching
 # Many plants, segments or buses make a large MILP of a small case. A million columns need 5 GB.
 MOST_COLUMNS_BY_DEFAULT, MOST_COLUMNS = 12_000, 2_000_000
 # Nodes, times the entries of the matrix: a node of a larger MILP is that much more work.
@@ -33,7 +35,10 @@ def effort_for(case: Entry, method: str, gap: float, prove: bool | float) -> Eff
     """`prove` is False for no proof, True for the default one, or else a number of seconds."""
     if not isinstance(prove, bool):
         return Effort(gap, prove)
-    is_small = _size(case) <= LARGEST_BY_DEFAULT and _columns(case) <= MOST_COLUMNS_BY_DEFAULT
+    is_small = (
+        _size(case, MOST_FLEETS_COUNTED) <= LARGEST_BY_DEFAULT
+        and _columns(case) <= MOST_COLUMNS_BY_DEFAULT
+    )
     # The paper's engines are named in order to be compared, and a proof would level them.
     return Effort(gap) if prove and is_small and method == "hybrid" else None
 
@@ -54,8 +59,8 @@ def most_work(case: Entry) -> float:
     return MOST_WORK_IF_TINY if is_tiny(case) else MOST_WORK
 
 
-def _size(case: Entry) -> int:
-    assets = len(case["thermal_generators"]) + len(case.get("ev_fleets", ()))
+def _size(case: Entry, most_fleets: float = math.inf) -> float:
+    assets = len(case["thermal_generators"]) + min(len(case.get("ev_fleets", ())), most_fleets)
     return assets * int(case["time_periods"])
 
 

@@ -1,8 +1,8 @@
-import functools
 import itertools
 
 import numpy as np
 import pytest
+from gradient_cases import field, with_field  # noqa: F401
 from milp import Model
 
 import ucjax
@@ -66,12 +66,3 @@ def switching_cost(unit, on):
         if not state and (tiers := sorted(unit.get("startup", []), key=lambda x: x["lag"])):
             cost += [tiers[0], *(x for x in tiers if x["lag"] <= length)][-1]["cost"]
     return cost
-
-
-def field(tree, path):
-    return functools.reduce(getattr, path.split("."), tree)
-
-
-def with_field(tree, path, value):
-    head, _, rest = path.partition(".")
-    return tree.replace(**{head: with_field(getattr(tree, head), rest, value) if rest else value})

@@ -189,6 +189,9 @@ def test_degenerate_cases(document, cost):
 )
 def test_marginal_prices_where_a_range_fits(document, prices):
     assert solved(document)["prices"]["marginal"] == pytest.approx(prices, abs=1e-3)
+    case = build_case(document)
+    slopes = jax.grad(lambda demand: ucjax.solve(case.replace(demand=demand)).cost)(case.demand)
+    np.testing.assert_allclose(slopes, prices, atol=1e-3)
 
 
 def test_must_run_unit_that_cannot_start_is_infeasible():

@@ -12,7 +12,8 @@ import sys
 import jax
 import numpy as np
 import pytest
-from helpers import FULL, approx, field, unit, with_field
+from gradient_cases import field, with_field
+from helpers import FULL, approx, unit
 from quick_compile import UNOPTIMISED
 from random_cases import budget_case
 
@@ -20,15 +21,12 @@ import ucjax
 from ucjax import Status
 from ucjax.certify import fixed_commitment
 from ucjax.data import BUILT_IN
-from ucjax.dispatch.continuous import optimise
-from ucjax.dispatch.sensitivity import differentiable_cost
 from ucjax.dual.lagrangian import proven_bound
 from ucjax.dual.merit_order import merit_order
 from ucjax.dual.multipliers import adopted
 from ucjax.formats.build_case import build_case
 from ucjax.model.fields import declared_values
 from ucjax.model.problem import prepare
-from ucjax.model.settings import DispatchSettings
 from ucjax.model.shapes import numbers_only, sizes_of
 from ucjax.runtime import programs
 from ucjax.runtime.padding import padded
@@ -265,13 +263,7 @@ def test_gradients_are_those_of_the_unpadded_case():
 
     def figures(case):
         bare = fixed_commitment.redispatch(case, found.on, 0)
-        # By the envelope theorem, as in a solve. `redispatch` goes through the outputs' slopes.
-        problem = prepare(case)
-        fixed = jax.lax.stop_gradient(problem)
-        modes = np.zeros(problem.storage.inflow.shape, np.int32)
-        answer = optimise(fixed, found.on.T, modes, merit_order(fixed)[1], DispatchSettings())
-        cost = problem.hours * differentiable_cost(problem, answer)
-        return cost, unpadded_bound(case, found.multipliers), bare.power[2].sum()
+        return bare.cost, unpadded_bound(case, found.multipliers), bare.power[2].sum()
 
     for name, shared, bare in zip(
         ("cost", "bound", "energy"), slopes, jax.jit(jax.jacrev(figures))(case), strict=True

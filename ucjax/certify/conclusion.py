@@ -6,22 +6,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.certify.marginal_prices import dispatch_prices, product_prices
 from ucjax.certify.network_prices import hull_prices_at_buses, mean_over_buses, network_prices
 from ucjax.dispatch.answer import Dispatch
-from ucjax.dispatch.prices import marginal_price
+from ucjax.dispatch.cost_slopes import differentiable_cost
+from ucjax.dispatch.prices import with_marginal_prices
 from ucjax.dispatch.schedule import schedule_of, supply_of
-from ucjax.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
+from ucjax.dispatch.sensitivity import differentiable_dispatch
 from ucjax.dual.lagrangian import admissible, differentiable_bound, for_the_dual, solve_subproblems
 from ucjax.dual.multipliers import published
 from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budgets_of
-from ucjax.model.coupling.products import counted_in
 from ucjax.model.network.limit_rows import Monitored
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.solution import (
     BudgetUse,
     History,
-    Multipliers,
     ProductPrices,
     Solution,
     SystemPrices,
@@ -29,7 +29,7 @@ from ucjax.model.solution import (
 )
 from ucjax.model.status import Status
 from ucjax.model.tolerances import LEAST_BOUND
-from ucjax.numerics.arrays import cast, product
+from ucjax.numerics.arrays import cast, with_gradient_of
 
 # Where there is no gap, the dispatch's own tolerance can leave its cost under the bound, by this
 # power of the float type's precision.
@@ -42,9 +42,13 @@ def relative_gap(cost: Array, bound: Array) -> Array:
 
 
 def bound_beside(cost: Array, bound: Array, is_valid: Array) -> Array:
-    """The cost, where only the dispatch's tolerance has left it under the bound."""
+    """The cost, where only the dispatch's tolerance has left it under the bound.
+
+    A bound that meets the cost has its slopes: those at fixed prices miss a marginal unit's share.
+    """
     hair = jnp.finfo(cost.dtype).eps ** COST_PRECISION * jnp.maximum(jnp.abs(cost), 1)
-    return jnp.where(is_valid & (cost < bound) & (bound <= cost + hair), cost, bound)
+    meets = is_valid & (jnp.abs(bound - cost) <= hair)
+    return jnp.where(meets, with_gradient_of(cost, jnp.minimum(cost, bound)), bound)
 
 
 def status_of(is_valid: Array, meets_gap: Array, is_infeasible: Array) -> Array:
@@ -72,33 +76,31 @@ def conclude(
         problem, cast(climbed, best.cost.dtype), own.monitored, dispatched
     )
     problem = own
-    cost = differentiable_cost(problem, best)
+    best = differentiable_dispatch(problem, with_marginal_prices(problem, best), price_scale)
+    cost = differentiable_cost(problem, best, jnp.where(best.is_valid, best.cost, 0))
     bound = bound_beside(cost, bound, best.is_valid)
     cost, bound = problem.hours * cost, problem.hours * bound
     achieved = relative_gap(cost, bound)
 
-    x = differentiable_dispatch(problem, best, price_scale)
+    x, marginal = best.x, dispatch_prices(case, problem, best)
+    relaxed = lax.stop_gradient(relaxed)
     multipliers = published(relaxed, prices)
-    in_dispatch = published(problem, admissible(problem, dispatched))
     hull_energy, hull_reserve = problem.coupling.system(prices.rows)
-    budgets = None
+    budgets = products = at_buses = None
     if (weights := budgets_of(problem.coupling)) is not None:
-        assert in_dispatch.budgets is not None
+        assert marginal.budgets is not None
         assert multipliers.budgets is not None
         used = weights.used(supply_of(problem, best.on, x), problem.hours)
         budgets = BudgetUse(
-            used=used, price=in_dispatch.budgets, convex_hull_price=multipliers.budgets
+            used=used, price=marginal.budgets, convex_hull_price=multipliers.budgets
         )
-    if problem.network is None:
-        marginal, at_buses = marginal_price(problem, best), None
-    else:
-        fixed, relaxed = lax.stop_gradient((problem, relaxed))
-        assert fixed.network is not None
+    if (hull := product_prices(case, multipliers)) is not None:
+        assert marginal.reserve_products is not None
+        products = ProductPrices(price=marginal.reserve_products, convex_hull_price=hull)
+    if relaxed.network is not None:
         hull = hull_prices_at_buses(relaxed, prices)
-        at_buses = network_prices(fixed, best, hull, is_crowded)
-        marginal, hull_energy = (
-            mean_over_buses(fixed.network, x) for x in (at_buses.marginal.T, hull)
-        )
+        at_buses = network_prices(problem, best, hull, is_crowded)
+        hull_energy = mean_over_buses(relaxed.network, hull)
     cost, bound = jnp.where(best.is_valid, cost, jnp.inf), jnp.where(infeasible, jnp.inf, bound)
     return Solution(
         **schedule_fields(schedule_of(case, problem, best.on, x, x.slack)),
@@ -110,28 +112,16 @@ def conclude(
         prices=SystemPrices(
             convex_hull=hull_energy,
             convex_hull_reserve=hull_reserve,
-            marginal=marginal,
-            reserve=jnp.maximum(problem.coupling.part("reserve", best.prices.rows), 0),
+            marginal=marginal.marginal,
+            reserve=marginal.reserve,
         ),
         history=history,
         multipliers=multipliers,
         budgets=budgets,
         network=at_buses,
-        reserve_products=product_prices(case, in_dispatch, multipliers),
+        reserve_products=products,
         dual_bound=bound,
         search_cost=cost,
-    )
-
-
-def product_prices(case: Case, marginal: Multipliers, hull: Multipliers) -> ProductPrices | None:
-    if (products := case.reserve_products) is None:
-        return None
-    assert marginal.reserve_products is not None
-    assert hull.reserve_products is not None
-    counts = lax.stop_gradient(counted_in(products))
-    return ProductPrices(
-        price=product(counts, marginal.reserve_products),
-        convex_hull_price=product(counts, hull.reserve_products),
     )
 
 

@@ -5,7 +5,8 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.certify.conclusion import product_prices, relative_gap
+from ucjax.certify.conclusion import relative_gap
+from ucjax.certify.marginal_prices import product_prices
 from ucjax.certify.network_prices import hull_prices_at_buses, mean_over_buses
 from ucjax.dual.lagrangian import proven_bound
 from ucjax.dual.merit_order import merit_order
@@ -39,8 +40,8 @@ def with_exact_prices(case: Case, solution: Solution, steps: Array) -> Solution:
         at_buses = dataclasses.replace(at_buses, convex_hull=hull.T)
         energy = mean_over_buses(problem.network, hull)
     products = solution.reserve_products
-    if products is not None and (exact := product_prices(case, multipliers, multipliers)):
-        products = dataclasses.replace(exact, price=products.price)
+    if products is not None and (exact := product_prices(case, multipliers)) is not None:
+        products = dataclasses.replace(products, convex_hull_price=exact)
     sharper = dataclasses.replace(
         solution,
         status=jnp.where(gap <= 0, Status.OPTIMAL, solution.status).astype(jnp.int32),

@@ -1,11 +1,16 @@
 """How a given commitment fares: dispatch only, with what it cannot cover measured."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.certify.marginal_prices import dispatch_prices
 from ucjax.dispatch.answer import Dispatch, terms_of, true_cost, violation_of
+from ucjax.dispatch.cost_slopes import Shortage, differentiable_cost
 from ucjax.dispatch.modes import dispatch
+from ucjax.dispatch.prices import with_least_reserve_price, with_marginal_prices
 from ucjax.dispatch.programme import penalty_for
 from ucjax.dispatch.schedule import schedule_of
 from ucjax.dispatch.sensitivity import differentiable_dispatch
@@ -26,11 +31,12 @@ def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     problem, on = prepare(case), on.T
     fixed, coupling = lax.stop_gradient(problem), problem.coupling
     price_scale = merit_order(fixed)[1]
-    settings = dispatch_settings_for(sizes_of(case))
+    settings = dataclasses.replace(dispatch_settings_for(sizes_of(case)), is_exact=True)
     if problem.network is not None:
         return _on_a_network(case, problem, on, price_scale, key_of(seed, 0), settings)
     found, _ = dispatch(fixed, on, price_scale, key_of(seed, 0), None, settings)
-    x = differentiable_dispatch(problem, found, price_scale)
+    found = _with_slopes(problem, found, price_scale)
+    x = found.x
 
     may_miss = coupling.is_of("balance", "reserve", "products")
     missed = jnp.where(may_miss & (x.violation > fixed.tolerance), x.violation, 0)
@@ -40,12 +46,19 @@ def redispatch(case: Case, on: Array, seed: Array) -> Redispatch:
     )
     cost = true_cost(problem, on, x)
     is_possible = (violation == 0).all() & (cost < BARRED / 2)
+    cost = differentiable_cost(problem, found, cost, Shortage(missed.any(), problem, x))
     slack = missed + jnp.where(x.slack > fixed.tolerance, x.slack, 0)
     return Redispatch(
         **schedule_fields(schedule_of(case, problem, on, x, slack)),
         is_possible=is_possible,
         cost=jnp.where(is_possible, problem.hours * cost, jnp.inf),
+        prices=dispatch_prices(case, problem, found),
     )
+
+
+def _with_slopes(problem: Problem, found: Dispatch, price_scale: Array) -> Dispatch:
+    found = with_least_reserve_price(lax.stop_gradient(problem), found, stays_optimal=True)
+    return differentiable_dispatch(problem, with_marginal_prices(problem, found), price_scale)
 
 
 def _on_a_network(
@@ -74,11 +87,14 @@ def _on_a_network(
         (jnp.int32(0), blank),
     )
     eased = found.own(_with_last_resorts(problem, is_open, is_open * penalty))
-    x = differentiable_dispatch(eased, found, price_scale)
+    found = _with_slopes(eased, found, price_scale)
+    x = found.x
     assert eased.network is not None
     shown = x._replace(plants=eased.network.without_traces(x.plants, fixed.tolerance))
     slack = jnp.where(x.slack > fixed.tolerance, x.slack, 0)
-    cost = true_cost(found.own(_with_last_resorts(problem, is_open, 0 * penalty)), on, x)
+    unpenalised = found.own(_with_last_resorts(problem, is_open, 0 * penalty))
+    cost = true_cost(unpenalised, on, x)
+    cost = differentiable_cost(eased, found, cost, Shortage(is_open, unpenalised, x))
     assert found.security is not None
     cost += found.security.unseen_cost
     return Redispatch(
@@ -86,6 +102,7 @@ def _on_a_network(
         is_possible=found.is_valid,
         cost=jnp.where(found.is_valid, problem.hours * cost, jnp.inf),
         is_crowded=found.is_crowded,
+        prices=dispatch_prices(case, eased, found),
     )
 
 

@@ -4,10 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.dispatch.answer import Dispatch, terms_of
-from ucjax.dispatch.limit_prices import with_least_limit_prices
-from ucjax.dispatch.prices import marginal_price
+from ucjax.dispatch.optimality import reduced_costs
 from ucjax.dispatch.programme import above_minimum
-from ucjax.dispatch.sensitivity import reduced_costs
 from ucjax.model.network.arranged import Network
 from ucjax.model.network.folding import fold_prices
 from ucjax.model.network.limit_rows import NONE, limit_rows_of
@@ -23,22 +21,14 @@ def network_prices(
     network, family = problem.network, limit_rows_of(problem.coupling)
     assert network is not None
     element, outage, _ = family.monitored
-    found = with_least_limit_prices(problem, found)
-    rows = found.prices.rows.at[: problem.coupling.periods].set(marginal_price(problem, found))
-    found = found._replace(prices=found.prices._replace(rows=rows))
-    at_buses, limit_price = problem.at_buses(rows), jnp.maximum(problem.coupling.limits(rows), 0)
+    at_buses, of_folds = marginal_prices_at_buses(problem, found)
+    limit_price = jnp.maximum(problem.coupling.limits(found.prices.rows), 0)
     line = jnp.where(element < network.lines, element, NONE)
     is_interface = (element >= network.lines) & (element < network.first_island)
     interface = jnp.where(is_interface, element - network.lines, NONE)
     lost = jnp.append(network.factors.outages, NONE)[outage]
 
-    if (fold := network.fold) is not None:
-        data = terms_of(problem, found)
-        slope = data.cost.segments[0] + data.curvature.segments[0] * found.x.segments[0]
-        earned = slope - reduced_costs(problem, data, found).segments[0]
-        above = above_minimum(found.x.segments)
-        of_folds = fold_prices(network, found.on, above, earned, problem.tolerance)
-        at_buses -= fold.at_buses(of_folds)
+    if (fold := network.fold) is not None and of_folds is not None:
         limit_price = jnp.concatenate([limit_price, of_folds], axis=1)
         line, interface = jnp.append(line, fold.line), jnp.append(interface, 0 * fold.line + NONE)
         lost = jnp.append(
@@ -53,6 +43,20 @@ def network_prices(
         limit_price=jnp.where((line >= 0) | (interface >= 0), limit_price, 0).T,
         is_crowded=is_crowded,
     )
+
+
+def marginal_prices_at_buses(problem: Problem, found: Dispatch) -> tuple[Array, Array | None]:
+    """[T, Z]; and [T, N] the prices of the folded lines, if there are any."""
+    network, at_buses = problem.network, problem.at_buses(found.prices.rows)
+    assert network is not None
+    if network.fold is None:
+        return at_buses, None
+    data = terms_of(problem, found)
+    slope = data.cost.segments[0] + data.curvature.segments[0] * found.x.segments[0]
+    earned = slope - reduced_costs(problem, data, found).segments[0]
+    above = above_minimum(found.x.segments)
+    of_folds = fold_prices(network, found.on, above, earned, problem.tolerance)
+    return at_buses - network.fold.at_buses(of_folds), of_folds
 
 
 def hull_prices_at_buses(problem: Problem, prices: Prices) -> Array:

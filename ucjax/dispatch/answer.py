@@ -99,6 +99,16 @@ class Dispatch(NamedTuple):
         on_floor = () if self.floor_price is None else (self.floor_price,)
         return self.ceiling_price, *self.prices.ramps, *on_floor
 
+    def with_prices(self, prices: Prices, limit_prices: Limits) -> "Dispatch":
+        """Those of the equalities, and those of the rows of `Limits`."""
+        return self._replace(
+            prices=prices._replace(
+                ramps=(limit_prices[1], limit_prices[2]) if limit_prices else None
+            ),
+            ceiling_price=limit_prices[0] if limit_prices else None,
+            floor_price=limit_prices[3] if len(limit_prices) > 3 else None,
+        )
+
 
 def least_gain(cost: Array) -> Array:
     return LEAST_GAIN * jnp.abs(cost) + rounding_error(cost)

@@ -26,6 +26,8 @@ from ucjax.numerics.arrays import BARRED, choose
 
 # At the usual error float32 leaves a row unmet now and then, and on a network often.
 CONVERGED_IN_FLOAT32 = 0.85
+# The usual error can leave a weakly binding output 0.03 MW off, and its finite differences 15%.
+EXACTLY_CONVERGED = 0.9
 WIDE_DAMPING = 4  # in float32, for a system whose eliminations lose more to rounding
 TRACE_SHARE = 0.1  # of the tolerance, that dropping the traces of a network's shortfalls may use
 DEAR_RESERVE = 2.0  # typical prices
@@ -81,7 +83,8 @@ def optimise(
         factor=factor,
         damping=WIDE_DAMPING if is_wide(problem) and size.dtype == jnp.float32 else 1,
     )
-    converged = CONVERGED_IN_FLOAT32 if size.dtype == jnp.float32 else interior_point.CONVERGED
+    converged = EXACTLY_CONVERGED if settings.is_exact else interior_point.CONVERGED
+    converged = CONVERGED_IN_FLOAT32 if size.dtype == jnp.float32 else converged
 
     def minimise(target: Prices) -> Answer:
         return interior_point.minimise(
@@ -105,13 +108,12 @@ def optimise(
         on=on,
         modes=modes,
         x=x,
-        prices=prices._replace(ramps=limit_prices[1:3] or None),
-        ceiling_price=limit_prices[0] if limit_prices else None,
+        prices=prices,
+        ceiling_price=None,
         penalty=penalty,
         violation=violation,
         cost=jnp.where(is_valid, cost, jnp.inf),
-        floor_price=limit_prices[3] if len(limit_prices) > 3 else None,
-    )
+    ).with_prices(prices, limit_prices)
 
 
 def _at_least_prices(

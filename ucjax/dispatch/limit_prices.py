@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.dispatch.answer import Dispatch, terms_of
+from ucjax.dispatch.optimality import reduced_costs
 from ucjax.dispatch.programme import Variables
-from ucjax.dispatch.sensitivity import reduced_costs
 from ucjax.model.network.limit_rows import limit_rows_of
 from ucjax.model.problem import Problem
 

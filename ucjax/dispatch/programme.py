@@ -17,7 +17,7 @@ from ucjax.model.network.limit_rows import limit_rows_of
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import DispatchSettings
 from ucjax.model.storage import Storage
-from ucjax.numerics.arrays import previous, summed
+from ucjax.numerics.arrays import previous, summed, up_to
 from ucjax.numerics.loops import computed_once
 from ucjax.subproblems.thermal import caps_by_position
 from ucjax.subproblems.unit_dp import at_position
@@ -88,7 +88,7 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) 
     cap, ceiling = (at_position(on, units.rules.on_t0, x) for x in caps_by_position(units))
     # An empty segment is never clipped: each one would take a share of the gradient at a cap of 0.
     is_whole = (cap >= units.span) | (units.width == 0)
-    segments = jnp.where(is_whole, units.width * on, jnp.clip(cap - units.begin, 0, units.width))
+    segments = jnp.where(is_whole, units.width * on, up_to(cap - units.begin, units.width))
     big_m, plants = _big_m(problem), problem.plants.maximum
     if problem.network is not None:
         plants = usable_plants(problem.network, plants, on, cap)
@@ -109,7 +109,7 @@ def terms(problem: Problem, on: Array, flow_limits: FlowLimits, penalty: Array) 
     least = zero.segments
     if units.rules.calendar is not None:  # otherwise the ramp rows imply the floor
         least = jnp.where(on & (units.floor >= units.begin), units.floor - units.begin, 0)
-        least = jnp.where(least > segments, segments, least)
+        least = jnp.where((least > segments) | (least >= units.width), segments, least)
 
     # What the commitment supplies while every variable is 0.
     headroom = ceiling if units.ramps is None else jnp.zeros_like(ceiling)

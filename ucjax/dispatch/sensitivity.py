@@ -1,6 +1,7 @@
-"""Derivatives of a dispatch, from its optimality conditions. The solve is never differentiated.
+"""Derivatives of a dispatch's variables and prices (docs/formulation.md, D8).
 
-Both hold the commitment and the fleets' modes still.
+They come from its optimality conditions, so the solve is never differentiated. The commitment, the
+fleets' modes and the set of rows that bind are held still.
 """
 
 from collections.abc import Callable
@@ -12,152 +13,82 @@ from jax.flatten_util import ravel_pytree
 from jax.tree import map as each
 from optax.tree import scale
 
-from ucjax.dispatch import newton_system
-from ucjax.dispatch.answer import Dispatch, excess_over, terms_of
-from ucjax.dispatch.interior_point import REGULARISATION
-from ucjax.dispatch.programme import Limits, Terms, Variables, equalities, inequalities
-from ucjax.model.problem import Prices, Problem
-from ucjax.numerics.arrays import by_envelope, total, with_gradient_of
-from ucjax.subproblems.unit_dp import switching_costs
+from ucjax.dispatch.answer import Dispatch, terms_of
+from ucjax.dispatch.binding import Binding, binding_at, near_inverse
+from ucjax.dispatch.optimality import Point, bounds_at, objective, point_of, priced_gaps
+from ucjax.dispatch.programme import Terms
+from ucjax.model.problem import Problem
 
-# The weights of Newton's system stay within this power of the float type's precision, either way.
-# Wider ones would lose more to rounding than they gain.
-WEIGHT_RANGE = 0.45
-
-Pair = tuple[Variables, Prices]
+PASSES = {"float32": 8, "float64": 4}  # each solves for what the ones before left unmet
 
 
-def reduced_costs(problem: Problem, data: Terms, dispatch: Dispatch) -> Variables:
-    """The Lagrangian's slope in each variable: the price of the bound on which it sits."""
-    shapes = dispatch.x._replace(segments=dispatch.x.segments[:1])
-    _, transpose = jax.vjp(lambda x: (equalities(problem, x), inequalities(problem, x)), shapes)
-    earned = scale(-1, dispatch.prices._replace(ramps=None))
-    (on_rows,) = transpose((earned, dispatch.limit_prices))
-    reduced: Variables = each(
-        lambda c, q, x, row: c + q * x + row, data.cost, data.curvature, dispatch.x, on_rows
-    )
-    return reduced
-
-
-def differentiable_cost(problem: Problem, dispatch: Dispatch) -> Array:
-    """The schedule's cost, whose slope is that of the Lagrangian."""
-    dispatch = lax.stop_gradient(dispatch)
-    cost = jnp.where(dispatch.is_valid, dispatch.cost, 0)
-    return by_envelope(_whole_lagrangian, cost, problem, dispatch)
-
-
-def _whole_lagrangian(problem: Problem, dispatch: Dispatch) -> Array:
-    """With the commitment's own costs, and the prices of the variables' bounds."""
-    on, data = dispatch.on, terms_of(problem, dispatch)
-
-    def at_bounds(reduced_cost: Array, lower: Array, upper: Array) -> Array:
-        return (reduced_cost * jnp.where(reduced_cost < 0, upper, lower)).sum()
-
-    reduced = lax.stop_gradient(reduced_costs(problem, data, dispatch))
-    fixed = jnp.where(on, problem.units.base_cost, 0) + switching_costs(problem.units.rules, on)
-    bounds = sum(jax.tree.leaves(each(at_bounds, reduced, data.lower, data.upper)))
-    return (
-        _lagrangian(dispatch.x, problem, data, dispatch, dispatch.limit_prices)
-        + fixed.sum()
-        + bounds
-    )
+def differentiable_dispatch(problem: Problem, dispatch: Dispatch, price_scale: Array) -> Dispatch:
+    """The same dispatch, whose variables and prices have derivatives of any order in its `own`
+    problem."""
+    return _moving(problem, *lax.stop_gradient((dispatch, price_scale)))
 
 
 @jax.custom_jvp
-def differentiable_dispatch(problem: Problem, dispatch: Dispatch, price_scale: Array) -> Variables:
-    """The schedule's variables, with derivatives by the implicit function theorem."""
-    return dispatch.x
+def _moving(problem: Problem, dispatch: Dispatch, price_scale: Array) -> Dispatch:
+    return dispatch
 
 
-@differentiable_dispatch.defjvp
-def _dispatch_jvp(
+@_moving.defjvp
+def _moving_jvp(
     primals: tuple[Problem, Dispatch, Array], tangents: tuple[Problem, Dispatch, Array]
-) -> tuple[Variables, Variables]:
-    """Move what sits on a bound along with it, and let one Newton step settle the rest."""
-    problem, dispatch, price_scale = primals
-    data, x, size = terms_of(problem, dispatch), dispatch.x, problem.unit_size
-    reduced = reduced_costs(problem, data, dispatch)
-    soft = float(jnp.finfo(size.dtype).eps) ** WEIGHT_RANGE
+) -> tuple[Dispatch, Dispatch]:
+    """By the implicit function theorem: the Lagrangian's gradient in the point stays 0."""
+    problem, found, price_scale = primals
+    moving = _moving(*primals)  # so that this rule has derivatives in turn
+    data, data_change = jax.jvp(lambda x: terms_of(x, found), (problem,), (tangents[0],))
+    point = point_of(problem, data, moving)
+    still = lax.stop_gradient((problem, data, point))
+    binding = binding_at(*still, price_scale)
 
-    def weight(price: Array, distance: Array) -> Array:
-        """Huge where a row binds, as at the end of the solve, and 0 where it does not."""
-        ratio = (jnp.abs(price) / price_scale) / jnp.maximum(distance / size, soft**2)
-        return jnp.where(ratio > 1, jnp.minimum(ratio, 1 / soft), 0)
-
-    on_bounds = each(
-        lambda r, x, low, high: weight(r, jnp.where(r < 0, high - x, x - low)),
-        *(reduced, x, data.lower, data.upper),
+    conditions = jax.grad(_lagrangian)
+    _, unmet = jax.jvp(
+        lambda *given: conditions(point, *given, binding),
+        (problem, data),
+        (tangents[0], data_change),
     )
-    on_limits = each(
-        weight, dispatch.limit_prices, each(jnp.subtract, data.limit, inequalities(problem, x))
-    )
-    hessian = each(
-        lambda q, w: jnp.maximum(q * size / price_scale + w, soft), data.curvature, on_bounds
-    )
-    inverse_hessian = each(lambda k, a, b: (b > a) / k, hessian, data.lower, data.upper)
-
-    def conditions(problem: Problem) -> tuple[Variables, Pair]:
-        data = terms_of(problem, dispatch)
-        carried = each(
-            lambda r, w, c, x, low, high: jnp.where(
-                (w > 0) | (c == 0), with_gradient_of(jnp.where(r < 0, high, low), x), x
-            ),
-            *(reduced, on_bounds, inverse_hessian, x, data.lower, data.upper),
-        )
-        excess = each(excess_over, inequalities(problem, carried), data.limit)
-        limit_prices = each(
-            lambda z, w, e: with_gradient_of(w * e * price_scale / size, z),
-            *(dispatch.limit_prices, on_limits, excess),
-        )
-        slope = jax.grad(_lagrangian)(carried, problem, data, dispatch, limit_prices)
-        unmet = each(jnp.subtract, data.target, equalities(problem, carried))
-        return carried, (scale(-1 / price_scale, slope), scale(1 / size, unmet))
-
-    _, (carried, right_side) = jax.jvp(conditions, (problem,), (tangents[0],))
-    step = _newton_step(problem, inverse_hessian, hessian, on_limits, right_side)
-    return x, each(lambda a, b: a + size * b, carried, step)
+    _, hessian_times = jax.linearize(lambda point: conditions(point, problem, data, binding), point)
+    step = _solved(hessian_times, lambda: near_inverse(*still, binding, price_scale), unmet)
+    step = scale(-1, step)
+    x = each(jnp.where, binding.is_fixed, bounds_at(data_change, binding.is_high), step.x)
+    return moving, tangents[1]._replace(x=x).with_prices(step.prices, step.limit_prices)
 
 
-def _newton_step(
-    problem: Problem,
-    inverse_hessian: Variables,
-    hessian: Variables,
-    weights: Limits,
-    right_side: Pair,
-) -> Variables:
-    """As a symmetric system, so that reverse mode reuses the same factors."""
-    solve = newton_system.factor(problem, inverse_hessian, weights)
+def _lagrangian(point: Point, problem: Problem, data: Terms, binding: Binding) -> Array:
+    """With the rows that bind as equalities, and without the others."""
+    x = each(jnp.where, binding.is_fixed, bounds_at(data, binding.is_high), point.x)
+    held = Point(x, point.prices, *each(lambda a, b: jnp.where(a, b, 0), binding.binds, point[2:]))
+    return objective(data, held.x) + priced_gaps(problem, data, held, binding.is_high)
 
+
+def _solved(
+    product: Callable[[Point], Point],
+    factor: Callable[[], Callable[[Point], Point]],
+    right_side: Point,
+) -> Point:
+    """Iterative refinement on a symmetric system, so that reverse mode is the same solve.
+
+    It converges though the system is singular, as it is where rows repeat each other or costs tie.
+    """
     # One vector, since JAX cannot transpose a solve in which only some leaves have a tangent.
     target, unravel = ravel_pytree(right_side)
 
-    def product(unknowns: Array) -> Array:
-        dx, falls = unravel(unknowns)
+    def solve(times: Callable[[Array], Array], target: Array) -> Array:
+        nearly_solve = factor()
 
-        def quadratic_form(dx: Variables) -> Array:
-            rows = each(lambda w, value: w * value**2 / 2, weights, inequalities(problem, dx))
-            own = each(lambda k, value: k * value**2 / 2, hessian, dx)
-            return total((rows, own, each(jnp.multiply, falls, equalities(problem, dx))))
+        def refine(_: Array, found: Array) -> Array:
+            return found + ravel_pytree(nearly_solve(unravel(target - times(found))))[0]
 
-        met = each(lambda a, fall: a - REGULARISATION * fall, equalities(problem, dx), falls)
-        return ravel_pytree((jax.grad(quadratic_form)(dx), met))[0]
+        passes = jnp.where(target.any(), PASSES[target.dtype.name], 0)
+        found: Array = lax.fori_loop(0, passes, refine, jnp.zeros_like(target))
+        return found
 
-    def inverse(_product: Callable[[Array], Array], target: Array) -> Array:
-        dx, rises = solve(*unravel(target))
-        return ravel_pytree((dx, each(jnp.negative, rises)))[0]
-
-    step: Pair = unravel(lax.custom_linear_solve(product, target, inverse, symmetric=True))
-    return step[0]
-
-
-def _lagrangian(
-    x: Variables, problem: Problem, data: Terms, dispatch: Dispatch, limit_prices: Limits
-) -> Array:
-    """Without the variables' own bounds."""
-    objective = each(lambda c, q, value: (c + q * value / 2) * value, data.cost, data.curvature, x)
-    unmet = each(jnp.subtract, data.target, equalities(problem, x))
-    excess = each(excess_over, inequalities(problem, x), data.limit)
-    priced = each(
-        jnp.multiply, (dispatch.prices._replace(ramps=None), limit_prices), (unmet, excess)
+    found = lax.custom_linear_solve(
+        lambda x: ravel_pytree(product(unravel(x)))[0], target, solve, symmetric=True
     )
-    return total((objective, priced))
+    step: Point = unravel(found)
+    return step

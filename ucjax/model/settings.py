@@ -59,6 +59,7 @@ class DispatchSettings:
     # Up to which it goes on to branch: if it knows some valid schedule, and if it knows none.
     branching_passes: tuple[int, int] = (0, 0)
 
+    is_exact: bool = False  # the method goes on to the limit of float64, which takes a few steps
     most_steps: int = 100  # of the interior-point method; real systems take 20 to 45
     step_share: float = 0.99  # of the way to the boundary
     first_gap: float = 10.0  # slack times dual of every row at the start

@@ -56,6 +56,18 @@ class SystemPrices:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class DispatchPrices:
+    """The marginal prices at a given commitment. Each is None in a case without that feature."""
+
+    marginal: Array = declare("T")  # of energy; on a network, the mean over buses by load
+    reserve: Array = declare("T")
+    buses: Array | None = declare("ZT", default=None)
+    budgets: Array | None = declare("B", default=None)  # as in `BudgetUse`
+    reserve_products: Array | None = declare("QT", default=None)  # as in `ProductPrices`
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class BudgetUse:
     """A price is the charge on one more unit of use. It is negative at a minimum."""
 
@@ -134,7 +146,7 @@ class Proof:
 class Solution(Schedule[Array]):
     """Without a valid schedule, `cost` and `gap` are infinite and the arrays hold the nearest miss.
 
-    `cost`, `lower_bound`, `gap` and the powers and energies carry gradients, at a fixed commitment.
+    `ucjax.solve` says which fields carry gradients.
     """
 
     status: Array  # [] a `Status`
@@ -166,6 +178,8 @@ class Redispatch(Schedule[Array]):
     cost: Array  # [] with only the shortfalls that the case prices. Infinite if not possible
     is_crowded: Array | None = None  # [] as in `NetworkPrices`; None without a network
     penalised_cost: Array = declare("", default=None)  # with a penalty on the other shortfalls
+    # Where it falls short and the case has no price for that, they hold the solver's own penalty.
+    prices: DispatchPrices | None = None
 
     def __repr__(self) -> str:
         return outline(self, "is_possible", "cost", "penalised_cost")

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ucjax.model.case import Fleets
-from ucjax.numerics.arrays import following, previous, rounding_error
+from ucjax.numerics.arrays import at_least, at_most, following, previous, rounding_error
 
 
 class Storage(NamedTuple):
@@ -55,7 +55,7 @@ class Storage(NamedTuple):
 def arrange_storage(fleets: Fleets, hours: Array) -> Storage:
     stored, drawn = fleets.charge_efficiency.T, 1 / fleets.discharge_efficiency.T
     low, high = fleets.energy_minimum.T / hours, fleets.energy_maximum.T / hours
-    low = low.at[-1].set(jnp.maximum(low[-1], fleets.energy_final_minimum / hours))
+    low = low.at[-1].set(at_least(fleets.energy_final_minimum / hours, low[-1]))
     driving, initial = fleets.driving_energy.T / hours, fleets.energy_t0 / hours
     natural = None if fleets.inflow is None else fleets.inflow.T
     inflow = -driving if natural is None else natural - driving
@@ -79,7 +79,7 @@ def arrange_storage(fleets: Fleets, hours: Array) -> Storage:
     content = (most_before - low + inflow) / drawn
 
     def usable(minimum: Array, maximum: Array, most: Array) -> tuple[Array, Array]:
-        maximum = jnp.minimum(maximum, most + rounding_error(high))
+        maximum = at_most(maximum, most + rounding_error(high))
         possible = maximum >= minimum
         return jnp.where(possible, minimum, 0), jnp.where(possible, maximum, 0)
 

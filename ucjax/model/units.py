@@ -14,7 +14,7 @@ from ucjax.model.case import Ramps, Thermal
 from ucjax.model.providers import Holding
 from ucjax.model.rules import Calendar, Rules, failed_periods, switching_rules
 from ucjax.model.tolerances import RAMP_TOLERANCE
-from ucjax.numerics.arrays import following, previous, rounding_error
+from ucjax.numerics.arrays import at_least, following, previous, rounding_error, up_to
 
 
 class RampLimits(NamedTuple):
@@ -81,8 +81,11 @@ def arrange_units(thermal: Thermal, periods: int, hours: Array) -> Units:
         is_free = (ramps.lowest_t0 < ramps.highest_t0) & (period == 0)
         can_stop = is_low & ((limits.shutdown >= minimum) | is_free)
         floor = jnp.where((falling > floor) & ~previous(is_low, False), falling, floor)
-        restart = jnp.where(on_t0 & (period == 0), 0, ramps.first.max(0) - ramps.up)
-        base = jnp.where(restart > ramps.highest_t0, restart, ramps.highest_t0)
+        # Only a start in the first period can reach this ceiling, so that one has the slope.
+        opening = at_least(ramps.first[0], ramps.first.max(0))
+        restart = jnp.where(on_t0 & (period == 0), 0, opening - ramps.up)
+        is_higher = jnp.where(on_t0, restart > ramps.highest_t0, restart >= ramps.highest_t0)
+        base = jnp.where(is_higher, restart, ramps.highest_t0)
         ceiling = jnp.minimum(base + (period + 1) * ramps.up, ceiling)
 
     if (has_failed := failed_periods(thermal, periods)) is not None:
@@ -144,8 +147,8 @@ def _ramp_limits(
     if limits.free_at_first is not None:
         is_free = (limits.free_at_first > 0) & (thermal.on_t0 > 0)
         lowest, highest = jnp.where(is_free, 0, lowest), jnp.where(is_free, span + 1, highest)
-    last = jnp.clip(limits.shutdown - minimum, 0, span)
-    first = jnp.clip(limits.startup - minimum, 0, jnp.where(at_start > span, span, at_start))
+    last = up_to(limits.shutdown - minimum, span)
+    first = up_to(limits.startup - minimum, jnp.where(at_start > span, span, at_start))
     return RampLimits(up, down, first, last, jnp.minimum(last, at_stop), lowest, highest)
 
 

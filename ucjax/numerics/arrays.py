@@ -90,6 +90,37 @@ def following(series: Array, last: Array | float | bool) -> Array:
     return lax.concatenate([lax.slice_in_dim(series, 1, len(series)), tail], 0)
 
 
+@jax.custom_jvp
+def at_most(value: Array, most: Array) -> Array:
+    """`jnp.minimum`, whose slope at a tie is all that of `value`, and not half of each."""
+    return jnp.minimum(value, most)
+
+
+@at_most.defjvp
+def _at_most_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return at_most(*primals), jnp.where(primals[0] <= primals[1], *tangents)
+
+
+@jax.custom_jvp
+def at_least(value: Array, least: Array | float) -> Array:
+    """`jnp.maximum`, likewise."""
+    return jnp.maximum(value, least)
+
+
+@at_least.defjvp
+def _at_least_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return at_least(*primals), jnp.where(primals[0] >= primals[1], *tangents)
+
+
+def up_to(value: Array, most: Array) -> Array:
+    """`value` clipped to the range from 0 to `most`. At either end it has the slope from above."""
+    return at_most(most, at_least(value, 0.0))
+
+
 def with_gradient_of(stand_in: Array, value: Array) -> Array:
     """`value`, whose derivatives are those of `stand_in`."""
     return lax.stop_gradient(value) + (stand_in - lax.stop_gradient(stand_in))

@@ -45,6 +45,12 @@ def solve(
     call is under `jit` or `vmap`. A NaN in the case raises `InputError`; under those two, it gives
     the status `INVALID`.
 
+    Derivatives of any order hold the commitment and the fleets' modes still (docs/gradients.md).
+    They reach the cost, the schedule and all marginal prices. Those of `lower_bound` and `gap` also
+    hold the multipliers still, so they are not the slopes of the best bound. The convex-hull
+    prices, `multipliers`, `history` and `violation` are not differentiated: their gradient is zero.
+    So is that of an infinite cost. Gradients that can be relied on entry by entry need float64.
+
     Args:
         case: the problem, from `ucjax.load`.
         method: "hybrid", "csa", "gs", "nr" or "gwo". Static under `jax.jit`.
@@ -96,6 +102,11 @@ def redispatch(case: Case, on: ArrayLike, *, seed: ArrayLike = 0) -> Redispatch:
 
     `cost` leaves out each shortfall that the case does not price, so a loss should take
     `penalised_cost`. `on` must be 0 or 1, and no derivative reaches it.
+
+    Derivatives of any order reach the costs, the schedule and `prices`, with the fleets' modes held
+    still (docs/gradients.md). Where a shortfall has no price, `prices` hold the solver's penalty,
+    whose gradient is zero. So is that of an infinite cost. Gradients that can be relied on entry by
+    entry need float64.
     """
     numbers, shape = checked(case)
     numbers = padded(numbers)

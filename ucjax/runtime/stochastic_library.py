@@ -42,6 +42,11 @@ def solve_stochastic(
     unless the case is committed to one. After `jax.distributed.initialize`, every process must
     make the same call.
 
+    Derivatives of any order hold the plan, the quick starts and the fleets' modes still. They reach
+    the costs, and each scenario's schedule and price. Those of `lower_bound` and `gap` also hold
+    the multipliers still, so they are not the slopes of the best bound (docs/gradients.md). The
+    gradient of `violation` and of an infinite cost is zero.
+
     Args:
         case: the problem that the scenarios vary. Its quick-start units decide in each scenario.
             Load and reserve that have no price for a shortfall must be met in every one.

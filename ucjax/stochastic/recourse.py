@@ -5,12 +5,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucjax.certify.marginal_prices import dispatch_prices
 from ucjax.dispatch.answer import Dispatch, Mode, unsolved
+from ucjax.dispatch.cost_slopes import differentiable_cost
 from ucjax.dispatch.modes import dispatch
-from ucjax.dispatch.prices import marginal_price, with_least_reserve_price
+from ucjax.dispatch.prices import with_least_reserve_price, with_marginal_prices
 from ucjax.dispatch.programme import above_minimum
 from ucjax.dispatch.schedule import schedule_of
-from ucjax.dispatch.sensitivity import differentiable_cost, differentiable_dispatch
+from ucjax.dispatch.sensitivity import differentiable_dispatch
 from ucjax.dual.ascent import Ascent
 from ucjax.dual.lagrangian import differentiable_bound
 from ucjax.model.network.watch import Watch
@@ -102,12 +104,13 @@ def conclude(study: Study, row: tuple[Future, Dispatch, Relaxation]) -> tuple[Re
         problem.monitoring(ascent.monitored), ascent.prices, relaxation.value, relaxation.on
     )
     found = _unpacked(lax.stop_gradient(own), found)
-    x = differentiable_dispatch(own, found, relaxation.price_scale)
+    found = differentiable_dispatch(own, with_marginal_prices(own, found), relaxation.price_scale)
+    cost = differentiable_cost(own, found, jnp.where(found.is_valid, found.cost, 0))
     return Recourse(
-        **schedule_fields(schedule_of(case, own, found.on, x, x.slack)),
-        cost=jnp.where(found.is_valid, problem.hours * differentiable_cost(own, found), jnp.inf),
+        **schedule_fields(schedule_of(case, own, found.on, found.x, found.x.slack)),
+        cost=jnp.where(found.is_valid, problem.hours * cost, jnp.inf),
         violation=found.violation,
-        price=marginal_price(own, found),
+        price=dispatch_prices(case, own, found).marginal,
         is_infeasible=relaxation.is_infeasible & ~found.is_valid,
     ), value
 

@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from ucjax.model.case import Budgets
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Coupling, Rows, Supply
+from ucjax.numerics.arrays import at_least
 
 # A dispatch sheds load rather than break a budget, even at the budget's smallest weight. The
 # multiple is capped, since a wide range of prices costs the dispatch its precision.
@@ -65,7 +66,7 @@ def budget_rows(
     has_maximum = ~(budgets.maximum >= per_mw * highest)
     minimum = jnp.where(has_minimum, budgets.minimum, per_mw * lowest) / per_mw
     maximum = jnp.where(has_maximum, budgets.maximum, per_mw * highest) / per_mw
-    leeway = jnp.maximum(maximum - minimum, 0)
+    leeway = at_least(maximum - minimum, 0.0)
     target = jnp.where(has_maximum, maximum, minimum)
     target = jnp.where(has_minimum & has_maximum & (minimum > maximum), 2 * highest + 1, target)
 

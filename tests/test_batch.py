@@ -140,6 +140,9 @@ def test_a_given_commitment_is_only_dispatched(case, scenarios, outcomes):
         result = dispatch_document(document, vars(row_of(fixed, row)), {})
         assert audit(eased_case(document, result["shortfalls"]), result).faults == []
         assert bool(audit(document, result).faults) == (result["status"] == "shortfall")
+    np.testing.assert_allclose(
+        fixed.prices.marginal[best], outcomes.prices.marginal[best], rtol=1e-3
+    )
     summary = fixed.summary()
     assert summary["shortfall_chance"] == approx(np.mean(fixed.status == Status.SHORTFALL))
     assert summary["unserved_energy_maximum"] == approx(fixed.unserved[INFEASIBLE_ROW].sum())

@@ -28,6 +28,7 @@ from ucjax.model.settings import Settings
 from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import (
     BudgetUse,
+    DispatchPrices,
     Multipliers,
     NetworkPrices,
     ProductPrices,
@@ -147,7 +148,8 @@ def _answers_of(outcomes: Outcomes) -> Answers:
 
 
 def outcomes_of(answers: Answers) -> Outcomes:
-    prices = {key: kind(**answers[key]) for key, kind in _PRICES.items() if key in answers}
+    kinds = _PRICES if "multipliers" in answers else {"prices": DispatchPrices}  # without a search
+    prices = {key: kind(**answers[key]) for key, kind in kinds.items() if key in answers}
     return Outcomes(**answers | prices)
 
 
@@ -225,5 +227,5 @@ def _answer(question: Question, settings: Settings, scenario: Scenarios) -> _Ans
     )
     unknown = jnp.full_like(result.cost, jnp.nan)
     figures |= {"status": status.astype(jnp.int32), "lower_bound": unknown, "gap": unknown}
-    figures["cost"] = result.cost
+    figures |= {"cost": result.cost, "prices": result.prices}
     return _Answer(Outcomes(**schedule_fields(result), **figures), result.is_crowded)

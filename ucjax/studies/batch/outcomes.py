@@ -16,6 +16,7 @@ from ucjax.model.probabilities import checked_probabilities
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.solution import (
     BudgetUse,
+    DispatchPrices,
     Multipliers,
     NetworkPrices,
     ProductPrices,
@@ -38,7 +39,7 @@ class Outcomes(Schedule[NDArray[Any]]):
     lower_bound: NDArray[Any]  # NaN at a given commitment
     gap: NDArray[Any]  # likewise
     period_hours: NDArray[Any] | float = 1.0
-    prices: SystemPrices | None = None
+    prices: SystemPrices | DispatchPrices | None = None  # the second at a given commitment
     # None at a given commitment; and the last three, in a case without that feature.
     multipliers: Multipliers | None = None
     budgets: BudgetUse | None = None

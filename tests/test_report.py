@@ -25,8 +25,10 @@ from ucjax.cli.main import main
 from ucjax.cli.summary import study_summary, summary
 from ucjax.data import BUILT_IN
 from ucjax.report.timeline import Timeline
+from ucjax.results.batch_folder import BatchFolder
 from ucjax.results.document import refusal
 from ucjax.results.reasons.proven import proven_reasons
+from ucjax.results.tally import FIGURES
 
 
 def page_of(source, tmp_path):
@@ -167,6 +169,26 @@ def test_a_batch_names_its_inputs_and_shows_what_was_shed(tmp_path, monkeypatch)
         ("sample-1", 90, 0),
     ]
     assert list(cells_of(found["scenarios"])) == ["sample-3", "sample-2", "sample-1"]
+
+
+def test_a_batch_shows_its_means_by_fuel(tmp_path):
+    case, result = microgrid_result()
+    case["fuels"] = {"<gas>": {"price": 1, "emissions": {"co2": 0.1}}}
+    case["thermal_generators"]["base"] |= {"fuel": "<gas>", "heat_rate": 2}
+    folder = BatchFolder(tmp_path / "b", case, ["low", "high"], schedules=False)
+    digest = dict.fromkeys(FIGURES, (0, 0)) | {"status": ["feasible"] * 2}
+    fuels = [
+        {"output": x, "cost": 2 * x, "used": 2 * x, "emissions": {"co2": x / 5}} for x in (10, 30)
+    ]
+    with folder.opened({}):
+        results = [result | {"fuels": {"<gas>": x}, "emissions": x["emissions"]} for x in fuels]
+        folder.add(digest | dict.fromkeys(("periods_on", "scenarios_on"), (1, 1, 1)), results)
+        folder.write_statistics()
+    row = "<td>&lt;gas&gt;</td><td>20.00</td><td>40.00</td><td>40.00</td><td>4.00</td>"
+    assert row in page_of(folder.path, tmp_path)
+    assert ucjax.load_result(folder.path).frames()["fuels"]["maximum"][0] == 30
+    (folder.path / "fuels.csv").write_text("name,price\ncoal,3\n")
+    assert "<h2>Fuels" not in page_of(folder.path, tmp_path)
 
 
 def stored_study():

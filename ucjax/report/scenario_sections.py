@@ -89,6 +89,10 @@ def scenario_sections(batch: Document) -> Iterator[str]:
         caption = "How far each scenario's cost may be from its best."
         yield section("Gap", caption, _histogram(scenarios, "gap", "Gap"))
 
+    if "fuels" in batch and scenarios.has_schedule.any():
+        caption = f"Means over the scenarios with a schedule{scenarios.weighted}."
+        yield section("Fuels", caption, table(_fuel_rows(batch["fuels"])))
+
     order = scenarios.worst_first()[:MOST_SCENARIOS]
     # A shortfall that no scenario has would be a column of zeros.
     shown = [
@@ -103,6 +107,19 @@ def scenario_sections(batch: Document) -> Iterator[str]:
     yield section(
         "Scenarios", caption, lookup("scenarios", "a scenario", list(_COLUMNS.values()), rows)
     )
+
+
+def _fuel_rows(columns: Document) -> wording.Rows:
+    """The rows of fuels.csv without a fuel are the emissions of all units."""
+    means = dict(
+        zip(zip(columns["fuel"], columns["figure"], strict=True), columns["mean"], strict=True)
+    )
+    fuels, figures = (dict.fromkeys(columns[x]) for x in ("fuel", "figure"))
+    titles = {"output": "output MWh", "used": "fuel used"}
+    return [["fuel", *(titles.get(x, x.removeprefix("emissions_")) for x in figures)]] + [
+        [fuel or "in all", *(wording.budget_number(means.get((fuel, x))) for x in figures)]
+        for fuel in fuels
+    ]
 
 
 def price_list(prices: Document) -> str:

@@ -207,7 +207,7 @@ def _flattened(entry: Document) -> Document:
 
 
 def _of_batch(batch: Document) -> dict[str, Columns]:
-    return {key: batch[key] for key in ("scenarios", "units")}
+    return {key: batch[key] for key in ("scenarios", "units", "fuels") if key in batch}
 
 
 def _of_plan(plan: Document) -> dict[str, Columns]:

@@ -20,10 +20,11 @@ from ucjax.formats.result_schema import (
 )
 from ucjax.formats.validation import FORMAT_VERSION, Finite, PerPeriod, Series, Version, validate
 from ucjax.model.errors import InputError
-from ucjax.results.batch_folder import MANIFEST, ROWS, STATISTICS, UNITS
+from ucjax.results.batch_folder import FUELS, MANIFEST, ROWS, STATISTICS, UNITS
 from ucjax.results.plan_folder import PLAN, PLAN_MANIFEST, plan_in
 from ucjax.results.plan_schema import check_plan
 
+_FUELS_HEADER = b"fuel,figure,mean,minimum,maximum"
 Strategy = Literal["no_evs", "on_arrival", "smart", "v2g"]
 
 
@@ -345,7 +346,10 @@ def _read_batch(folder: Path) -> Document:
         raise InputError(f"{folder / STATISTICS}: is damaged, or was written by a newer ucjax")
     if not {"scenario", "cost"} <= scenarios.keys():
         raise InputError(f"{folder / ROWS}: is not as ucjax wrote it: it lacks scenario or cost")
-    return {"kind": "batch", "statistics": figures, "scenarios": scenarios, "units": units}
+    batch = {"kind": "batch", "statistics": figures, "scenarios": scenarios, "units": units}
+    # A case's own table of fuels has the same name, and may lie in the folder.
+    is_ours = (folder / FUELS).is_file() and (folder / FUELS).read_bytes().startswith(_FUELS_HEADER)
+    return batch | ({"fuels": _read_columns(folder / FUELS)} if is_ours else {})
 
 
 def _read_manifest(path: Path) -> Document:
@@ -361,7 +365,7 @@ def _read_columns(path: Path) -> dict[str, list[Any]]:
     """Of a table as `csv_text` wrote it."""
 
     def value(column: str, cell: str) -> Any:
-        if column in ("scenario", "status", "file", "unit", "statistic"):
+        if column in ("scenario", "status", "file", "unit", "statistic", "fuel", "figure"):
             return cell.removeprefix("'")
         return float(cell) if cell and math.isfinite(float(cell)) else None
 

@@ -25,6 +25,7 @@ from ucjax.cli.main import main
 from ucjax.cli.summary import study_summary, summary
 from ucjax.data import BUILT_IN
 from ucjax.report.timeline import Timeline
+from ucjax.results.asset_facts import asset_facts
 from ucjax.results.batch_folder import BatchFolder
 from ucjax.results.document import refusal
 from ucjax.results.reasons.proven import proven_reasons
@@ -237,6 +238,23 @@ def test_of_many_sessions_the_page_has_a_sample(tmp_path):
         assert unpacked(lookup["pool"])[series["profile"]].tolist() == expected.tolist()
         wrapped += first + len(kw) > 10
     assert wrapped
+
+
+def test_a_fleet_of_sessions_has_its_limits_with_a_schedule_or_without(tmp_path):
+    """1,000 chargers of 8 kW are there from 0:30 to 3:00, and 1,000 from 3:00 to 2:00."""
+    case, result = (
+        json.loads((STORED / "0.8.0" / f"sessions_{x}.json").read_text())
+        for x in ("case", "result")
+    )
+    del result["ev_fleets"]["cars"]["sessions"]["vehicles"]
+    found = descriptions(page_of(result | {"assets": asset_facts(case)}, tmp_path))
+    assert [x["charged kWh"] for x in cells_of(found["sessions"]).values()] == [10, 6]
+    lows = unpacked(found["assets"]["pool"])[found["assets"]["series"][1]["low"]]
+    assert lows.tolist() == [-12, -16, -8, -8]
+
+    source, out = saved(tmp_path, case | {"demand": [20, 200, 20, 30]}), tmp_path / "out.json"
+    assert main(["solve", str(source), "--out", str(out)]) == 3
+    assert "Demand is over it in period 2: 1 of 4." in page_of(out, tmp_path)
 
 
 def test_tables_are_tidy_and_the_same_as_frames(tmp_path):

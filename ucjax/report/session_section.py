@@ -35,7 +35,11 @@ _PANEL = Panel(
 
 def sessions_section(result: Document, time: Timeline, remark: str = "") -> Iterator[str]:
     entries = result.get("ev_fleets", {}).items()
-    fleets = {name: fleet["sessions"] for name, fleet in entries if "sessions" in fleet}
+    fleets = {
+        name: {"vehicles": [1] * len(fleet["sessions"]["kw"])} | fleet["sessions"]
+        for name, fleet in entries
+        if "sessions" in fleet
+    }
     sessions = sorted(
         (first, len(kw), name, i)
         for name, own in fleets.items()

@@ -3,6 +3,7 @@
 from ucjax.formats.asset_groups import split_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import as_series
+from ucjax.formats.vehicles.grouping import pooled
 from ucjax.results.rounding import rounded
 
 _NAMES = ("bus", "fuel")
@@ -17,8 +18,8 @@ _NUMBERS = {
 
 
 def asset_facts(case: Document) -> Document:
-    """By group and name, with the groups and keys of the case file."""
-    case = split_case(case)
+    """By group and name, with the groups and keys of the case file. Sessions count as a pool."""
+    case = split_case(pooled(case))
     return {
         group: {
             name: {key: asset[key] for key in _NAMES if key in asset}

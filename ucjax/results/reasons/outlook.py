@@ -4,6 +4,7 @@ import numpy as np
 
 from ucjax.audit.fuels import with_plain_costs
 from ucjax.formats.series import Entry, load_of, period_hours, series_of
+from ucjax.formats.vehicles.grouping import pooled
 from ucjax.results.reasons.fleets import fleet_reach
 from ucjax.results.reasons.reach import unit_reach
 from ucjax.results.rounding import rounded
@@ -12,7 +13,7 @@ from ucjax.results.unit_table import unit_table
 
 def outlook(case: Entry) -> Entry:
     """Each asset is taken alone in each period, so no schedule's supply leaves the range."""
-    case, periods = with_plain_costs(case), int(case["time_periods"])
+    case, periods = with_plain_costs(pooled(case)), int(case["time_periods"])
     units = unit_reach(unit_table(case, list(case["thermal_generators"].values())))
     plants = list(case.get("renewable_generators", {}).values())
     supply = np.array([units.floor.sum(0), units.cap.sum(0)])

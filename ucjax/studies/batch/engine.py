@@ -149,7 +149,7 @@ def _answers_of(outcomes: Outcomes) -> Answers:
 
 def outcomes_of(answers: Answers) -> Outcomes:
     kinds = _PRICES if "multipliers" in answers else {"prices": DispatchPrices}  # without a search
-    prices = {key: kind(**answers[key]) for key, kind in kinds.items() if key in answers}
+    prices: Answers = {key: kind(**answers[key]) for key, kind in kinds.items() if key in answers}
     return Outcomes(**answers | prices)
 
 

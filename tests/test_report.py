@@ -25,8 +25,11 @@ from ucjax.cli.main import main
 from ucjax.cli.summary import study_summary, summary
 from ucjax.data import BUILT_IN
 from ucjax.report.timeline import Timeline
+from ucjax.results.asset_facts import asset_facts
+from ucjax.results.batch_folder import BatchFolder
 from ucjax.results.document import refusal
 from ucjax.results.reasons.proven import proven_reasons
+from ucjax.results.tally import FIGURES
 
 
 def page_of(source, tmp_path):
@@ -169,6 +172,26 @@ def test_a_batch_names_its_inputs_and_shows_what_was_shed(tmp_path, monkeypatch)
     assert list(cells_of(found["scenarios"])) == ["sample-3", "sample-2", "sample-1"]
 
 
+def test_a_batch_shows_its_means_by_fuel(tmp_path):
+    case, result = microgrid_result()
+    case["fuels"] = {"<gas>": {"price": 1, "emissions": {"co2": 0.1}}}
+    case["thermal_generators"]["base"] |= {"fuel": "<gas>", "heat_rate": 2}
+    folder = BatchFolder(tmp_path / "b", case, ["low", "high"], schedules=False)
+    digest = dict.fromkeys(FIGURES, (0, 0)) | {"status": ["feasible"] * 2}
+    fuels = [
+        {"output": x, "cost": 2 * x, "used": 2 * x, "emissions": {"co2": x / 5}} for x in (10, 30)
+    ]
+    with folder.opened({}):
+        results = [result | {"fuels": {"<gas>": x}, "emissions": x["emissions"]} for x in fuels]
+        folder.add(digest | dict.fromkeys(("periods_on", "scenarios_on"), (1, 1, 1)), results)
+        folder.write_statistics()
+    row = "<td>&lt;gas&gt;</td><td>20.00</td><td>40.00</td><td>40.00</td><td>4.00</td>"
+    assert row in page_of(folder.path, tmp_path)
+    assert ucjax.load_result(folder.path).frames()["fuels"]["maximum"][0] == 30
+    (folder.path / "fuels.csv").write_text("name,price\ncoal,3\n")
+    assert "<h2>Fuels" not in page_of(folder.path, tmp_path)
+
+
 def stored_study():
     return json.loads((STORED / "0.3.0" / "study.json").read_text())
 
@@ -215,6 +238,23 @@ def test_of_many_sessions_the_page_has_a_sample(tmp_path):
         assert unpacked(lookup["pool"])[series["profile"]].tolist() == expected.tolist()
         wrapped += first + len(kw) > 10
     assert wrapped
+
+
+def test_a_fleet_of_sessions_has_its_limits_with_a_schedule_or_without(tmp_path):
+    """1,000 chargers of 8 kW are there from 0:30 to 3:00, and 1,000 from 3:00 to 2:00."""
+    case, result = (
+        json.loads((STORED / "0.8.0" / f"sessions_{x}.json").read_text())
+        for x in ("case", "result")
+    )
+    del result["ev_fleets"]["cars"]["sessions"]["vehicles"]
+    found = descriptions(page_of(result | {"assets": asset_facts(case)}, tmp_path))
+    assert [x["charged kWh"] for x in cells_of(found["sessions"]).values()] == [10, 6]
+    lows = unpacked(found["assets"]["pool"])[found["assets"]["series"][1]["low"]]
+    assert lows.tolist() == [-12, -16, -8, -8]
+
+    source, out = saved(tmp_path, case | {"demand": [20, 200, 20, 30]}), tmp_path / "out.json"
+    assert main(["solve", str(source), "--out", str(out)]) == 3
+    assert "Demand is over it in period 2: 1 of 4." in page_of(out, tmp_path)
 
 
 def test_tables_are_tidy_and_the_same_as_frames(tmp_path):

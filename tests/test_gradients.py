@@ -144,3 +144,9 @@ def test_transformations_trace_in_any_order(order, dtype):
     case, demands = cast(build_case(random_case(1, **FULL)), dtype), jnp.ones((2, 9), dtype)
     slopes = jax.eval_shape(ORDERS[order](lambda demand: measure(case, demand)), demands)
     assert (slopes.shape, slopes.dtype) == (demands.shape, dtype)
+
+
+def test_a_batch_refuses_to_be_differentiated():
+    case, scenarios = two_units("float64"), ucjax.Scenarios(demand=np.full((1, 2), 80.0))
+    with pytest.raises(ucjax.InputError, match="solve_batch cannot be traced"):
+        jax.grad(lambda case: ucjax.solve_batch(case, scenarios).cost.sum())(case)

@@ -23,8 +23,7 @@ PASSES = {"float32": 8, "float64": 4}  # each solves for what the ones before le
 
 
 def differentiable_dispatch(problem: Problem, dispatch: Dispatch, price_scale: Array) -> Dispatch:
-    """The same dispatch, whose variables and prices have derivatives of any order in its `own`
-    problem."""
+    """The same, with derivatives of its variables and prices in its `own` problem."""
     return _moving(problem, *lax.stop_gradient((dispatch, price_scale)))
 
 

@@ -42,11 +42,8 @@ def _change(problem: Problem, data: Terms, x: Variables, reduced: Variables) -> 
 
     # Each trade: the change in the price at which it turns, and the energy that it adds under and
     # over that.
-    (down, up), stored, drawn = (
-        room("flows"),
-        storage.stored_per_charge,
-        storage.drawn_per_discharge,
-    )
+    stored, drawn = storage.stored_per_charge, storage.drawn_per_discharge
+    down, up = room("flows")
     trades = [
         (reduced.flows[0] / stored, -stored * down[0], stored * (up[0] + trace)),
         (-reduced.flows[1] / drawn, -drawn * (up[1] + trace), drawn * down[1]),

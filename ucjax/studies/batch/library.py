@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Callable
 
+import jax
+from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from ucjax.model.case import Case
@@ -30,7 +32,9 @@ def solve_batch(
     scheduler: str | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Outcomes:
-    """Solve every scenario, in chunks, on all of JAX's devices. Not for use under `jax.jit`.
+    """Solve every scenario, in chunks, on all of JAX's devices. It cannot be traced.
+
+    For derivatives, map `solve` or `redispatch` over the scenarios with `jax.vmap`.
 
     Args:
         case: the problem that the scenarios vary.
@@ -43,6 +47,8 @@ def solve_batch(
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         progress: called with the number of scenarios in each finished chunk.
     """
+    if any(isinstance(x, Tracer) for x in jax.tree.leaves((case, scenarios, commitment))):
+        raise InputError("solve_batch cannot be traced; use jax.vmap on solve or redispatch")
     fields, devices = checked_arrays(case, scenarios), devices_of("auto")
     job = batch_job(case, commitment, Options(method, gap, rounds, seed), devices[0].platform)
     size = default_chunk_size(case, job.shape, devices) if chunk_size is None else chunk_size

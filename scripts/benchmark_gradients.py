@@ -81,7 +81,7 @@ def main() -> None:
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     if arguments.family == "time":
-        timing("kazarlis10_fleets", runs=41)
+        timing("kazarlis10_fleets", runs=21)
     else:
         check(arguments.family, arguments.cases, arguments.share, arguments.types)
 

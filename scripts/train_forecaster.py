@@ -1,131 +1,108 @@
-"""Train a demand forecaster on the operating cost that it causes, beside squared error.
+"""Train a demand forecaster on its regret, beside squared error and a tuned margin.
 
 Units are committed a day ahead on the forecast, with no reserve, and then dispatched against the
-true demand. The days are synthetic. The system is the ten-unit Kazarlis one.
+true demand. The wind is known. The system has ramps, an EV fleet and a battery.
 """
 
 import argparse
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax import Array, lax
+from jax import Array
+from jax.typing import ArrayLike
+from synthetic_days import SYSTEM, Days, make_days, mean_and_error, with_battery
 
 import ucjax
 
-LOST_LOAD_PRICE = 300.0  # per MWh
-TEMPERATURE = 1.0  # per MWh, beside prices of 16 to 28
+BATTERY_MW = 50.0
 ROUNDS = 2
-MARGINS = (0.0, 0.01, 0.02, 0.03, 0.04, 0.06)
+MARGINS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
+LEARNING_RATE = 0.01
+
+Forecaster = Callable[[np.ndarray], ArrayLike]  # from a day's features to its demand [T]
 
 
-class Days(NamedTuple):
-    features: Array  # [days, 4] 1, heat, weekend, and how unsettled the weather is
-    demand: Array  # [days, T]
+def least_squares(days: Days) -> np.ndarray:
+    """Weights [features, T]."""
+    return np.linalg.lstsq(days.features, days.demand)[0]
 
 
-def make_days(case: ucjax.Case, count: int, seed: int) -> Days:
-    """Unsettled weather leaves the mean alone and widens the error, which squared error ignores."""
-    rng = np.random.default_rng(seed)
-    heat, unsettled = rng.uniform(-1, 1, (2, count))
-    weekend = rng.uniform(size=count) < 2 / 7
-    usual = ucjax.sample_scenarios(case, count, seed=seed, demand_error=0.03).demand
-    error = (np.asarray(usual) / case.demand - 1) * (1 + 0.8 * unsettled[:, None])
-    level = 0.85 + 0.06 * heat - 0.08 * weekend
-    features = jnp.stack([np.ones(count), heat, weekend, unsettled], axis=1)
-    return Days(features, case.demand * level[:, None] * (1 + error))
+def corrected(weights: np.ndarray, correction: Array, features: np.ndarray) -> Array:
+    """With a margin that is linear in the features, and in how high the hour's demand is."""
+    usual = weights[0]
+    level, tilt = features @ correction
+    return (features @ weights) * (1 + level + tilt * (usual - usual.mean()) / np.ptp(usual))
 
 
-def forecast(weights: Array, case: ucjax.Case, features: Array) -> Array:
-    return case.demand * (features @ weights)
+def train_on_regret(
+    case: ucjax.Case,
+    weights: np.ndarray,
+    days: Days,
+    epochs: int,
+    batch: int,
+    temperature: float | None,
+) -> Array:
+    """The correction [features, 2], from none at all."""
+
+    def loss(correction: Array, day: Days) -> Array:
+        actual = day.of(case)
+        forecast = actual.replace(demand=corrected(weights, correction, day.features))
+        return ucjax.regret(forecast, actual, temperature, rounds=ROUNDS)
+
+    rng, each = np.random.default_rng(0), days.each()
+    order = np.concatenate([rng.permutation(len(each)) for _ in range(epochs)])
+    batches = np.array_split(order, max(len(order) // batch, 1))
+    optimiser = optax.adam(optax.cosine_decay_schedule(LEARNING_RATE, len(batches)), b1=0.8)
+    correction = jnp.zeros((len(weights), 2))
+    state = optimiser.init(correction)
+    for rows in batches:
+        slopes = jnp.stack([jax.grad(loss)(correction, each[row]) for row in rows])
+        update, state = optimiser.update(slopes.mean(0), state)
+        correction += update
+    return correction
 
 
-def commit(case: ucjax.Case, expected: Array) -> Array:
-    return ucjax.solve(case.replace(demand=expected), rounds=ROUNDS).on
+def operating_costs(case: ucjax.Case, forecaster: Forecaster, days: Days) -> np.ndarray:
+    def cost(day: Days) -> Array:
+        actual = day.of(case)
+        on = ucjax.solve(actual.replace(demand=forecaster(day.features)), rounds=ROUNDS).on
+        return ucjax.redispatch(actual, on).cost
 
-
-def operating_cost(case: ucjax.Case, on: Array, demand: Array) -> Array:
-    result = ucjax.redispatch(case.replace(demand=demand), on)
-    return result.cost + LOST_LOAD_PRICE * (result.unserved + result.surplus).sum()
-
-
-def relaxed_operating_cost(case: ucjax.Case, on: Array, demand: Array) -> Array:
-    """Nearly the same, by merit order, for units that may be partly on."""
-    units = case.thermal
-    slope = units.cost_slopes[:, 0] + units.cost_quadratic * (units.minimum + units.maximum)
-    order = jnp.argsort(slope)
-    room = (on * (units.maximum - units.minimum)[:, None])[order]
-    needed = demand - units.minimum @ on
-    lift = jnp.clip(needed - (jnp.cumsum(room, axis=0) - room), 0, room)
-    starts = jax.nn.relu(jnp.diff(on, axis=1, prepend=units.on_t0[:, None]))
-    fixed = (units.cost_constant + slope * units.minimum) @ on + units.startup_costs.mean(
-        1
-    ) @ starts
-    return (fixed + slope[order] @ lift + LOST_LOAD_PRICE * jax.nn.relu(needed - room.sum(0))).sum()
-
-
-def cost_loss(weights: Array, case: ucjax.Case, day: Days, on: Array) -> Array:
-    """The value is that of the true commitment `on`; the gradient is that of its probabilities."""
-    expected = forecast(weights, case, day.features)
-    chance = ucjax.solve_smooth(case.replace(demand=expected), TEMPERATURE).on_probability
-    return relaxed_operating_cost(case, on + chance - lax.stop_gradient(chance), day.demand)
-
-
-def train(weights: Array, gradient: Callable[[Array], Array], steps: int, rate: float) -> Array:
-    optimiser = optax.adam(optax.cosine_decay_schedule(rate, steps))
-    state = optimiser.init(weights)
-    for _ in range(steps):
-        update, state = optimiser.update(gradient(weights), state)
-        weights = weights + update
-    return weights
-
-
-def judge(weights: Array, case: ucjax.Case, days: Days) -> np.ndarray:
-    """Each day's true operating cost."""
-    commitments = (commit(case, forecast(weights, case, features)) for features in days.features)
-    return np.array(
-        [operating_cost(case, *day) for day in zip(commitments, days.demand, strict=True)]
-    )
+    return np.array([cost(day) for day in days.each()])
 
 
 def run(
-    train_days: int, test_days: int, steps: int, batch: int
+    case: ucjax.Case,
+    train_days: int,
+    test_days: int,
+    epochs: int,
+    batch: int,
+    temperature: float | None = None,
 ) -> dict[str, tuple[np.ndarray, float]]:
     """For each model, the held-out days' costs and its root mean square error in MW."""
-    case = ucjax.load("kazarlis10")
-    case = case.replace(reserves=0 * case.reserves)
     training, held_out = make_days(case, train_days, 0), make_days(case, test_days, 1)
+    weights = least_squares(training)
 
-    def squared_error(weights: Array, days: Days) -> Array:
-        return ((forecast(weights, case, days.features) - days.demand) ** 2).mean()
+    def with_margin(margin: float) -> Forecaster:
+        return lambda features: (1 + margin) * features @ weights
 
-    slope = jax.jit(jax.grad(squared_error))
-    plain = train(jnp.zeros((4, len(case.demand))), lambda w: slope(w, training), 1000, 0.05)
     # What an operator would do: add the margin that was cheapest on past days.
-    padded = min((plain * (1 + x) for x in MARGINS), key=lambda w: judge(w, case, training).mean())
-
-    rng, day_gradient = np.random.default_rng(0), jax.jit(jax.grad(cost_loss))
-
-    def cost_gradient(weights: Array) -> Array:
-        total = jnp.zeros_like(weights)
-        for row in rng.integers(train_days, size=batch):
-            day = Days(training.features[row], training.demand[row])
-            on = commit(case, forecast(weights, case, day.features))
-            total += day_gradient(weights, case, day, on)
-        return total / batch
-
-    models = {
-        "squared error": plain,
-        "squared error, with the best margin": padded,
-        "operating cost": train(plain, cost_gradient, steps, 0.003),
+    best = min(MARGINS, key=lambda x: operating_costs(case, with_margin(x), training).mean())
+    correction = train_on_regret(case, weights, training, epochs, batch, temperature)
+    models: dict[str, Forecaster] = {
+        "squared error": with_margin(0),
+        f"squared error, with the best margin ({best:.0%})": with_margin(best),
+        "regret": lambda features: corrected(weights, correction, features),
     }
-    return {
-        name: (judge(weights, case, held_out), float(squared_error(weights, held_out)) ** 0.5)
-        for name, weights in models.items()
-    }
+
+    def error(model: Forecaster) -> float:
+        errors = np.array([model(x) for x in held_out.features]) - held_out.demand
+        return float((errors**2).mean() ** 0.5)
+
+    return {name: (operating_costs(case, x, held_out), error(x)) for name, x in models.items()}
 
 
 def table(results: dict[str, tuple[np.ndarray, float]]) -> str:
@@ -135,19 +112,18 @@ def table(results: dict[str, tuple[np.ndarray, float]]) -> str:
     ]
     baselines = [costs for costs, _ in results.values()][:2]
     for name, (costs, error) in results.items():
-        changes = (costs - baseline for baseline in baselines)
-        cells = " | ".join(
-            f"{x.mean():+,.0f} ± {x.std(ddof=1) / len(x) ** 0.5:,.0f}" for x in changes
-        )
+        cells = " | ".join(mean_and_error(costs - baseline) for baseline in baselines)
         lines.append(f"| {name} | {error:.1f} | {costs.mean():,.0f} | {cells} |")
     return "\n".join(lines)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--train-days", type=int, default=200)
-    parser.add_argument("--test-days", type=int, default=300)
-    parser.add_argument("--steps", type=int, default=100)
-    parser.add_argument("--batch", type=int, default=12)
+    parser.add_argument("--train-days", type=int, default=96)
+    parser.add_argument("--test-days", type=int, default=200)
+    parser.add_argument("--epochs", type=int, default=3)
+    parser.add_argument("--batch", type=int, default=8)
+    parser.add_argument("--temperature", type=float, help="per MWh; by default that of regret")
     jax.config.update("jax_enable_x64", True)
-    print(table(run(**vars(parser.parse_args()))))
+    system = with_battery(ucjax.load(SYSTEM), BATTERY_MW)
+    print(table(run(system, **vars(parser.parse_args()))))

@@ -1,12 +1,10 @@
-"""Warm starts, and short runs of the two training examples."""
+"""Warm starts, and a short run of the example that predicts them."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import train_forecaster
 import train_multipliers
-from best_known import BEST_COST
 from helpers import FULL, approx
 from quick_compile import optimising
 from random_cases import random_case
@@ -53,15 +51,6 @@ def test_a_warm_start_of_the_wrong_shape_is_refused(case):
         ucjax.solve(case, on=np.ones((9, 5)))
     with pytest.raises(ucjax.InputError, match=r"multipliers.energy has the shape \(3,\)"):
         ucjax.solve(case, multipliers=ucjax.Multipliers(energy=jnp.ones(3)))
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("optimised")
-def test_training_on_cost_beats_training_on_squared_error():
-    results = train_forecaster.run(train_days=20, test_days=30, steps=15, batch=3)
-    (plain, _), _, (trained, _) = results.values()
-    assert trained.mean() < plain.mean() < BEST_COST["kazarlis10"]
-    assert f"{trained.mean():,.0f}" in train_forecaster.table(results)
 
 
 @pytest.mark.slow

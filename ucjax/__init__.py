@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from ucjax.studies.library import add_fleet, analyse, compare_charging, solve_rolling
     from ucjax.studies.rolling.stepper import Stepper
     from ucjax.studies.rolling.windows import Seam
-    from ucjax.studies.smooth import solve_smooth
+    from ucjax.studies.smooth.library import solve_smooth
+    from ucjax.studies.smooth.regret import regret, smooth_regret
     from ucjax.studies.stochastic.sources import reduce_scenarios, scenarios_from_history
 
 __version__ = "0.8.0"
@@ -55,8 +56,10 @@ __all__ = [
     "prove",
     "redispatch",
     "reduce_scenarios",
+    "regret",
     "sample_scenarios",
     "scenarios_from_history",
+    "smooth_regret",
     "solve",
     "solve_batch",
     "solve_rolling",
@@ -94,7 +97,9 @@ _HOMES = {
     "sample_scenarios": "studies.batch.sampler",
     "solve": "runtime.library",
     "solve_batch": "studies.batch.library",
-    "solve_smooth": "studies.smooth",
+    "solve_smooth": "studies.smooth.library",
+    "regret": "studies.smooth.regret",
+    "smooth_regret": "studies.smooth.regret",
     "reduce_scenarios": "studies.stochastic.sources",
     "scenarios_from_history": "studies.stochastic.sources",
     "solve_stochastic": "runtime.stochastic_library",

@@ -47,6 +47,11 @@ def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
 
     The problem must have been `resumed`.
     """
+    return admissible(problem, as_prices(problem, given, otherwise))
+
+
+def as_prices(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
+    """The same, whether they are admissible or not."""
     defaults = published(problem, otherwise)
 
     def pick(name: str) -> Array:
@@ -65,7 +70,7 @@ def adopted(problem: Problem, given: Multipliers, otherwise: Prices) -> Prices:
         rows.append(weights.row_price(pick("budgets")))
     ramps = None if otherwise.ramps is None else (pick("ramp_up"), pick("ramp_down"))
     backing = problem.backing and jnp.stack([pick("backing_up"), pick("backing_down")])
-    return admissible(problem, Prices(jnp.concatenate(rows), ramps, pick("stored"), backing))
+    return Prices(jnp.concatenate(rows), ramps, pick("stored"), backing)
 
 
 def _with_rows(table: Array, least: int, fill: int) -> Array:

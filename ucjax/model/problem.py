@@ -25,7 +25,7 @@ from ucjax.model.providers import Backing, arrange_backing, arrange_holding
 from ucjax.model.storage import Storage, arrange_storage
 from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
-from ucjax.numerics.arrays import product, rounding_error, total
+from ucjax.numerics.arrays import Hold, product, rounding_error, total
 
 
 class Plants(NamedTuple):
@@ -126,12 +126,16 @@ class Problem(NamedTuple):
         return self._replace(coupling=Coupling.of(first | rest), plants=plants, network=network)
 
 
-def prepare(case: Case) -> Problem:
-    """Rearrange a case whose shapes `numbers_only` has checked. Gradients reach its fields."""
+def prepare(case: Case, hold: Hold = lax.stop_gradient) -> Problem:
+    """Rearrange a case whose shapes `numbers_only` has checked. Gradients reach its fields.
+
+    `hold` is applied to the scales of units and budgets. No schedule depends on those, but the
+    smooth form does.
+    """
     case = with_fuel_costs(case)
     periods = len(case.demand)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
-    units = arrange_units(case.thermal, periods, hours)
+    units = arrange_units(case.thermal, periods, hours, hold)
     plants, storage = _plants(case), arrange_storage(case.fleets, hours)
 
     size = jnp.broadcast_to(units.size, units.ceiling.shape)
@@ -148,7 +152,7 @@ def prepare(case: Case) -> Problem:
             product_rows(products, case.demand),
         )
     if case.budgets is not None:
-        families["budgets"] = budget_rows(case.budgets, least, most, hours)
+        families["budgets"] = budget_rows(case.budgets, least, most, hours, hold)
 
     network = None
     if (links := case.links) is not None:

@@ -223,9 +223,27 @@ class Plan:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SmoothSolution:
-    """The optimum of the smoothed relaxation. It is no schedule, and its value is no bound."""
+    """The optimum of the smoothed relaxation: a random schedule that keeps every row on average.
 
-    value: Array  # []
+    The amounts are means, in the units of a `Schedule`. Neither `cost` nor `value` is a bound.
+    """
+
+    is_converged: Array  # [] if not, the other fields mean little, and their derivatives are NaN
+    residual: Array  # [] MW by which the worst priced row is missed. It carries no gradient
+    cost: Array  # [] expected
+    value: Array  # [] of the smoothed dual: the cost, less the temperature times the entropy
     on_probability: Array  # [N, T]
+    power: Array  # [N, T]
+    renewable_power: Array  # [R, T]
+    charge: Array  # [F, T]
+    discharge: Array  # [F, T]
+    energy: Array  # [F, T]
+    spill: Array | None  # [F, T]; None without an inflow
+    unserved: Array  # [T]
+    surplus: Array  # [T]
+    reserve_shortfall: Array  # [T]
+    budget_use: Array | None  # [B]; None without budgets
     multipliers: Multipliers
-    residual: Array  # [] MW by which the worst priced row is missed; near 0 once converged
+
+    def __repr__(self) -> str:
+        return outline(self, "is_converged", "cost", "value")

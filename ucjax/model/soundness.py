@@ -50,7 +50,7 @@ def soundness(*trees: Any, on: Any = None) -> Array | None:
 
 
 def marked(answer: Tree, is_sound: Array | None) -> Tree:
-    """Unless `is_sound`, every float is NaN, and the status or `is_possible` says so."""
+    """Unless `is_sound`, every float is NaN, and its status or its flag says so."""
     return answer if is_sound is None else _marked(answer, is_sound)
 
 
@@ -90,6 +90,7 @@ def _marked(answer: Any, is_sound: Array) -> Any:
     answer, changes = jax.tree.map(blanked, answer), {}
     if hasattr(answer, "status"):
         changes["status"] = jnp.where(is_sound, answer.status, int(Status.INVALID))
-    if hasattr(answer, "is_possible"):
-        changes["is_possible"] = answer.is_possible & is_sound
+    for flag in ("is_possible", "is_converged"):
+        if hasattr(answer, flag):
+            changes[flag] = getattr(answer, flag) & is_sound
     return dataclasses.replace(answer, **changes)

@@ -14,7 +14,7 @@ from ucjax.model.case import Ramps, Thermal
 from ucjax.model.providers import Holding
 from ucjax.model.rules import Calendar, Rules, failed_periods, switching_rules
 from ucjax.model.tolerances import RAMP_TOLERANCE
-from ucjax.numerics.arrays import at_least, following, previous, rounding_error, up_to
+from ucjax.numerics.arrays import Hold, at_least, following, previous, rounding_error, up_to
 
 
 class RampLimits(NamedTuple):
@@ -53,15 +53,17 @@ class Units(NamedTuple):
         return self._replace(base_cost=base_cost, marginal=self.marginal - extra)
 
 
-def arrange_units(thermal: Thermal, periods: int, hours: Array) -> Units:
+def arrange_units(
+    thermal: Thermal, periods: int, hours: Array, hold: Hold = lax.stop_gradient
+) -> Units:
     low, high = (jnp.atleast_2d(x.T) for x in (thermal.minimum, thermal.maximum))
     on_t0, limits_vary = thermal.on_t0 > 0, max(thermal.minimum.ndim, thermal.maximum.ndim) > 1
     minimum, maximum = low[0], high[0]
     if limits_vary:
         initial = jnp.where(on_t0, thermal.power_t0, minimum)
-        minimum = lax.stop_gradient(jnp.minimum(low.min(0), initial))
+        minimum = hold(jnp.minimum(low.min(0), initial))
         # A little over any period's, so that each of those keeps its own gradient.
-        maximum = lax.stop_gradient(jnp.maximum(high.max(0), initial) * (1 + 1e-6))
+        maximum = hold(jnp.maximum(high.max(0), initial) * (1 + 1e-6))
     span, period = maximum - minimum, jnp.arange(periods, dtype=low.dtype)[:, None]
     least, most = low - minimum, high - minimum
 

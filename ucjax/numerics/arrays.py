@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 Tree = TypeVar("Tree")
+Hold = Callable[[Array], Array]  # `lax.stop_gradient`, or nothing
 
 # The cost of a forbidden choice. Finite, so that a soft minimum of two of them is not NaN.
 BARRED = 1e30

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ucjax.model.case import Budgets
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Coupling, Rows, Supply
-from ucjax.numerics.arrays import at_least
+from ucjax.numerics.arrays import Hold, at_least
 
 # A dispatch sheds load rather than break a budget, even at the budget's smallest weight. The
 # multiple is capped, since a wide range of prices costs the dispatch its precision.
@@ -42,14 +42,14 @@ class BudgetWeights(NamedTuple):
 
 
 def budget_rows(
-    budgets: Budgets, least: Supply, most: Supply, hours: Array
+    budgets: Budgets, least: Supply, most: Supply, hours: Array, hold: Hold
 ) -> tuple[BudgetWeights, Rows]:
     """A row aims at the maximum, and may fall short of it as far as the minimum.
 
     A limit that no supply between `least` and `most` can pass is left out, so its size is harmless.
     """
     given = (budgets.thermal, budgets.renewables, budgets.fleets)
-    sizes = lax.stop_gradient(jnp.abs(jnp.concatenate(given, axis=1)))
+    sizes = hold(jnp.abs(jnp.concatenate(given, axis=1)))
     largest = jnp.where(sizes.max(1) > 0, sizes.max(1), 1)
     smallest = jnp.where(sizes > 0, sizes, largest[:, None]).min(1)
     units, plants, fleets = (x / largest[:, None] for x in given)
@@ -57,8 +57,8 @@ def budget_rows(
 
     rising = BudgetWeights(*(jnp.maximum(x, 0) for x in weights))
     falling = BudgetWeights(*(jnp.minimum(x, 0) for x in weights))
-    lowest = lax.stop_gradient(rising.activity(least) + falling.activity(most))
-    highest = lax.stop_gradient(rising.activity(most) + falling.activity(least))
+    lowest = hold(rising.activity(least) + falling.activity(most))
+    highest = hold(rising.activity(most) + falling.activity(least))
 
     # Written so that a limit of NaN stays, and leaves no schedule valid.
     per_mw = hours * largest

@@ -1,0 +1,1 @@
+"""The smooth form of a case, and the regret of a forecast, whose slopes feel the commitment."""

@@ -1,5 +1,6 @@
 """Gradients of a redispatch where rows bind weakly, repeat each other or leave prices open."""
 
+import contextlib
 import functools
 
 import jax
@@ -29,7 +30,8 @@ def trial_of(seed):
 )
 def test_an_entry_of_every_field(seed, dtype):
     trial, differences = trial_of(seed)
-    is_possible, slopes, _ = trial.gradients(dtype)
+    with pytest.warns(match="needs float64") if dtype == "float32" else contextlib.nullcontext():
+        is_possible, slopes, _ = trial.gradients(dtype)
     assert is_possible
     for kind in KINDS:
         errors = {x.path: trial.error(kind, slopes[kind], x) for x in differences}

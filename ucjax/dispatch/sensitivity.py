@@ -4,6 +4,7 @@ They come from its optimality conditions, so the solve is never differentiated. 
 fleets' modes and the set of rows that bind are held still.
 """
 
+import warnings
 from collections.abc import Callable
 
 import jax
@@ -20,6 +21,11 @@ from ucjax.dispatch.programme import Terms
 from ucjax.model.problem import Problem
 
 PASSES = {"float32": 8, "float64": 4}  # each solves for what the ones before left unmet
+NEEDS_FLOAT64 = (
+    "ucjax: a gradient in float32 can be over 5% off in a few entries of a hundred. One that must "
+    'be right in every entry needs float64: call jax.config.update("jax_enable_x64", True) before '
+    "loading the case"
+)
 
 
 def differentiable_dispatch(problem: Problem, dispatch: Dispatch, price_scale: Array) -> Dispatch:
@@ -38,6 +44,8 @@ def _moving_jvp(
 ) -> tuple[Dispatch, Dispatch]:
     """By the implicit function theorem: the Lagrangian's gradient in the point stays 0."""
     problem, found, price_scale = primals
+    if price_scale.dtype == jnp.float32:
+        warnings.warn(NEEDS_FLOAT64, stacklevel=1)  # while tracing, so once in a process
     moving = _moving(*primals)  # so that this rule has derivatives in turn
     data, data_change = jax.jvp(lambda x: terms_of(x, found), (problem,), (tangents[0],))
     point = point_of(problem, data, moving)

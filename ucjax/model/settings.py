@@ -212,6 +212,7 @@ class SplitSettings:
 
     # A split that adds more to the cost than this share of the gap is corrected for, so many times.
     near_share: float = 0.1
+    kept_share: float = 1.0  # in its place, where the commitment bore the split
     most_corrections: int = 3
     # Each correction has this share of the first search's rounds, but at least so many.
     repair_share: float = 0.3

@@ -65,7 +65,8 @@ class Server(NamedTuple):
                 return Service(first, levels, totals, request.held)
 
         assert first.dual_bound is not None
-        near = float(first.cost + SETTINGS.near_share * (first.cost - first.dual_bound))
+        gap = float(first.cost - first.dual_bound)
+        near = float(first.cost) + SETTINGS.near_share * gap
         rounds = max(SETTINGS.repair_share * int(first.history.rounds), SETTINGS.least_repair)
         found = list[Service]()
         for corrections in range(SETTINGS.most_corrections + 1):
@@ -75,8 +76,9 @@ class Server(NamedTuple):
             tried, goes_on = self._with_fixed_load(service, _Limits(first, OPENING_ROUNDS, near))
             if math.isfinite(tried.solution.cost):
                 found.append(tried)
-                allowed = near + float(request.solution.cost - first.cost)
-                if tried.solution.cost <= allowed or not goes_on:
+                is_kept = np.array_equal(tried.solution.on, request.solution.on)
+                allowed = gap * (SETTINGS.kept_share if is_kept else SETTINGS.near_share)
+                if tried.solution.cost - request.solution.cost <= allowed or not goes_on:
                     break
             if corrections == SETTINGS.most_corrections:
                 break

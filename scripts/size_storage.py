@@ -1,7 +1,7 @@
 """Size a battery over many days by the slope of the smooth form, and judge that against a sweep.
 
 The slope of `solve` holds the commitment still. A commitment that was chosen for one battery leans
-on it, so that slope can say "build more" past the best size. The smooth form's lets the commitment
+on it, so that slope can point either way near the best size. The smooth form's lets the commitment
 follow the battery.
 """
 

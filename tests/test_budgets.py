@@ -174,11 +174,16 @@ def test_each_of_two_conflicting_budgets_can_be_kept_alone():
         assert solved(eased)["cost"] == approx(milp_bracket(eased)[1], rel=1e-6)
 
 
-@pytest.mark.parametrize("limits", [(160, 150), (np.nan, 150), (0, np.nan)])
-def test_limits_that_no_file_could_hold_leave_no_schedule(limits):
-    case = build_case(carbon())
-    budgets = case.budgets.replace(minimum=np.array(limits[:1]), maximum=np.array(limits[1:]))
-    assert ucjax.solve(case.replace(budgets=budgets)).cost == np.inf
+def test_limits_that_no_file_could_hold_leave_no_schedule_or_are_refused():
+    def solved_between(least, most):
+        case = build_case(carbon())
+        budgets = case.budgets.replace(minimum=np.array([least]), maximum=np.array([most]))
+        return ucjax.solve(case.replace(budgets=budgets))
+
+    assert solved_between(160, 150).cost == np.inf
+    for name, limits in (("minimum", (np.nan, 150)), ("maximum", (0, np.nan))):
+        with pytest.raises(ucjax.InputError, match=rf"{name}\[0\] is nan"):
+            solved_between(*limits)
 
 
 @pytest.mark.parametrize("seed", range(4))

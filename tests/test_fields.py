@@ -121,7 +121,8 @@ def test_the_declared_keys_are_those_of_the_schema(part):
     fields = [x for x in fields if x.name not in (IS_STORAGE, IS_DEMAND)]  # a file has groups
     keys = case_schema.CaseFile.model_fields
     static = {
-        "": {"contingencies", "base_mva"},
+        "": {"contingencies", "base_mva", "sites"},
+        "ev_fleets": {"site"},  # reading makes a bus of a site
         "lines": {"from_bus", "to_bus", "reactance"},
         "interfaces": {"lines"},
         "reserve_products": {"direction"},

@@ -102,6 +102,10 @@ def test_every_key_of_the_case_file_is_known_to_the_milp():
     }
     for name in ("Vehicles", "Store", "FlexibleDemand", "Fuel", "FuelPoint"):
         del schema["$defs"][name]
+    # Sessions become fleets, and sites become buses. The MILP refuses them as they stand.
+    for name in ("SessionFleet", "Sessions", "Site"):
+        del schema["$defs"][name]
+    del schema["properties"]["sites"], schema["$defs"]["Fleet"]["properties"]["site"]
     keys = {kinds.get(name, name): set(x["properties"]) for name, x in schema["$defs"].items()}
     keys["case"] = set(schema["properties"])
     # Reading makes fleets and plants of these, and marks them.
@@ -123,6 +127,8 @@ CONCAVE = [{"mw": mw, "cost": cost} for mw, cost in ((10, 0), (50, 900), (100, 1
     ("entry", "keys", "message"),
     [
         (unit(), {"zones": {}}, "zones: is unknown"),
+        (unit(), {"sites": {}}, "sites: is unknown"),
+        (unit(), {"ev_fleets": {"cars": {"sessions": {}}}}, "cars > sessions: is unknown"),
         (unit(), {"lines": {"x": {}}}, "lines: need buses"),
         (unit(bus="n"), {"buses": {"n": {"voltage": 1}}}, "buses > n > voltage: is unknown"),
         (unit(bus="north"), {}, "thermal_generators > a > bus: is unknown"),

@@ -11,6 +11,7 @@ from mixed_cases import mixed_case
 from quick_compile import optimising
 
 import ucjax
+from ucjax.certify import fixed_commitment
 from ucjax.certify.given_choices import dispatch_choices
 from ucjax.formats.build_case import build_case
 from ucjax.numerics.arrays import cast
@@ -108,12 +109,12 @@ SLOPES = [
 def test_the_slopes_in_the_new_data_entry_by_entry():
     document, solution = mixed(1)
     case = jax.device_get(checked(build_case(document))[0])
-    modes = np.zeros(case.fleets.charge_maximum.shape, np.int32)
 
     def figures(case):
-        """The first slope comes from the prices, and the second from a Newton step."""
-        schedule, rest = dispatch_choices(case, solution.on, modes, jnp.ones(2))
-        return jnp.stack([rest["cost"], 100 * schedule.power.sum()])
+        """The first slope comes from the prices, and the second from a Newton step. Only a
+        redispatch is solved finely enough for finite differences of its outputs."""
+        found = fixed_commitment.redispatch(case, solution.on, 0)
+        return jnp.stack([found.cost, 100 * found.power.sum()])
 
     with_slopes = jax.jit(lambda case: (figures(case), jax.jacrev(figures)(case)))
     slopes = jax.device_get(with_slopes(case)[1])
@@ -123,13 +124,11 @@ def test_the_slopes_in_the_new_data_entry_by_entry():
         effect = np.abs(slope[0] * np.nan_to_num(value, posinf=0))
         place = np.unravel_index(effect.argmax(), value.shape)
         step = np.zeros_like(value)
-        step[place] = (
-            1e-3 * value[place]
-        )  # the output is good to a watt, which a shorter step shows
+        step[place] = 1e-4 * value[place]
         up, down = (with_slopes(with_field(case, name, value + h))[0] for h in (step, -step))
         assert effect[place] > 1, name
         predicted = slope[:, *place] * value[place]
-        np.testing.assert_allclose(predicted, (up - down) / 2e-3, rtol=0.01, atol=0.2, err_msg=name)
+        np.testing.assert_allclose(predicted, (up - down) / 2e-4, rtol=0.01, atol=0.2, err_msg=name)
 
 
 def test_a_dispatch_in_float32_is_valid_and_costs_the_same():

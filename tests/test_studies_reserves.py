@@ -2,7 +2,6 @@
 
 import io
 import json
-from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -28,6 +27,7 @@ from ucjax.studies.batch.quick_starts import with_plan_fixed
 from ucjax.studies.batch.sampler import sample_document
 from ucjax.studies.batch.uncertainty import DEFAULT, Uncertainty
 from ucjax.studies.charging import comparison as charging
+from ucjax.studies.charging.solving import Outcome
 from ucjax.studies.charging.strategies import cost_on_arrival, variants
 
 CARS = {
@@ -180,11 +180,12 @@ def test_every_strategy_pays_the_cost_of_charging(monkeypatch):
         bounds = dict.fromkeys(("cost", "lower_bound", "dual_bound", "search_cost"), outcome.bound)
         system = {"load": np.full(4, case["demand"]), "renewable_available": [10] * 4}
         figures = {"status": "optimal", "gap": 0, "duality_gap": 0, "system": system}
+        products = outcome.result.get("reserve_products", {})
+        figures["reserve_products"] = {name: {"held": {}} | x for name, x in products.items()}
         return split_result(case, outcome.result | bounds | figures)
 
-    monkeypatch.setattr(charging.host_loop, "solve", lambda *_: SimpleNamespace(on=None))
+    monkeypatch.setattr(charging, "solve_document", lambda x, *_, **__: Outcome(x, None, {}, None))
     monkeypatch.setattr(charging, "result_document", by_milp)
-    monkeypatch.setattr(charging, "after_search", lambda *_: None)
     study = charging.compare(with_cars(charge_cost=2), Options(), False, lambda _: None)
     savings = [x["saving"] for x in study["differences"][:2]]
     assert savings == pytest.approx([-8 * (10 + 2), 0], abs=1e-6)

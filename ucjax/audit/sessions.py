@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 
 from ucjax.audit.books import Account, Books, Entry, ReserveRoom, Series
-from ucjax.model.options import FLEET_DEFAULTS
 from ucjax.model.tolerances import ASSET_TOLERANCE, PERIOD_EDGE, SYSTEM_TOLERANCE
 
 BLOCK_CELLS = 400_000  # sessions x periods at a time
 MOST_NAMED = 8
+_DEFAULTS = {
+    "vehicles": 1,
+    "discharge_kw": 0,
+    "battery_kwh": 0,
+    "departure_charge": 0.8,
+    "minimum_charge": 0.2,
+}
 
 
 def check_sessions(
@@ -30,7 +36,7 @@ def check_sessions(
         return account
 
     given = {key: np.broadcast_to(x, count) for key, x in (_DEFAULTS | fleet["sessions"]).items()}
-    efficiency, size = (FLEET_DEFAULTS | fleet)["efficiency"], max(BLOCK_CELLS // books.periods, 1)
+    efficiency, size = fleet.get("efficiency", 0.92), max(BLOCK_CELLS // books.periods, 1)
     excess: dict[str, list[Series]] = {}
     sums: dict[Any, Series] = {}
     for rows in (slice(first, first + size) for first in range(0, count, size)):
@@ -47,11 +53,6 @@ def check_sessions(
         books.limit(name, f"misstates the {key} of its sessions", error, SYSTEM_TOLERANCE)
     room: ReserveRoom = sums
     return account._replace(reserve_room=room)
-
-
-_DEFAULTS = {"vehicles": 1, "discharge_kw": 0, "battery_kwh": 0} | {
-    key: FLEET_DEFAULTS[key] for key in ("departure_charge", "minimum_charge")
-}
 
 
 def _report(books: Books, name: str, rule: str, excess: Series) -> None:

@@ -74,8 +74,13 @@ def solve(
     job = job_for(case, options, warm, device.platform)
     inputs = {"case": job.case, "request": job.request, "warm": job.warm}
     if (values := values_outside_jit(inputs)) is None:
-        solution = _traced_solve(job.case, job.request, job.warm, job.settings)
-        solution = marked(solution, soundness(job.case))
+        request, is_sound = job.request, soundness(job.case)
+        if is_sound is not None:  # under `vmap`, all would wait for a search that cannot succeed
+            request = request._replace(
+                is_automatic=request.is_automatic | ~is_sound,
+                most_work=request.most_work * is_sound,
+            )
+        solution = marked(_traced_solve(job.case, request, job.warm, job.settings), is_sound)
     else:
         # Only a derivative is being taken. The search is then the very one of a plain call.
         with jax.core.eval_context():

@@ -106,29 +106,46 @@ SLOPES = [
 ]
 
 
-def test_the_slopes_in_the_new_data_entry_by_entry():
-    document, solution = mixed(1)
-    case = jax.device_get(checked(build_case(document))[0])
+STEP = 5e-3  # relative. The total output is good to a few watts, which a shorter one would show
 
-    def figures(case):
-        """The first slope comes from the prices, and the second from a Newton step. Only a
-        redispatch is solved finely enough for finite differences of its outputs."""
-        found = fixed_commitment.redispatch(case, solution.on, 0)
+
+def test_the_slopes_in_the_new_data_entry_by_entry():
+    """Of each field, the entry that matters most in each case. A kink may be on one side."""
+
+    def figures(case, on):
+        """The first slope comes from the prices, and the second from a Newton step."""
+        found = fixed_commitment.redispatch(case, on, 0)
         return jnp.stack([found.cost, 100 * found.power.sum()])
 
-    with_slopes = jax.jit(lambda case: (figures(case), jax.jacrev(figures)(case)))
-    slopes = jax.device_get(with_slopes(case)[1])
-    assert all(np.isfinite(x).all() for x in jax.tree.leaves(slopes))
-    for name in SLOPES:
-        value, slope = field(case, name), field(slopes, name)
-        effect = np.abs(slope[0] * np.nan_to_num(value, posinf=0))
-        place = np.unravel_index(effect.argmax(), value.shape)
-        step = np.zeros_like(value)
-        step[place] = 1e-4 * value[place]
-        up, down = (with_slopes(with_field(case, name, value + h))[0] for h in (step, -step))
-        assert effect[place] > 1, name
-        predicted = slope[:, *place] * value[place]
-        np.testing.assert_allclose(predicted, (up - down) / 2e-4, rtol=0.01, atol=0.2, err_msg=name)
+    with_slopes = jax.jit(lambda case, on: (figures(case, on), jax.jacrev(figures)(case, on)))
+    tested, wrong = set(), []
+    for seed, share in ((1, 1), (2, 1), (2, 0.3)):  # of the response times, so that some bind
+        document, solution = mixed(seed)
+        case = jax.device_get(checked(build_case(document))[0])
+        minutes = "reserve_products.response_minutes"
+        case = with_field(case, minutes, share * field(case, minutes))
+        here, slopes = jax.device_get(with_slopes(case, solution.on))
+        assert all(np.isfinite(x).all() for x in jax.tree.leaves(slopes))
+        for name in SLOPES:
+            value, slope = field(case, name), field(slopes, name)
+            effect = np.abs(slope[0] * np.nan_to_num(value, posinf=0))
+            if effect[place := np.unravel_index(effect.argmax(), value.shape)] <= 1:
+                continue
+            tested.add(name)
+            step = np.zeros_like(value)
+            step[place] = STEP * value[place]
+            up, down = (
+                with_slopes(with_field(case, name, value + h), solution.on)[0]
+                for h in (step, -step)
+            )
+            predicted, sides = (
+                slope[:, *place] * value[place],
+                np.array([up - here, here - down]) / STEP,
+            )
+            if not np.isclose(predicted, [*sides, sides.mean(0)], rtol=0.01, atol=0.2).all(1).any():
+                wrong.append((name, predicted, sides))
+    assert wrong == []
+    assert tested == set(SLOPES)
 
 
 def test_a_dispatch_in_float32_is_valid_and_costs_the_same():

@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.core import Tracer
 
 from ucjax.audit.network import unpaid_excess
 from ucjax.audit.schedule import audit
@@ -21,6 +20,7 @@ from ucjax.model.shapes import in_full, resized, sizes_of
 from ucjax.model.solution import Solution
 from ucjax.model.status import ProofEnd, Status
 from ucjax.model.tolerances import COST_TOLERANCE
+from ucjax.model.traced import is_traced
 from ucjax.proof.dispatcher import Dispatcher, is_valid
 from ucjax.proof.effort import Effort, Watcher, check_size
 from ucjax.proof.expressible import check_expressible
@@ -54,7 +54,7 @@ def prove(
         time_limit: in seconds. By default the work is limited instead, so that a call repeats.
         gap: the proof stops once (cost - bound) / bound is at most this.
     """
-    if is_tracing() or any(isinstance(x, Tracer) for x in jax.tree.leaves((case, solution))):
+    if is_tracing() or is_traced((case, solution)):
         raise InputError(
             "ucjax.prove runs HiGHS on the host, so it cannot be traced; call it outside jax.jit, "
             "jax.vmap and jax.grad"

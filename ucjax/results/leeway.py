@@ -14,10 +14,8 @@ if TYPE_CHECKING:
 
 def leeway(case: Entry, solution: "Solution") -> tuple[Table, Table]:
     """[T] MW down and up. Each period is taken alone, and all buses as one."""
-    periods, verdict = (
-        int(case["time_periods"]),
-        audit(case, schedule_document(case, answer_of(solution))),
-    )
+    periods = int(case["time_periods"])
+    verdict = audit(case, schedule_document(case, answer_of(solution)))
     units, plants = (
         list(case.get(x, {}).values()) for x in ("thermal_generators", "renewable_generators")
     )

@@ -3,9 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from ucjax.model.case import Case
@@ -21,7 +19,7 @@ from ucjax.model.settings import (
     stochastic_settings_for,
 )
 from ucjax.model.shapes import resized, sizes_of
-from ucjax.model.traced import values_of
+from ucjax.model.traced import is_traced, values_of
 from ucjax.runtime.job import Options, checked, request_for, typed, with_more_room
 from ucjax.runtime.padding import padded
 from ucjax.stochastic.study import Future, Risk, Study
@@ -85,7 +83,7 @@ def checked_futures(case: Case, scenarios: Scenarios, probabilities: ArrayLike |
     given = {name: typed(x, dtype) for name, x in vars(scenarios).items() if x is not None}
     count = checked_shapes(case, {name: x.shape for name, x in given.items()})
 
-    if not any(isinstance(x, Tracer) for x in jax.tree.leaves(probabilities)):
+    if not is_traced(probabilities):
         weights: Any = checked_probabilities(probabilities, count).astype(dtype)
         return Future(Scenarios(**given), weights)
     if (known := values_of(probabilities)) is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours
+from ucjax.formats.series import Entry, Table, as_series, period_hours
 from ucjax.formats.vehicles.clock import first_minute
 from ucjax.formats.vehicles.daily import V2G_SUFFIX, check_names
 from ucjax.formats.vehicles.rules import MOST_SESSIONS
@@ -35,6 +35,11 @@ def horizon_hours(case: Entry) -> float:
     return int(case["time_periods"]) * period_hours(case)
 
 
+def days_in(case: Entry) -> int:
+    """A part of one counts."""
+    return math.ceil(horizon_hours(case) / DAY_HOURS)
+
+
 def on_every_day(stays: Stays, case: Entry) -> Stays:
     """The hours of `stays` count from a midnight, and those of the result from the case's start.
 
@@ -43,7 +48,7 @@ def on_every_day(stays: Stays, case: Entry) -> Stays:
     stays = stays.later_by(-first_minute(case) / 60)
     stays = stays.later_by(-DAY_HOURS * np.floor(stays.arrival / DAY_HOURS))
     earlier = (not repeats(case)) * (stays.departure // DAY_HOURS).astype(int)
-    copies = earlier + math.ceil(horizon_hours(case) / DAY_HOURS)
+    copies = earlier + days_in(case)
     if copies.sum() > MOST_SESSIONS:
         raise ValueError(f"its {copies.sum():,} sessions are over the limit of {MOST_SESSIONS:,}")
     rows, numbers = _repeated(copies)
@@ -71,7 +76,7 @@ def session_fleets_of(name: str, stays: Stays, vehicles: float, group: Entry, ca
         fleet["sessions"] |= {
             "discharge_kw": fleet["sessions"]["charger_kw"],
             "battery_kwh": group["battery_kwh"],
-            "departure_charge": _column(stays.departure_charge),
+            "departure_charge": as_series(stays.departure_charge),
             "minimum_charge": group["minimum_charge"],
         }
     check_names(name, parts, case)
@@ -85,15 +90,10 @@ def _fleet(stays: Stays, vehicles: float, group: Entry, case: Entry, share: floa
         **({"cyclic": 1} if repeats(case) else {}),
         "sessions": {
             **{key: getattr(stays, key).tolist() for key in ("arrival", "departure", "kwh")},
-            "charger_kw": _column(stays.charger_kw),
+            "charger_kw": as_series(stays.charger_kw),
             "vehicles": share * vehicles,
         },
     }
-
-
-def _column(values: Table) -> float | list[float]:
-    column: float | list[float] = values.tolist() if np.ptp(values) else values[0].item()
-    return column
 
 
 def _repeated(copies: Table) -> tuple[Table, Table]:

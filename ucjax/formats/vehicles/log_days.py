@@ -1,7 +1,6 @@
 """The days of a charging log that a study uses, and their stays."""
 
 import calendar
-import math
 from datetime import date
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from ucjax.formats.series import Entry, Table
 from ucjax.formats.session_log import SessionLog
 from ucjax.formats.vehicles.average_day import mean_power, vehicle_days
 from ucjax.formats.vehicles.clock import first_minute
-from ucjax.formats.vehicles.horizon import DAY_HOURS, Stays, horizon_hours, on_every_day
+from ucjax.formats.vehicles.horizon import Stays, days_in, on_every_day
 
 AVERAGE = "average"
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -45,7 +44,7 @@ def chosen_days(
         title, weekdays = _KINDS_OF_DAY[word]
         is_chosen, is_day = (_is_on(weekdays, x) for x in (arrivals, dates))
     else:
-        first, count = _date_of(word), _days_in(case)
+        first, count = _date_of(word), days_in(case)
         if not (dates[0] <= first and first + count - 1 <= dates[-1]):
             raise ValueError(
                 f"the case needs {count} day{'s' * (count > 1)} from {first}, and the log's "
@@ -71,10 +70,10 @@ def dates_of(log: SessionLog, kind: str, case: Entry) -> list[date]:
     if (word := kind.strip().lower()) not in _KINDS_OF_DAY:
         raise ValueError(f"scenarios need a kind of day, such as weekdays, and not {kind!r}")
     first, last = (x.astype("datetime64[D]") for x in (log.arrival.min(), log.arrival.max()))
-    dates = np.arange(first, last + 2 - _days_in(case))
+    dates = np.arange(first, last + 2 - days_in(case))
     found: list[date] = dates[_is_on(_KINDS_OF_DAY[word][1], dates)].tolist()
     if not found:
-        raise ValueError(f"the log is too short for a case of {_days_in(case)} days")
+        raise ValueError(f"the log is too short for a case of {days_in(case)} days")
     return found
 
 
@@ -95,10 +94,6 @@ def stays_of(log: SessionLog, days: LogDays, group: Entry, case: Entry) -> tuple
     if days.start is None:
         return on_every_day(stays.only(days.is_chosen), case), scale / days.days
     return stays, scale
-
-
-def _days_in(case: Entry) -> int:
-    return math.ceil(horizon_hours(case) / DAY_HOURS)
 
 
 def _is_on(weekdays: range, dates: Table) -> Table:

@@ -3,14 +3,13 @@
 import dataclasses
 from collections.abc import Callable
 
-import jax
-from jax.core import Tracer
 from jax.typing import ArrayLike
 
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP
 from ucjax.model.scenarios import Scenarios, checked_arrays
+from ucjax.model.traced import is_traced
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Options
 from ucjax.runtime.memory import default_chunk_size
@@ -47,7 +46,7 @@ def solve_batch(
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         progress: called with the number of scenarios in each finished chunk.
     """
-    if any(isinstance(x, Tracer) for x in jax.tree.leaves((case, scenarios, commitment))):
+    if is_traced((case, scenarios, commitment)):
         raise InputError("solve_batch cannot be traced; use jax.vmap on solve or redispatch")
     fields, devices = checked_arrays(case, scenarios), devices_of("auto")
     job = batch_job(case, commitment, Options(method, gap, rounds, seed), devices[0].platform)

@@ -18,7 +18,12 @@ from ucjax.formats.vehicles.log_days import chosen_days, dates_of, stays_of
 from ucjax.formats.vehicles.sessions import pool_of, sessions_of
 from ucjax.model.errors import InputError
 from ucjax.model.quantities import FLEET_ENERGIES
-from ucjax.studies.charging.fleets import apart_from_site, at_a_site, log_description
+from ucjax.studies.charging.fleets import (
+    apart_from_site,
+    at_a_site,
+    log_description,
+    naming_the_fleet,
+)
 
 _KEYS = ("charge_maximum", "discharge_maximum", *FLEET_ENERGIES.values())
 
@@ -33,14 +38,10 @@ def with_days(
 ) -> tuple[Entry, ScenarioSet]:
     """`day` is a kind of day. With a `draw`, a count and a seed, only so many dates are taken."""
     description, limit = apart_from_site(name, description)
-    try:
+    with naming_the_fleet(name):
         group = log_description(case, name, log, description, chosen_days(log, day, case))
         dates = _drawn(dates_of(log, day, case), draw)
         days = [_limits_on(first, case, name, log, group) for first in dates]
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"fleet {name!r}: {error}") from None
 
     slots = {part: max(len(x.get(part, ())) for x in days) for part in sorted(set().union(*days))}
     if not slots:

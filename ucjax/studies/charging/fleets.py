@@ -1,5 +1,7 @@
 """Add a fleet to a case document, from a description or from a log of charging sessions."""
 
+import contextlib
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -46,7 +48,7 @@ def with_sessions(
 ) -> Entry:
     """The notes then say what the fleet is, what was left out, and what a pool overstates."""
     description, limit = apart_from_site(name, description)
-    try:
+    with naming_the_fleet(name):
         days = chosen_days(log, day, case)
         group = log_description(case, name, log, description, days)
         if is_pooled:
@@ -54,13 +56,20 @@ def with_sessions(
         else:
             fleets = session_fleets_of(name, *stays_of(log, days, group, case), group, case)
             remark = _ENDS[repeats(case)]
+    notes = [*case.get("notes", ()), _origin(name, log, days, group), *log.notes, remark]
+    added = case | {"ev_fleets": case.get("ev_fleets", {}) | fleets, "notes": notes}
+    return at_a_site(added, case, name, limit)
+
+
+@contextlib.contextmanager
+def naming_the_fleet(name: str) -> Iterator[None]:
+    """An `InputError` names its place already."""
+    try:
+        yield
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"fleet {name!r}: {error}") from None
-    notes = [*case.get("notes", ()), _origin(name, log, days, group), *log.notes, remark]
-    added = case | {"ev_fleets": case.get("ev_fleets", {}) | fleets, "notes": notes}
-    return at_a_site(added, case, name, limit)
 
 
 def log_description(

@@ -18,7 +18,7 @@ from timed_command import Usage, timed_command
 import ucjax
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import read_json
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 from ucjax.formats.series import Entry, Table
 
 NEAR = 3e-3  # relative; a plan that is further above the peer's counts as a miss

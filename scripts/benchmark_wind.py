@@ -24,9 +24,9 @@ from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.case_source import read_case
 from ucjax.formats.csv_file import csv_text
-from ucjax.formats.history_file import read_history
 from ucjax.formats.json_file import Document, write_json
 from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.scenarios.history_file import read_history
 from ucjax.formats.series import Table
 from ucjax.model.shapes import in_periods
 from ucjax.studies.stochastic.history import history_scenarios

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from ucjax import InputError
 from ucjax.formats.csv_file import csv_text
 from ucjax.formats.file_names import json_file_names
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 
 CASE = {
     "time_periods": 2,

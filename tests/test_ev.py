@@ -14,7 +14,7 @@ from ucjax.audit.schedule import audit
 from ucjax.cli.main import main
 from ucjax.data import BUILT_IN
 from ucjax.formats.case_schema import check_case
-from ucjax.formats.session_log import SessionLog
+from ucjax.formats.logs.session_log import SessionLog
 from ucjax.formats.vehicles.average_day import visits_of
 from ucjax.model.options import FLEET_DEFAULTS
 from ucjax.results.pooling import overstatement

@@ -24,7 +24,7 @@ from ucjax.report.schedule_page import schedule_parts
 from ucjax.results.document import dispatch_document
 from ucjax.results.reasons.nearest_miss import stuck_units
 from ucjax.results.reasons.proven import proven_reasons
-from ucjax.results.unit_profit import best_profits
+from ucjax.results.settlement.unit_profit import best_profits
 from ucjax.studies.rolling import windows
 
 PERIODS = 6

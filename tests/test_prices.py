@@ -12,8 +12,8 @@ from random_cases import operator_case, random_case
 import ucjax
 from ucjax.formats.build_case import build_case
 from ucjax.results.fleet_limits import fleet_limits
-from ucjax.results.fleet_profit import best_fleet_profit
-from ucjax.results.unit_profit import best_profits
+from ucjax.results.settlement.fleet_profit import best_fleet_profit
+from ucjax.results.settlement.unit_profit import best_profits
 
 PERIODS = 5
 

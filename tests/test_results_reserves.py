@@ -14,10 +14,10 @@ from ucjax.cli.summary import summary
 from ucjax.formats.asset_groups import merged_case, merged_result
 from ucjax.model.status import Status
 from ucjax.report.result import TABLE_NAMES
-from ucjax.results.best_profit import Prices, best_of_group
 from ucjax.results.document import dispatch_document, search_document
 from ucjax.results.reasons.nearest_miss import nearest_miss
 from ucjax.results.reasons.proven import proven_reasons
+from ucjax.results.settlement.best_profit import Prices, best_of_group
 
 RUN = {"method": "hybrid", "seed": 0}
 

@@ -10,8 +10,8 @@ from helpers import unit
 import ucjax
 from ucjax.formats.build_case import build_case
 from ucjax.formats.csv_file import csv_text
-from ucjax.formats.history_file import read_history
 from ucjax.formats.read_options import DEFAULTS
+from ucjax.formats.scenarios.history_file import read_history
 from ucjax.studies.stochastic.history import history_scenarios
 
 FIRST, HOURS = datetime(2030, 1, 1), np.arange(24)

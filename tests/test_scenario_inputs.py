@@ -10,7 +10,7 @@ from helpers import unit
 from ucjax import InputError, Scenarios
 from ucjax.audit.scenario import scenario_case
 from ucjax.formats.build_case import build_case
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 from ucjax.formats.sheets.workbook import workbook_bytes
 from ucjax.model.scenarios import checked_arrays
 from ucjax.model.shapes import numbers_only, resized, sizes_of

@@ -11,7 +11,7 @@ import ucjax
 from ucjax.audit.scenario import scenario_case
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_schema import check_case
-from ucjax.formats.session_log import SessionLog
+from ucjax.formats.logs.session_log import SessionLog
 from ucjax.formats.vehicles.grouping import grouped
 from ucjax.formats.vehicles.sessions import column
 from ucjax.studies.charging.days import with_days

@@ -9,7 +9,7 @@ from saved_forms import FORMS, resave
 
 from ucjax import InputError, add_fleet, load
 from ucjax.cli.main import main
-from ucjax.formats.session_log import read_sessions
+from ucjax.formats.logs.session_log import read_sessions
 from ucjax.formats.sheets.numbers import number
 from ucjax.formats.sheets.times import moment
 from ucjax.formats.sheets.workbook import workbook_bytes

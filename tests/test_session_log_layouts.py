@@ -9,7 +9,7 @@ import pytest
 from test_session_log import checks, read
 
 from ucjax import InputError
-from ucjax.formats.session_log import read_sessions
+from ucjax.formats.logs.session_log import read_sessions
 from ucjax.formats.sheets.workbook import workbook_bytes
 
 # Arrival, hours, kWh and vehicle: in winter and in summer, within a day and overnight.

@@ -11,7 +11,7 @@ from plan_answers import CASE, PLANS, SEEN, UNSEEN, costs_under, write_inputs
 from scipy.stats import sem
 
 from ucjax.cli.main import main
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.report.plan_wording import strategy_rows, verdicts
 from ucjax.results.plan_comparison import Record, comparison, hedge
 from ucjax.results.plan_figures import mean_with_error

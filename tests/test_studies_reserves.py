@@ -14,9 +14,9 @@ from ucjax.cli.main import main
 from ucjax.cli.stochastic_prices import price_advice, price_notes
 from ucjax.formats.asset_groups import merged_case, split_result
 from ucjax.formats.build_case import build_case
-from ucjax.formats.history_table import read_history_table
 from ucjax.formats.read_options import DEFAULTS
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.history_table import read_history_table
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 from ucjax.model.providers import arrange_holding
 from ucjax.model.scenarios import checked_arrays
 from ucjax.results.plan_comparison import comparison, record_of

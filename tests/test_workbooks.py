@@ -10,7 +10,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from ucjax import InputError
 from ucjax.formats.case_source import read_case
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 
 HEADER = ["name", "Pmin", "Pmax", "linear", "initial status", "start cost", "RU", "RD"]
 UNITS = [HEADER, *([name, 10, 100, 20, 4, 500, 30, 30] for name in "ABC")]

@@ -12,7 +12,7 @@ from ucjax.cli.case_input import read_options
 from ucjax.cli.outputs import about_run
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule, read_commitment
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 from ucjax.formats.series import forced_out
 from ucjax.formats.validation import refuse
 from ucjax.model.errors import InputError

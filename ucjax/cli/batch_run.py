@@ -13,7 +13,7 @@ from ucjax.cli.progress import counting
 from ucjax.cli.run import make_each_core_a_device, options_of, set_up_jax
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
-from ucjax.formats.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
 from ucjax.model.case import Case
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.status import Status

@@ -16,7 +16,7 @@ from ucjax.model.errors import InputError
 from ucjax.proof.effort import check_size
 
 if TYPE_CHECKING:
-    from ucjax.formats.session_log import SessionLog
+    from ucjax.formats.logs.session_log import SessionLog
 
 _LOG_COLUMNS = {role: f"{role}_column" for role in SESSION_ROLES}
 TAKE_SESSIONS = ("solve", "ev", "fleet", "check")  # the other commands get a fleet for each
@@ -83,7 +83,7 @@ def fleet_description(options: argparse.Namespace) -> Document:
 
 
 def session_log(options: argparse.Namespace) -> "SessionLog":
-    from ucjax.formats.session_log import read_sessions
+    from ucjax.formats.logs.session_log import read_sessions
 
     how = _given(options, {key: key for key in ("decimal", "dates", "encoding", *LOG_OPTIONS)})
     return read_sessions(options.sessions, columns=_given(options, _LOG_COLUMNS), **how)

@@ -11,10 +11,10 @@ import numpy as np
 
 from ucjax.cli.batch import uncertainty_of
 from ucjax.cli.case_input import case_of, fleet_description, read_options, session_log, with_flags
-from ucjax.formats.history_file import read_history
 from ucjax.formats.json_file import Document
-from ucjax.formats.scenario_file import ScenarioFile
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.history_file import read_history
+from ucjax.formats.scenarios.scenario_file import ScenarioFile
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.unitcommitment_jl.scenarios import read_scenario_files
 from ucjax.formats.vehicles.log_days import AVERAGE
 from ucjax.model.errors import InputError

@@ -7,7 +7,7 @@ from ucjax.audit.schedule import hourly_cost
 from ucjax.cli.flags import SHORTFALL_FLAGS
 from ucjax.formats.findings import some_of
 from ucjax.formats.json_file import Document
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.series import series_of
 from ucjax.results.plan_comparison import SHORTFALLS
 

@@ -9,7 +9,7 @@ import numpy as np
 from ucjax.cli.progress import counting
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.series import period_hours
 from ucjax.model.solution import Recourse, schedule_fields
 from ucjax.model.status import Status

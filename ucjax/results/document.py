@@ -40,7 +40,7 @@ from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.outlook import outlook
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.rounding import rounded
-from ucjax.results.settlement import BUDGET_PRICES, settlement
+from ucjax.results.settlement.accounts import BUDGET_PRICES, settlement
 
 if TYPE_CHECKING:
     from ucjax.model.solution import Solution

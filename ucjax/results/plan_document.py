@@ -9,7 +9,7 @@ import numpy as np
 import ucjax
 from ucjax.audit.scenario import scenario_case
 from ucjax.formats.json_file import Document
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.series import Table, forced_out
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status

@@ -11,7 +11,7 @@ from ucjax.formats.file_names import json_file_names
 from ucjax.formats.json_file import Document, read_json, write_json
 from ucjax.formats.output_file import write_text, writing
 from ucjax.formats.result_schema import has_schedule
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.model.errors import InputError
 from ucjax.results.batch_folder import MANIFEST, ROWS, BatchFolder
 from ucjax.results.progress_folder import claimed

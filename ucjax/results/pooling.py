@@ -9,7 +9,7 @@ from ucjax.formats.vehicles.average_day import Visits, pooled_day
 from ucjax.formats.vehicles.clock import DAY, first_minute
 from ucjax.formats.vehicles.daily import Entry, as_fleet
 from ucjax.results.fleet_limits import FleetLimits, fleet_limits
-from ucjax.results.fleet_profit import best_fleet_profit
+from ucjax.results.settlement.fleet_profit import best_fleet_profit
 
 MOST_SESSIONS = 2_000  # evenly spread over the log
 SETTLING_DAYS = 40  # longer than any session, so that one more day adds a day's cost

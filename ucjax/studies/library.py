@@ -13,8 +13,8 @@ from ucjax.formats.added_assets import with_traced_vehicles
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.json_file import Document
+from ucjax.formats.logs.session_log import read_sessions
 from ucjax.formats.read_options import LOG_OPTIONS
-from ucjax.formats.session_log import read_sessions
 from ucjax.formats.vehicles.grouping import with_fleet_per_session
 from ucjax.formats.vehicles.log_days import AVERAGE
 from ucjax.model.case import Case

@@ -1,1 +1,1 @@
-"""The parts of reading a charging log. `session_log.read_sessions` puts them together."""
+"""A log of charging sessions. `session_log.read_sessions` puts the other files together."""

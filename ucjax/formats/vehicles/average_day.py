@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucjax.formats.logs.session_log import SessionLog
 from ucjax.formats.series import Table
-from ucjax.formats.session_log import SessionLog
 from ucjax.formats.vehicles.clock import DAY
 from ucjax.formats.vehicles.daily import Day, Entry
 

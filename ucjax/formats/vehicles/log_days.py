@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucjax.formats.logs.session_log import SessionLog
 from ucjax.formats.series import Entry, Table
-from ucjax.formats.session_log import SessionLog
 from ucjax.formats.vehicles.average_day import mean_power, vehicle_days
 from ucjax.formats.vehicles.clock import first_minute
 from ucjax.formats.vehicles.horizon import Stays, days_in, on_every_day

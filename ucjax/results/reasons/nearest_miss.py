@@ -10,8 +10,8 @@ from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.network_miss import network_misses
 from ucjax.results.reasons.products import short_products
 from ucjax.results.reasons.reason import largest, named, reason, with_the_rest
-from ucjax.results.settlement import LONGEST_SELF_SCHEDULE
-from ucjax.results.unit_profit import best_profits
+from ucjax.results.settlement.accounts import LONGEST_SELF_SCHEDULE
+from ucjax.results.settlement.unit_profit import best_profits
 
 
 def stuck_units(case: Entry) -> list[Entry]:

@@ -8,10 +8,10 @@ from datetime import date
 
 import numpy as np
 
-from ucjax.formats.scenario_columns import unchanged
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.logs.session_log import SessionLog
+from ucjax.formats.scenarios.scenario_columns import unchanged
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.series import Entry, Table, period_hours, series_of
-from ucjax.formats.session_log import SessionLog
 from ucjax.formats.vehicles.grouping import MOST_EXACT_GROUPS
 from ucjax.formats.vehicles.horizon import session_fleets_of
 from ucjax.formats.vehicles.log_days import chosen_days, dates_of, stays_of

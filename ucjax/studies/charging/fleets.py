@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from ucjax.formats.case_schema import check_case
-from ucjax.formats.session_log import SessionLog
+from ucjax.formats.logs.session_log import SessionLog
 from ucjax.formats.validation import suggestion
 from ucjax.formats.vehicles.average_day import (
     CHARGER_PERCENTILE,

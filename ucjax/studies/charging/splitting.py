@@ -14,7 +14,7 @@ from ucjax.model.sessions import Sessions
 from ucjax.model.settings import SplitSettings
 from ucjax.model.solution import Solution
 from ucjax.results.buses import bus_numbers
-from ucjax.results.leeway import leeway
+from ucjax.results.load_margins import load_margins
 from ucjax.runtime.library import call
 
 WIDTH_STEP = 4  # periods, to which the longest stay is rounded up so that cases share a program
@@ -181,7 +181,7 @@ def _aim(case: Entry, request: Request, settings: SplitSettings) -> tuple[Aim, T
     price[-1] = 1
 
     floor, ceiling = np.full_like(target, -np.inf), np.full_like(target, np.inf)
-    down, up = leeway(request.case, solution)
+    down, up = load_margins(request.case, solution)
     floor[system], ceiling[system] = load[system] - down, load[system] + up
     floor[system + 1 : -1] = np.where(target > 0, target, -np.inf)[system + 1 : -1]
     sites, names = site_links(case), list(case.get("buses", ()))

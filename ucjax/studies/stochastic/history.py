@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ucjax.formats.history_file import History, case_series, own_forecasts
 from ucjax.formats.json_file import Document
+from ucjax.formats.scenarios.history_file import History, case_series, own_forecasts
 from ucjax.formats.series import Table
 from ucjax.model.errors import InputError
 from ucjax.model.quantities import Fields

@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from ucjax.formats.case_document import case_document
-from ucjax.formats.history_file import read_history
 from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.scenarios.history_file import read_history
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError
 from ucjax.model.probabilities import checked_probabilities

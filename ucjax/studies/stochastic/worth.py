@@ -10,7 +10,7 @@ import numpy as np
 from ucjax.formats.build_case import build_case
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
-from ucjax.formats.scenario_set import ScenarioSet
+from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.series import Table
 from ucjax.model.quantities import Fields
 from ucjax.model.request import WarmStart

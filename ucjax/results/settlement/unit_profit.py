@@ -11,9 +11,9 @@ import numpy as np
 from ucjax.audit.schedule import hourly_cost
 from ucjax.formats.series import Entry, Table, period_hours
 from ucjax.model.tolerances import TIME_TOLERANCE
-from ucjax.results.concave import Concave
 from ucjax.results.product_table import product_table
-from ucjax.results.room_worth import ProductWorth, RoomWorth, product_worth
+from ucjax.results.settlement.concave import Concave
+from ucjax.results.settlement.room_worth import ProductWorth, RoomWorth, product_worth
 from ucjax.results.unit_table import UnitTable, in_periods, unit_table
 
 CHORDS = 24  # for a quadratic cost, with one more knot at the best output of each period

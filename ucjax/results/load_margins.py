@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ucjax.model.solution import Solution
 
 
-def leeway(case: Entry, solution: "Solution") -> tuple[Table, Table]:
+def load_margins(case: Entry, solution: "Solution") -> tuple[Table, Table]:
     """[T] MW down and up. Each period is taken alone, and all buses as one."""
     periods = int(case["time_periods"])
     verdict = audit(case, schedule_document(case, answer_of(solution)))

@@ -8,9 +8,9 @@ from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.formats.vehicles.grouping import grouped
 from ucjax.formats.vehicles.sessions import session_fleets
 from ucjax.results.fleet_limits import fleet_limits
-from ucjax.results.fleet_profit import best_fleet_profit
 from ucjax.results.product_table import product_table
-from ucjax.results.unit_profit import best_profits
+from ucjax.results.settlement.fleet_profit import best_fleet_profit
+from ucjax.results.settlement.unit_profit import best_profits
 
 
 class Prices(NamedTuple):
@@ -56,7 +56,9 @@ def _of_fleets(case: Entry, prices: Prices) -> list[float]:
     for i, fleet in enumerate(case.get("ev_fleets", {}).values()):
         limits, own = fleet_limits(fleet, len(prices.reserve), hours), products.only(np.array([i]))
         if fleet.get("cyclic") or limits.inflow.any() or (limits.kept < 1).any() or own.most.any():
-            from ucjax.results.store_profit import best_store_profit  # SciPy's is slow to import
+            from ucjax.results.settlement.store_profit import (
+                best_store_profit,  # SciPy's is slow to import
+            )
 
             profits.append(best_store_profit(fleet, hours, prices.energy[i], own, prices.products))
         else:

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from ucjax.formats.csv_file import CsvRows
 from ucjax.formats.input_file import Decoder, opened
 from ucjax.formats.json_file import Document
-from ucjax.formats.probabilities import decimal_places, normalised
 from ucjax.formats.read_options import DEFAULTS, ReadOptions
-from ucjax.formats.scenario_columns import (
+from ucjax.formats.scenarios.probabilities import decimal_places, normalised
+from ucjax.formats.scenarios.scenario_columns import (
     POWER_FIELDS,
     PROBABILITY,
     Column,

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.findings import some_of
-from ucjax.formats.history_table import (
+from ucjax.formats.json_file import Document
+from ucjax.formats.read_options import ReadOptions
+from ucjax.formats.scenarios.history_table import (
     DAY,
     EPOCH,
     HistoryTable,
@@ -16,8 +18,6 @@ from ucjax.formats.history_table import (
     moment_at,
     read_history_table,
 )
-from ucjax.formats.json_file import Document
-from ucjax.formats.read_options import ReadOptions
 from ucjax.formats.series import Table, bus_demands, period_hours, series_of
 from ucjax.model.errors import InputError
 

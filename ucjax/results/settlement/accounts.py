@@ -7,12 +7,12 @@ from ucjax.audit.network import NetworkState
 from ucjax.audit.schedule import Verdict
 from ucjax.formats.asset_groups import split_result
 from ucjax.formats.series import Entry, Table, period_hours, series_of
-from ucjax.results.best_profit import Prices, best_of_group
-from ucjax.results.budget_charges import budget_rates, with_rates_as_costs
 from ucjax.results.buses import bus_numbers
 from ucjax.results.holdings import PRODUCT_PRICES
 from ucjax.results.network_document import BUS_PRICES
 from ucjax.results.rounding import rounded
+from ucjax.results.settlement.best_profit import Prices, best_of_group
+from ucjax.results.settlement.budget_charges import budget_rates, with_rates_as_costs
 
 # The keys in `prices` of each rule's energy price and reserve price.
 PRICING = {

@@ -1,0 +1,1 @@
+"""What each asset earns at a result's prices, and the most that it could have earned."""

@@ -10,8 +10,9 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from ucjax.formats.in_memory import plain
+from ucjax.formats.series import Entry
 from ucjax.formats.validation import suggestion
-from ucjax.formats.vehicles.daily import CONCRETE, Arithmetic, Entry, fleets_of
+from ucjax.formats.vehicles.daily import CONCRETE, Arithmetic, fleets_of
 from ucjax.formats.vehicles.described import day_of
 from ucjax.model.case import Case
 from ucjax.model.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 from ucjax.formats.asset_names import entries_of
 from ucjax.formats.case_rules import FILE_GROUPS
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import bus_demands, series_of
+from ucjax.formats.series import bus_demands, one_series
 from ucjax.formats.validation import MOST_LISTED, Location, Problem, suggestion
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 
@@ -120,7 +120,7 @@ def _demand_problems(case: Document) -> Iterator[Problem]:
         elif not any("demand" in bus for bus in buses):
             yield Problem(("buses",), "none has a demand or a demand_share")
         return
-    total, summed = series_of([case], "demand", int(case["time_periods"]))[0], bus_demands(case)
+    total, summed = one_series(case, "demand", int(case["time_periods"])), bus_demands(case)
     slack = SYSTEM_TOLERANCE + _TOTAL_SLACK * abs(total)
     for t in np.flatnonzero(abs(summed.sum(0) - total) > slack)[:1]:
         if any("demand" in bus for bus in buses):

@@ -13,6 +13,9 @@ from ucjax.formats.json_file import Document, read_json
 from ucjax.formats.validation import Finite, PerPeriod, Version, refuse, validate
 from ucjax.model.errors import InputError
 
+# Under each kind of pricing, the key that holds the price of a bus, a budget or a reserve product.
+PRICE_KEYS = {"marginal": "price", "convex_hull": "convex_hull_price"}
+
 
 class _Plant(BaseModel):
     power: PerPeriod

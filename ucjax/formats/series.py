@@ -23,6 +23,12 @@ def series_of(entries: list[Entry], key: str, periods: int, default: Any = 0) ->
     return table
 
 
+def one_series(entry: Entry, key: str, periods: int, default: Any = 0) -> Table:
+    """[T]"""
+    row: Table = series_of([entry], key, periods, default)[0]
+    return row
+
+
 def as_series(values: Any) -> Any:
     """One number, if that says as much."""
     flat = np.ravel(values)

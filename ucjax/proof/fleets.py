@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series, series_of
 from ucjax.proof.sparse import SparseModel, merged, ones
 
 FLOWS = ("charge", "discharge")
@@ -33,7 +33,7 @@ class _Store(NamedTuple):
 
 def _store_of(fleet: Entry, periods: int, hours: float) -> _Store:
     keys = ("energy_minimum", "energy_maximum", "standing_loss", "inflow", "driving_energy")
-    least, most, loss, inflow, driving = (series_of([fleet], key, periods)[0] for key in keys)
+    least, most, loss, inflow, driving = (one_series(fleet, key, periods) for key in keys)
     efficiencies = _by_flow(fleet, "efficiency", periods, 1)
     return _Store(least, most, (1 - loss) ** hours, hours * inflow, driving, efficiencies)
 

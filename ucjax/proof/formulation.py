@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucjax.audit.fuels import with_plain_costs
-from ucjax.formats.series import Entry, Table, load_of, period_hours, series_of
+from ucjax.formats.series import Entry, Table, load_of, one_series, period_hours
 from ucjax.model.errors import InputError
 from ucjax.proof.fleets import FLOWS, Fleet, add_fleet
 from ucjax.proof.leeway import EXACT, Leeway
@@ -146,8 +146,7 @@ class Milp:
         return on, np.array([fleet.modes for fleet in self._fleets], int).reshape(-1, 2, periods)
 
     def _series(self, entry: Entry, key: str) -> Table:
-        values: Table = series_of([entry], key, self.model.periods)[0]
-        return values
+        return one_series(entry, key, self.model.periods)
 
     def _add_units(self, tangents: Tangents) -> None:
         group, most_useful = "thermal_generators", most_useful_output(self._case)

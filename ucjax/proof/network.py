@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, Table, one_series, period_hours
 from ucjax.proof.leeway import Leeway
 from ucjax.proof.monitoring import Monitoring
 from ucjax.proof.sparse import SparseModel, Terms, merged
@@ -122,8 +122,8 @@ class Network:
     def _overload(self, intact: Limit) -> list[int] | None:
         """One column per period serves the intact network and every outage."""
         if intact not in self._overloads:
-            own = [self._case[intact.group][intact.name]]
-            price = series_of(own, "overload_price", self._model.periods, math.inf)[0]
+            own = self._case[intact.group][intact.name]
+            price = one_series(own, "overload_price", self._model.periods, math.inf)
             common = self._case.get("shortfall_prices", {}).get("overload", math.inf)
             price = np.where(np.isfinite(price), price, common)
             if (is_priced := np.isfinite(price)).any():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.series import Entry, Table, one_series, period_hours, series_of
 from ucjax.proof.fleets import most_flows
 from ucjax.results.buses import bus_loads
 
@@ -18,7 +18,7 @@ def most_needed(case: Entry) -> float:
     taken = (-series_of(assets, "power_output_minimum", periods)).clip(min=0).sum(0)
     for fleet in case.get("ev_fleets", {}).values():
         taken += most_flows(fleet, periods, period_hours(case))[0]
-    reserves = series_of([case], "reserves", periods)[0].clip(min=0) + up_requirements(case)
+    reserves = one_series(case, "reserves", periods).clip(min=0) + up_requirements(case)
     return float((np.abs(bus_loads(case)).sum(0) + reserves + taken).max())
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, forced_out, period_hours, series_of
+from ucjax.formats.series import Entry, Table, forced_out, one_series, period_hours, series_of
 from ucjax.proof.fleets import Fleet
 from ucjax.proof.reach import SPARE, up_requirements
 from ucjax.proof.sparse import SparseModel, Terms, ones, times
@@ -91,8 +91,7 @@ class Products:
         return [k for k in self._products if k in found]
 
     def _series(self, entry: Entry, key: str, default: float = 0) -> Table:
-        values: Table = series_of([entry], key, self._model.periods, default)[0]
-        return values
+        return one_series(entry, key, self._model.periods, default)
 
     def _add_holdings(self, asset: str, way: str) -> Columns:
         return {

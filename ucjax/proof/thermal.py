@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series
 from ucjax.model.tolerances import RAMP_TOLERANCE
 from ucjax.proof.sparse import SparseModel, Terms, times
 from ucjax.proof.switching import Switching, add_switching
@@ -23,7 +23,7 @@ class Unit(NamedTuple):
 
 def output_range(unit: Entry, periods: int, most_useful: float) -> tuple[Table, Table, Table]:
     """By period: the minimum, the span above it, and whether the unit is out."""
-    low, high = (series_of([unit], f"power_output_{x}", periods)[0] for x in ("minimum", "maximum"))
+    low, high = (one_series(unit, f"power_output_{x}", periods) for x in ("minimum", "maximum"))
     return low, (np.minimum(high, most_useful) - low).clip(min=0), high < low
 
 
@@ -64,8 +64,7 @@ def add_unit(
 
 
 def curvature_of(unit: Entry, periods: int) -> Table:
-    curvature: Table = series_of([unit.get("quadratic_production", {})], "quadratic", periods)[0]
-    return curvature
+    return one_series(unit.get("quadratic_production", {}), "quadratic", periods)
 
 
 def _segments(unit: Entry, low: Table, span: Table) -> tuple[Table, list[tuple[Table, Table]]]:

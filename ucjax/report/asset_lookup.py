@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import UNLIMITED, Table, series_of
+from ucjax.formats.series import UNLIMITED, Table, one_series
 from ucjax.model.tolerances import ASSET_TOLERANCE
 from ucjax.report import asset_wording, charts
 from ucjax.report.charts import COLOURS, Trace
@@ -130,7 +130,7 @@ def _money(result: Document, group: str, name: str) -> Document:
 def _limits(facts: Document, low: str, high: str, time: Timeline) -> tuple[Table, Table] | None:
     if high not in facts or np.max(facts[high]) >= UNLIMITED:
         return None
-    return series_of([facts], low, time.periods)[0], series_of([facts], high, time.periods)[0]
+    return one_series(facts, low, time.periods), one_series(facts, high, time.periods)
 
 
 def _generator(entry: Document, facts: Document, time: Timeline) -> tuple[Document, Document]:

@@ -8,7 +8,7 @@ from ucjax.formats.json_file import Document
 from ucjax.formats.series import Table, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.report import asset_wording, charts
-from ucjax.report.asset_wording import PRODUCT_PRICES
+from ucjax.report.asset_wording import PRICE_HEADINGS
 from ucjax.report.charts import COLOURS, Trace, layer, series_chart
 from ucjax.report.lookup import Column, Panel, Row, lookup
 from ucjax.report.page import paragraphs, section
@@ -18,7 +18,7 @@ _PRODUCT_COLUMNS = (
     Column("reserve", "text"),
     Column("direction", "text"),
     *(Column(f"{x} MW") for x in ("required", "held", "short")),
-    *map(Column, PRODUCT_PRICES.values()),
+    *map(Column, PRICE_HEADINGS.values()),
     Column("holders", "count"),
 )
 
@@ -106,13 +106,13 @@ def products_section(result: Document, time: Timeline) -> Iterator[str]:
 
 def _product_row(name: str, product: Document, amounts: Table) -> Row:
     """Another tool's result may lack any figure."""
-    means = {"requirement": "required MW", "shortfall": "short MW", **PRODUCT_PRICES}
+    means = {"requirement": "required MW", "shortfall": "short MW", **PRICE_HEADINGS}
     cells: Document = {
         title: np.mean(product[key]) for key, title in means.items() if key in product
     }
     cells |= {"reserve": name, "direction": product.get("direction")}
     cells |= {"held MW": amounts.sum(0).mean(), "holders": len(amounts)}
-    series = {key: product.get(key) for key in PRODUCT_PRICES}
+    series = {key: product.get(key) for key in PRICE_HEADINGS}
     series |= {"profile": amounts.sum(0), "required": product.get("requirement")}
     if max(product.get("shortfall", [0])) > SYSTEM_TOLERANCE:
         series["short"] = product["shortfall"]

@@ -5,7 +5,7 @@ import numpy as np
 from ucjax.formats.json_file import Document
 from ucjax.report.wording import Rows, budget_number, hours_of, number, price
 
-PRODUCT_PRICES = {"price": "marginal price", "convex_hull_price": "convex-hull price"}
+PRICE_HEADINGS = {"price": "marginal price", "convex_hull_price": "convex-hull price"}
 
 
 def fleets_and_stores(result: Document) -> tuple[Document, Document]:
@@ -24,14 +24,14 @@ def product_rows(result: Document) -> Rows:
         return None if series is None else float(np.mean(series))
 
     header = ["reserve", "direction", "required MW", "held MW", "short MW"]
-    return [[*header, *PRODUCT_PRICES.values()]] + [
+    return [[*header, *PRICE_HEADINGS.values()]] + [
         [
             name,
             x.get("direction", ""),
             number(mean(x.get("requirement"))),
             number(sum(held for _, held in holders(x))),
             number(mean(x.get("shortfall"))),
-            *(price(mean(x.get(key)), result) for key in PRODUCT_PRICES),
+            *(price(mean(x.get(key)), result) for key in PRICE_HEADINGS),
         ]
         for name, x in result["reserve_products"].items()
     ]

@@ -16,7 +16,7 @@ from ucjax.report.wording import digits_for
 
 # Told apart by most people with a colour deficiency (Paul Tol's "muted" scheme).
 COLOURS = ("#332288", "#88CCEE", "#44AA99", "#DDCC77", "#CC6677", "#882255", "#999933", "#AA4499")
-INDIGO, CYAN, TEAL, SAND, ROSE = COLOURS[:5]
+INDIGO, CYAN, TEAL, _, ROSE = COLOURS[:5]
 GREEN, AMBER, RED, GREY, INK = "#117733", "#F2A900", "#D7191C", "#BBBBBB", "#222222"
 RANGE, OFF = "rgba(120, 132, 155, 0.2)", "#F4F6F9"
 LIGHT_TO_DARK = ("#B8DDF0", INDIGO)

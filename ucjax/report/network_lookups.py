@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import UNLIMITED, Table, series_of
+from ucjax.formats.series import UNLIMITED, Table, one_series
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.report import charts
 from ucjax.report import network_wording as words
@@ -149,9 +149,9 @@ def _flow_row(kind: str, entry: Document, time: Timeline) -> Row:
         "flow": entry.get("flow"),
         "overload": entry.get("overload"),
     }
-    high = series_of([entry], "limit" if kind == "line" else "maximum", time.periods, UNLIMITED)[0]
+    high = one_series(entry, "limit" if kind == "line" else "maximum", time.periods, UNLIMITED)
     least = 0 if kind == "link" else -UNLIMITED
-    low = -high if kind == "line" else series_of([entry], "minimum", time.periods, least)[0]
+    low = -high if kind == "line" else one_series(entry, "minimum", time.periods, least)
     # A limit that is lifted in some periods is drawn in the others.
     low, high = (np.where(np.abs(x) < UNLIMITED, x, np.nan) for x in (low, high))
     has_low, has_high = (not np.isnan(x).all() for x in (low, high))

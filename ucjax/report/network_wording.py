@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import PRICE_KEYS
 from ucjax.formats.series import UNLIMITED, Table
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.report.timeline import Timeline
 from ucjax.report.wording import PRICINGS, Rows, number, price
-from ucjax.results.network_document import BUS_PRICES
 
 MOST_NAMED = 3  # in a sentence
 _PAYMENTS = {"load_payment": "loads pay", "congestion_rent": "congestion rent"}
@@ -38,7 +38,7 @@ def network_size(document: Document) -> list[str]:
 
 def bus_prices(result: Document, pricing: str) -> Table | None:
     """[Z, T]"""
-    rows = [bus.get(BUS_PRICES[pricing]) for bus in result.get("buses", {}).values()]
+    rows = [bus.get(PRICE_KEYS[pricing]) for bus in result.get("buses", {}).values()]
     return np.array(rows) if rows and None not in rows else None
 
 

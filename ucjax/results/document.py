@@ -13,8 +13,8 @@ from ucjax.audit.scenario import eased_case
 from ucjax.audit.schedule import Verdict, audit
 from ucjax.formats.asset_groups import IS_DEMAND, IS_STORAGE, split_result
 from ucjax.formats.json_file import Document
-from ucjax.formats.result_schema import has_schedule
-from ucjax.formats.series import load_of, series_of
+from ucjax.formats.result_schema import PRICE_KEYS, has_schedule
+from ucjax.formats.series import load_of, one_series, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
 from ucjax.results.asset_facts import asset_facts
@@ -40,7 +40,7 @@ from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.outlook import outlook
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.rounding import rounded
-from ucjax.results.settlement.accounts import BUDGET_PRICES, settlement
+from ucjax.results.settlement.accounts import settlement
 
 if TYPE_CHECKING:
     from ucjax.model.solution import Solution
@@ -204,7 +204,7 @@ def _shortfalls(answer: Answer) -> Document:
 
 
 def _budget_prices(case: Document, budgets: Answer) -> Document:
-    prices = {key: np.asarray(budgets[key]) for key in BUDGET_PRICES.values()}
+    prices = {key: np.asarray(budgets[key]) for key in PRICE_KEYS.values()}
     return {
         name: {key: _significant(values[i]) for key, values in prices.items()}
         for i, name in enumerate(case["budgets"])
@@ -296,7 +296,7 @@ def _shortfall_cost(verdict: Verdict) -> float:
 def _system(case: Document, verdict: Verdict) -> Document:
     periods = int(case["time_periods"])
     plants = [x for x in case.get("renewable_generators", {}).values() if not x.get(IS_DEMAND)]
-    reserves = series_of([case], "reserves", periods)[0]
+    reserves = one_series(case, "reserves", periods)
     system = {
         "period_minutes": case.get("period_minutes", 60),
         **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series
 
 
 class FleetLimits(NamedTuple):
@@ -26,8 +26,7 @@ def has_vehicles(fleet: Entry) -> bool:
 
 def fleet_limits(fleet: Entry, periods: int, hours: float) -> FleetLimits:
     def series(key: str, default: float = 0) -> Table:
-        row: Table = series_of([fleet], key, periods, default)[0]
-        return row
+        return one_series(fleet, key, periods, default)
 
     charge, discharge = (
         series(f"{mode}_maximum") * (series(f"{mode}_maximum") >= series(f"{mode}_minimum"))

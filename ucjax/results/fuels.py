@@ -8,7 +8,7 @@ from ucjax.audit.fuels import fuel_contents, hourly_fuel
 from ucjax.audit.schedule import switching_cost
 from ucjax.formats.fuel_rules import emitted_pollutants, fuel_names
 from ucjax.formats.json_file import Document
-from ucjax.formats.series import period_hours, series_of
+from ucjax.formats.series import one_series, period_hours
 from ucjax.results.rounding import rounded
 
 _UNITS = "thermal_generators"
@@ -77,7 +77,7 @@ def _uses(case: Document, result: Document, accounts: Accounts) -> Iterator[_Use
 
 
 def _burnt(case: Document, unit: Document, schedule: Document, account: Account) -> float:
-    is_on = series_of([schedule], "on", int(case["time_periods"]))[0] == 1
+    is_on = one_series(schedule, "on", int(case["time_periods"])) == 1
     burnt = period_hours(case) * float(hourly_fuel(unit, account.power[is_on]).sum())
     tiers = [{"lag": x["lag"], "cost": x.get("fuel", 0)} for x in unit.get("startup", ())]
     if not any(tier["cost"] for tier in tiers):

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ucjax.formats.result_schema import PRICE_KEYS
 from ucjax.formats.series import Entry, series_of
 from ucjax.results.rounding import rounded
 
-PRODUCT_PRICES = {"marginal": "price", "convex_hull": "convex_hull_price"}  # keys of a product
 _HELD_FIELDS = {
     "thermal_generators": "thermal_held",
     "renewable_generators": "renewable_held",
@@ -32,7 +32,7 @@ def stated_holdings(case: Entry, answer: dict[str, Any]) -> Entry:
 def with_product_prices(stated: Entry, prices: dict[str, Any]) -> Entry:
     """`prices` has the fields of `ProductPrices`."""
     return {
-        name: {key: rounded(np.asarray(prices[key])[i]) for key in PRODUCT_PRICES.values()} | entry
+        name: {key: rounded(np.asarray(prices[key])[i]) for key in PRICE_KEYS.values()} | entry
         for i, (name, entry) in enumerate(stated.items())
     }
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ucjax.audit.schedule import audit
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series, series_of
 from ucjax.results.document import answer_of, schedule_document
 
 if TYPE_CHECKING:
@@ -22,6 +22,6 @@ def load_margins(case: Entry, solution: "Solution") -> tuple[Table, Table]:
     power, used = np.asarray(solution.power), np.asarray(solution.renewable_power)
     down = (power - solution.on * series_of(units, "power_output_minimum", periods)).sum(0)
     down += (used - series_of(plants, "power_output_minimum", periods)).sum(0)
-    up = (verdict.reserve - series_of([case], "reserves", periods)[0]).clip(0)
+    up = (verdict.reserve - one_series(case, "reserves", periods)).clip(0)
     up += (series_of(plants, "power_output_maximum", periods) - used).sum(0)
     return down.clip(0), up.clip(0)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ucjax.audit.network import Flows
 from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import PRICE_KEYS
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.results.buses import bus_loads
 from ucjax.results.rounding import rounded
 
-BUS_PRICES = {"marginal": "price", "convex_hull": "convex_hull_price"}  # keys of a bus
 BUS_SHORTFALLS = ("unserved", "surplus")
 DECIMALS = 6  # of prices and line flows, which are most of a large file
 # Of the mean size of the buses' prices. An interior-point method leaves a trace of a price on
@@ -46,7 +46,7 @@ def network_schedule(case: Document, answer: Document, shortfalls: Collection[st
 
 def with_network_prices(case: Document, result: Document, prices: Document) -> Document:
     """`prices` has the fields of `NetworkPrices`, though perhaps only those of the buses."""
-    columns = {key: rounded(prices[rule], DECIMALS) for rule, key in BUS_PRICES.items()}
+    columns = {key: rounded(prices[rule], DECIMALS) for rule, key in PRICE_KEYS.items()}
     buses = {
         name: x | result["buses"][name] for name, x in _by_name(case["buses"], columns).items()
     }

@@ -8,7 +8,7 @@ from ucjax.audit.books import Series
 from ucjax.audit.network import Flows, at_buses, flows_of, link_powers
 from ucjax.audit.power_flow import power_flow_of
 from ucjax.formats.asset_groups import merged_result
-from ucjax.formats.series import Entry, series_of
+from ucjax.formats.series import Entry, one_series
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.results.buses import bus_loads
 from ucjax.results.rounding import rounded
@@ -92,7 +92,5 @@ def _powers(case: Entry, result: Entry) -> Iterator[tuple[str, Series]]:
         own = result["ev_fleets"][name]
         yield fleet["bus"], np.subtract(own["discharge"], own["charge"])
     for link in case.get("links", {}).values():
-        low, high = (
-            series_of([link], x, int(case["time_periods"]))[0] for x in ("minimum", "maximum")
-        )
+        low, high = (one_series(link, x, int(case["time_periods"])) for x in ("minimum", "maximum"))
         yield from link_powers(link, np.clip(0, low, high))

@@ -4,10 +4,10 @@ import numpy as np
 
 from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.schedule import hourly_cost
-from ucjax.formats.series import Table, bus_demands, series_of
+from ucjax.formats.series import Entry, Table, bus_demands, series_of
 from ucjax.formats.vehicles.average_day import Visits, pooled_day
 from ucjax.formats.vehicles.clock import DAY, first_minute
-from ucjax.formats.vehicles.daily import Entry, as_fleet
+from ucjax.formats.vehicles.daily import as_fleet
 from ucjax.results.fleet_limits import FleetLimits, fleet_limits
 from ucjax.results.settlement.fleet_profit import best_fleet_profit
 

@@ -101,9 +101,6 @@ class Entry:
         self.left = dict(asset.values)
         self.findings.places[location] = Place(asset.place)
 
-    def has_column(self, term: str) -> bool:
-        return term in self._cells.columns
-
     def take(self, term: str, *key: int | str, default: Any = ..., hint: str = "") -> Any:
         """`default` stands in for a column that the table lacks, never for an empty cell."""
         if term in self.left:

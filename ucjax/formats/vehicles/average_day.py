@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucjax.formats.logs.session_log import SessionLog
-from ucjax.formats.series import Table
+from ucjax.formats.series import Entry, Table
 from ucjax.formats.vehicles.clock import DAY
-from ucjax.formats.vehicles.daily import Day, Entry
+from ucjax.formats.vehicles.daily import Day
 
 CHARGER_PERCENTILE = 99  # of the sessions' mean power: the default rating of a charger
 BLOCK_MINUTES = 1_000_000  # of sessions at a time

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ucjax.formats.series import Entry
 from ucjax.formats.vehicles.clock import DAY, first_minute
 
-Entry = dict[str, Any]
 Series = NDArray[np.float64]
 
 V2G_SUFFIX = " (V2G)"

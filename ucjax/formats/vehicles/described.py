@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ucjax.formats.series import Entry
 from ucjax.formats.vehicles.clock import DAY, daily_spells
-from ucjax.formats.vehicles.daily import CONCRETE, Arithmetic, Day, Entry, Series, fleets_of
+from ucjax.formats.vehicles.daily import CONCRETE, Arithmetic, Day, Series, fleets_of
 from ucjax.formats.vehicles.parts import with_parts
 from ucjax.formats.vehicles.sites import with_sites_as_buses
 from ucjax.formats.vehicles.spread import has_spread, spread_fleets

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series
 from ucjax.results.fleet_limits import FleetLimits, energy_reach, fleet_limits, has_vehicles
 from ucjax.results.reasons.reach import SLACK
 from ucjax.results.reasons.reason import reason
@@ -26,8 +26,8 @@ def fleet_reach(fleet: Entry, periods: int, hours: float) -> FleetReach:
     room = limits.most - limits.kept * emptiest[:-1] + limits.driving
     content = limits.kept * fullest[:-1] + limits.inflow - limits.least - limits.driving
     room, content = np.minimum(room, limits.most_in), np.minimum(content, limits.most_out)
-    gain = 1 / series_of([fleet], "charge_efficiency", periods, 1)[0]
-    loss = series_of([fleet], "discharge_efficiency", periods, 1)[0]
+    gain = 1 / one_series(fleet, "charge_efficiency", periods, 1)
+    loss = one_series(fleet, "discharge_efficiency", periods, 1)
     power = [-room * np.where(room > 0, gain, loss), content * np.where(content > 0, loss, gain)]
     return FleetReach(limits, emptiest[1:], fullest[1:], np.array(power) / hours)
 

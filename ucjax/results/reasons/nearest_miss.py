@@ -4,7 +4,7 @@ import numpy as np
 
 from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.schedule import audit
-from ucjax.formats.series import Entry, forced_out, series_of
+from ucjax.formats.series import Entry, forced_out, one_series, series_of
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.reasons.budgets import broken_budgets
 from ucjax.results.reasons.network_miss import network_misses
@@ -51,7 +51,7 @@ def nearest_miss(case: Entry, attempt: Entry) -> list[Entry]:
     high = series_of(list(units.values()), "power_output_maximum", periods)
     high[forced_out(list(units.values()), periods)] = 0
     held_back, fleets = high - power - reserve, list(case.get("ev_fleets", ()))
-    missing = series_of([case], "reserves", periods)[0] - verdict.reserve
+    missing = one_series(case, "reserves", periods) - verdict.reserve
     unused = "off or held back by a ramp, start-up or shut-down limit"
     rows = {
         "unserved": (

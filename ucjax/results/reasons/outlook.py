@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.audit.fuels import with_plain_costs
-from ucjax.formats.series import Entry, load_of, period_hours, series_of
+from ucjax.formats.series import Entry, load_of, one_series, period_hours, series_of
 from ucjax.formats.vehicles.grouping import pooled
 from ucjax.results.reasons.fleets import fleet_reach
 from ucjax.results.reasons.reach import unit_reach
@@ -25,7 +25,7 @@ def outlook(case: Entry) -> Entry:
         "period_minutes": case.get("period_minutes", 60),
         **({"start_time": case["start_time"]} if case.get("start_time") else {}),
         "load": rounded(load_of(case)),
-        "reserve_required": rounded(series_of([case], "reserves", periods)[0]),
+        "reserve_required": rounded(one_series(case, "reserves", periods)),
         "least_supply": rounded(supply[0]),
         "most_supply": rounded(supply[1]),
     }

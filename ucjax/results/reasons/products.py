@@ -8,7 +8,7 @@ import numpy as np
 from ucjax.audit.reserve_products import requirements_met
 from ucjax.audit.schedule import Verdict
 from ucjax.formats.case_rules import GROUPS
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series, series_of
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.results.product_table import product_table
 from ucjax.results.reasons.fleets import FleetReach
@@ -32,7 +32,7 @@ def unreachable_products(
     products, periods = case.get("reserve_products", {}), int(case["time_periods"])
     names = [name for group in GROUPS for name in case.get(group, ())]
     is_soft = "reserve" in case.get("shortfall_prices", {})
-    plain = series_of([case], "reserves", periods)[0] * (not is_soft)
+    plain = one_series(case, "reserves", periods) * (not is_soft)
     for name, required in _hard_requirements(case).items():
         counts = np.array([name in requirements_met(products, other) for other in products])
         is_up = products[name].get("direction", "up") == "up"
@@ -73,7 +73,7 @@ def short_products(case: Entry, verdict: Verdict) -> Iterator[Entry]:
 
 def _hard_requirements(case: Entry) -> dict[str, Table]:
     return {
-        name: series_of([product], "requirement", int(case["time_periods"]))[0]
+        name: one_series(product, "requirement", int(case["time_periods"]))
         for name, product in case.get("reserve_products", {}).items()
         if "shortfall_price" not in product
     }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series, series_of
 from ucjax.model.tolerances import SYSTEM_TOLERANCE
 from ucjax.results.reasons.needs import system_needs
 from ucjax.results.reasons.reach import UnitReach
@@ -18,7 +18,7 @@ class SystemCheck:
     def __init__(self, case: Entry, table: UnitTable, reach: UnitReach, others: Table) -> None:
         self.case, self.table, self.reach = case, table, reach
         self.names, soft = list(case["thermal_generators"]), case.get("shortfall_prices", {})
-        self.reserves = series_of([case], "reserves", len(others[0]))[0] * ("reserve" not in soft)
+        self.reserves = one_series(case, "reserves", len(others[0])) * ("reserve" not in soft)
         # The range in which the thermal units' output must lie.
         self.least, self.most = system_needs(case) - others[::-1]
 

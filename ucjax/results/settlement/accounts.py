@@ -6,10 +6,9 @@ from ucjax.audit.fuels import with_plain_costs
 from ucjax.audit.network import NetworkState
 from ucjax.audit.schedule import Verdict
 from ucjax.formats.asset_groups import split_result
+from ucjax.formats.result_schema import PRICE_KEYS
 from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.results.buses import bus_numbers
-from ucjax.results.holdings import PRODUCT_PRICES
-from ucjax.results.network_document import BUS_PRICES
 from ucjax.results.rounding import rounded
 from ucjax.results.settlement.best_profit import Prices, best_of_group
 from ucjax.results.settlement.budget_charges import budget_rates, with_rates_as_costs
@@ -19,7 +18,6 @@ PRICING = {
     "marginal": ("marginal", "reserve"),
     "convex_hull": ("convex_hull", "convex_hull_reserve"),
 }
-BUDGET_PRICES = {"marginal": "price", "convex_hull": "convex_hull_price"}  # keys of a budget
 LONGEST_SELF_SCHEDULE = 400  # periods; the work grows with their square
 
 
@@ -29,9 +27,9 @@ def settlement(case: Entry, result: Entry, verdict: Verdict) -> Entry:
     for rule, keys in PRICING.items():
         energy, reserve = (np.array(result["prices"][key]) for key in keys)
         if "buses" in case:
-            energy = np.array([bus[BUS_PRICES[rule]] for bus in result["buses"].values()])
-        rates = budget_rates(case, result.get("budgets", {}), BUDGET_PRICES[rule])
-        products = [result["reserve_products"][x][PRODUCT_PRICES[rule]] for x in verdict.products]
+            energy = np.array([bus[PRICE_KEYS[rule]] for bus in result["buses"].values()])
+        rates = budget_rates(case, result.get("budgets", {}), PRICE_KEYS[rule])
+        products = [result["reserve_products"][x][PRICE_KEYS[rule]] for x in verdict.products]
         prices = Prices(np.atleast_2d(energy), reserve, np.reshape(products, (-1, len(reserve))))
         by_product = _product_revenues(case, verdict, prices)
         settled[rule] = split_result(case, _settle(case, verdict, prices, rates, by_product))

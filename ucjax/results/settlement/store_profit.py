@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ucjax.formats.series import Entry, Table, series_of
+from ucjax.formats.series import Entry, Table, one_series
 from ucjax.results.fleet_limits import fleet_limits
 from ucjax.results.product_table import ProductTable
 
@@ -23,8 +23,7 @@ def best_store_profit(
     periods, limits = len(price), fleet_limits(store, len(price), hours)
 
     def series(key: str, default: float = 0) -> Table:
-        row: Table = series_of([store], key, periods, default)[0]
-        return row
+        return one_series(store, key, periods, default)
 
     def rows(*blocks: Table | float) -> sparse.csr_array:
         return sparse.hstack(

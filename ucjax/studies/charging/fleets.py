@@ -8,6 +8,7 @@ import numpy as np
 
 from ucjax.formats.case_schema import check_case
 from ucjax.formats.logs.session_log import SessionLog
+from ucjax.formats.series import Entry
 from ucjax.formats.validation import suggestion
 from ucjax.formats.vehicles.average_day import (
     CHARGER_PERCENTILE,
@@ -16,7 +17,7 @@ from ucjax.formats.vehicles.average_day import (
     pooled_day,
     visits_of,
 )
-from ucjax.formats.vehicles.daily import Entry, fleets_of
+from ucjax.formats.vehicles.daily import fleets_of
 from ucjax.formats.vehicles.described import expand_fleets
 from ucjax.formats.vehicles.horizon import repeats, session_fleets_of
 from ucjax.formats.vehicles.log_days import AVERAGE, LogDays, chosen_days, stays_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.formats.asset_groups import IS_STORAGE
-from ucjax.formats.series import Entry, Table, bus_demands, period_hours, series_of
+from ucjax.formats.series import Entry, Table, bus_demands, one_series, period_hours
 from ucjax.formats.vehicles.grouping import pooled
 from ucjax.formats.vehicles.sites import site_links
 from ucjax.model.errors import InputError
@@ -123,8 +123,7 @@ def with_load(case: Entry, charging: dict[str, Table]) -> Entry:
 def _on_arrival(fleet: Entry, periods: int, hours: float) -> Table:
     """Unless the fleet says: at full power, up to its initial energy or what the stay calls for."""
     if "charge_on_arrival" in fleet:
-        given: Table = series_of([fleet], "charge_on_arrival", periods)[0]
-        return given
+        return one_series(fleet, "charge_on_arrival", periods)
     limits = fleet_limits(fleet, periods, hours)
     least, most = future_needs(limits._replace(most_out=0 * limits.most_out))
     target = least.copy()
@@ -136,5 +135,5 @@ def _on_arrival(fleet: Entry, periods: int, hours: float) -> Table:
         level += np.clip(most[t] - level, 0, limits.inflow[t])  # the rest is spilled
         stored[t] = np.clip(min(target[t], most[t]) - level, 0, limits.most_in[t])
         level += stored[t]
-    power: Table = stored / hours / series_of([fleet], "charge_efficiency", periods, 1)[0]
+    power: Table = stored / hours / one_series(fleet, "charge_efficiency", periods, 1)
     return power

@@ -12,13 +12,14 @@ import numpy as np
 from ucjax.formats.build_case import build_case
 from ucjax.formats.case_document import case_document
 from ucjax.formats.json_file import Document
+from ucjax.formats.result_schema import PRICE_KEYS
 from ucjax.formats.series import Table
 from ucjax.model.case import Case
 from ucjax.model.request import WarmStart
 from ucjax.model.solution import Multipliers, Solution, schedule_fields
 from ucjax.model.status import Status
 from ucjax.results.document import answer_of, refusal, search_document
-from ucjax.results.network_document import BUS_PRICES, congestion
+from ucjax.results.network_document import congestion
 from ucjax.results.window_folder import Record, WindowFolder
 from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
@@ -132,7 +133,7 @@ def _record(document: Document, solution: Solution, first: int, periods: int) ->
     figures = {"gap": float(solution.gap), "rounds": int(solution.history.rounds)}
     binding = []
     if (network := solution.network) is not None:
-        series |= {_BUS + key: getattr(network, key) for key in BUS_PRICES}
+        series |= {_BUS + key: getattr(network, key) for key in PRICE_KEYS}
         figures |= {"is_crowded": True} if network.is_crowded else {}
         found = congestion(document, vars(network))
         binding = [x | {"period": first + x["period"]} for x in found if x["period"] <= periods]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucjax.formats.json_file import Document
-from ucjax.report.wording import Rows, budget_number, hours_of, number, price
+from ucjax.report.wording import Rows, hours_of, number, price, quantity
 
 PRICE_HEADINGS = {"price": "marginal price", "convex_hull_price": "convex-hull price"}
 
@@ -66,7 +66,7 @@ def fuel_rows(result: Document) -> Rows:
         [
             name,
             *(number(x[key]) for key in ("output", "cost", "used")),
-            *(budget_number(x["emissions"].get(pollutant)) for pollutant in pollutants),
+            *(quantity(x["emissions"].get(pollutant)) for pollutant in pollutants),
         ]
         for name, x in result["fuels"].items()
     ]
@@ -82,5 +82,5 @@ def cost_lines(result: Document) -> list[str]:
 
 def emission_lines(result: Document) -> list[str]:
     emissions = result.get("emissions", {}).items()
-    amounts = ", ".join(f"{budget_number(x)} of {name}" for name, x in emissions)
+    amounts = ", ".join(f"{quantity(x)} of {name}" for name, x in emissions)
     return [f"Emissions in all: {amounts}."] * bool(emissions)

@@ -117,7 +117,7 @@ def _fuel_rows(columns: Document) -> wording.Rows:
     fuels, figures = (dict.fromkeys(columns[x]) for x in ("fuel", "figure"))
     titles = {"output": "output MWh", "used": "fuel used"}
     return [["fuel", *(titles.get(x, x.removeprefix("emissions_")) for x in figures)]] + [
-        [fuel or "in all", *(wording.budget_number(means.get((fuel, x))) for x in figures)]
+        [fuel or "in all", *(wording.quantity(means.get((fuel, x))) for x in figures)]
         for fuel in fuels
     ]
 

@@ -158,10 +158,10 @@ def proof_lines(result: Document) -> dict[str, str]:
     if "cost" in result and found is None:
         gains.append("found the schedule")
     elif "cost" in result and result["cost"] < found:
-        gains.append(f"lowered the cost by {budget_number(found - result['cost'])}")
+        gains.append(f"lowered the cost by {quantity(found - result['cost'])}")
     if result.get("lower_bound", 0) > result.get("dual_bound", math.inf):
         rise = result["lower_bound"] - result["dual_bound"]
-        gains.append(f"raised the bound by {budget_number(rise)}")
+        gains.append(f"raised the bound by {quantity(rise)}")
     if proof["ended"] == "infeasible":
         gains.append("showed that there is no schedule")
     work = f"HiGHS, {proof['nodes']:,} node{'s' * (proof['nodes'] != 1)}"
@@ -189,12 +189,12 @@ def budget_rows(result: Document) -> Rows:
     """A column that no budget has is left out."""
     budgets = result["budgets"]
     keys = [key for key in _BUDGET_COLUMNS if any(key in x for x in budgets.values())]
-    rows = [[name, *(budget_number(x.get(key)) for key in keys)] for name, x in budgets.items()]
+    rows = [[name, *(quantity(x.get(key)) for key in keys)] for name, x in budgets.items()]
     return [["budget", *(_BUDGET_COLUMNS[key] for key in keys)], *rows]
 
 
-def budget_number(value: float | None) -> str:
-    """A budget's unit is the user's, so a small value keeps three digits."""
+def quantity(value: float | None) -> str:
+    """In a unit of the user's, as a budget or a fuel is, so a small value keeps three digits."""
     return number(value, ",.3g" if value and abs(value) < 1 else ",.2f")
 
 
@@ -206,7 +206,7 @@ def strategy_rows(study: Document) -> Rows:
         if "cost" in x:
             cells = [number(x["cost"]), f"{x['gap']:.3%}", number(x["peak"], ",.1f")]
             cells += [str(x["starts"]), number(x["curtailment"], ",.1f")]
-        emitted = [budget_number(x.get("emissions", {}).get(key)) for key in pollutants]
+        emitted = [quantity(x.get("emissions", {}).get(key)) for key in pollutants]
         rows.append([STRATEGIES[name], *cells, *emitted])
     return rows
 
@@ -245,7 +245,7 @@ def saving_source_rows(study: Document) -> Rows:
         [
             change_label(x),
             *(saving(x.get("saving_in", {}).get(key, 0)) for key in sources),
-            *(budget_number(x.get("emissions_change", {}).get(key)) for key in pollutants),
+            *(quantity(x.get("emissions_change", {}).get(key)) for key in pollutants),
         ]
         for x in differences
     ]

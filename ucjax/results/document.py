@@ -10,19 +10,16 @@ import numpy as np
 
 import ucjax
 from ucjax.audit.scenario import eased_case
-from ucjax.audit.schedule import Verdict, audit
-from ucjax.formats.asset_groups import IS_DEMAND, IS_STORAGE, split_result
+from ucjax.audit.schedule import audit
+from ucjax.formats.asset_groups import split_result
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import PRICE_KEYS, has_schedule
-from ucjax.formats.series import load_of, one_series, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.status import Status
-from ucjax.results.asset_facts import asset_facts
-from ucjax.results.fleet_limits import has_vehicles
-from ucjax.results.fuels import fuel_figures, unit_costs
+from ucjax.results.description import described
+from ucjax.results.fuels import fuel_figures
 from ucjax.results.gaps import gap_between
 from ucjax.results.holdings import (
-    described_products,
     stated_holdings,
     with_eased_products,
     with_product_prices,
@@ -30,17 +27,14 @@ from ucjax.results.holdings import (
 from ucjax.results.network_document import (
     BUS_SHORTFALLS,
     CROWDED,
-    described_network,
     network_schedule,
     with_network_prices,
 )
-from ucjax.results.overloads import has_soft_limits
 from ucjax.results.proof_record import proof_record
 from ucjax.results.reasons.nearest_miss import nearest_miss, stuck_units
 from ucjax.results.reasons.outlook import outlook
 from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.rounding import rounded
-from ucjax.results.settlement.accounts import settlement
 
 if TYPE_CHECKING:
     from ucjax.model.solution import Solution
@@ -230,15 +224,13 @@ def _schedule(case: Document, answer: Answer, *, may_fall_short: bool = False) -
         "renewable_generators": {"power": answer["renewable_power"]},
         "ev_fleets": {key: answer[key] for key in ("charge", "discharge", "energy")},
     }
-    assets = {
-        group: {
-            name: {key: rounded(rows[i]) for key, rows in series.items()}
+    assets: Document = {}
+    for group, series in fields.items():
+        arrays = {key: np.asarray(x) for key, x in series.items()}
+        assets[group] = {
+            name: {key: rounded(rows[i]) for key, rows in arrays.items()}
             for i, name in enumerate(case.get(group, ()))
         }
-        for group, series in (
-            (g, {k: np.asarray(x) for k, x in s.items()}) for g, s in fields.items()
-        )
-    }
     for i, (name, fleet) in enumerate(case.get("ev_fleets", {}).items()):
         if "inflow" in fleet and answer.get("spill") is not None:
             assets["ev_fleets"][name]["spill"] = rounded(np.asarray(answer["spill"])[i])
@@ -264,54 +256,7 @@ def _audited(
     if case.get("budgets"):
         result["budgets"] = _budgets(case, verdict.used, result.get("budgets", {}))
     result |= fuel_figures(case, result, verdict.accounts)
-    return split_result(case, result if brief else _described(case, result, verdict))
-
-
-def _described(case: Document, result: Document, verdict: Verdict) -> Document:
-    """With all that follows from a valid schedule."""
-    if "reserve_products" in result:
-        result["reserve_products"] = described_products(case, result["reserve_products"])
-    if verdict.network is not None:
-        result |= described_network(case, result, verdict.network.flows)
-        if has_soft_limits(case):
-            overload = rounded(verdict.network.flows.overload)
-            result["shortfalls"] = result.get("shortfalls", {}) | {"overload": overload}
-    result["system"] = _system(case, verdict)
-    result["assets"] = asset_facts(case)
-    if penalty := _shortfall_cost(verdict):
-        result["shortfall_cost"] = penalty
-    result["unit_costs"] = unit_costs(verdict.accounts)
-    if "prices" in result:
-        result["settlement"] = settlement(case, result, verdict)
-    return result
-
-
-def _shortfall_cost(verdict: Verdict) -> float:
-    """What is left of the cost without that of the assets and the links."""
-    produced = sum(x.cost for group in verdict.accounts.values() for x in group.values())
-    produced += 0 if verdict.network is None else verdict.network.link_cost
-    return float(rounded(verdict.cost - produced, 4))
-
-
-def _system(case: Document, verdict: Verdict) -> Document:
-    periods = int(case["time_periods"])
-    plants = [x for x in case.get("renewable_generators", {}).values() if not x.get(IS_DEMAND)]
-    reserves = one_series(case, "reserves", periods)
-    system = {
-        "period_minutes": case.get("period_minutes", 60),
-        **{key: case[key] for key in ("start_time", "shortfall_prices") if case.get(key)},
-        "load": rounded(load_of(case)),
-        "reserve_required": rounded(reserves),
-        "reserve_held": rounded(verdict.reserve),
-        "renewable_available": rounded(series_of(plants, "power_output_maximum", periods).sum(0)),
-    }
-    units = case["thermal_generators"].items()
-    if outages := {name: int(x["outage_from"]) for name, x in units if x.get("outage_from")}:
-        system["forced_outages"] = outages
-    fleets = case.get("ev_fleets", {}).items()
-    if names := [name for name, x in fleets if not (has_vehicles(x) or x.get(IS_STORAGE))]:
-        system["stationary_fleets"] = names
-    return system
+    return split_result(case, result if brief else described(case, result, verdict))
 
 
 def _significant(value: float) -> float:

@@ -96,22 +96,8 @@ def header_columns(
         else:
             columns.append(Column(heading, "demand", (len(plain),), float(size)))
             plain.append(label)
-    unclear = [label for label in plain if not _words(label) <= _OF_DEMAND]
     assets = {key_of(name) for names in rows.values() for name in names}
-    if others := [label for label in unclear if _names_another_thing(label, assets)]:
-        problems.append(
-            f"the columns {some_of(others)} would be read as demand, which they do not seem to be; "
-            "call them demand:1 and so on if they are, or else name the field, as in "
-            "renewable_maximum:NAME:1"
-        )
-    elif len(plain) not in (0, periods):
-        alike = [x for x in plain if re.match(r"prob|weight|chance|p$", key_of(x))]
-        hint = f"; if {alike[0]!r} holds probabilities, call it {PROBABILITY}" if alike else ""
-        problems.append(
-            f"has {len(plain)} demand columns, but the case has {periods} periods{hint}"
-        )
-    elif unclear:
-        notes.append(f"The scenarios' columns {some_of(unclear)} were read as demand, in order.")
+    _check_demand_labels(plain, periods, assets, problems, notes)
     if {"demand", "bus_demand"} <= (fields := {column.field for column in columns}):
         problems.append("has columns of both demand and bus_demand; keep one kind")
     if fields == {PROBABILITY}:
@@ -131,6 +117,27 @@ def header_columns(
         if (first := taken.setdefault((column.field, column.place), column)) is not column:
             problems.append(f"column {column.heading!r}: sets the same value as {first.heading!r}")
     return columns
+
+
+def _check_demand_labels(
+    plain: list[str], periods: int, assets: set[str], problems: list[str], notes: list[str]
+) -> None:
+    """`plain` are the headings that name no field, and so are taken for the demand."""
+    unclear = [label for label in plain if not _words(label) <= _OF_DEMAND]
+    if others := [label for label in unclear if _names_another_thing(label, assets)]:
+        problems.append(
+            f"the columns {some_of(others)} would be read as demand, which they do not seem to be; "
+            "call them demand:1 and so on if they are, or else name the field, as in "
+            "renewable_maximum:NAME:1"
+        )
+    elif len(plain) not in (0, periods):
+        alike = [x for x in plain if re.match(r"prob|weight|chance|p$", key_of(x))]
+        hint = f"; if {alike[0]!r} holds probabilities, call it {PROBABILITY}" if alike else ""
+        problems.append(
+            f"has {len(plain)} demand columns, but the case has {periods} periods{hint}"
+        )
+    elif unclear:
+        notes.append(f"The scenarios' columns {some_of(unclear)} were read as demand, in order.")
 
 
 def _words(label: str) -> set[str]:

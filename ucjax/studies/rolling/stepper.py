@@ -53,7 +53,7 @@ class Stepper:
             raise InputError(f"the seam is after period {seam.period}, and the case has {total}")
         window = windows.window_of(self._case, seam.period, self._periods, seam)
         case: Case = self._tidy(
-            with_later_needs(window, self._case, self._stores, seam, strict=strict)
+            windows.with_later_needs(window, self._case, self._stores, seam, strict=strict)
         )
         return case
 
@@ -85,15 +85,6 @@ class Stepper:
             return array.astype(self._dtype if array.dtype.kind == "f" else array.dtype)
 
         return jax.tree.map(tidy, tree)
-
-
-def with_later_needs(window: Case, case: Case, stores: Stores, seam: Seam, *, strict: bool) -> Case:
-    """The window must leave energy in the fleets, and room in the budgets, for what follows."""
-    first, fleets = seam.period, case.fleets
-    goes_on = first + len(window.demand) < len(case.demand)
-    usual = np.maximum(fleets.energy_t0, fleets.energy_final_minimum) * (goes_on & strict)
-    window = window.replace(fleets=stores.with_targets(window.fleets, first, usual))
-    return windows.with_budget_shares(window, case, first, seam, strict=strict)
 
 
 def _check_periods(count: Any, most: int) -> None:

@@ -25,7 +25,6 @@ from ucjax.runtime import host_loop
 from ucjax.runtime.job import Options
 from ucjax.studies.rolling import windows
 from ucjax.studies.rolling.plan import WindowPlan
-from ucjax.studies.rolling.stepper import with_later_needs
 from ucjax.studies.rolling.stores import Stores
 
 # What a record's key begins with, if it holds prices.
@@ -110,7 +109,7 @@ class _Roller:
         window = windows.window_of(self.case, first, self._periods, seam)
         is_last = first + self._periods == len(self.case.demand)
         for attempt, strict in enumerate((True, False)):
-            case = with_later_needs(window, self.case, self.stores, seam, strict=strict)
+            case = windows.with_later_needs(window, self.case, self.stores, seam, strict=strict)
             options = self._options._replace(seed=np.bitwise_xor(self._options.seed, attempt))
             if is_last and self.stores.need_room_at_the_end(case):
                 # Stored energy is seldom worthless, so a store may well return without its cap.

@@ -15,7 +15,7 @@ from ucjax.model.shapes import in_periods, periods_from
 from ucjax.model.tolerances import BUDGET_TOLERANCE, TIME_TOLERANCE
 from ucjax.model.traced import is_traced, numpy_for
 from ucjax.numerics.arrays import choose
-from ucjax.studies.rolling.stores import energy_after
+from ucjax.studies.rolling.stores import Stores, energy_after
 
 ROUNDING = 2e-7  # MW taken off the last output, which must not end up over a planned stop's limit
 
@@ -68,7 +68,7 @@ def seam_after(
 
 
 def window_of(case: Case, first: Any, periods: int, seam: Seam) -> Case:
-    """The budgets stay whole: see `with_budget_shares`."""
+    """The budgets stay whole: see `with_later_needs`."""
     window, numpy = periods_from(case, first, periods), numpy_for(first, seam)
     units = window.thermal
     if units.outage_from is not None:
@@ -120,6 +120,15 @@ def _resumed(units: Thermal, seam: Seam, needs_reserve: Any) -> Thermal:
         time_down_minimum=down_minimum,
         ramps=ramps,
     )
+
+
+def with_later_needs(window: Case, case: Case, stores: Stores, seam: Seam, *, strict: bool) -> Case:
+    """The window must leave energy in the fleets, and room in the budgets, for what follows."""
+    first, fleets = seam.period, case.fleets
+    goes_on = first + len(window.demand) < len(case.demand)
+    usual = np.maximum(fleets.energy_t0, fleets.energy_final_minimum) * (goes_on & strict)
+    window = window.replace(fleets=stores.with_targets(window.fleets, first, usual))
+    return with_budget_shares(window, case, first, seam, strict=strict)
 
 
 def with_budget_shares(window: Case, case: Case, first: Any, seam: Seam, *, strict: bool) -> Case:

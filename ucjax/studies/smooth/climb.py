@@ -31,51 +31,52 @@ class Top(NamedTuple):
     is_converged: Array  # []
 
 
-class _Hill(NamedTuple):
-    """All that the loss reads. Its argument is the packed prices, over `unit`."""
+class _Objective(NamedTuple):
+    """All that the loss reads. Its argument is the packed prices, over `price_unit`."""
 
     problem: Problem
     temperature: Array
     further: tuple[Any, ...]
     sizes: Array  # the MW that answer to each price
     # Units in which every price bends the loss about equally. They change no answer.
-    unit: Array
-    money: Array
+    price_unit: Array
+    cost_unit: Array
 
 
 def climb(
     dual: Dual, problem: Problem, temperature: Array, start: Prices, method: str, *further: Any
 ) -> Top:
     sizes = _row_sizes(problem)
-    money = lax.stop_gradient(temperature * sizes.max())
-    unit = lax.stop_gradient(jnp.sqrt(money * temperature / sizes))
-    hill, shape = _Hill(problem, temperature, further, sizes, unit, money), _shape_of(problem)
-    loss = partial(_loss, dual)
+    cost_unit = lax.stop_gradient(temperature * sizes.max())
+    price_unit = lax.stop_gradient(jnp.sqrt(cost_unit * temperature / sizes))
+    objective = _Objective(problem, temperature, further, sizes, price_unit, cost_unit)
+    shape, loss = _shape_of(problem), partial(_loss, dual)
 
-    fixed, first = lax.stop_gradient((hill, _packed(start, fill=0) / unit))
+    fixed, first = lax.stop_gradient((objective, _packed(start, fill=0) / price_unit))
     minimiser = partial(by_newton, shape=shape) if method == "nr" else by_gradient
     x = minimiser(partial(loss, fixed), first)
-    value, slope = jax.value_and_grad(partial(_height, dual, fixed))(x)
-    missed = jnp.abs(slope / unit)
+    value, slope = jax.value_and_grad(partial(_dual_value, dual, fixed))(x)
+    missed = jnp.abs(slope / price_unit)
     # Where a unit has no legal schedule, the value is that of a barred choice.
     is_converged = (missed <= TOLERANCE[x.dtype.itemsize] * fixed.sizes).all() & (
         value < BARRED / 2
     )
 
-    x = as_minimiser(loss, shape, hill, x, is_converged)
-    return Top(_unpacked(problem, x * unit), -money * loss(hill, x), missed.max(), is_converged)
+    x = as_minimiser(loss, shape, objective, x, is_converged)
+    prices = _unpacked(problem, x * price_unit)
+    return Top(prices, -cost_unit * loss(objective, x), missed.max(), is_converged)
 
 
-def _height(dual: Dual, hill: _Hill, x: Array) -> Array:
-    prices = _unpacked(hill.problem, x * hill.unit)
-    return dual(hill.problem, prices, hill.temperature, *hill.further)
+def _dual_value(dual: Dual, objective: _Objective, x: Array) -> Array:
+    prices = _unpacked(objective.problem, x * objective.price_unit)
+    return dual(objective.problem, prices, objective.temperature, *objective.further)
 
 
-def _loss(dual: Dual, hill: _Hill, x: Array) -> Array:
-    ratio = x * hill.unit / hill.temperature
+def _loss(dual: Dual, objective: _Objective, x: Array) -> Array:
+    ratio = x * objective.price_unit / objective.temperature
     integral = ratio * jnp.arcsinh(ratio) - jnp.sqrt(1 + ratio**2) + 1  # of asinh
-    regularisation = REGULARISATION * hill.temperature * (hill.sizes * integral).sum()
-    return (regularisation - _height(dual, hill, x)) / hill.money
+    regularisation = REGULARISATION * objective.temperature * (objective.sizes * integral).sum()
+    return (regularisation - _dual_value(dual, objective, x)) / objective.cost_unit
 
 
 def _shape_of(problem: Problem) -> Arrowhead:

@@ -28,7 +28,7 @@ from ucjax.subproblems.unit_dp import ByPosition, at_position
 USUAL_TEMPERATURE = 0.02  # in typical prices
 # The share of the way from the chances to a found commitment. At the very end of it, the ramp rows
 # of a unit that is off would have no finite price.
-PULL = 0.9
+SHARE_TOWARD_FOUND = 0.9
 
 
 @jax.tree_util.register_dataclass
@@ -65,7 +65,10 @@ def _near(on: Array, on_t0: Array, chances: ByPosition) -> ByPosition:
     each = jnp.eye(len(chances), dtype=chances.middle.dtype)
     found = (at_position(on, on_t0, ByPosition(*is_this)) for is_this in each)
     return ByPosition(
-        *(q + lax.stop_gradient(PULL * (x - q)) for q, x in zip(chances, found, strict=True))
+        *(
+            q + lax.stop_gradient(SHARE_TOWARD_FOUND * (x - q))
+            for q, x in zip(chances, found, strict=True)
+        )
     )
 
 

@@ -107,6 +107,8 @@ class _Block:
         kw, given, efficiency = self._kw, self._given, self._efficiency
         series: dict[Any, Series] = {"charge": kw.clip(0), "discharge": (-kw).clip(0)}
         if durations:
+            # `latest` and `earliest` are the levels of a vehicle that charges as late and as early
+            # as it can. Its room is min(spare power, distance to that level at the grid / hours).
             gain, stayed = efficiency * given["charger_kw"], self._clock - given["arrival"]
             drawn = np.minimum(self._spare, given["discharge_kw"] / efficiency * stayed)
             latest = np.maximum(self._needed - gain * (given["departure"] - self._clock), -drawn)

@@ -77,7 +77,10 @@ def add_fleet(model: SparseModel, label: str, fleet: Entry, hours: float) -> Fle
 def _add_store(
     model: SparseModel, label: str, fleet: Entry, hours: float, flows: list[list[int]]
 ) -> tuple[list[int], list[int] | None]:
-    """Returns the columns of the energy and of the spill."""
+    """Returns the columns of the energy and of the spill. With c and d the two efficiencies,
+
+    stored[t] = kept stored[t-1] + hours (c charge - discharge / d - spill) + inflow - driving.
+    """
     store, is_cyclic = _store_of(fleet, model.periods, hours), bool(fleet.get("cyclic"))
     energy_t0, least = 0 if is_cyclic else fleet["energy_t0"], store.least.copy()
     final: Any = fleet.get("energy_final_minimum", energy_t0)

@@ -149,6 +149,8 @@ class Grid:
         for first in range(0, len(self._outages), size):
             lost = self._outages[first : first + size]
             # A loss is a transfer between the line's ends, of which the line itself carries all.
+            # If line l carries the share H[l, k] of a transfer between the ends of line k, its
+            # line outage distribution factor is H[l, k] / (1 - H[k, k]).
             shares = self._carried(self._incidence[lost].T.toarray())
             detour = 1 - shares[lost, np.arange(len(lost))]
             is_whole = np.abs(detour) > LEAST_DETOUR

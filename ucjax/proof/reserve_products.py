@@ -46,7 +46,13 @@ class Products:
             self._add_sums(f"room{way}", name, self._add_holdings(name, way), room, limit)
 
     def add_fleet(self, name: str, entry: Entry, fleet: Fleet) -> None:
-        """What it holds is backed by power, and by the energy or the space to sustain it."""
+        """What it holds is backed by power, and by the energy or the space to sustain it.
+
+        up:   sum(held) <= discharge_maximum - discharge + charge
+              sum(held x duration) / discharge_efficiency <= stored - energy_minimum
+        down: sum(held) <= charge_maximum - charge + discharge
+              sum(held x duration) x charge_efficiency <= energy_maximum - stored
+        """
         sides = (("up", 1, "discharge", "minimum"), ("down", -1, "charge", "maximum"))
         for way, sign, flow, end in sides:
             held = self._add_holdings(name, way)

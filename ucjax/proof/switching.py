@@ -1,6 +1,10 @@
 """When a unit is on, starts and stops: three binaries a period, as in Garver's formulation.
 
-Minimum times are Rajan and Takriti's turn-on and turn-off inequalities.
+Minimum times are Rajan and Takriti's turn-on and turn-off inequalities:
+
+    on[t] - on[t-1] = start[t] - stop[t]
+    the starts of the last `up` periods <= on[t]
+    the stops of the last `down` periods <= 1 - on[t]
 """
 
 import math

@@ -48,7 +48,8 @@ def add_unit(
             above[t].append((column, 1))
 
     if (curvature := curvature_of(unit, model.periods)).any():
-        # The column is above² / span. Each tangent is in perspective: it vanishes with `on`.
+        # The column is above² / span. The tangent at a share s of the span is in perspective, so
+        # that it vanishes with `on`: square >= 2 s above - s² span on.
         cost = hours * curvature * span
         for t, square in enumerate(model.add_series("square", label, 0, span, cost, is_power=True)):
             for k, share in enumerate(touches[t] if cost[t] else ()):
@@ -96,7 +97,17 @@ def _add_ramps(
     switching: Switching,
     above: list[Terms],
 ) -> list[Terms]:
-    """Returns the reserve, which ramps limit too."""
+    """Returns the reserve, which ramps limit too.
+
+    With a the power above the minimum, r the reserve, and u, v, w for on, start and stop:
+
+        a[t] + r[t]          <= span u[t] - (span - first) v[t] - (span - last) w[t+1]
+        a[t] + r[t] - a[t-1] <= (up - shift) (u[t] - v[t]) + min(at_start, first) v[t]
+        a[t-1] - a[t]        <= (down + shift) (u[t] - v[t]) + min(at_stop, last[t-1]) w[t]
+
+    `first` and `last` cap a + r in the first and the last period of a run, and `shift` is the
+    rise in the minimum since the period before.
+    """
     (low, span), (on, start, stop, shortest_run, horizon) = limits, switching
     power_t0 = unit.get("power_output_t0", low[0]) if unit["unit_on_t0"] else low[0]
     is_known = power_t0 != "unknown"

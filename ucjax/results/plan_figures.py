@@ -9,7 +9,8 @@ Values = NDArray[np.float64]
 def mean_with_error(values: Values, weights: Values) -> dict[str, float]:
     """With equal weights the standard error is the usual one. Two weights must be over 0."""
     mean = float(weights @ values)
-    # Each value pulls the mean toward itself, and so shows only this share of its variance.
+    # Each value pulls the mean toward itself, and so shows only this share of its variance:
+    # var(x[i] - mean) / var(x[i]) = (1 - w[i])² + the sum of w[j]² over all other j.
     shown = (1 - weights) ** 2 + ((weights**2).sum() - weights**2)
     variance = weights**2 @ ((values - mean) ** 2 / shown)
     return {"mean": mean, "standard_error": float(np.sqrt(variance))}

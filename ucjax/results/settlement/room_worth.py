@@ -41,7 +41,11 @@ def product_worth(products: ProductTable, prices: Table, reserve: Table) -> Prod
 
 
 def _best_first(prices: Table, most: Table) -> RoomWorth:
-    """Room goes to the dearest product up to its cap, and then to the next."""
+    """Room goes to the dearest product up to its cap, and then to the next.
+
+    With the prices p in falling order, and S[k] the sum of the first k caps, that earns the sum
+    over k of (p[k] - p[k+1]) min(room, S[k]).
+    """
     order = np.argsort(-prices.T)
     falling = np.take_along_axis(prices.T, order, 1).clip(min=0)
     sizes = most[:, order].cumsum(-1)

@@ -1,6 +1,16 @@
 """The best profit of a store with inflow, losses, a cycle or reserve to sell: a linear programme.
 
-As in `fleet_profit.py`, it has no minimum powers, and may charge and discharge at once.
+As in `fleet_profit.py`, it has no minimum powers, and may charge and discharge at once. With h the
+hours in a period, and c and d the efficiencies, it maximises the sum over periods of
+
+    h ((price - discharge_cost) discharge - (price + charge_cost) charge + product prices . held)
+
+where energy[t] = kept energy[t-1] + h (c charge - discharge / d) + inflow used - driving, and
+
+    up held   <= discharge_maximum - discharge + charge
+    down held <= charge_maximum - charge + discharge
+    up held x duration / d   <= energy - energy_minimum
+    down held x duration x c <= energy_maximum - energy.
 """
 
 import numpy as np

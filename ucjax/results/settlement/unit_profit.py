@@ -1,7 +1,12 @@
 """The most that each unit could earn at given prices, if it chose its own schedule.
 
 Ramps are exact here, where the solver only prices them. Each open run carries its profit so far as
-a concave function of its present output. Runs that cannot beat a known profit are dropped.
+a concave function of its present output. With x the last output and y the present one,
+
+    f[t](y) = price y - cost(y) + the most, over y - up <= x <= y + down, of
+              f[t-1](x) + reserve price (min(ceiling, x + up) - y).
+
+Runs that cannot beat a known profit are dropped.
 """
 
 from typing import NamedTuple
@@ -70,9 +75,8 @@ class _Search:
         width = np.diff(self.knots)
         slopes = hours * np.diff(earned) / np.maximum(width, SLACK)
         # A segment without width takes the slope of the next.
-        slopes = np.maximum.accumulate(np.where(width > SLACK, slopes, -np.inf)[..., ::-1], -1)[
-            ..., ::-1
-        ]
+        backward = np.where(width > SLACK, slopes, -np.inf)[..., ::-1]
+        slopes = np.maximum.accumulate(backward, -1)[..., ::-1]
         lowest = np.where(np.isfinite(slopes), slopes, np.inf).min(-1, keepdims=True)
         slopes = np.nan_to_num(np.maximum(slopes, lowest), posinf=0)
         self.slope, self.drops = slopes[..., 0], -np.diff(slopes)
@@ -86,7 +90,7 @@ class _Search:
             room = (self.table.high - self.table.low).clip(min=0)
             most += worth.up.of(room) + worth.down.of(room) - while_off
         most = np.where(self.table.has_duty, most, most.clip(0) * ~self.table.is_barred)
-        self.hope = most.sum(1, keepdims=True) - most.cumsum(1)  # for the periods after each
+        self.most_later = most.sum(1, keepdims=True) - most.cumsum(1)  # earned after each period
 
     def run(self, known: Table) -> tuple[Table, Table]:
         table, (count, periods) = self.table, self.table.low.shape
@@ -124,7 +128,7 @@ class _Search:
             lasts += survives | np.isin(everyone, runs.unit)
             if t + 1 == periods:
                 np.maximum.at(ended[:, t], runs.unit, profit)
-            runs = runs.only(profit + self.hope[runs.unit, t] > known[runs.unit] + SLACK)
+            runs = runs.only(profit + self.most_later[runs.unit, t] > known[runs.unit] + SLACK)
         return self.if_never_on + np.max([known, never_on, ended.max(1)], axis=0), lasts
 
     def _step(self, runs: _Runs, t: int, down: Table, *, stops: bool) -> tuple[_Runs, Table]:

@@ -88,7 +88,8 @@ def cycle_level(limits: FleetLimits) -> float:
     least, most = future_needs(FleetLimits(*(np.append(x[-1], x) for x in limits)))
     low, high = energy_reach(limits, least[0])[0][-1], energy_reach(limits, most[0])[1][-1]
     low, high = max(low, least[0]), min(high, most[0])
-    # Above some level, a cycle loses more than the store can take in.
+    # Above some level, a cycle loses more than the store can take in. It ends with at most
+    # lasting[0] x level + gain, which is under the level beyond gain / (1 - lasting[0]).
     lasting = np.cumprod(limits.kept[::-1])[::-1]  # the share, from each period to the end
     if lasting[0] < 1:
         gain = (limits.most_in + limits.inflow - limits.driving) @ np.append(lasting[1:], 1)

@@ -54,7 +54,7 @@ def seam_after(
 ) -> Seam:
     on, hours = kept["on"] > 0, float(case.period_hours)
     periods = on.shape[1]
-    spell = (on == on[:, -1:])[:, ::-1].cumprod(1).sum(1)
+    spell = (on == on[:, -1:])[:, ::-1].cumprod(1).sum(1)  # periods since the last switch
     unbroken = (spell == periods) & (on[:, -1] == seam.on)
     held, used = seam.held, seam.used
     if (products := case.reserve_products) is not None:

@@ -57,7 +57,10 @@ def history_scenarios(
 
 
 def _distances(history: History, own: Table) -> Table:
-    """[stretches] squared. A series counts by the size of its errors, and not by its own."""
+    """[stretches] squared. A series counts by the size of its errors, and not by its own.
+
+    Its weight is min(1, std(errors) / std(forecasts)).
+    """
     spread = history.forecasts.std(1)
     errors = (history.outcomes - history.forecasts).std(1)
     weights = errors / np.maximum(np.maximum(spread, errors), np.finfo(float).tiny)

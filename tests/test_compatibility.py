@@ -1,7 +1,7 @@
 """The promises to users of earlier releases. `stored/` holds files as those releases wrote them.
 
-`stored/surface.txt` has a line for each released name, argument, field and flag. A release adds
-lines, with `python tests/test_compatibility.py`, and never removes one.
+`stored/surface.txt` has a line for each released name, argument, field, flag and key. A release
+adds lines, with `python tests/test_compatibility.py`, and never removes one.
 """
 
 import dataclasses
@@ -9,13 +9,20 @@ import inspect
 import json
 import shutil
 import typing
+from importlib.resources import files
 from pathlib import Path
 
+import chex
+import numpy as np
+import pyarrow.parquet
 import pytest
 
 import ucjax
 from ucjax.cli.arguments import parser
 from ucjax.cli.main import main
+from ucjax.formats.read_options import LOG_OPTIONS
+from ucjax.model.case import Names
+from ucjax.model.solution import Multipliers, ProductPrices, SystemPrices
 
 STORED = Path(__file__).parent / "stored"
 RELEASES = sorted(path for path in STORED.iterdir() if path.is_dir())
@@ -36,11 +43,34 @@ def lines_of_class(kind):
             yield f"{kind.__name__}.{name}"
             for inner in filter(dataclasses.is_dataclass, (hint, *typing.get_args(hint))):
                 yield from lines_of_class(inner)
+    for place, name in enumerate(getattr(kind, "_fields", ())):
+        yield f"{kind.__name__}.{name} in place {place}"
+    for name, member in inspect.getmembers(kind, lambda x: isinstance(x, property)):
+        if not name.startswith("_") and member.fget.__module__.startswith("ucjax"):
+            yield f"{kind.__name__}.{name}"
     for name, member in getattr(kind, "__members__", {}).items():
         yield f"{kind.__name__}.{name} = {member.value}"
     for name, method in inspect.getmembers(kind, inspect.isfunction):
-        if not name.startswith("_") and method.__module__.startswith("ucjax"):
+        if not method.__module__.startswith("ucjax"):
+            continue
+        if name in ("__len__", "__getitem__", "__iter__"):
+            yield f"{kind.__name__}.{name}"
+        elif not name.startswith("_"):
             yield from lines_of_function(f"{kind.__name__}.{name}", method)
+
+
+def lines_of_schema(place, schema, definitions):
+    """The keys of a file, by their paths. `*` stands for any name or any entry of a list."""
+    if "$ref" in schema:
+        schema = definitions[schema["$ref"].rpartition("/")[2]]
+    for key, inner in schema.get("properties", {}).items():
+        yield f"{place} > {key}"
+        yield from lines_of_schema(f"{place} > {key}", inner, definitions)
+    for inner in filter(None, map(schema.get, ("additionalProperties", "items"))):
+        if isinstance(inner, dict):
+            yield from lines_of_schema(f"{place} > *", inner, definitions)
+    for inner in schema.get("anyOf", ()):
+        yield from lines_of_schema(place, inner, definitions)
 
 
 def surface():
@@ -51,6 +81,10 @@ def surface():
             yield from lines_of_function(name, thing)
             if dataclasses.is_dataclass(returned := typing.get_type_hints(thing).get("return")):
                 yield from lines_of_class(returned)
+    yield from lines_of_function("Stepper", ucjax.Stepper)
+    yield from (f"add_fleet({key}) by keyword" for key in LOG_OPTIONS)
+    schema = json.loads((files("ucjax.data") / "case.schema.json").read_text())
+    yield from lines_of_schema("case file", schema, schema["$defs"])
     for command, own in parser(None)._subparsers._group_actions[0].choices.items():
         for action in own._actions:
             for flag in action.option_strings or [action.metavar or action.dest]:
@@ -79,6 +113,43 @@ def test_stored_sessions_open_whole():
     assert ucjax.load(case).names.fleets == ("cars #1", "cars #2")
     assert main(["check", str(case), str(result)]) == 0
     assert dict(ucjax.load_result(result)) == json.loads(result.read_text())
+
+
+@pytest.mark.parametrize("tables", ["grid.xlsx", "grid"])
+def test_stored_tables_open_as_the_case_that_they_were_written_from(tables):
+    source = STORED / "0.8.0"
+    case = ucjax.load(source / "grid.json")
+    assert all(x is not None for x in (case.lines, case.fuels, case.reserve_products))
+    chex.assert_trees_all_equal(ucjax.load(source / tables), case)
+
+
+def test_a_training_set_is_still_written_as_the_stored_one(tmp_path):
+    """ucjax never reads one, but users' programs do. So the same outcomes must give the same."""
+    source = STORED / "0.8.0"
+    with np.load(source / "training.npz") as file:
+        stored = dict(file)
+    left = dict(stored)
+
+    def part(name):
+        keys = [key for key in left if key.startswith(f"{name}_")]
+        return {key.removeprefix(f"{name}_"): left.pop(key) for key in keys}
+
+    outcomes = ucjax.Outcomes(
+        names=Names(**{group: tuple(x.tolist()) for group, x in part("names").items()}),
+        scenarios=ucjax.Scenarios(**part("scenarios")),
+        prices=SystemPrices(**part("prices")),
+        multipliers=Multipliers(**part("multipliers")),
+        reserve_products=ProductPrices(**part("reserve_products")),
+        **left,
+    )
+    for name in ("training.npz", "training.parquet"):
+        outcomes.save(tmp_path / name)
+    with np.load(tmp_path / "training.npz") as written:
+        for key, values in stored.items():
+            np.testing.assert_array_equal(written[key], values, strict=True)
+    old, new = (pyarrow.parquet.read_table(x / "training.parquet") for x in (source, tmp_path))
+    assert new.select(old.column_names).equals(old)
+    assert new.schema.metadata[b"names"] == old.schema.metadata[b"names"]
 
 
 def test_a_stored_batch_is_taken_up_with_nothing_lost(tmp_path):

@@ -2,7 +2,9 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+INDEX = "docs/README.md"
+PAGES = {path.name: path for path in sorted((ROOT / "docs").glob("*.md"))}
+PAGES |= {name: ROOT / name for name in ("README.md", INDEX)}
 
 
 def blocks(name, language):

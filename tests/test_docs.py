@@ -9,12 +9,13 @@ import subprocess
 import sys
 
 import pytest
-from manual import PAGES, blocks
+from manual import INDEX, PAGES, blocks
 from quick_compile import UNOPTIMISED
 from rts_folder import write_folder
 from test_pypsa import OTHERS_WARNINGS, network
 from test_unitcommitment_jl import instance
 
+import ucjax
 from ucjax.cli.arguments import parser
 from ucjax.cli.main import main
 from ucjax.formats.case_source import read_case
@@ -35,6 +36,7 @@ PRINTED = {
 WITH_PYTHON = [name for name in PAGES if blocks(name, "python") and name != "other_tools.md"]
 FEW_ROUNDS = ["--rounds", "4"]  # only the exit status and the files are checked
 FEW_SAMPLES = ["--sample", "12"]  # in place of the manual's thousands
+HERE_DOCUMENT = re.compile(r"^cat > (\S+) <<END\n(.*?)^END$", re.M | re.S)
 
 
 def commands(name):
@@ -90,8 +92,10 @@ INPUTS = {
 @pytest.mark.slow
 @pytest.mark.filterwarnings(*OTHERS_WARNINGS)
 @pytest.mark.parametrize("name", [name for name in PAGES if commands(name)])
-def test_the_commands_run(name, tmp_path, monkeypatch):
+def test_the_commands_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    for file, text in HERE_DOCUMENT.findall("".join(blocks(name, "sh"))):
+        (tmp_path / file).write_text(text)
     for command in commands(name):
         if {"--scheduler", "--coordinator"}.intersection(command):  # other tests have clusters
             continue
@@ -100,6 +104,8 @@ def test_the_commands_run(name, tmp_path, monkeypatch):
         searches = command[0] in ("solve", "roll", "ev", "stochastic")
         shorter = FEW_SAMPLES * ("--sample" in command) + FEW_ROUNDS * searches
         assert main(command + shorter) == 0, command
+        # A batch or a study exits with 0 even if some of its parts have no schedule.
+        assert not re.search("infeasible|there is no schedule", capsys.readouterr().out), command
         for flag in {"--out", "--report", "--tables"}.intersection(command):
             assert (tmp_path / command[command.index(flag) + 1]).exists(), command
 
@@ -109,6 +115,16 @@ def test_every_command_shown_parses():
     assert len(shown) > 15
     for command in shown:
         parser(None).parse_args(command)
+
+
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\((\w+\.md)", PAGES[INDEX].read_text()))
+    assert listed == PAGES.keys() - {"README.md", INDEX}
+
+
+def test_the_library_page_lists_every_public_name():
+    table = PAGES["library.md"].read_text().partition("```")[0]
+    assert set(ucjax.__all__) - set(re.findall(r"`(\w+)`", table)) == set()
 
 
 @pytest.mark.parametrize("name", PAGES)

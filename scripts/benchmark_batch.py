@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from milp import Model
@@ -48,24 +49,36 @@ def peer(demand: np.ndarray, gap: float, tangents: int) -> tuple[float, float]:
     return outcome.bound, audit(document, outcome.result).cost if outcome.result else np.inf
 
 
-def throughput(options: argparse.Namespace) -> None:
-    table = demands(options.count)
+def beside_highs(count: int, peer_count: int) -> dict[str, Any]:
+    """HiGHS solves the first `peer_count` scenarios, and its seconds are scaled up to all."""
+    table = demands(count)
     usage, rows = batch(CASE, table)
     with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("fork")) as pool:
         began = time.monotonic()
-        list(pool.map(partial(peer, gap=PEER_GAP, tangents=4), table[: options.peer_count]))
-        peer_seconds = (time.monotonic() - began) * options.count / options.peer_count
-        exact = pool.map(partial(peer, gap=1e-6, tangents=12), table[: options.peer_count])
+        list(pool.map(partial(peer, gap=PEER_GAP, tangents=4), table[:peer_count]))
+        peer_seconds = (time.monotonic() - began) * count / peer_count
+        exact = pool.map(partial(peer, gap=1e-6, tangents=12), table[:peer_count])
         excess = [
             float(row["cost"] or "inf") / bound - 1
             for row, (bound, _) in zip(rows, exact, strict=False)
             if bound < np.inf
         ]
+    return {
+        "statuses": _counts(rows),
+        **usage._asdict(),
+        "peer_seconds": peer_seconds,
+        "mean_excess": statistics.mean(excess),
+        "worst_excess": max(excess),
+    }
+
+
+def throughput(options: argparse.Namespace) -> None:
+    x = beside_highs(options.count, options.peer_count)
     print(
-        f"{_counts(rows)} in {usage.seconds:.1f} s and {usage.megabytes:,.0f} MB\n"
-        f"HiGHS, scaled up from {options.peer_count}: {peer_seconds:.0f} s, "
-        f"{peer_seconds / usage.seconds:.1f} times as long\n"
-        f"above HiGHS's bound on those: mean {statistics.mean(excess):.4%}, worst {max(excess):.4%}"
+        f"{x['statuses']} in {x['seconds']:.1f} s and {x['megabytes']:,.0f} MB\n"
+        f"HiGHS, scaled up from {options.peer_count}: {x['peer_seconds']:.0f} s, "
+        f"{x['peer_seconds'] / x['seconds']:.1f} times as long\n"
+        f"above HiGHS's bound on those: mean {x['mean_excess']:.4%}, worst {x['worst_excess']:.4%}"
     )
 
 

@@ -15,10 +15,14 @@ import ucjax
 from ucjax.formats.case_source import read_case
 
 OTHER_DISPATCH = 0.1  # MW in an output that is unique, from which float32 has found another one
+TIMED_CASE, TIMED_RUNS = "kazarlis10_fleets", 21
 
 
-def check(family: str, cases: int, share: float, dtypes: list[str]) -> None:
-    """Seeds count from 0, and those without a commitment are passed over."""
+def check(family: str, cases: int, share: float, dtypes: list[str]) -> dict[str, Any]:
+    """Seeds count from 0, and those without a commitment are passed over.
+
+    Returns counts of cases and, by float type and kind, the entries and the seed of each miss.
+    """
     entries, misses = collections.Counter[Any](), collections.defaultdict[Any, list[int]](list)
     counts, seed = collections.Counter[str](), -1
     while counts["cases"] < cases:
@@ -42,13 +46,22 @@ def check(family: str, cases: int, share: float, dtypes: list[str]) -> None:
                 for error in (x for x in errors if x is not None):
                     entries[row, kind] += 1
                     misses[row, kind] += [seed] * (error > TOLERANCES[dtype][kind])
-    print(f"{family}, up to seed {seed}: {dict(counts)}")
-    for key, count in sorted(entries.items()):
-        print(*key, f"{len(misses[key])} of {count} missed, at seeds {sorted({*misses[key]})}")
+    types = collections.defaultdict[str, dict[str, Any]](dict)
+    for (row, kind), count in sorted(entries.items()):
+        types[row][kind] = {"entries": count, "misses": misses[row, kind]}
+    return {"last_seed": seed, "counts": dict(counts), "types": dict(types)}
 
 
-def timing(name: str, runs: int) -> None:
-    """Of the cost and of a loss on output and prices, in the whole case. They take turns."""
+def print_check(family: str, found: dict[str, Any]) -> None:
+    print(f"{family}, up to seed {found['last_seed']}: {found['counts']}")
+    for row, kinds in found["types"].items():
+        for kind, x in kinds.items():
+            seeds = sorted({*x["misses"]})
+            print(row, kind, f"{len(x['misses'])} of {x['entries']} missed, at seeds {seeds}")
+
+
+def timing(name: str, runs: int) -> dict[str, list[float]]:
+    """Milliseconds without and with the gradient in the whole case. They take turns."""
     case = ucjax.load(name)
     result = Model(read_case(name), tangents=3).solve(gap=0.02).result
     assert result is not None
@@ -59,6 +72,7 @@ def timing(name: str, runs: int) -> None:
         assert found.prices is not None
         return found.cost if is_cost else (found.power * found.prices.marginal)[0].sum()
 
+    milliseconds = {}
     for is_cost in (True, False):
         value = functools.partial(loss, is_cost=is_cost)
         programs = [jax.jit(x).lower(case).compile() for x in (value, jax.value_and_grad(value))]
@@ -67,9 +81,9 @@ def timing(name: str, runs: int) -> None:
             began = time.process_time()
             jax.block_until_ready(programs[place](case))
             seconds[run, place] = time.process_time() - began
-        alone, both = 1000 * np.median(seconds, axis=0)
-        what = "cost" if is_cost else "a unit's revenue"
-        print(f"{what}: {alone:.1f} ms, and {both:.1f} with the gradient: {both / alone:.2f} times")
+        what = "the cost" if is_cost else "a unit's revenue"
+        milliseconds[what] = (1000 * np.median(seconds, axis=0)).tolist()
+    return milliseconds
 
 
 def main() -> None:
@@ -81,9 +95,11 @@ def main() -> None:
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     if arguments.family == "time":
-        timing("kazarlis10_fleets", runs=21)
+        for what, (alone, both) in timing(TIMED_CASE, TIMED_RUNS).items():
+            print(f"{what}: {alone:.1f} ms, and {both:.1f} with the gradient: {both / alone:.2f}")
     else:
-        check(arguments.family, arguments.cases, arguments.share, arguments.types)
+        found = check(arguments.family, arguments.cases, arguments.share, arguments.types)
+        print_check(arguments.family, found)
 
 
 if __name__ == "__main__":

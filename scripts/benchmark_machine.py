@@ -1,6 +1,7 @@
-"""What the machine and the process cost: start-up, cores, and the dual step's limit."""
+"""What the machine and the process cost: start-up, cores, and the limits of a step."""
 
 import argparse
+import dataclasses
 import os
 import statistics
 import sys
@@ -12,6 +13,7 @@ from typing import Any
 from timed_command import logged_command, timed_process
 
 REPEATS = 7
+NEWTON_STEPS = (2, 10)  # of two dispatches that are cut short
 
 
 def start_up() -> None:
@@ -48,46 +50,116 @@ def cores(arguments: list[str]) -> None:
     )
 
 
-def dual_step(name: str) -> None:
-    """One solve of all subproblems, in float32, beside what the machine can move and compute."""
+def least_seconds(function: Callable[..., Any], *arguments: Any, runs: int = 30) -> float:
+    import jax
+
+    def once() -> float:
+        began = time.perf_counter()
+        jax.block_until_ready(function(*arguments))
+        return time.perf_counter() - began
+
+    return min(once() for _ in range(runs))
+
+
+def machine_limits(dtype: str) -> dict[str, float]:
+    """The bytes and the operations a second that XLA reaches in a long sum and a matrix product."""
     import jax
     import jax.numpy as jnp
+
+    long, square = jnp.ones(2**24, dtype), jnp.ones((1024, 1024), dtype)
+    return {
+        "bandwidth": long.nbytes / least_seconds(jax.jit(jnp.sum), long),
+        "peak": 2 * 1024**3 / least_seconds(jax.jit(jnp.matmul), square, square),
+    }
+
+
+def dual_step(name: str) -> dict[str, float]:
+    """One solve of all subproblems, in float32, beside what the machine can move and compute."""
+    import jax
 
     import ucjax
     from ucjax.dual.lagrangian import solve_subproblems
     from ucjax.dual.merit_order import merit_order
     from ucjax.model.problem import prepare
 
-    def seconds(function: Callable[..., Any], *arguments: Any) -> float:
-        def once() -> float:
-            began = time.perf_counter()
-            jax.block_until_ready(function(*arguments))
-            return time.perf_counter() - began
-
-        return min(once() for _ in range(30))
-
     problem = jax.jit(prepare)(ucjax.load(name))
     prices = jax.jit(merit_order)(problem)[0]
-    step = seconds(relax := jax.jit(solve_subproblems), problem, prices)
+    seconds = least_seconds(relax := jax.jit(solve_subproblems), problem, prices)
     (segments, _, units), periods = problem.units.width.shape, len(problem.load)
-    arrays = jax.tree.leaves((problem, prices, relax(problem, prices)))
-    # Estimated: five passes over the cost curve per cell, and two operations per earlier end.
-    moved, operations = (
-        sum(x.nbytes for x in arrays),
-        periods * units * (40 * segments + 2 * periods + 100),
-    )
-    long, square = jnp.ones(2**24), jnp.ones((1024, 1024))
-    bandwidth = 4 * long.size / seconds(jax.jit(jnp.sum), long)
-    peak = 2 * 1024**3 / seconds(jax.jit(jnp.matmul), square, square)
-    print(f"a step takes {1e3 * step:.2f} ms")
-    for amount, most, what in ((moved, bandwidth, "bytes"), (operations, peak, "operations")):
-        share = amount / step / most
+    return {
+        "seconds": seconds,
+        "bytes": sum(x.nbytes for x in jax.tree.leaves((problem, prices, relax(problem, prices)))),
+        # Estimated: five passes over the cost curve per cell, and two operations per earlier end.
+        "operations": periods * units * (40 * segments + 2 * periods + 100),
+        **machine_limits("float32"),
+    }
+
+
+def newton_step(name: str) -> dict[str, float]:
+    """Likewise of the dispatch, in float64, with the units that the merit order's prices commit."""
+    import jax
+    import numpy as np
+
+    import ucjax
+    from ucjax.dispatch.answer import Mode
+    from ucjax.dispatch.continuous import optimise
+    from ucjax.dual.lagrangian import solve_subproblems
+    from ucjax.dual.merit_order import merit_order
+    from ucjax.model.problem import prepare
+    from ucjax.model.request import WarmStart
+    from ucjax.runtime.job import Options, job_for
+    from ucjax.runtime.programs import Optimisation, compiler_options
+
+    jax.config.update("jax_enable_x64", True)
+    job = job_for(ucjax.load(name), Options(), WarmStart(), "cpu")
+    problem = jax.jit(prepare)(job.case)
+    prices, price_scale = jax.jit(merit_order)(problem)
+    on = np.asarray(jax.jit(solve_subproblems)(problem, prices).on)
+    modes = np.full(problem.storage.inflow.shape, Mode.OPEN, np.int32)
+
+    def dispatch(steps: Any, *arguments: Any) -> Any:
+        settings = dataclasses.replace(job.settings.dispatch, most_steps=steps)
+        return optimise(*arguments, settings=settings).prices.rows  # type: ignore[misc]
+
+    options = compiler_options(Optimisation.PLAIN, jax.devices()[0])
+    seconds = seconds_a_step(dispatch, (problem, on, modes, price_scale), options)
+    # Estimated, for the running units alone. A step reads and writes two slacks and two prices of
+    # each segment and reserve, and one of each for three ramp rows. It spends about 100 operations
+    # on either, and each unit adds a block of 2T by 2T to the Schur complement.
+    variables = int((on * (1 + (np.asarray(problem.units.width) > 0).sum(0))).sum())
+    rows, periods = 3 * int(on.sum()), len(on)
+    return {
+        "seconds": seconds,
+        "bytes": 8 * 2 * (4 * variables + 2 * rows),
+        "operations": 100 * (variables + rows) + 4 * periods**2 * int(on.any(0).sum()),
+        **machine_limits("float64"),
+    }
+
+
+def seconds_a_step(dispatch: Callable[..., Any], arguments: tuple[Any, ...], options: Any) -> float:
+    """Of `dispatch(most_steps, *arguments)`. A difference, which leaves out its start and end."""
+    import jax
+    import numpy as np
+
+    few, many = np.int32(NEWTON_STEPS)
+    program = jax.jit(dispatch).lower(few, *arguments).compile(options)
+    if np.array_equal(program(many - 1, *arguments), program(many, *arguments)):
+        raise RuntimeError(f"the dispatch ended in under {many} steps")
+    short, long = (least_seconds(program, steps, *arguments, runs=7) for steps in (few, many))
+    return (long - short) / int(many - few)
+
+
+def print_step(step: dict[str, float]) -> None:
+    print(f"a step takes {1e3 * step['seconds']:.2f} ms")
+    for what, limit in (("bytes", "bandwidth"), ("operations", "peak")):
+        amount, most = step[what], step[limit]
+        share = amount / step["seconds"] / most
         print(f"{amount / 1e6:.1f} million {what}: {share:.0%} of {most / 1e9:.1f} billion/s")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=("start_up", "cores", "dual_step"))
+    parser.add_argument("what", choices=("start_up", "cores", "dual_step", "newton_step"))
     parser.add_argument("rest", nargs=argparse.REMAINDER, help="a ucjax command; or a case")
     options = parser.parse_args()
     if options.what == "start_up":
@@ -95,7 +167,7 @@ def main() -> None:
     elif options.what == "cores":
         cores(options.rest)
     else:
-        dual_step(*options.rest)
+        print_step((dual_step if options.what == "dual_step" else newton_step)(*options.rest))
 
 
 if __name__ == "__main__":

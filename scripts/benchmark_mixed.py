@@ -30,6 +30,10 @@ FAMILIES = {
 FIRST_SEED = 100  # lower ones were used in tuning
 NEAR = 3e-3
 TANGENTS = 16
+FAMILY_HEADINGS = (
+    *("Solved by the MILP", "No schedule", f"Within {NEAR:.1%}", "Median", "Worst"),
+    *("The MILP's worst gap", "Search, s"),
+)
 
 
 def measure(family: str, seed: int, seconds: float) -> Row:
@@ -51,20 +55,19 @@ def measure(family: str, seed: int, seconds: float) -> Row:
     }
 
 
-def print_summary(name: str, rows: list[Row]) -> None:
+def family_row(rows: list[Row]) -> list[object]:
     solved = [row for row in rows if row["milp_cost"] < math.inf]
     excess = np.array([share_above(row["cost"], row["milp_cost"]) for row in solved])
     gaps = [share_above(row["milp_cost"], row["milp_bound"]) for row in solved]
     found = excess[np.isfinite(excess)]
-    print_row(
-        name,
+    return [
         f"{len(solved)} of {len(rows)}",
         np.isinf(excess).sum(),
         (excess <= NEAR).sum(),
         *(f"{x(found):.3%}" if len(found) else "" for x in (np.median, np.max)),
         f"{max(gaps, default=0):.3%}",
         f"{np.median([row['search_seconds'] for row in rows]):.1f}",
-    )
+    ]
 
 
 def main() -> None:
@@ -82,10 +85,7 @@ def main() -> None:
     rows = {
         (x["family"], x["seed"]): x for x in map(json.loads, flags.out.read_text().splitlines())
     }
-    print_head(
-        *("Family", "Solved by the MILP", "No schedule", f"Within {NEAR:.1%}", "Median", "Worst"),
-        *("The MILP's worst gap", "Search, s"),
-    )
+    print_head("Family", *FAMILY_HEADINGS)
     seeds = range(FIRST_SEED, FIRST_SEED + flags.cases)
     for family in flags.families:
         for seed in seeds:
@@ -93,7 +93,7 @@ def main() -> None:
                 rows[family, seed] = measure(family, seed, flags.seconds)
                 with flags.out.open("a") as file:
                     print(json.dumps(rows[family, seed]), file=file)
-        print_summary(family, [rows[family, seed] for seed in seeds])
+        print_row(family, *family_row([rows[family, seed] for seed in seeds]))
 
 
 if __name__ == "__main__":

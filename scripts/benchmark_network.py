@@ -25,6 +25,11 @@ PRICED_CELLS = 40  # buses and periods of a case at which prices are compared
 TANGENTS_FOR_PRICES = 400
 SAME_COST = 1e-6  # relative
 SAME_PRICE = 1e-3  # relative; the tangents' slopes are about as far apart
+FAMILY_HEADINGS = (
+    *("Feasible", "No schedule", "Above HiGHS: median", "worst"),
+    *("Above its bound: worst", "Unique prices", "Their error: median", "worst"),
+)
+PEER_GAP = 1e-5
 
 
 def print_row(*cells: object) -> None:
@@ -75,10 +80,7 @@ def random_networks(options: argparse.Namespace) -> None:
     known = {
         (x["family"], x["seed"]): x for x in map(json.loads, options.out.read_text().splitlines())
     }
-    print_head(
-        *("Family", "Feasible", "No schedule", "Above HiGHS: median", "worst"),
-        *("Above its bound: worst", "Unique prices", "Their error: median", "worst"),
-    )
+    print_head("Family", *FAMILY_HEADINGS)
     for family in options.families:
         keys = [(family, options.first_seed + i) for i in range(options.seeds)]
         for key in keys:
@@ -86,24 +88,23 @@ def random_networks(options: argparse.Namespace) -> None:
                 known[key] = measure_random(*key, options.time_limit)
                 with options.out.open("a") as file:
                     print(json.dumps(known[key]), file=file)
-        print_family(family, [known[key] for key in keys])
+        print_row(family, *family_row([known[key] for key in keys]))
 
 
-def print_family(family: str, rows: list[Entry]) -> None:
+def family_row(rows: list[Entry]) -> list[object]:
     feasible = [x for x in rows if min(x["cost"], x["best_cost"]) < math.inf]
     both = [x for x in rows if max(x["cost"], x["best_cost"]) < math.inf]
     excess, above_bound = (
         [x["cost"] / x[key] - 1 for x in both] or [math.nan] for key in ("best_cost", "best_bound")
     )
     errors = [error for x in rows for error in x["price_errors"]]
-    print_row(
-        family,
+    return [
         f"{len(feasible)} of {len(rows)}",
         sum(x["cost"] == math.inf for x in feasible),
         *(f"{x:.3%}" for x in (np.median(excess), max(excess), max(above_bound))),
         len(errors),
         *(f"{x:.3%}" for x in np.percentile(errors or [math.nan], [50, 100])),
-    )
+    ]
 
 
 def reference_costs(folder: Path) -> dict[str, str]:
@@ -149,7 +150,9 @@ def folder_of_cases(options: argparse.Namespace) -> None:
         print_row(*case_row(options.folder / name, references.get(name), options))
 
 
-def race_row(path: Path, options: argparse.Namespace) -> list[str]:
+def race(
+    path: Path, patience: float, gap: float = PEER_GAP, seed: int = 0, *, keeps_all: bool = False
+) -> Entry:
     """First ucjax, and then the peer until it has a valid schedule as cheap."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result.json")
@@ -157,20 +160,30 @@ def race_row(path: Path, options: argparse.Namespace) -> list[str]:
     if not result.keys() >= {"cost", "buses"}:
         sys.exit(f"{path}: has no network, or ucjax found no schedule")
     began, target = time.monotonic(), result["cost"] + SAME_COST * abs(result["cost"])
-    model = Peer(read_case(path), keeps_all=options.all_shortfalls, seed=options.seed)
+    model = Peer(read_case(path), keeps_all=keeps_all, seed=seed)
     built = time.monotonic() - began
-    race = model.race(target, began, options.patience * ours.seconds, options.gap)
-    more = "more than " * (race.cost > target)
+    peer = model.race(target, began, patience * ours.seconds, gap)
+    return {
+        "seconds": ours.seconds,
+        "cost": result["cost"],
+        "peer": peer._asdict() | {"built": built, "has_reached": peer.cost <= target},
+    }
+
+
+def race_row(path: Path, options: argparse.Namespace) -> list[str]:
+    ours = race(path, options.patience, options.gap, options.seed, keeps_all=options.all_shortfalls)
+    peer = ours["peer"]
+    more = "" if peer["has_reached"] else "more than "
     return [
         path.name,
-        f"{ours.seconds:.1f} s",
-        f"{result['cost']:,.2f}",
-        f"{more}{race.seconds:.1f} s",
-        f"{built:.1f} s",
-        f"{more}{race.seconds / ours.seconds:.1f}",
-        f"{race.cost / result['cost'] - 1:+.3%}" if math.isfinite(race.cost) else "none",
-        f"{race.bound:,.2f}",
-        str(race.rows),
+        f"{ours['seconds']:.1f} s",
+        f"{ours['cost']:,.2f}",
+        f"{more}{peer['seconds']:.1f} s",
+        f"{peer['built']:.1f} s",
+        f"{more}{peer['seconds'] / ours['seconds']:.1f}",
+        f"{peer['cost'] / ours['cost'] - 1:+.3%}" if math.isfinite(peer["cost"]) else "none",
+        f"{peer['bound']:,.2f}",
+        str(peer["rows"]),
     ]
 
 
@@ -205,7 +218,7 @@ def main() -> None:
     racing.set_defaults(function=beside_the_peer)
     racing.add_argument("cases", type=Path, nargs="+")
     racing.add_argument("--patience", type=float, default=10, help="its limit, over our time")
-    racing.add_argument("--gap", type=float, default=1e-5, help="at which HiGHS gives up")
+    racing.add_argument("--gap", type=float, default=PEER_GAP, help="at which HiGHS gives up")
     racing.add_argument("--seed", type=int, default=0)
     racing.add_argument("--all-shortfalls", action="store_true", help="let every bus shed at once")
     options = parser.parse_args()

@@ -28,7 +28,7 @@ CASES = (
     *(f"pglib:ca/2014-09-01_reserves_{reserve}" for reserve in (0, 1, 5)),
     *(f"pglib:ferc/2015-{day}" for day in ("01-01_hw", "02-01_hw", "02-01_lw")),
 )
-PATIENCE = {"rts_gmlc": 2, "ca": 5, "ferc": 10}  # the peer's time limit, in times ours
+PATIENCE = {"rts_gmlc": 5, "ca": 8, "ferc": 25}  # the peer's time limit, in times ours
 SAME_COST = 1 + 1e-6
 
 
@@ -47,14 +47,15 @@ def measure(name: str, peer_python: str, factor: float, flags: list[str]) -> Doc
     limit = factor * PATIENCE[re.split("[:/]", name)[1]] * cold.seconds
     script, target = Path(__file__).with_name("egret_peer.py"), SAME_COST * result["cost"]
     peer, _, lines = timed_process(
-        [peer_python, script, path, time.time(), target],
-        limit=limit + 1,
+        [peer_python, script, path, time.time(), target, "--limit", limit],
+        limit=1.5 * limit + 10,  # it stops itself, by a clock that leaves out our validator
         PYTHONPATH=str(Path(ucjax.__file__).parents[1]),
     )
     events = [json.loads(line) for line in lines if line.startswith('{"seconds"')]
-    if peer.seconds < limit and len(events) < 2:
-        raise InputError("\n".join([f"{name}: the peer failed", *lines[-5:]]))
     valid = [[x["seconds"], x["cost"]] for x in events[1:] if x["fault"] is None]
+    reached = next((seconds for seconds, cost in valid if cost <= target), None)
+    if reached is None and peer.seconds < limit:
+        raise InputError("\n".join([*lines[-5:], f"{name}: the peer ended early, and dearer"]))
     return {
         "format_version": 1,
         **{key: result[key] for key in ("cost", "lower_bound")},
@@ -63,11 +64,17 @@ def measure(name: str, peer_python: str, factor: float, flags: list[str]) -> Doc
             "megabytes": peer.megabytes,
             "limit": limit,
             "built": events[0]["seconds"] if events else None,
-            "reached": next((seconds for seconds, cost in valid if cost <= target), None),
+            "reached": reached,
             "schedules": valid,
             "invalid": len(events[1:]) - len(valid),
         },
     }
+
+
+HEADINGS = (
+    *("Case", "ucjax, s", "cache warm", "Peer, s", "of it building", "Ratio"),
+    *("Its best cost", "ucjax, MB", "Peer, MB"),
+)
 
 
 def line(name: str, row: Document) -> str:
@@ -125,9 +132,7 @@ def main() -> None:
         "--patience", type=float, default=1, help="a factor on the peer's time limit"
     )
     options, flags = parser.parse_known_args()
-    header = "Case | ucjax, s | cache warm | Peer, s | of it building | Ratio | Its best cost"
-    header += " | ucjax, MB | Peer, MB"
-    rows, lines = {}, [f"| {header} |", "|---" * 9 + "|"]
+    rows, lines = {}, [f"| {' | '.join(HEADINGS)} |", "|---" * len(HEADINGS) + "|"]
     print(*lines, sep="\n")
     try:
         options.out.mkdir(parents=True, exist_ok=True)

@@ -47,8 +47,8 @@ class Bench:
     def __init__(self, folder: Path, commit: str) -> None:
         self.folder, self._caches = folder, 0
         self._sources = {"before": folder / "before", "now": ROOT}
-        self._sources["before"].mkdir()
-        archive = subprocess.check_output(["git", "archive", commit, "ucjax"], cwd=ROOT)
+        self._sources["before"].mkdir(exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", commit, "ucjax", "scripts"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=self._sources["before"], check=True)
         for source in self._sources.values():
             subprocess.run([sys.executable, "-m", "compileall", "-q", source / "ucjax"], check=True)
@@ -58,7 +58,8 @@ class Bench:
 
     def environment(self, side: str) -> dict[str, str]:
         cache = self.folder / f"cache-{side}-{self._caches}"
-        return {"PYTHONPATH": str(self._sources[side]), "UCJAX_CACHE_DIR": str(cache)}
+        path = os.pathsep.join(str(self._sources[side] / x) for x in ("", "scripts"))
+        return {"PYTHONPATH": path, "UCJAX_CACHE_DIR": str(cache)}
 
     def python(self, side: str, *arguments: object) -> tuple[float, list[str]]:
         """-P keeps the working folder off the path."""
@@ -72,6 +73,14 @@ class Bench:
         """The search alone. Releases before 0.5 have no proof, and refuse the flag."""
         alone = ["--no-prove"] * (self._sources[side] / "ucjax" / "proof").is_dir()
         return self.python(side, "-m", "ucjax", "solve", case, *alone, *flags)
+
+    def solve_warm(self, side: str, case: object, *flags: object) -> tuple[float, float]:
+        """The seconds and the cost. A run that had to compile is repeated."""
+        result = self.folder / "result.json"
+        seconds, lines = self.solve(side, case, *flags, "--out", result)
+        if any("compiling" in line for line in lines):
+            seconds, _ = self.solve(side, case, *flags, "--out", result)
+        return seconds, json.loads(result.read_text())["cost"]
 
     def in_turn(self, *cases: object) -> list[float]:
         """Each side's seconds for all the cases."""
@@ -160,18 +169,10 @@ def _ask(process: subprocess.Popen[str], seed: int) -> tuple[float, float]:
 def real_days(bench: Bench, seeds: int, families: list[str]) -> Iterator[str]:
     """Whole commands, with a warm cache."""
     yield QUALITY_HEADING
-    result = bench.folder / "result.json"
-
-    def run(side: str, name: str, seed: int) -> tuple[float, float]:
-        seconds, lines = bench.solve(side, name, "--seed", seed, "--out", result)
-        if any("compiling" in line for line in lines):
-            seconds, _ = bench.solve(side, name, "--seed", seed, "--out", result)
-        return seconds, json.loads(result.read_text())["cost"]
-
     for family in families or DAYS:
         for day in DAYS[family].split():
             name = f"pglib:{family}/{day}"
-            runs = [[run(side, name, seed) for side in SIDES] for seed in range(seeds)]
+            runs = [[bench.solve_warm(x, name, "--seed", i) for x in SIDES] for i in range(seeds)]
             yield quality_row(f"{family}/{day}", runs)
 
 

@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import tempfile
+import time
 from pathlib import Path
 
 from session_cases import Document, with_random_sessions
@@ -25,30 +26,43 @@ def solved(case: Document, folder: Path, cache: str) -> tuple[Document, Usage]:
     return json.loads((folder / "result.json").read_text()), usage
 
 
+def savings_of(
+    name: str, seed: int, sessions: int, peer_seconds: float, cache: str
+) -> dict[str, Document]:
+    """Of each strategy over charging on arrival: ours, the MILP's, and the MILP's gap."""
+    case = read_case(name)
+    case["demand"] = [DEMAND_SHARE * x for x in case["demand"]]
+    case = with_random_sessions(case, seed, sessions, v2g_share=1)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "case.json")).write_text(json.dumps(case))
+        timed_command(
+            "ev", path, "--no-prove", "--out", study := Path(folder, "x.json"), cache=cache
+        )
+        ours = json.loads(study.read_text())["strategies"]
+    peer, found = {}, {}
+    for strategy, variant in list(variants(case)[0].items())[1:]:
+        model = SessionModel(variant, tangents=PEER_TANGENTS)
+        outcome = model.solve(gap=1e-5, time_limit=peer_seconds)
+        peer[strategy] = model.true_cost(outcome.result) if outcome.result else math.inf
+        if strategy != "on_arrival":
+            found[strategy] = {
+                "saving": ours["on_arrival"]["cost"] - ours[strategy]["cost"],
+                "peer_saving": peer["on_arrival"] - peer[strategy],
+                "peer_gap": peer[strategy] - outcome.bound,
+            }
+    return found
+
+
 def savings(options: argparse.Namespace, folder: Path) -> None:
     print(
         "| Seed | Sessions | Strategy | Saving | The MILP's | Its gap | Short by |\n|" + "---|" * 7
     )
     for seed in options.seeds:
-        case = read_case(options.case)
-        case["demand"] = [DEMAND_SHARE * x for x in case["demand"]]
-        case = with_random_sessions(case, seed, options.sessions, v2g_share=1)
-        (path := folder / "case.json").write_text(json.dumps(case))
-        study = folder / "study.json"
-        timed_command("ev", path, "--no-prove", "--out", study, cache=str(folder / "cache"))
-        ours, peer = json.loads(study.read_text())["strategies"], {}
-        for name, variant in list(variants(case)[0].items())[1:]:
-            model = SessionModel(variant, tangents=PEER_TANGENTS)
-            outcome = model.solve(gap=1e-5, time_limit=options.peer_seconds)
-            peer[name] = model.true_cost(outcome.result) if outcome.result else math.inf
-            if name != "on_arrival":
-                own, best = (
-                    x["on_arrival"] - x[name]
-                    for x in ({k: v["cost"] for k, v in ours.items()}, peer)
-                )
-                gap = peer[name] - outcome.bound
-                cells = f"{own:,.0f} | {best:,.0f} | {gap:,.0f} | {1 - own / best:.2%}"
-                print(f"| {seed} | {options.sessions} | {name} | {cells} |", flush=True)
+        arguments = (seed, options.sessions, options.peer_seconds, str(folder / "cache"))
+        for name, figures in savings_of(options.case, *arguments).items():
+            own, best, gap = figures.values()
+            cells = f"{own:,.0f} | {best:,.0f} | {gap:,.0f} | {1 - own / best:.2%}"
+            print(f"| {seed} | {options.sessions} | {name} | {cells} |", flush=True)
 
 
 def growth(options: argparse.Namespace, folder: Path) -> None:
@@ -61,15 +75,18 @@ def growth(options: argparse.Namespace, folder: Path) -> None:
         cells = f"{result['cost']:,.0f} | {result['gap']:.3%} | {cold.seconds:.0f}"
         print(f"| {label} | {cells} | {cold.megabytes:,.0f} | {warm.seconds:.0f} |", flush=True)
         if number == 1 and options.patience:
-            race(case, result["cost"], options.patience * cold.seconds)
+            peer = race(case, result["cost"], options.patience * cold.seconds)
+            reached = f"{peer['cost']:,.0f}" if peer["cost"] < math.inf else "no schedule"
+            print(f"| HiGHS | {reached} | | {peer['seconds']:.0f} | | |", flush=True)
 
 
-def race(case: Document, cost: float, seconds: float) -> None:
+def race(case: Document, cost: float, seconds: float) -> Document:
     """The peer's time leaves out building its model."""
-    model = SessionModel(case)
+    began, model = time.monotonic(), SessionModel(case)
+    built = time.monotonic() - began
     outcome = model.solve(time_limit=seconds, good_enough=lambda x: model.true_cost(x) <= cost)
-    reached = f"{model.true_cost(outcome.result):,.0f}" if outcome.result else "no schedule"
-    print(f"| HiGHS | {reached} | | {outcome.seconds:.0f} | | |", flush=True)
+    best = model.true_cost(outcome.result) if outcome.result else math.inf
+    return {"cost": best, "seconds": outcome.seconds, "built": built, "has_reached": best <= cost}
 
 
 def main() -> None:

@@ -24,6 +24,11 @@ from ucjax.formats.series import Entry, Table
 NEAR = 3e-3  # relative; a plan that is further above the peer's counts as a miss
 PEER_GAP = 1e-4  # at which HiGHS stops
 SETTLED = 2 * PEER_GAP  # with room, since HiGHS measures its gap against the cost
+FAMILY_HEADINGS = (
+    *("Problems", "Solved by HiGHS", "No plan of ours"),
+    *("Above HiGHS: median", "worst", f"over {NEAR:.1%}"),
+    *("Above its bound: worst", "Own gap: median", "worst", "Bounds above a cost"),
+)
 
 
 def timed_plan(case: Path, scenarios: Path, flags: list[str]) -> tuple[Usage, Entry]:
@@ -78,25 +83,33 @@ def extensive_form_of(case: Path, scenarios: Path) -> ExtensiveForm:
         return ExtensiveForm(document, file.fields(range(len(file.names))), file.probabilities)
 
 
-def race_row(case: Path, options: argparse.Namespace) -> list[str]:
+def race(case: Path, patience: float, flags: list[str]) -> Entry:
     """First ucjax, and then the peer until it has a plan as cheap. Its building is not counted."""
-    ours, plan = timed_plan(case, scenarios := case.with_suffix(".csv"), options.flags)
+    ours, plan = timed_plan(case, scenarios := case.with_suffix(".csv"), flags)
     if "cost" not in plan or "cvar" in plan:
         sys.exit(f"{case}: ucjax found no plan, or did not minimise the expected cost")
     began, cost = time.monotonic(), plan["cost"]
     form, target = extensive_form_of(case, scenarios), cost + SAME_COST * abs(cost)
     built = time.monotonic() - began
-    peer = form.solve(SAME_COST, options.patience * ours.seconds, target)
-    more = "more than " * (peer.objective > target)
+    found = form.solve(SAME_COST, patience * ours.seconds, target)
+    peer = {"cost": found.objective, "bound": found.bound, "seconds": found.seconds, "built": built}
+    peer["has_reached"] = found.objective <= target
+    return {"seconds": ours.seconds, "cost": cost, "peer": peer}
+
+
+def race_row(case: Path, options: argparse.Namespace) -> list[str]:
+    ours = race(case, options.patience, options.flags)
+    peer = ours["peer"]
+    more = "" if peer["has_reached"] else "more than "
     return [
         case.stem,
-        f"{ours.seconds:.1f} s",
-        f"{cost:,.2f}",
-        f"{more}{peer.seconds:.1f} s",
-        f"{more}{peer.seconds / ours.seconds:.1f}",
-        f"{peer.objective / cost - 1:+.4%}" if math.isfinite(peer.objective) else "none",
-        f"{peer.bound:,.2f}" if math.isfinite(peer.bound) else "none",
-        f"{built:.1f} s",
+        f"{ours['seconds']:.1f} s",
+        f"{ours['cost']:,.2f}",
+        f"{more}{peer['seconds']:.1f} s",
+        f"{more}{peer['seconds'] / ours['seconds']:.1f}",
+        f"{peer['cost'] / ours['cost'] - 1:+.4%}" if math.isfinite(peer["cost"]) else "none",
+        f"{peer['bound']:,.2f}" if math.isfinite(peer["bound"]) else "none",
+        f"{peer['built']:.1f} s",
     ]
 
 
@@ -169,11 +182,7 @@ def random_systems(options: argparse.Namespace) -> None:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    print_head(
-        *("Family", "Problems", "Solved by HiGHS", "No plan of ours"),
-        *("Above HiGHS: median", "worst", f"over {NEAR:.1%}"),
-        *("Above its bound: worst", "Own gap: median", "worst", "Bounds above a cost"),
-    )
+    print_head("Family", *FAMILY_HEADINGS)
     for family in options.families or FAMILIES:
         pairs = []
         for seed in range(options.first_seed, options.first_seed + options.seeds):

@@ -8,7 +8,10 @@ is validated and costed by ucjax's validator, whose time is not counted.
 import argparse
 import gc
 import json
+import math
+import os
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -62,14 +65,25 @@ def main() -> None:
     parser.add_argument("case", type=Path)
     parser.add_argument("began", type=float, help="when this process was started, as time.time()")
     parser.add_argument("target", type=float, help="stop at a valid schedule this cheap")
+    parser.add_argument("--limit", type=float, default=math.inf, help="or after so many seconds")
     options = parser.parse_args()
-    case, spared, reached = json.loads(options.case.read_bytes()), [0.0], list[bool]()
+    case, spared, judging = json.loads(options.case.read_bytes()), [0.0], threading.Lock()
+
+    def clock() -> float:
+        return time.time() - options.began - sum(spared)
 
     def log(**event: Any) -> None:
-        print(
-            json.dumps({"seconds": time.time() - options.began - sum(spared), **event}), flush=True
-        )
+        print(json.dumps({"seconds": clock(), **event}), flush=True)
 
+    def stop_at_the_limit() -> None:
+        """HiGHS can take minutes to hear an interrupt, or its own time limit."""
+        while True:
+            time.sleep(0.5)
+            with judging:
+                if clock() > options.limit:
+                    os._exit(0)
+
+    threading.Thread(target=stop_at_the_limit, daemon=True).start()
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", 0.0)
@@ -91,10 +105,14 @@ def main() -> None:
         verdict = audit(case, schedule_of(case, values, base))
         spared.append(time.time() - since)
         log(event="schedule", cost=verdict.cost, fault=next(iter(verdict.faults), None))
-        reached.extend([True] * (not verdict.faults and verdict.cost <= options.target))
+        if not verdict.faults and verdict.cost <= options.target:
+            os._exit(0)
 
-    highs.cbMipImprovingSolution.subscribe(judge)
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(reached)))
+    def judge_off_the_clock(event: Any) -> None:
+        with judging:
+            judge(event)
+
+    highs.cbMipImprovingSolution.subscribe(judge_off_the_clock)
     highs.run()
 
 

@@ -23,7 +23,6 @@ from ucjax.formats.vehicles.described import expand_fleets
 from ucjax.formats.vehicles.sessions import sessions_of
 from ucjax.model.settings import SplitSettings
 from ucjax.report.tidy import tidy_tables
-from ucjax.results.document import result_document
 from ucjax.runtime.job import Options
 from ucjax.studies.charging import splitting
 from ucjax.studies.charging.solving import solve_document
@@ -256,7 +255,7 @@ def test_groups_are_split_into_valid_sessions_near_the_milp(seed, monkeypatch):
     case = with_random_sessions(system(), seed, 64, v2g_share=1)
     case["ev_fleets"]["cars"]["discharge_cost"] = 2
     found = solve_document(case, Options(rounds=2), lambda _case, _document, solution: solution)
-    result = result_document(found.case, found.solution, {}, found.charging)
+    result = found.result({})
     assert result["status"] == "feasible", result.get("message")
     bound, cost = peer_cost(case)
     assert result["lower_bound"] <= cost

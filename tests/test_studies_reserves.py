@@ -175,7 +175,7 @@ def test_a_cyclic_fleet_needs_its_own_charging_on_arrival():
 def test_every_strategy_pays_the_cost_of_charging(monkeypatch):
     """Prices are flat, so smart charging saves nothing. The MILP stands in for the solver."""
 
-    def by_milp(case, *_):
+    def by_milp(case):
         outcome = Model(case).solve(gap=0)
         bounds = dict.fromkeys(("cost", "lower_bound", "dual_bound", "search_cost"), outcome.bound)
         system = {"load": np.full(4, case["demand"]), "renewable_available": [10] * 4}
@@ -185,7 +185,7 @@ def test_every_strategy_pays_the_cost_of_charging(monkeypatch):
         return split_result(case, outcome.result | bounds | figures)
 
     monkeypatch.setattr(charging, "solve_document", lambda x, *_, **__: Outcome(x, None, {}, None))
-    monkeypatch.setattr(charging, "result_document", by_milp)
+    monkeypatch.setattr(Outcome, "result", lambda found, _: by_milp(found.case))
     study = charging.compare(with_cars(charge_cost=2), Options(), False, lambda _: None)
     savings = [x["saving"] for x in study["differences"][:2]]
     assert savings == pytest.approx([-8 * (10 + 2), 0], abs=1e-6)

@@ -83,7 +83,8 @@ class _Block:
         steps = np.arange(lengths.sum()) - (lengths.cumsum() - lengths)[rows]
         columns = (np.array(first_periods, int) - 1 - self._first[:, 0])[rows] + steps
         self._kw = np.zeros_like(self._plugged)
-        self._kw[rows, columns % self._books.periods] = list(itertools.chain.from_iterable(kw))
+        values = np.fromiter(itertools.chain.from_iterable(kw), float, len(rows))
+        self._kw[rows, columns % self._books.periods] = values
         stored = np.where(self._kw > 0, self._kw * self._efficiency, self._kw / self._efficiency)
         self._level = self._books.hours * stored.cumsum(1)
 

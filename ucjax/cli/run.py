@@ -17,7 +17,6 @@ from ucjax.model.case import Case
 from ucjax.model.solution import Solution
 from ucjax.model.status import ProofEnd
 from ucjax.proof import effort
-from ucjax.results.document import result_document
 from ucjax.runtime import host_loop
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Options
@@ -58,7 +57,7 @@ def options_of(flags: argparse.Namespace) -> Options:
 def run(document: Document, flags: argparse.Namespace, began: float) -> Document:
     """The audited result."""
     found, used = solved(document, flags, began)
-    return result_document(found.case, found.solution, used, found.charging)
+    return found.result(used)
 
 
 def solved(document: Document, flags: argparse.Namespace, began: float) -> tuple[Outcome, Document]:

@@ -4,6 +4,7 @@ from ucjax.audit.schedule import Verdict
 from ucjax.formats.asset_groups import IS_DEMAND, IS_STORAGE
 from ucjax.formats.json_file import Document
 from ucjax.formats.series import load_of, one_series, series_of
+from ucjax.formats.vehicles.grouping import Grouping
 from ucjax.results.asset_facts import asset_facts
 from ucjax.results.fleet_limits import has_vehicles
 from ucjax.results.fuels import unit_costs
@@ -14,7 +15,9 @@ from ucjax.results.rounding import rounded
 from ucjax.results.settlement.accounts import settlement
 
 
-def described(case: Document, result: Document, verdict: Verdict) -> Document:
+def described(
+    case: Document, result: Document, verdict: Verdict, grouping: Grouping | None
+) -> Document:
     """`verdict` is the validator's on the schedule of `result`, and has no faults."""
     if "reserve_products" in result:
         result["reserve_products"] = described_products(case, result["reserve_products"])
@@ -29,7 +32,7 @@ def described(case: Document, result: Document, verdict: Verdict) -> Document:
         result["shortfall_cost"] = penalty
     result["unit_costs"] = unit_costs(verdict.accounts)
     if "prices" in result:
-        result["settlement"] = settlement(case, result, verdict)
+        result["settlement"] = settlement(case, result, verdict, grouping)
     return result
 
 

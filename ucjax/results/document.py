@@ -15,6 +15,7 @@ from ucjax.formats.asset_groups import split_result
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import PRICE_KEYS, has_schedule
 from ucjax.formats.validation import FORMAT_VERSION
+from ucjax.formats.vehicles.grouping import Grouping
 from ucjax.model.status import Status
 from ucjax.results.description import described
 from ucjax.results.fuels import fuel_figures
@@ -47,11 +48,17 @@ SHORTFALL_FIELDS = {"unserved": "unserved", "surplus": "surplus", "reserve": "re
 
 
 def result_document(
-    case: Document, solution: "Solution", run: Document, charging: Document | None = None
+    case: Document,
+    solution: "Solution",
+    run: Document,
+    charging: Document | None = None,
+    grouping: Grouping | None = None,
 ) -> Document:
     """`run` holds the options that were used, and `charging` the schedules of each fleet's
-    sessions. A schedule that fails the audit is not reported."""
-    result = search_document(case, answer_of(solution) | {"charging": charging}, run)
+    sessions, which were solved in this `grouping`. A schedule that fails the audit is not
+    reported."""
+    answer = answer_of(solution) | {"charging": charging, "grouping": grouping}
+    result = search_document(case, answer, run)
     if has_schedule(result):
         costs = np.asarray(solution.history.costs)[: int(solution.history.rounds)]
         series = {"dual_values": solution.history.dual_values, "costs": costs}
@@ -112,7 +119,7 @@ def search_document(
         result["reserve_products"] = with_product_prices(stated, answer["reserve_products"])
     if not brief and "buses" in case:
         result = with_network_prices(case, result, answer["network"])
-    return _audited(case, case, result, run, brief=brief)
+    return _audited(case, case, result, run, brief=brief, grouping=answer.get("grouping"))
 
 
 def dispatch_document(
@@ -245,7 +252,13 @@ def _schedule(case: Document, answer: Answer, *, may_fall_short: bool = False) -
 
 
 def _audited(
-    case: Document, met: Document, result: Document, run: Document, *, brief: bool
+    case: Document,
+    met: Document,
+    result: Document,
+    run: Document,
+    *,
+    brief: bool,
+    grouping: Grouping | None = None,
 ) -> Document:
     """`met` is the case that the schedule must meet."""
     verdict = audit(met, result)
@@ -256,7 +269,7 @@ def _audited(
     if case.get("budgets"):
         result["budgets"] = _budgets(case, verdict.used, result.get("budgets", {}))
     result |= fuel_figures(case, result, verdict.accounts)
-    return split_result(case, result if brief else described(case, result, verdict))
+    return split_result(case, result if brief else described(case, result, verdict, grouping))
 
 
 def _significant(value: float) -> float:

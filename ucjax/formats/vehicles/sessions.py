@@ -1,5 +1,6 @@
 """The sessions of a case document as arrays, and the fleet that pools some of them."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,22 @@ def _of_fleet(number: int, fleet: Entry, hours: float) -> Sessions:
     )
 
 
+def blocks_by_length(sessions: Sessions) -> Iterator[tuple[Table, Sessions]]:
+    """With their rows. The stays of a block are of like length, so its arrays can be narrow."""
+    order = np.argsort(sessions.length, kind="stable")
+    for rows, block in sessions.only(order).blocks():
+        yield order[rows], block
+
+
+def period_sums(sessions: Sessions, series: Iterable[Table], fleets: int, periods: int) -> Table:
+    """[len(series), F, T] over each fleet's stays, of arrays [n, W] as wide as the longest."""
+    steps, cells = np.arange(sessions.length.max()), fleets * periods
+    cell = periods * sessions.fleet[:, None] + (sessions.first[:, None] + steps) % periods
+    cell = np.where(steps < sessions.length[:, None], cell, cells).ravel()
+    sums = [np.bincount(cell, x.ravel(), cells + 1)[:cells] for x in series]
+    return np.reshape(sums, (-1, fleets, periods))
+
+
 def pool_of(
     sessions: Sessions, periods: int, hours: float, *, is_exact: bool, holds_reserve: bool
 ) -> Entry:
@@ -70,22 +87,23 @@ def pool_of(
     It `is_exact` if the sessions differ only in size. Any other can also do more than they.
     """
     sums = np.zeros((7, periods))
-    for _, block in sessions.blocks():
+    for _, block in blocks_by_length(sessions._replace(fleet=0 * sessions.fleet)):
         reach = block.reach(width := block.length.max())
-        gain, drain = reach.gain, reach.drain
+        gain, drain, staying = reach.gain, reach.drain, block.while_staying(reach.most)
         if not (is_exact or holds_reserve):  # a small session must not lend out its charger
             least, most = (np.pad(x, [(0, 0), (1, 0)])[:, :width] for x in reach[2:])
             gain, drain = gain.clip(0, reach.most - least), drain.clip(0, most - reach.least)
+        drain, efficiency = drain.clip(0), block.efficiency[:, None]
         series = (
-            gain / block.efficiency[:, None],
-            drain.clip(0) * block.efficiency[:, None],
+            gain / efficiency,
+            drain * efficiency,
             block.while_staying(reach.least),
-            block.while_staying(reach.most),
-            reach.most - block.while_staying(reach.most),
+            staying,
+            reach.most - staying,
             block.flows(reach.most)[0],
-            drain.clip(0) * (1 - block.efficiency[:, None] ** 2),
+            drain * (1 - efficiency**2),
         )
-        sums += [block.by_period(x, periods).sum(0) for x in series]
+        sums += period_sums(block, series, 1, periods)[:, 0]
     charge, discharge, least, most, leaving, at_once, losses = sums
     base = -least.min(initial=0)  # what V2G may borrow; a fleet's energy is never negative
     pool: dict[str, Any] = {

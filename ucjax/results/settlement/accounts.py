@@ -8,6 +8,7 @@ from ucjax.audit.schedule import Verdict
 from ucjax.formats.asset_groups import split_result
 from ucjax.formats.result_schema import PRICE_KEYS
 from ucjax.formats.series import Entry, Table, period_hours, series_of
+from ucjax.formats.vehicles.grouping import Grouping
 from ucjax.results.buses import bus_numbers
 from ucjax.results.rounding import rounded
 from ucjax.results.settlement.best_profit import Prices, best_of_group
@@ -21,8 +22,11 @@ PRICING = {
 LONGEST_SELF_SCHEDULE = 400  # periods; the work grows with their square
 
 
-def settlement(case: Entry, result: Entry, verdict: Verdict) -> Entry:
-    """At the prices that `result` states. With a network, each asset gets its own bus's."""
+def settlement(case: Entry, result: Entry, verdict: Verdict, grouping: Grouping | None) -> Entry:
+    """At the prices that `result` states. With a network, each asset gets its own bus's.
+
+    A case with sessions needs their `grouping`.
+    """
     case, settled = with_plain_costs(case), {}
     for rule, keys in PRICING.items():
         energy, reserve = (np.array(result["prices"][key]) for key in keys)
@@ -32,7 +36,8 @@ def settlement(case: Entry, result: Entry, verdict: Verdict) -> Entry:
         products = [result["reserve_products"][x][PRICE_KEYS[rule]] for x in verdict.products]
         prices = Prices(np.atleast_2d(energy), reserve, np.reshape(products, (-1, len(reserve))))
         by_product = _product_revenues(case, verdict, prices)
-        settled[rule] = split_result(case, _settle(case, verdict, prices, rates, by_product))
+        accounts = _settle(case, verdict, prices, rates, by_product, grouping)
+        settled[rule] = split_result(case, accounts)
         if by_product:
             settled[rule]["reserve_products"] = {
                 product: {name: rounded(x, 4) for name, x in revenues.items()}
@@ -80,7 +85,12 @@ def _network_account(case: Entry, state: NetworkState, prices: Table, for_reserv
 
 
 def _settle(
-    case: Entry, verdict: Verdict, prices: Prices, rates: dict[str, float], by_product: Entry
+    case: Entry,
+    verdict: Verdict,
+    prices: Prices,
+    rates: dict[str, float],
+    by_product: Entry,
+    grouping: Grouping | None,
 ) -> Entry:
     """`prices.energy` [Z, T] has one row in a case without buses."""
     hours, charged_case = period_hours(case), with_rates_as_costs(case, rates)
@@ -110,7 +120,8 @@ def _settle(
             drives |= np.array(["sessions" in fleet for fleet in fleets], bool)
             figures["make_whole"] *= ~drives
         if periods <= LONGEST_SELF_SCHEDULE:
-            best = best_of_group(charged_case, group, prices._replace(energy=energy), profit)
+            own_prices = prices._replace(energy=energy)
+            best = best_of_group(charged_case, group, own_prices, profit, grouping)
             figures["lost_opportunity"] = (best - profit).clip(0)
         total = {key: total.get(key, 0) + float(x.sum()) for key, x in figures.items()}
         rows = (np.column_stack(list(figures.values())).round(4) + 0).tolist()

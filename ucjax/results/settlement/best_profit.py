@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ucjax.formats.series import Entry, Table, period_hours, series_of
-from ucjax.formats.vehicles.grouping import grouped
-from ucjax.formats.vehicles.sessions import session_fleets
+from ucjax.formats.vehicles.grouping import Grouping
+from ucjax.formats.vehicles.parts import with_parts
 from ucjax.results.fleet_limits import fleet_limits
 from ucjax.results.product_table import product_table
 from ucjax.results.settlement.fleet_profit import best_fleet_profit
@@ -19,14 +19,16 @@ class Prices(NamedTuple):
     products: Table  # [Q, T]
 
 
-def best_of_group(case: Entry, group: str, prices: Prices, known: Table) -> Table:
+def best_of_group(
+    case: Entry, group: str, prices: Prices, known: Table, grouping: Grouping | None = None
+) -> Table:
     """`known` is a profit that each asset can reach. `prices.energy` has a row for each."""
     if group == "thermal_generators":
         return best_profits(case, prices.energy, prices.reserve, known, prices.products)[0]
     if group == "ev_fleets":
         # A store that keeps its limits only within the tolerances has no better schedule.
-        of_fleets = _of_groups if session_fleets(case) else _of_fleets
-        return np.fmax(known, of_fleets(case, prices))
+        best = _of_fleets(case, prices) if grouping is None else _of_groups(case, grouping, prices)
+        return np.fmax(known, best)
     return _of_plants(case, prices)
 
 
@@ -43,11 +45,14 @@ def _of_plants(case: Entry, prices: Prices) -> Table:
     return profits
 
 
-def _of_groups(case: Entry, prices: Prices) -> list[float]:
+def _of_groups(case: Entry, grouping: Grouping, prices: Prices) -> list[float]:
     """Sessions count as the solver groups them, which is a little hopeful unless that is exact."""
-    grouping, names = grouped(case), list(case["ev_fleets"])
-    owners = [i for i, name in enumerate(names) for _ in grouping.parts.get(name, [name])]
-    profits = _of_fleets(grouping.case, prices._replace(energy=prices.energy[owners]))
+    fleets, groups, parts = case["ev_fleets"], grouping.case["ev_fleets"], dict[str, Entry]()
+    for name, own in grouping.parts.items():
+        charged = {"discharge_cost": fleets[name].get("discharge_cost", 0)}  # for budgets too
+        parts[name] = {part: groups[part] | charged for part in own}
+    owners = [i for i, name in enumerate(fleets) for _ in parts.get(name, [name])]
+    profits = _of_fleets(with_parts(case, parts), prices._replace(energy=prices.energy[owners]))
     return list(np.bincount(owners, profits))
 
 

@@ -13,9 +13,11 @@ where energy[t] = kept energy[t-1] + h (c charge - discharge / d) + inflow used 
     down held x duration x c <= energy_maximum - energy.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import milp
 
 from ucjax.formats.series import Entry, Table, one_series
 from ucjax.results.fleet_limits import fleet_limits
@@ -35,43 +37,45 @@ def best_store_profit(
     def series(key: str, default: float = 0) -> Table:
         return one_series(store, key, periods, default)
 
-    def rows(*blocks: Table | float) -> sparse.csr_array:
-        return sparse.hstack(
-            [sparse.diags_array(np.full(periods, x, float)) for x in blocks], "csr"
-        )
-
     inward, outward = series("charge_efficiency", 1), series("discharge_efficiency", 1)
     up, down = 1.0 * products.is_up, 1.0 * ~products.is_up
-    room_rows = [
-        (rows(-1, 1, 0, 0, *up), series("discharge_maximum")),
-        (rows(1, -1, 0, 0, *down), series("charge_maximum")),
-        (
-            rows(0, 0, -1, 0, *np.outer(up * products.duration, 1 / outward)),
-            -series("energy_minimum"),
-        ),
-        (rows(0, 0, 1, 0, *np.outer(down * products.duration, inward)), limits.most),
-    ]
-
-    balance = rows(-hours * inward, hours / outward, 1, -1, *(0 * up))
-    gained, period = -limits.driving, np.arange(periods)
-    carried = limits.kept.copy()
+    gained, carried = -limits.driving, limits.kept.copy()
     if not store.get("cyclic"):
         gained[0] += carried[0] * store["energy_t0"]
         carried[0] = 0
-    energy_before = 2 * periods + np.roll(period, 1)
-    balance -= sparse.csr_array((carried, (period, energy_before)), balance.shape)
+
+    # The balance, and then the four rooms: a coefficient for each block of columns.
+    rows = [
+        (-hours * inward, hours / outward, 1, -1, *(0 * up)),
+        (-1, 1, 0, 0, *up),
+        (1, -1, 0, 0, *down),
+        (0, 0, -1, 0, *np.outer(up * products.duration, 1 / outward)),
+        (0, 0, 1, 0, *np.outer(down * products.duration, inward)),
+    ]
+    rooms = [series("discharge_maximum"), series("charge_maximum"), -series("energy_minimum")]
+    row_highs = np.concatenate([gained, *rooms, limits.most])
+    row_lows = np.append(gained, np.full(4 * periods, -np.inf))
+    matrix, period = _of_diagonals(rows, periods), np.arange(periods)
+    matrix -= sparse.csc_array((carried, (period, 2 * periods + np.roll(period, 1))), matrix.shape)
 
     none = np.zeros(periods)
     earned = [-price - series("charge_cost"), price - series("discharge_cost"), none, none]
     flows = [limits.most_in / hours / inward, limits.most_out / hours * outward]
     lows = np.concatenate([none, none, limits.least, np.zeros(periods * (1 + len(up)))])
     highs = np.concatenate([*flows, limits.most, limits.inflow, products.most.repeat(periods)])
-    found = linprog(
+    found = milp(  # with no integers; `linprog` takes longer to check its input than to solve
         -hours * np.concatenate([*earned, *product_prices]),
-        A_ub=sparse.vstack([matrix for matrix, _ in room_rows]),
-        b_ub=np.concatenate([most for _, most in room_rows]),
-        A_eq=balance,
-        b_eq=gained,
-        bounds=np.column_stack([lows, highs]),
+        constraints=(matrix, row_lows, row_highs),
+        bounds=(lows, highs),
+        options={"presolve": False},
     )
     return -float(found.fun) if found.success else np.nan
+
+
+def _of_diagonals(blocks: Sequence[Sequence[Table | float]], size: int) -> sparse.csc_array:
+    """A matrix of diagonal blocks, as one call: stacking them takes longer than the solve."""
+    values = np.array([[np.full(size, x, float) for x in row] for row in blocks])
+    row, column, place = np.nonzero(values)
+    cells = (size * row + place, size * column + place)
+    shape = (size * len(blocks), size * len(blocks[0]))
+    return sparse.csc_array((values[row, column, place], cells), shape)

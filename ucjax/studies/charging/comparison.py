@@ -13,7 +13,6 @@ from ucjax.formats.result_schema import has_schedule
 from ucjax.formats.series import Table, period_hours, series_of
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.formats.vehicles.horizon import horizon_hours
-from ucjax.results.document import result_document
 from ucjax.results.gaps import gap_between
 from ucjax.runtime.job import Options
 from ucjax.studies.charging.solving import initial_commitment, solve_document
@@ -43,7 +42,7 @@ def compare(
     def solved(variant: Document, on: Any) -> tuple[Document, Any]:
         proved = partial(after_search, options=options, prove=prove)
         found = solve_document(variant, options, proved, on=on, monitoring_room=monitoring_room)
-        result = result_document(found.case, found.solution, options.used, found.charging)
+        result = found.result(options.used)
         return result, found.searched_on  # not the proof's, so that `search_cost` owes it nothing
 
     on, strategies, costs = initial_commitment(case), dict[str, Document](), dict[str, Costs]()

@@ -1,6 +1,7 @@
 """Solve a case document. With sessions: commit for their groups, and then serve each one."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from ucjax.model.request import WarmStart
 from ucjax.model.sessions import Sessions
 from ucjax.model.solution import Solution
 from ucjax.model.status import Status
+from ucjax.results.document import result_document
 from ucjax.results.gaps import gap_between
 from ucjax.results.rounding import rounded
 from ucjax.runtime import host_loop
@@ -35,6 +37,10 @@ class Outcome(NamedTuple):
     solution: Solution
     charging: Document  # by fleet of sessions, as a result states it
     searched_on: Any  # [N, T] the search's own commitment, before any proof
+    grouping: Grouping | None = None  # of `case`, if that has sessions
+
+    def result(self, run: Document) -> Document:
+        return result_document(self.case, self.solution, run, self.charging, self.grouping)
 
 
 def solve_document(
@@ -70,7 +76,8 @@ def solve_document(
     solution = _by_own_fleets(case, grouping, best)
     if best.solution is not proven:
         solution = _with_bounds(solution, proven, _cost_of(alone), options)
-    return Outcome(case, solution, _charging(case, grouping.sessions, best.levels), searched.on)
+    charging = _charging(case, grouping.sessions, best.levels)
+    return Outcome(case, solution, charging, searched.on, grouping)
 
 
 def initial_commitment(case: Document) -> Table:
@@ -139,8 +146,9 @@ def _charging(case: Document, sessions: Sessions, levels: Table) -> Document:
     kw: list[list[float]] = []
     for rows, block in sessions.blocks():
         net = np.subtract(*block.flows(levels[rows])) / block.vehicles[:, None]
-        each = rounded(net * KW_PER_MW / period_hours(case))
-        kw += [row[:count] for row, count in zip(each, block.length.tolist(), strict=True)]
+        is_there = np.arange(net.shape[1]) < block.length[:, None]
+        values = rounded(net[is_there] * KW_PER_MW / period_hours(case))
+        kw += [values[a:b] for a, b in itertools.pairwise([0, *block.length.cumsum().tolist()])]
     edges = np.searchsorted(sessions.fleet, np.arange(sessions.fleet[-1] + 2))
     return {
         name: {

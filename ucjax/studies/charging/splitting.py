@@ -8,7 +8,7 @@ import numpy as np
 from ucjax.dispatch.splitting import Aim, ReserveKinds, one_pass
 from ucjax.formats.series import Entry, Table, period_hours, series_of
 from ucjax.formats.vehicles.grouping import Grouping
-from ucjax.formats.vehicles.sessions import session_fleets
+from ucjax.formats.vehicles.sessions import blocks_by_length, period_sums, session_fleets
 from ucjax.formats.vehicles.sites import site_links
 from ucjax.model.sessions import Sessions
 from ucjax.model.settings import SplitSettings
@@ -109,16 +109,15 @@ def following_groups(grouping: Grouping, solution: Solution) -> Table:
 def totals_of(case: Entry, sessions: Sessions, levels: Table) -> Totals:
     periods, hours, kinds = int(case["time_periods"]), period_hours(case), reserve_kinds(case)
     sums = np.zeros((3 + len(kinds), sessions.fleet[-1] + 1, periods))
-    for rows, block in sessions.blocks():
-        charge, discharge = block.flows(own := levels[rows])
+    for rows, block in blocks_by_length(sessions):
+        charge, discharge = block.flows(own := levels[rows, : block.length.max()])
         series = [charge / hours, discharge / hours, block.while_staying(own)]
         if kinds:
             reach = block.reach(own.shape[1])
             series += [
                 block.reserve_room(reach, own, charge - discharge, *x) / hours for x in kinds
             ]
-        members = np.arange(sums.shape[1])[:, None] == block.fleet
-        sums += [members @ block.by_period(x, periods) for x in series]
+        sums += period_sums(block, series, sums.shape[1], periods)
     return Totals(sums[0], sums[1], sums[2], sums[3:].clip(0))
 
 

@@ -58,7 +58,7 @@ def plainly_without_plan(case: Document, scenarios: ScenarioSet, run: Document) 
     for row, name in enumerate(scenarios.names):
         if reasons := proven_reasons(scenario_case(case, scenarios.fields_in(row))):
             at_fault[name] = _entry(sorted({x["period"] for x in reasons}), reasons)
-    return _without_plan(case, at_fault, run, is_proven=True) if at_fault else None
+    return _refusal(case, at_fault, run, is_proven=True) if at_fault else None
 
 
 def without_plan(case: Document, scenarios: ScenarioSet, plan: "Plan", run: Document) -> Document:
@@ -76,7 +76,7 @@ def without_plan(case: Document, scenarios: ScenarioSet, plan: "Plan", run: Docu
             is_proven |= any(reason["proven"] for reason in reasons)
         periods = (np.flatnonzero(answer["violation"] > 0) + 1).tolist()
         at_fault[scenarios.names[row]] = _entry(periods, reasons)
-    return _without_plan(_noting_room(case, plan), at_fault, run, is_proven=bool(is_proven))
+    return _refusal(_noting_room(case, plan), at_fault, run, is_proven=bool(is_proven))
 
 
 def failed_audit(case: Document, fault: str, run: Document) -> Document:
@@ -88,7 +88,7 @@ def _entry(periods: list[int], reasons: list[Document]) -> Document:
     return {"periods": periods, "reasons": reasons}
 
 
-def _without_plan(
+def _refusal(
     case: Document, at_fault: dict[str, Document], run: Document, *, is_proven: bool
 ) -> Document:
     sentences = [

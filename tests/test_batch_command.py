@@ -157,6 +157,20 @@ def test_a_finished_batch_is_kept_and_never_mixed(arguments, whole, tmp_path, ca
     assert tables_in(out) == tables_in(whole)
 
 
+@pytest.mark.slow
+def test_a_deleted_result_is_solved_again(arguments, whole, tmp_path):
+    """In chunks of another size, of which several make up the one that is lost."""
+    out = shutil.copytree(whole, tmp_path / "out")
+    (out / "day 146.json").unlink()
+    job = subprocess.run(
+        command(arguments, out, *FOURS), env=devices(1), capture_output=True, text=True, check=True
+    )
+    assert "day 146.json is missing, and is solved again" in job.stderr
+    assert (out / "day 146.json").read_text() == (whole / "day 146.json").read_text()
+    assert (out / "day 0.json").stat().st_mtime == (whole / "day 0.json").stat().st_mtime
+    assert tables_in(out) == tables_in(whole)
+
+
 def test_one_commitment_in_sampled_scenarios(whole, tmp_path):
     flags = ["--sample", "20", "--demand-error", "0.05", "--commitment", str(whole / "day 0.json")]
     assert (

@@ -12,12 +12,14 @@ import pytest
 from helpers import unit
 
 import ucjax
+from ucjax.cli import memory_guard
 from ucjax.cli.main import main
 from ucjax.cli.summary import summary
 from ucjax.data import BUILT_IN
 from ucjax.formats.build_case import build_case
 from ucjax.results.document import result_document
 from ucjax.runtime import memory
+from ucjax.runtime.limits import Limit
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -125,14 +127,14 @@ with on_interrupt(leave_at_once):
 
 
 def test_a_case_too_large_for_the_machine_is_refused_before_the_solve(monkeypatch, capsys):
-    monkeypatch.setattr("ucjax.runtime.memory.host_bytes", lambda: 1000)
+    monkeypatch.setattr(memory_guard, "host_limit", lambda: Limit(1000, "the limit"))
     assert main(["solve", "kazarlis10"]) == 2
     assert "ucjax: kazarlis10: a solve needs about" in capsys.readouterr().err
 
 
 def test_a_network_counts_towards_the_memory_of_a_solve(monkeypatch, capsys):
-    pooled = memory.bytes_for(BUILT_IN["kazarlis10_fleets"].make())
-    monkeypatch.setattr(memory, "host_bytes", lambda: pooled)
+    pooled = memory.bytes_to_solve(memory.sizes_in(BUILT_IN["kazarlis10_fleets"].make()))
+    monkeypatch.setattr(memory_guard, "host_limit", lambda: Limit(pooled, "the limit"))
     assert main(["solve", "new_england39"]) == 2
     assert "or a smaller network" in capsys.readouterr().err
 

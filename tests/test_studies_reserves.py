@@ -10,6 +10,7 @@ from helpers import unit
 from milp import Model
 
 import ucjax
+from ucjax.cli import memory_guard
 from ucjax.cli.main import main
 from ucjax.cli.stochastic_prices import price_advice, price_notes
 from ucjax.formats.asset_groups import merged_case, split_result
@@ -22,6 +23,7 @@ from ucjax.model.scenarios import checked_arrays
 from ucjax.results.plan_comparison import comparison, record_of
 from ucjax.runtime import memory
 from ucjax.runtime.job import Options, checked
+from ucjax.runtime.limits import Limit
 from ucjax.studies.batch.outcomes import Outcomes
 from ucjax.studies.batch.quick_starts import with_plan_fixed
 from ucjax.studies.batch.sampler import sample_document
@@ -120,8 +122,8 @@ def test_a_unit_that_the_plan_keeps_off_still_holds_offline_reserve():
 
 def test_reserve_products_count_toward_the_memory_of_a_solve(tmp_path, monkeypatch, capsys):
     (path := tmp_path / "case.json").write_text(json.dumps(FILE))
-    without = memory.bytes_for(CASE | {"reserve_products": {}})
-    monkeypatch.setattr(memory, "host_bytes", lambda: without)
+    without = memory.bytes_to_solve(memory.sizes_in(CASE | {"reserve_products": {}}))
+    monkeypatch.setattr(memory_guard, "host_limit", lambda: Limit(without, "the limit"))
     assert main(["solve", str(path)]) == 2
     assert "or fewer reserve products" in capsys.readouterr().err
 

@@ -3,13 +3,13 @@
 import argparse
 import dataclasses
 import math
-import sys
 import tempfile
 from pathlib import Path
 
 from ucjax.audit.schedule import commitment_faults
 from ucjax.cli.case_input import read_options
 from ucjax.cli.outputs import about_run
+from ucjax.cli.terminal import printable, tell
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule, read_commitment
 from ucjax.formats.scenarios.scenario_file import ScenarioFile
@@ -35,7 +35,7 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
     with tempfile.TemporaryFile() as spool:
         file = None if options.sample else ScenarioFile(options.scenarios, case, spool, how)
         for note in file.notes if file else ():
-            print(f"ucjax: note: {note}", file=sys.stderr)
+            tell(f"note: {printable(note)}")
         names = file.names if file else sample_names(options.sample)
         settings = {
             "case": fingerprint(case),
@@ -56,7 +56,10 @@ def run_batch(case: Document, options: argparse.Namespace) -> BatchFolder:
             probabilities=file.probabilities if file else None,
         )
         with folder.opened(settings, about_run(case, options)):
-            if folder.tally.count < len(names):
+            if missing := folder.missing_files:
+                more = f", with {len(missing) - 1:,} more" * (len(missing) > 1)
+                tell(f"note: {missing[0]} is missing, and is solved again{more}")
+            if missing or folder.tally.count < len(names):
                 from ucjax.cli.batch_run import solve_the_rest
 
                 solve_the_rest(case, file or uncertainty, len(names), on, folder, options)

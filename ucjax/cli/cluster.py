@@ -25,6 +25,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from ucjax.model.errors import InputError
+from ucjax.runtime.exhaustion import is_out_of_memory, out_of_memory
 
 JOIN_SECONDS = 300
 SILENT_SECONDS = 60  # after which a process counts as lost
@@ -131,6 +132,7 @@ class _Remote:
 
 def _serve(cluster: Cluster, own_address: str, line: Any, log: Path) -> None:
     """The child's whole life. A normal exit would wait for peers that may be gone."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Windows it is not inherited
     with log.open("ab") as file:
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
@@ -145,8 +147,10 @@ def _serve(cluster: Cluster, own_address: str, line: Any, log: Path) -> None:
             last = (_REFUSED, str(error))
         jax.distributed.shutdown()
         line.send(last)
-    except Exception:
+    except Exception as error:
         traceback.print_exc()
+        if is_out_of_memory(error):
+            line.send((_REFUSED, out_of_memory(error)))
     finally:
         os._exit(0)
 

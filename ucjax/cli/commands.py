@@ -8,6 +8,7 @@ from ucjax.cli import convert
 from ucjax.cli.batch import batch_summary, run_batch
 from ucjax.cli.case_input import case_of, ignored_network
 from ucjax.cli.flags import PRICE_FLAGS
+from ucjax.cli.memory_guard import check_size_of
 from ucjax.cli.outputs import check_outputs, write_views
 from ucjax.cli.summary import remarks, study_summary, summary
 from ucjax.cli.terminal import BROKEN_RULE, NO_SCHEDULE, OK, show
@@ -25,14 +26,13 @@ from ucjax.results.reasons.proven import proven_reasons
 from ucjax.results.saved import read_saved
 from ucjax.results.window_folder import WindowFolder
 from ucjax.runtime.garbage import without_collection
-from ucjax.runtime.memory import check_fits
 from ucjax.studies.charging.strategies import check_has_vehicles
 from ucjax.studies.rolling.plan import plan_windows
 
 
 def _solve(options: argparse.Namespace) -> int:
     began, case = time.monotonic(), case_of(options)
-    check_fits(relaxed := pooled(case), options.case)
+    check_size_of(relaxed := pooled(case), options)
     check_outputs(options)
     if (result := _refused(relaxed, options)) is None:
         with without_collection():
@@ -52,7 +52,7 @@ def _roll(options: argparse.Namespace) -> int:
         )
     began, case = time.monotonic(), case_of(options)
     plan = plan_windows(case, options.window, options.step)
-    check_fits(case | {"time_periods": plan.periods}, options.case)
+    check_size_of(case | {"time_periods": plan.periods}, options)
     check_outputs(options)
     folder = options.out and options.out.with_name(f"{options.out.name}.windows")
     if (result := _refused(case, options)) is None:
@@ -69,7 +69,7 @@ def _roll(options: argparse.Namespace) -> int:
 def _ev(options: argparse.Namespace) -> int:
     case = case_of(options)
     check_has_vehicles(case, options.case)
-    check_fits(case, options.case)
+    check_size_of(case, options)
     check_outputs(options)
 
     from ucjax.cli.studies import run_ev
@@ -113,8 +113,7 @@ def _deliver(document: Document, lines: list[str], options: argparse.Namespace) 
 
 def _batch(options: argparse.Namespace) -> int:
     began, case = time.monotonic(), case_of(options)
-    if options.scheduler is None:
-        check_fits(case, options.case)
+    check_size_of(case, options)
     check_outputs(options)
     folder = run_batch(case, options)
     show(

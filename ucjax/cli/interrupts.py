@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
 
@@ -36,7 +35,5 @@ def leave_highs_behind(code: int) -> int:
         if thread.name.startswith(HIGHS_THREAD):
             thread.join(LAST_WAIT_SECONDS)
             if thread.is_alive():
-                with contextlib.suppress(OSError):
-                    sys.stdout.flush()
                 os._exit(code)
     return code

@@ -18,7 +18,7 @@ _INPUTS = (
 def check_outputs(options: argparse.Namespace) -> None:
     out, report, tables = (getattr(options, key, None) for key in ("out", "report", "tables"))
     paths = [path for path in (out, report, tables) if path is not None]
-    if len({os.path.realpath(path) for path in paths}) < len(paths):
+    if len({os.path.normcase(os.path.realpath(path)) for path in paths}) < len(paths):
         raise InputError(f"{paths[-1]}: is named for two outputs")
     given = filter(None, (getattr(options, key, None) for key in _INPUTS))
     sources = [source for x in given for source in (x if isinstance(x, list) else [x])]

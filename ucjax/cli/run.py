@@ -18,9 +18,11 @@ from ucjax.model.solution import Solution
 from ucjax.model.status import ProofEnd
 from ucjax.proof import effort
 from ucjax.runtime import host_loop
-from ucjax.runtime.devices import devices_of
+from ucjax.runtime.blas import claim_blas_buffers
+from ucjax.runtime.devices import devices_of, share_accelerators
 from ucjax.runtime.job import Options
-from ucjax.runtime.memory import bytes_for, host_bytes
+from ucjax.runtime.limits import host_limit, process_limits, usable_cores
+from ucjax.runtime.memory import bytes_to_solve, sizes_in, solves_held
 from ucjax.studies.charging.solving import Outcome, solve_document
 from ucjax.studies.proving import after_search
 
@@ -29,8 +31,13 @@ from ucjax.studies.proving import after_search
 SHARE_AFTER_PROOF = 0.2
 
 
-def set_up_jax() -> None:
-    """For a process that is ours, unlike the library's."""
+def set_up_jax(device: str) -> None:
+    """For a process that is ours, unlike the library's. `device` is as `--device` has it."""
+    share_accelerators()
+    if process_limits():
+        claim_blas_buffers()
+    if device == "cpu":  # or JAX would start an accelerator too, and put the case on it
+        jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
     # Recording where each operation came from is a large part of the time that lowering takes.
     jax.config.update("jax_traceback_in_locations_limit", 0)
@@ -42,12 +49,9 @@ def make_each_core_a_device(document: Document) -> None:
     """One solve keeps about one core busy. A device count that the user chose stands."""
     if "device_count" in os.environ.get("XLA_FLAGS", "") or "JAX_NUM_CPU_DEVICES" in os.environ:
         return
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    fitting = max(host_bytes() / 2 / bytes_for(document), 1)
+    fitting = solves_held(host_limit(), bytes_to_solve(sizes_in(document)))
     with contextlib.suppress(RuntimeError):  # JAX is already running
-        jax.config.update("jax_num_cpu_devices", int(min(cores, fitting)))
+        jax.config.update("jax_num_cpu_devices", min(usable_cores(), fitting))
 
 
 def options_of(flags: argparse.Namespace) -> Options:
@@ -62,7 +66,7 @@ def run(document: Document, flags: argparse.Namespace, began: float) -> Document
 
 def solved(document: Document, flags: argparse.Namespace, began: float) -> tuple[Outcome, Document]:
     """In float64 on the chosen device. Also the options that were used, and what stopped it."""
-    set_up_jax()
+    set_up_jax(flags.device)
     device = devices_of(flags.device)[0]
     options = options_of(flags)._replace(polishes=True, runs_once=True)
     with jax.default_device(device), Progress(began, quiet=flags.quiet) as progress:

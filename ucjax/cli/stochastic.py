@@ -2,14 +2,13 @@
 
 import argparse
 import math
-import sys
 import time
 
 from ucjax.cli.outputs import about_run, check_outputs, write_views
 from ucjax.cli.stochastic_input import Inputs, read_inputs
 from ucjax.cli.stochastic_prices import hard_rows, price_advice, price_notes
 from ucjax.cli.stochastic_summary import HOW_TO_ASK, comparison_summary, plan_summary, wrapped
-from ucjax.cli.terminal import NO_SCHEDULE, OK, printable, show
+from ucjax.cli.terminal import NO_SCHEDULE, OK, printable, show, tell
 from ucjax.formats.json_file import Document
 from ucjax.formats.result_schema import has_schedule
 from ucjax.model.errors import InputError
@@ -115,7 +114,7 @@ def _plan_into(
     if options.cvar_level != DEFAULT_CVAR_LEVEL and not options.cvar_weight:
         notes.append("--cvar-level has no effect without --cvar-weight.")
     for note in notes:
-        print(f"ucjax: note: {printable(note)}", file=sys.stderr)
+        tell(f"note: {printable(note)}")
     noted = case | {"notes": [*case.get("notes", ()), *notes]}
 
     if (plan := _refusal(noted, inputs, options)) is None:

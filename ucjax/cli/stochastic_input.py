@@ -11,6 +11,7 @@ import numpy as np
 
 from ucjax.cli.batch import uncertainty_of
 from ucjax.cli.case_input import case_of, fleet_description, read_options, session_log, with_flags
+from ucjax.cli.memory_guard import check_size_of
 from ucjax.formats.json_file import Document
 from ucjax.formats.scenarios.history_file import read_history
 from ucjax.formats.scenarios.scenario_file import ScenarioFile
@@ -18,13 +19,12 @@ from ucjax.formats.scenarios.scenario_set import ScenarioSet
 from ucjax.formats.unitcommitment_jl.scenarios import read_scenario_files
 from ucjax.formats.vehicles.log_days import AVERAGE
 from ucjax.model.errors import InputError
-from ucjax.runtime.memory import check_fits, host_bytes
+from ucjax.runtime.limits import host_limit
+from ucjax.runtime.memory import check_scenarios_fit, sizes_in
 from ucjax.studies.batch.uncertainty import MEANINGS, sample_names
 from ucjax.studies.stochastic.history import history_scenarios
 from ucjax.studies.stochastic.reduction import reduced
 
-BYTES_PER_CELL = 32  # per scenario, asset and period: less than any plan needs
-BYTES_PER_HOLDING = 8  # per scenario, product, unit and period
 _CASE_SUFFIXES = (".json", ".json.gz")
 
 
@@ -84,13 +84,13 @@ def _case_and_scenarios(
             )
         paths = [Path(options.case), *files]
         case, names, fields, probabilities = read_scenario_files(paths, read_options(options))
-        check_fits(case, options.case)
+        check_size_of(case, options)
         if fleet_description(options):
             raise InputError(f"{files[0]}: no fleet can be added to scenarios of UnitCommitment.jl")
         return with_flags(case, options), ScenarioSet(names, fields, probabilities)
 
     case = case_of(options)
-    check_fits(case, options.case)
+    check_size_of(case, options)
     if files:
         return case, _from_file(files[0], case, options, notes)
     if history:
@@ -117,7 +117,7 @@ def _days_of_a_log(options: argparse.Namespace) -> tuple[Document, ScenarioSet]:
     case, draw = case_of(options), options.sample and (options.sample, options.seed)
     log, day = session_log(options), options.log_day or AVERAGE
     case, scenarios = with_days(case, options.name, log, fleet_description(options), day, draw)
-    check_fits(case, options.case)
+    check_size_of(case, options)
     _check_room(case, len(scenarios), options.sessions)
     return case, scenarios
 
@@ -158,12 +158,5 @@ def _check_testable(weights: np.ndarray, source: object) -> None:
 
 
 def _check_room(case: Document, count: int, source: object) -> None:
-    groups = ("thermal_generators", "renewable_generators", "ev_fleets", "buses", "lines")
-    cells = count * int(case["time_periods"]) * sum(len(case.get(x, ())) for x in groups)
-    holdings = len(case.get("reserve_products", ())) * len(case["thermal_generators"])
-    held = count * int(case["time_periods"]) * holdings
-    if cells * BYTES_PER_CELL + held * BYTES_PER_HOLDING > host_bytes():
-        raise InputError(
-            f"{source}: {count:,} scenarios of this case do not fit in this machine's "
-            f"{host_bytes() / 2**30:,.0f} GiB; use fewer"
-        )
+    """The host holds all scenarios, whichever device works on them."""
+    check_scenarios_fit(sizes_in(case), count, source, host_limit())

@@ -25,9 +25,10 @@ from ucjax.model.quantities import Fields
 from ucjax.model.scenarios import Scenarios
 from ucjax.model.solution import Plan
 from ucjax.runtime import stochastic_loop
-from ucjax.runtime.devices import devices_of
+from ucjax.runtime.devices import devices_of, least_of_all
 from ucjax.runtime.host_loop import Round
 from ucjax.runtime.job import Options, checked
+from ucjax.runtime.memory import check_fits, check_scenarios_fit, limit_on, sizes_in
 from ucjax.runtime.stochastic_job import Aversion, checked_futures, stochastic_job_for
 from ucjax.runtime.stochastic_library import plan_of
 from ucjax.stochastic.hindsight import is_certain
@@ -42,6 +43,7 @@ class _Question(NamedTuple):
     aversion: Aversion
     options: Options
     device: str
+    name: str  # of the case
 
 
 def find_plan(
@@ -52,12 +54,14 @@ def find_plan(
     began: float,
 ) -> tuple[Plan, Document] | None:
     """In float64, with the device and what stopped the search. None in a process other than 0."""
-    set_up_jax()
+    set_up_jax(flags.device)
     make_each_core_a_device(document)
     if is_certain(Scenarios(**fields)):
         return None if flags.process_id else _with_hindsight(document, fields, flags, began)
     aversion = Aversion(flags.cvar_weight, flags.cvar_level)
-    question = _Question(document, fields, probabilities, aversion, options_of(flags), flags.device)
+    question = _Question(
+        document, fields, probabilities, aversion, options_of(flags), flags.device, flags.case
+    )
     with Progress(began, quiet=flags.quiet) as progress:
         watcher = _Watcher(progress, deadline=began + flags.time_limit)
         with on_interrupt(watcher.interrupt):
@@ -87,7 +91,7 @@ def _alone(question: _Question, watcher: "_Watcher") -> tuple[Plan, Document]:
 
 
 def _with_others(question: _Question, watcher: "_Watcher") -> tuple[Plan, Document] | None:
-    set_up_jax()
+    set_up_jax(question.device)
     make_each_core_a_device(question.document)
     devices = devices_of(question.device)
     _check_alike(question, devices)
@@ -99,12 +103,30 @@ def _with_others(question: _Question, watcher: "_Watcher") -> tuple[Plan, Docume
 
 
 def _solve(question: _Question, devices: Sequence[jax.Device], watcher: "_Watcher") -> Plan:
+    _check_memory(question, devices)
     case, scenarios = build_case(question.document), Scenarios(**question.fields)
     futures = checked_futures(checked(case)[0], scenarios, question.probabilities)
     job = stochastic_job_for(
         case, futures, question.aversion, question.options, devices[0].platform
     )
     return stochastic_loop.solve(job, devices, watcher)
+
+
+def _check_memory(question: _Question, devices: Sequence[jax.Device]) -> None:
+    """All processes refuse together, or the others would wait for ever."""
+    sizes, count, limit = (
+        sizes_in(question.document),
+        len(question.probabilities),
+        limit_on(devices),
+    )
+    try:
+        check_fits(sizes, question.name, limit)
+        check_scenarios_fit(sizes, count, question.name, limit, len(devices))
+    except InputError:
+        least_of_all(0, devices)
+        raise
+    if not least_of_all(1, devices):
+        raise InputError("--coordinator: another process has too little memory, and says how much")
 
 
 def _check_alike(question: _Question, devices: Sequence[jax.Device]) -> None:

@@ -34,7 +34,7 @@ def run_ev(case: Document, options: argparse.Namespace) -> Document:
 def _running(
     options: argparse.Namespace, total: int, unit: str
 ) -> Iterator[Callable[[int], object]]:
-    set_up_jax()
+    set_up_jax(options.device)
     with (
         jax.default_device(devices_of(options.device)[0]),
         on_interrupt(leave_at_once),

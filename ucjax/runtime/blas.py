@@ -1,4 +1,4 @@
-"""Keep BLAS to one thread while a program of a network runs.
+"""Keep BLAS from spinning: to one thread while a program of a network runs, and with its buffers.
 
 From 128 rows on, OpenBLAS shares a Cholesky factorisation among threads that wait for each other by
 spinning. On a machine with other work to do, a network's dispatch then takes ten times as long.
@@ -31,6 +31,15 @@ def one_blas_thread() -> Iterator[None]:
             _Users.count -= 1
             if not _Users.count:
                 _Users.limit.restore_original_limits()
+
+
+def claim_blas_buffers() -> None:
+    """While there is room under a `ulimit`. OpenBLAS tries for ever to map one that it lacks."""
+    import numpy as np
+    from scipy.linalg import cholesky
+
+    square = np.eye(256)  # too large for the kernels that need no buffer
+    cholesky(square @ square)  # NumPy and SciPy each have an OpenBLAS; JAX calls SciPy's
 
 
 @functools.cache

@@ -31,7 +31,10 @@ _ENDING = ".ucjax-program"
 # No program is traced from these packages, so a change to them keeps the cache.
 _NEVER_TRACED = {"audit", "cli", "data", "formats", "proof", "report", "results"}
 # Settings of JAX that change no program. The devices are in the key by themselves.
-_HARMLESS = ("jax_default_device", "jax_traceback_in_locations_limit", "jax_log_compiles")
+_HARMLESS = (
+    *("jax_default_device", "jax_platforms"),
+    *("jax_traceback_in_locations_limit", "jax_log_compiles"),
+)
 
 
 def default_folder() -> Path | None:

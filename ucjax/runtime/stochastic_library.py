@@ -15,7 +15,6 @@ from ucjax.runtime import stochastic_loop
 from ucjax.runtime.devices import devices_for
 from ucjax.runtime.job import Options, checked
 from ucjax.runtime.library import call, placed, solve
-from ucjax.runtime.memory import lanes_on
 from ucjax.runtime.stochastic_job import Aversion, checked_futures, checked_risk, stochastic_job_for
 from ucjax.runtime.tracing import is_tracing, values_outside_jit
 from ucjax.stochastic import driver, hindsight
@@ -72,7 +71,7 @@ def solve_stochastic(
         plan: Plan = placed(stochastic_loop.solve(job, devices, watcher), like=case.demand)
         return plan
     inputs = {"study": job.study, "futures": job.futures}
-    lanes = min(lanes_on(devices[0], job.case), job.scenario_count)
+    lanes = stochastic_loop.lanes_for(job, devices, job.scenario_count)
     if (values := values_outside_jit(inputs)) is None:
         plan = _traced_solve(job.study, job.futures, job.settings, job.is_averse, lanes)
         plan = marked(plan, soundness(job.case, job.futures.scenario))

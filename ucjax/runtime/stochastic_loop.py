@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from ucjax.model.shapes import resized
+from ucjax.model.shapes import resized, sizes_of
 from ucjax.model.solution import Plan
 from ucjax.runtime import host_loop
+from ucjax.runtime.devices import least_of_all
 from ucjax.runtime.host_loop import Round
-from ucjax.runtime.memory import CHUNK_CELLS, lanes_on
+from ucjax.runtime.memory import CHUNK_CELLS, bytes_to_solve, lanes_on, limit_on, solves_held
 from ucjax.runtime.room import ROWS_PER_PRICED_ROW, ask_for_room, lacks_room, with_room
 from ucjax.runtime.stochastic_crew import HostCrew
 from ucjax.runtime.stochastic_job import StochasticJob
@@ -45,9 +46,13 @@ def crew_for(job: StochasticJob, devices: Sequence[jax.Device], watcher: Watcher
     if len({device.process_index for device in devices}) == 1:
         devices = devices[: job.scenario_count]
     case, share = job.case, math.ceil(job.scenario_count / len(devices))
-    lanes = min(lanes_on(devices[0], case), share)
+    lanes = least_of_all(lanes_for(job, devices, share), devices)
     steps, cells = math.ceil(share / lanes), len(case.demand) * len(case.thermal.on_t0)
-    chunks = math.ceil(steps / max(CHUNK_CELLS // cells, 1))
+    most_steps = CHUNK_CELLS // cells
+    if devices[0].platform != "cpu":  # a chunk's arguments and answers are on the device too
+        held = least_of_all(min(solves_held(limit_on(devices), _bytes_of(job)), share), devices)
+        most_steps = min(most_steps, math.ceil(held / lanes))
+    chunks = math.ceil(steps / max(most_steps, 1))
     return HostCrew(
         devices=devices,
         depth=lanes * math.ceil(steps / chunks),
@@ -55,6 +60,14 @@ def crew_for(job: StochasticJob, devices: Sequence[jax.Device], watcher: Watcher
         of_prices=host_loop.optimisation_of_prices(job.shape, is_long=cells * share > LARGE_SHARE),
         on_compile=watcher.compiling,
     )
+
+
+def lanes_for(job: StochasticJob, devices: Sequence[jax.Device], scenarios: int) -> int:
+    return min(lanes_on(devices, _bytes_of(job)), scenarios)
+
+
+def _bytes_of(job: StochasticJob) -> int:
+    return bytes_to_solve(sizes_of(job.case), job.case.monitoring_room)
 
 
 def searched(job: StochasticJob, crew: HostCrew, watcher: Watcher) -> tuple[Context, Search]:

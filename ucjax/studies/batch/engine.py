@@ -39,7 +39,7 @@ from ucjax.model.status import Status
 from ucjax.model.tolerances import SOLVER_TOLERANCE
 from ucjax.runtime.host_loop import is_proven_infeasible, optimisation_for
 from ucjax.runtime.job import Job, Options, checked, checked_commitment, job_for
-from ucjax.runtime.memory import lanes_on
+from ucjax.runtime.memory import bytes_to_solve, lanes_on
 from ucjax.runtime.programs import program
 from ucjax.studies.batch.outcomes import Outcomes
 from ucjax.studies.batch.quick_starts import before_outages, with_quick_choices, with_quick_starts
@@ -78,12 +78,20 @@ def batch_job(case: Case, on: Any, options: Options, platform: str) -> Job:
     return job if on is None else with_quick_starts(job, case)
 
 
+def width_of(job: Job, devices: Sequence[jax.Device], sharers: int) -> int:
+    """The scenarios that the devices solve at once between them."""
+    needed = bytes_to_solve(sizes_of(job.case), job.case.monitoring_room)
+    return len(devices) * lanes_on(devices, needed, sharers)
+
+
 class Engine:
     """Compiles on first use, for chunks of up to `chunk_size` scenarios."""
 
-    def __init__(self, job: Job, devices: Sequence[jax.Device], chunk_size: int) -> None:
-        self._job, self._devices = job, tuple(devices)
-        self._width = len(devices) * lanes_on(devices[0], job.case)
+    def __init__(
+        self, job: Job, devices: Sequence[jax.Device], chunk_size: int, sharers: int
+    ) -> None:
+        self._job, self._devices, self._sharers = job, tuple(devices), sharers
+        self._width = width_of(job, devices, sharers)
         self._depth = math.ceil(chunk_size / self._width)
 
     def begin(self, fields: Fields) -> Callable[[], Answers]:
@@ -126,7 +134,7 @@ class Engine:
         """Only the scenarios that lacked room are solved again, so no other's answer changes."""
         if (job := self._job.with_more_room(2)) is None:
             return answers
-        engine = Engine(job, self._devices, self._depth * self._width)
+        engine = Engine(job, self._devices, self._depth * self._width, self._sharers)
         roomier = engine.begin({name: x[rows] for name, x in fields.items()})()
 
         order = np.arange(count := len(answers["cost"]))

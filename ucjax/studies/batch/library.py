@@ -10,12 +10,11 @@ from ucjax.model.errors import InputError
 from ucjax.model.options import DEFAULT_GAP
 from ucjax.model.scenarios import Scenarios, checked_arrays
 from ucjax.model.traced import is_traced
-from ucjax.runtime.devices import devices_of
+from ucjax.runtime.devices import device_of
 from ucjax.runtime.job import Options
-from ucjax.runtime.memory import default_chunk_size
+from ucjax.studies.batch.dask_runner import runner_for
 from ucjax.studies.batch.engine import batch_job, joined, outcomes_of
 from ucjax.studies.batch.outcomes import Outcomes
-from ucjax.studies.batch.runner import Work, answer_chunks
 
 
 def solve_batch(
@@ -31,7 +30,7 @@ def solve_batch(
     scheduler: str | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Outcomes:
-    """Solve every scenario, in chunks, on all of JAX's devices. It cannot be traced.
+    """Solve every scenario, in chunks, on all devices of the case's kind. It cannot be traced.
 
     For derivatives, map `solve` or `redispatch` over the scenarios with `jax.vmap`.
 
@@ -48,17 +47,18 @@ def solve_batch(
     """
     if is_traced((case, scenarios, commitment)):
         raise InputError("solve_batch cannot be traced; use jax.vmap on solve or redispatch")
-    fields, devices = checked_arrays(case, scenarios), devices_of("auto")
-    job = batch_job(case, commitment, Options(method, gap, rounds, seed), devices[0].platform)
-    size = default_chunk_size(case, job.shape, devices) if chunk_size is None else chunk_size
-    if size < 1:
-        raise InputError(f"chunk_size is {size}; expected 1 or more")
-    firsts = range(0, len(next(iter(fields.values()))), size)
-    chunks = ({name: x[first : first + size] for name, x in fields.items()} for first in firsts)
-    parts = []
-    for _, answers in answer_chunks(Work(job, "auto", size), chunks, scheduler):
-        parts.append(answers)
-        if progress is not None:
-            progress(len(answers["cost"]))
+    if chunk_size is not None and chunk_size < 1:
+        raise InputError(f"chunk_size is {chunk_size}; expected 1 or more")
+    fields, parts = checked_arrays(case, scenarios), []
+    device = device_of(case.demand).platform if scheduler is None else "auto"
+    with runner_for(device, scheduler) as runner:
+        job = batch_job(case, commitment, Options(method, gap, rounds, seed), runner.platform())
+        size = chunk_size or runner.chunk_size(job)
+        firsts = range(0, len(next(iter(fields.values()))), size)
+        chunks = ({name: x[first : first + size] for name, x in fields.items()} for first in firsts)
+        for _, answers in runner.answers(job, size, chunks):
+            parts.append(answers)
+            if progress is not None:
+                progress(len(answers["cost"]))
     asked = Scenarios(**{name: x.copy() for name, x in fields.items()})
     return dataclasses.replace(outcomes_of(joined(parts)), scenarios=asked, names=case.names)

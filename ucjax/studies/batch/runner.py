@@ -1,55 +1,54 @@
-"""Work through chunks in order, here or on a Dask cluster."""
+"""Work through chunks in order, on this machine's devices."""
 
 import collections
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol
 
-import jax
-
-import ucjax
-from ucjax.model.errors import InputError
 from ucjax.model.quantities import Fields
 from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Job
-from ucjax.studies.batch.engine import Answers, Engine
+from ucjax.runtime.memory import default_chunk_size
+from ucjax.studies.batch.engine import Answers, Engine, width_of
 
-CONNECT_SECONDS = 10
-_COMPILING = threading.Lock()  # so that a worker's threads compile once between them
-
-
-class Work(NamedTuple):
-    job: Job
-    device: str  # as `--device` has it
-    chunk_size: int
-    version: str = ucjax.__version__
+Answered = Iterator[tuple[Fields, Answers]]
 
 
-def answer_chunks(
-    work: Work, chunks: Iterable[Fields], scheduler: str | None
-) -> Generator[tuple[Fields, Answers], None, None]:
-    """Only a few chunks are in flight at once, so memory does not grow with the batch."""
-    if scheduler is None:
-        engine = Engine(work.job, devices_of(work.device), work.chunk_size)
+class Runner(Protocol):
+    """A batch is planned for the devices that do its work, wherever they are."""
+
+    def platform(self) -> str: ...
+
+    def chunk_size(self, job: Job) -> int:
+        """The default."""
+
+    def answers(self, job: Job, chunk_size: int, chunks: Iterable[Fields]) -> Answered:
+        """Only a few chunks are in flight at once, so memory does not grow with the batch."""
+
+
+class LocalRunner:
+    def __init__(self, device: str, sharers: int = 1) -> None:
+        """`device` is as `--device` has it. So many `sharers` work on each at once."""
+        self.devices, self._sharers = devices_of(device), sharers
+
+    def platform(self) -> str:
+        return str(self.devices[0].platform)
+
+    def chunk_size(self, job: Job) -> int:
+        return default_chunk_size(job.shape, width_of(job, self.devices, self._sharers))
+
+    def engine(self, job: Job, chunk_size: int) -> Engine:
+        return Engine(job, self.devices, chunk_size, self._sharers)
+
+    def answers(self, job: Job, chunk_size: int, chunks: Iterable[Fields]) -> Answered:
         # The next chunk runs while the caller checks and writes this one.
-        yield from _in_order(chunks, engine.begin, window=lambda: 2)
-        return
-    with _connect(scheduler) as client:
-        try:
-            yield from _in_order(
-                chunks,
-                lambda fields: client.submit(_on_worker, work, fields, pure=False).result,
-                window=lambda: 2 * sum(client.nthreads().values()) + 2,
-            )
-        except _cluster_errors() as error:
-            raise InputError(f"scheduler {scheduler}: the cluster failed: {error}") from None
+        return in_order(chunks, self.engine(job, chunk_size).begin, window=lambda: 2)
 
 
-def _in_order(
+def in_order(
     chunks: Iterable[Fields],
     begin: Callable[[Fields], Callable[[], Answers]],
     window: Callable[[], int],
-) -> Iterator[tuple[Fields, Answers]]:
+) -> Answered:
     pending = collections.deque[tuple[Fields, Callable[[], Answers]]]()
     for fields in chunks:
         pending.append((fields, begin(fields)))
@@ -58,34 +57,3 @@ def _in_order(
             yield oldest, wait()
     for fields, wait in pending:
         yield fields, wait()
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            f'scheduler {address}: needs the dask extra: pip install ".[dask]" in the checkout'
-        ) from None
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler {address}: cannot connect: {error}") from None
-
-
-def _cluster_errors() -> tuple[type[BaseException], ...]:
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker
-
-    return KilledWorker, CancelledError, OSError, ImportError, RuntimeError
-
-
-def _on_worker(work: Work, fields: Fields) -> Answers:
-    """The scheduler gives a dead worker's chunks to another."""
-    if work.version != ucjax.__version__:
-        raise InputError(f"a worker has ucjax {ucjax.__version__}, and the client {work.version}")
-    with jax.enable_x64(work.job.case.demand.dtype.itemsize == 8):
-        with _COMPILING:
-            wait = Engine(work.job, devices_of(work.device), work.chunk_size).begin(fields)
-        return wait()

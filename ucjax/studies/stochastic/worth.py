@@ -1,6 +1,5 @@
 """Was it worth it? A plan, the mean forecast's and foresight, on scenarios that none has seen."""
 
-import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -18,11 +17,9 @@ from ucjax.results.document import dispatch_document, search_document
 from ucjax.results.plan_audit import scenario_results
 from ucjax.results.plan_comparison import comparison, hedge, record_of
 from ucjax.results.plan_document import commitment_of
-from ucjax.runtime.devices import devices_of
 from ucjax.runtime.job import Job, Options, job_for
-from ucjax.runtime.memory import default_chunk_size
 from ucjax.studies.batch.engine import batch_job
-from ucjax.studies.batch.runner import Work, answer_chunks
+from ucjax.studies.batch.runner import LocalRunner
 
 PASSES = 3  # over the unseen scenarios
 _OUTAGES = ("outage", "outage_from")
@@ -50,19 +47,18 @@ def compare(
     progress: Callable[[int], object],
 ) -> Document:
     """The `comparison` of this plan. `progress` is told of each schedule that has been judged."""
-    case, devices, unseen = build_case(document), devices_of(device), trial.unseen
-    platform = devices[0].platform
+    case, runner, unseen = build_case(document), LocalRunner(device), trial.unseen
+    platform = runner.platform()
     in_full = job_for(case, options, WarmStart(), platform)  # the search of a single solve
-    size = min(default_chunk_size(case, in_full.shape, devices), len(unseen))
+    size = min(runner.chunk_size(in_full), len(unseen))
 
     def results(job: Job, scenarios: ScenarioSet, on: Table | None = None) -> Iterator[Document]:
         describe = search_document if on is None else dispatch_document
         audited = partial(describe, run=options.used, brief=True)
         chunks = map(scenarios.fields_in, scenarios.chunks(size))
-        with contextlib.closing(answer_chunks(Work(job, device, size), chunks, None)) as answered:
-            for fields, answers in answered:
-                yield from scenario_results(document, fields, answers, audited, on)
-                progress(len(answers["cost"]))
+        for fields, answers in runner.answers(job, size, chunks):
+            yield from scenario_results(document, fields, answers, audited, on)
+            progress(len(answers["cost"]))
 
     (for_the_mean,) = results(in_full, ScenarioSet(["mean"], mean_forecast(trial.seen)))
     ways: dict[str, Table | None] = {"plan": commitment_of(plan)}

@@ -46,7 +46,7 @@ class PlanFolder(BatchFolder):
         """
         manifest = self.path / PLAN_MANIFEST
         with writing(self.path):
-            is_taken = manifest.exists() and (self.path / ROWS).exists()
+            is_taken = manifest.exists() and ((self.path / ROWS).exists() or self._journal.exists())
             if not is_taken or (self.path / MANIFEST).exists():
                 self._refuse_to_overwrite([PLAN] * (not self._holds_a_failure()))
         with claimed(manifest, settings, self.path, anew=not is_taken, about=about):

@@ -312,7 +312,10 @@ def read_saved(path: Path) -> Document:
     """A result, an EV study, a batch's folder or a plan. All but the first say so under `kind`."""
     if path.is_dir():
         if (plan := plan_in(path)) is None:
-            return _read_batch(path) | _read_manifest(path / MANIFEST)
+            batch = _read_batch(path) | _read_manifest(path / MANIFEST)
+            if (path / PLAN_MANIFEST).exists() and not (path / MANIFEST).exists():
+                raise InputError(f"{path / PLAN}: is missing or is no plan; repeat its command")
+            return batch
         check_plan(plan, path / PLAN)
         plan = _read_manifest(path / PLAN_MANIFEST) | plan
         return _read_batch(path) | plan if has_schedule(plan) else plan
@@ -346,6 +349,11 @@ def _read_batch(folder: Path) -> Document:
         raise InputError(f"{folder / STATISTICS}: is damaged, or was written by a newer ucjax")
     if not {"scenario", "cost"} <= scenarios.keys():
         raise InputError(f"{folder / ROWS}: is not as ucjax wrote it: it lacks scenario or cost")
+    if (count := len(scenarios["scenario"])) != figures.get("scenarios"):
+        raise InputError(
+            f"{folder / ROWS}: has {count:,} rows, and {STATISTICS} counts otherwise; "
+            "repeat the folder's command to write them again"
+        )
     batch = {"kind": "batch", "statistics": figures, "scenarios": scenarios, "units": units}
     # A case's own table of fuels has the same name, and may lie in the folder.
     is_ours = (folder / FUELS).is_file() and (folder / FUELS).read_bytes().startswith(_FUELS_HEADER)

@@ -1,6 +1,7 @@
 """The finished windows of a rolling solve, a file each."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -9,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucjax.formats.json_file import Document, read_json, write_json
+from ucjax.formats.output_file import writing
 from ucjax.formats.validation import FORMAT_VERSION
 from ucjax.model.errors import InputError
 from ucjax.results.progress_folder import LOCK, claimed, fingerprint
 
 MANIFEST = "roll.json"
+_WINDOWS = f"window-{6 * '[0-9]'}.json"
 
 
 class Record(NamedTuple):
@@ -30,17 +33,23 @@ class WindowFolder:
     @classmethod
     @contextlib.contextmanager
     def opened(cls, path: Path, case: Document, settings: Document) -> Iterator[Self]:
+        if not os.path.exists(path / MANIFEST) and any(path.glob(_WINDOWS)):
+            raise InputError(
+                f"{path}: has lost its {MANIFEST}, so its windows may be of another case; "
+                "delete the folder to solve them again"
+            )
         with claimed(path / MANIFEST, {"case": fingerprint(case), **settings}, path):
             yield cls(path)
 
     def read(self, number: int) -> Record | None:
         if not (file := self._file(number)).exists():
             return None
-        stored = read_json(file)
+        try:
+            stored = read_json(file)
+        except InputError:
+            stored = {}
         if stored.pop("checksum", None) != fingerprint(stored):
-            raise InputError(
-                f"{file}: is damaged; delete it and the later windows to solve them again"
-            )
+            raise InputError(f"{file}: is damaged; delete it to solve the windows from there again")
         kept, plan = (
             {key: np.reshape(x["values"], x["shape"]) for key, x in stored[part].items()}
             for part in ("kept", "plan")
@@ -55,12 +64,17 @@ class WindowFolder:
             }
         if record.congestion:
             stored["congestion"] = record.congestion
+        # Later ones went on from a window that was lost, and this one may end in another state.
+        with writing(self.path):
+            for later in self.path.glob(_WINDOWS):
+                if later.name > self._file(number).name:
+                    later.unlink()
         write_json(self._file(number), stored | {"checksum": fingerprint(stored)})
 
     def remove(self) -> None:
         """Once the result is written. Files that are not ours stay, and so does their folder."""
         with contextlib.suppress(OSError):
-            for file in (*self.path.glob("window-*.json"), self.path / MANIFEST, self.path / LOCK):
+            for file in (*self.path.glob(_WINDOWS), self.path / MANIFEST, self.path / LOCK):
                 file.unlink(missing_ok=True)
             self.path.rmdir()
 

@@ -1,8 +1,9 @@
-"""What can be checked of the GPU path without a GPU. Batches are in `test_batch`."""
+"""What can be checked of the GPU path without a GPU."""
 
 import jax
 import jax.numpy as jnp
 import pytest
+from accelerator import lowered_for_cuda, solving_on_a_card
 from count_loops import count, stages
 from helpers import FULL, milp_bracket, solved
 from jax import lax
@@ -17,11 +18,8 @@ from ucjax.runtime.job import Options, job_for
 
 
 def assert_lowers_for_cuda(function):
-    leaves, tree = jax.tree.flatten(build_case(random_case(0, **FULL)))
-    program = jax.jit(lambda *leaves: jax.tree.leaves(function(tree.unflatten(leaves))))
-    exported = jax.export.export(program, platforms=["cuda"])(*leaves)
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    with solving_on_a_card():
+        lowered_for_cuda(function, build_case(random_case(0, **FULL)))
 
 
 @pytest.mark.slow

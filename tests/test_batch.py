@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pyarrow.parquet
 import pytest
+from accelerator import lowered_for_cuda
 from helpers import FULL, approx, milp_bracket, unit
 from quick_compile import optimising
 from random_cases import random_case
@@ -166,13 +167,9 @@ def test_lanes_side_by_side_lower_for_cuda(case, scenarios):
     job = engine.batch_job(case, None, Options(), "gpu")
     question = engine.Question(job.case, job.request, None)
     scenarios = resized(scenarios, sizes_of(job.case))
-    leaves, tree = jax.tree.flatten((question, row_of(scenarios, np.arange(6).reshape(2, 3)), 2))
-    program = jax.jit(
-        lambda *x: jax.tree.leaves(engine.answer_all(*tree.unflatten(x), job.settings))
-    )
-    exported = jax.export.export(program, platforms=["cuda"])(*leaves)
+    rows = row_of(scenarios, np.arange(6).reshape(2, 3))
+    exported = lowered_for_cuda(lambda *x: engine.answer_all(*x, job.settings), question, rows, 2)
     assert {aval.shape[:2] for aval in exported.out_avals} == {(2, 3)}
-    assert "callback" not in exported.mlir_module()
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import json
 import jax
 import numpy as np
 import pytest
+from accelerator import lowered_for_cuda, solving_on_a_card
 from helpers import FULL, approx, milp_bracket, solved, unit, with_field
 from milp import Model, commitment_of
 from random_cases import budget_case
@@ -339,8 +340,5 @@ def test_another_engine_climbs_to_the_same_bound():
 
 @pytest.mark.slow
 def test_a_solve_with_budgets_lowers_for_cuda():
-    leaves, tree = jax.tree.flatten(build_case(budget_case(0, **FULL, budgets=3)))
-    program = jax.jit(lambda *leaves: jax.tree.leaves(ucjax.solve(tree.unflatten(leaves))))
-    exported = jax.export.export(program, platforms=["cuda"])(*leaves)
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    with solving_on_a_card():
+        lowered_for_cuda(ucjax.solve, build_case(budget_case(0, **FULL, budgets=3)))

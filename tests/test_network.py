@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from accelerator import lowered_for_cuda, solving_on_a_card
 from helpers import approx, field, milp_bracket, solved, unit, with_field
 from milp import Model, commitment_of
 from network_cases import network_case
@@ -245,8 +246,8 @@ def test_a_solve_is_one_program_that_maps_over_limits_and_lowers_for_cuda():
     limits = case.lines.limit + np.array([0.0, 10, 30])[:, None, None]
     program = jax.jit(jax.vmap(cost), compiler_options=ALL_PASSES)
     np.testing.assert_allclose(program(limits), [4800, 4200, 3600], rtol=1e-7)
-    exported = jax.export.export(jax.jit(jax.vmap(cost)), platforms=["cuda"])(limits)
-    assert "callback" not in exported.mlir_module()
+    with solving_on_a_card():
+        lowered_for_cuda(jax.vmap(cost), limits)
 
 
 def test_a_warm_start_keeps_the_limits_and_their_prices():

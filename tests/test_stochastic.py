@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import stochastic_cases
+from accelerator import lowered_for_cuda
 from extensive_form import solve_extensive
 from helpers import FULL, approx, with_field
 from network_answers import TRIANGLE
@@ -211,17 +212,22 @@ def job_of(drawn, platform="cpu", **options):
     return stochastic_job_for(case, futures, Aversion(**drawn.risk), Options(**options), platform)
 
 
+def assert_lowers_for_cuda(drawn):
+    job = job_of(drawn, "gpu")
+    static = (job.settings, job.is_averse)
+    lowered_for_cuda(lambda *x: driver.solve(*x, *static, lanes=3), job.study, job.futures)
+
+
 @pytest.mark.slow
 def test_lanes_side_by_side_lower_for_cuda(monkeypatch):
     monkeypatch.setitem(stochastic_cases.FAMILIES, "brief", EVERYTHING)
-    job = job_of(draw("brief", 0), "gpu")
-    leaves, tree = jax.tree.flatten((job.study, job.futures))
+    assert_lowers_for_cuda(draw("brief", 0))
 
-    def program(*leaves):
-        return jax.tree.leaves(driver.solve(*tree.unflatten(leaves), job.settings, True, lanes=3))
 
-    exported = jax.export.export(jax.jit(program), platforms=["cuda"])(*leaves)
-    assert "callback" not in exported.mlir_module()
+@pytest.mark.slow
+def test_scenarios_on_a_network_lower_for_cuda():
+    demands = np.outer([0.9, 1, 1.1], build_case(TRIANGLE).demand)
+    assert_lowers_for_cuda(Drawn(TRIANGLE, {"demand": demands}, np.full(3, 1 / 3), 0, 0.95))
 
 
 @pytest.mark.slow

@@ -29,6 +29,7 @@ NOISE = {"cost": 2e-9, "output": 2e-5, "prices": 1e-5}
 AGREEMENT = 0.002  # relative, between the slopes to either side
 TIE_BREAK, TIE_JUMP = 1e-5, 0.02  # per MWh; and the MW that only a tied output moves for so little
 TIE_BREAKS = 8
+LEAST_JUMP = 1e-3  # MW or MWh by which a move is out of proportion to its cause
 # Flags, numbers of things, and times that only say which commitments are allowed.
 DISCRETE = ["bus", "time_", "on_t0", "must_run", "fixed_", "_only", "_first", "lags", "cyclic"]
 DISCRETE += ["is_", "counts_toward", "products.thermal", "products.renewables", "products.fleets"]
@@ -147,13 +148,29 @@ class Trial:
             places = np.argwhere(drawn_from)
             place = tuple(places[self._rng.integers(len(places))].tolist())
             size = max(abs(values[place]), np.abs(values[is_finite]).mean()) or 10.0
-            change = np.zeros_like(values)
-            change[place] = STEP * size
-            down, up = (
-                self._figures_at(with_field(self.case, path, values + x)) for x in (-change, change)
-            )
-            sides = {k: np.stack([x - down[k], up[k] - x]) for k, x in self.figures.items()}
-            yield Difference(path, place, STEP * size, sides)
+            yield self.difference(path, place, STEP * size)
+
+    def difference(self, path: str, place: tuple[int, ...], step: float) -> Difference:
+        values = field(self.case, path)
+        change = np.zeros_like(values)
+        change[place] = step
+        down, up = (
+            self._figures_at(with_field(self.case, path, values + x)) for x in (-change, change)
+        )
+        sides = {k: np.stack([x - down[k], up[k] - x]) for k, x in self.figures.items()}
+        return Difference(path, place, step, sides)
+
+    def breaks_a_tie(self, difference: Difference) -> bool:
+        """Whether tied outputs jump to both sides: half the step does not move them half as far."""
+        path, place, step, sides = difference
+        is_tied = self.signs["output"] == 0
+
+        def is_far(moves: np.ndarray) -> bool:
+            return bool((np.abs(moves * is_tied).max(1) > TIE_JUMP).all())
+
+        return is_far(sides["output"]) and is_far(
+            2 * self.difference(path, place, step / 2).sides["output"] - sides["output"]
+        )
 
     def error(self, kind: str, slopes: ucjax.Case, difference: Difference) -> float | None:
         """Relative, beyond the noise. For the cost, from the range between its two slopes.
@@ -179,14 +196,22 @@ class Trial:
         return figures_of(jax.device_get(ucjax.redispatch(case, self.on)))
 
     def _is_tied(self) -> np.ndarray:
-        """The outputs that are not unique, which no slope describes."""
+        """The outputs that are not unique, which no slope describes.
+
+        For a tiny change in the costs they jump: far, or no further for twice the change.
+        """
         rng, priced = np.random.default_rng(0), [x for x, _ in _leaves(self.case) if "price" in x]
-        moves = []
-        for _ in range(TIE_BREAKS):
+        costs = {path: field(self.case, path) for path in (*COSTS, *priced)}
+
+        def move(changes: dict[str, np.ndarray], times: float = 1) -> np.ndarray:
             case = self.case
-            for path in (*COSTS, *priced):
-                cost = field(case, path)
-                case = with_field(case, path, cost + TIE_BREAK * rng.normal(size=cost.shape))
-            moves.append(self._figures_at(case)["output"] - self.figures["output"])
+            for path, change in changes.items():
+                case = with_field(case, path, costs[path] + times * TIE_BREAK * change)
+            return np.asarray(self._figures_at(case)["output"] - self.figures["output"])
+
+        breaks = [
+            {path: rng.normal(size=x.shape) for path, x in costs.items()} for _ in range(TIE_BREAKS)
+        ]
+        moves = [move(x) for x in breaks]
         is_tied: np.ndarray = np.abs(moves).max(0) > TIE_JUMP
-        return is_tied
+        return is_tied | (np.abs(move(breaks[0], 2) - 2 * moves[0]) > LEAST_JUMP)

@@ -6,7 +6,7 @@ import functools
 import jax
 import numpy as np
 import pytest
-from gradient_cases import KINDS, TOLERANCES, Trial, committed, one_bus
+from gradient_cases import KINDS, TOLERANCES, Trial, committed, field, one_bus
 from helpers import approx, unit
 
 import ucjax
@@ -40,6 +40,25 @@ def test_an_entry_of_every_field(seed, dtype):
         assert max(errors.values()) <= TOLERANCES[dtype][kind], (kind, errors)
 
 
+# In both seeds the least value of stored energy leaves two idle periods of a fleet without a price.
+# The last entry breaks a tie among other outputs.
+@pytest.mark.parametrize(
+    ("seed", "step", "entries"),
+    [
+        (49, 5e-3, {"thermal.ramps.down": (0,), "renewables.minimum": (1, 4)}),
+        (129, 1e-4, {"fleets.charge_efficiency": (0,), "fleets.discharge_cost": (0, 5)}),
+    ],
+)
+def test_flows_at_a_bound_do_not_trade_with_each_other(seed, step, entries):
+    trial = Trial(*committed(one_bus(seed)), seed)
+    slopes = trial.gradients("float64")[1]["output"]
+    differences = [trial.difference(path, place, step) for path, place in entries.items()]
+    for path, place, _, sides in differences:
+        expected = sides["output"] @ trial.signs["output"] / step
+        np.testing.assert_allclose(field(slopes, path)[place], expected, rtol=1e-3, atol=1e-3)
+    assert [trial.breaks_a_tie(x) for x in differences] == [False, seed == 129]
+
+
 def cost_and_slopes(case, on):
     found = ucjax.redispatch(case, on)
     return found, Trial(case, on, 0).gradients("float64")[1]["cost"]
@@ -67,16 +86,16 @@ def test_a_battery_of_size_0_has_the_slope_of_a_small_one(seed):
     assert slope == approx((ucjax.redispatch(small, on).cost - found.cost) / 0.01, rel=2e-3)
 
 
-def test_with_ramps_the_slope_at_all_minima_is_the_next_mw_and_at_all_maxima_the_last():
+def four_units(prices, quadratic, demand):
+    """Of 10 to 100 MW, always on and alone, in the shape that the other tests compile."""
     document = one_bus(0) | {"period_minutes": 60, "loss_fraction": 0, "reserves": 0}
     case, on = committed(document)
-    units, like = case.thermal, np.ones_like
-    prices, is_high = np.array([10.0, 30, 20, 25]), np.arange(9) % 2 == 1
+    units, like, prices = case.thermal, np.ones_like, np.array(prices, float)
     units = units.replace(
         minimum=10 * like(units.minimum),
         maximum=100 * like(units.maximum),
         cost_slopes=prices[:, None, None] * like(units.cost_slopes),
-        cost_quadratic=0 * units.cost_quadratic,
+        cost_quadratic=quadratic * like(units.cost_quadratic),
         on_t0=like(units.on_t0),
         power_t0=50 * like(units.power_t0),
         fixed_on=0 * units.fixed_on,
@@ -85,14 +104,34 @@ def test_with_ramps_the_slope_at_all_minima_is_the_next_mw_and_at_all_maxima_the
     )
     none = 0 * case.renewables.maximum
     case = case.replace(
-        demand=np.where(is_high, 400.0, 40),
+        demand=demand,
         thermal=units,
         renewables=case.renewables.replace(minimum=none, maximum=none),
         fleets=case.fleets.replace(**{name: 0 * getattr(case.fleets, name) for name in SIZES}),
     )
-    found, slopes = cost_and_slopes(case, like(on))
-    np.testing.assert_allclose(found.prices.marginal, np.where(is_high, 30, 10), atol=1e-6)
-    np.testing.assert_allclose(slopes.demand, found.prices.marginal, atol=1e-6)
+    return case, like(on)
+
+
+def test_with_ramps_the_slope_at_all_minima_is_the_next_mw_and_at_all_maxima_the_last():
+    is_high = np.arange(9) % 2 == 1
+    trial = Trial(*four_units([10, 30, 20, 25], 0, np.where(is_high, 400.0, 40)), 0)
+    prices, slopes = trial.figures["prices"][:9], trial.gradients("float64")[1]
+    np.testing.assert_allclose(prices, np.where(is_high, 30, 10), atol=1e-6)
+    np.testing.assert_allclose(slopes["cost"].demand, prices, atol=1e-6)
+    sets_the_price = np.array([~is_high, is_high, 0 * is_high, 0 * is_high])
+    by_cost = slopes["prices"].thermal.cost_slopes.sum(1)
+    np.testing.assert_allclose(by_cost, sets_the_price * trial.signs["prices"][:9], atol=1e-4)
+
+
+def test_a_battery_that_idles_at_a_flat_price_does_not_spread_a_change_in_demand():
+    """Its losses keep it idle, so the four units share each MW, and the price rises by 2 q / 4."""
+    case, on = four_units([20] * 4, 0.02, np.full(9, 200.0))
+    battery = dict(zip(SIZES, (10, 10, 40, 0, 20, 20), strict=False))
+    trial = Trial(with_first_fleet(case, **battery), on, 0)
+    slopes, signs = trial.gradients("float64")[1], trial.signs
+    shares = signs["output"][:36].reshape(4, 9).mean(0)
+    np.testing.assert_allclose(slopes["output"].demand, shares, atol=1e-6)
+    np.testing.assert_allclose(slopes["prices"].demand, 0.01 * signs["prices"][:9], rtol=1e-6)
 
 
 def test_a_full_battery_that_idles_and_second_derivatives():

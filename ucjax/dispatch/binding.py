@@ -18,10 +18,12 @@ from ucjax.dispatch.programme import Limits, Terms, Variables, inequalities
 from ucjax.model.problem import Problem
 
 TYPICAL_CURVATURE = 0.05  # about how fast a marginal cost rises
-# The weights lie within this power of the float type's precision of that, either way. A wider
-# range would lose more to rounding than it gains.
-WEIGHT_RANGE = 0.375
-MOST_STIFFNESS = 100  # times the most weight, for a row whose price is so many typical ones
+# Weights are that, times these powers of the float type's precision. Tapia's step keeps between the
+# least and the most, as nothing mends its rounding. A row that is held is soft if it has no price,
+# and stiff otherwise. Soft must outweigh any curvature, and soft / stiff is an error in the slopes.
+LEAST, SOFT, MOST, STIFF = 0.375, -0.15, -0.375, -0.6
+MOST_STIFFNESS = 100  # times the usual weight, for a row whose price is so many typical ones
+NO_PRICE = 0.4  # the power of that precision, in typical prices, under which a held row has none
 PRICE_ULPS = 16  # of a typical price: what rounding leaves of a price of 0
 
 Rows = tuple[Limits, Variables]  # something of each row of `Limits`, and of each variable's bound
@@ -38,47 +40,61 @@ def binding_at(problem: Problem, data: Terms, point: Point, price_scale: Array) 
 
     Neither size tells a weakly binding row from a nearly binding one. So this takes one more step
     of the method, and sees which of the two it would halve (Tapia's indicator).
+
+    A row that is met exactly binds whatever its price. Choosing among optimal prices can leave
+    several such rows without one. If they were let go, they would trade across their bounds.
     """
-    is_high = each(lambda reduced: reduced < 0, point.reduced)
+
+    def leans_up(x: Array, low: Array, high: Array, reduced: Array) -> Array:
+        is_on_one = jnp.minimum(x - low, high - x) <= problem.tolerance
+        return jnp.where(is_on_one, high - x < x - low, reduced < 0)
+
+    is_high = each(leans_up, point.x, data.lower, data.upper, point.reduced)
     is_fixed = each(lambda low, high: high - low <= problem.tolerance, data.lower, data.upper)
     gaps = Point(each(jnp.zeros_like, point.x), *gaps_at(problem, data, point.x, is_high))
     rounding = PRICE_ULPS * jnp.finfo(price_scale.dtype).eps * price_scale
 
     def weight(price: Array, gap: Array) -> Array:
         ratio = jnp.abs(price / gap) * problem.unit_size / price_scale
-        return jnp.where(
-            jnp.abs(price) > rounding, jnp.minimum(ratio, _most_weight(price / price_scale)), 0
-        )
+        most = _weight(MOST, price) * _stiffness(price / price_scale)
+        return jnp.where(jnp.abs(price) > rounding, jnp.minimum(ratio, most), 0)
 
-    limit_prices = each(lambda z, most: z * jnp.isfinite(most), point.limit_prices, data.limit)
-    prices = limit_prices, each(lambda reduced, fixed: reduced * ~fixed, point.reduced, is_fixed)
+    applies = each(jnp.isfinite, data.limit), each(jnp.logical_not, is_fixed)
+    prices = each(jnp.multiply, point[2:], applies)
     weights = each(weight, prices, gaps[2:])
     falls = _inverse(problem, data, is_fixed, weights, price_scale)(gaps)[2:]
 
-    def stays(weight: Array, price: Array, fall: Array) -> Array:
-        return (weight > _least_weight(weight)) & ~(fall / price > 0.5)
+    def binds(applies: Array, gap: Array, weight: Array, price: Array, fall: Array) -> Array:
+        keeps_its_price = (weight > _weight(LEAST, weight)) & ~(fall / price > 0.5)
+        return keeps_its_price | (applies & (jnp.abs(gap) <= problem.tolerance))
 
-    return Binding(is_high, is_fixed, each(stays, weights, prices, falls))
+    return Binding(is_high, is_fixed, each(binds, applies, gaps[2:], weights, prices, falls))
 
 
 def near_inverse(
     problem: Problem, data: Terms, point: Point, binding: Binding, price_scale: Array
 ) -> Callable[[Point], Point]:
-    """Of the Lagrangian's Hessian. Where binding rows disagree, the cheapest give way the most."""
-    weights = each(
-        lambda binds, price: jnp.where(binds, _most_weight(price / price_scale), 0),
-        *(binding.binds, point[2:]),
-    )
+    """Of the Lagrangian's Hessian. Where binding rows disagree, the cheapest give way the most.
+
+    So a row without a price takes nearly all of a move that some row must make, and where rows
+    repeat each other its price stays at 0. That is how the prices were chosen.
+    """
+
+    def weight(binds: Array, price: Array) -> Array:
+        has_price = jnp.abs(price) > float(jnp.finfo(price.dtype).eps) ** NO_PRICE
+        stiff = _weight(STIFF, price) * _stiffness(price)
+        return jnp.where(binds, jnp.where(has_price, stiff, _weight(SOFT, price)), 0)
+
+    weights = each(weight, binding.binds, scale(1 / price_scale, point[2:]))
     return _inverse(problem, data, binding.is_fixed, weights, price_scale)
 
 
-def _least_weight(like: Array) -> float:
-    return float(TYPICAL_CURVATURE * float(jnp.finfo(like.dtype).eps) ** WEIGHT_RANGE)
+def _weight(power: float, like: Array) -> float:
+    return float(TYPICAL_CURVATURE * float(jnp.finfo(like.dtype).eps) ** power)
 
 
-def _most_weight(price: Array) -> Array:
-    stiffness = jnp.minimum(1 + jnp.abs(price), MOST_STIFFNESS)
-    return stiffness * TYPICAL_CURVATURE**2 / _least_weight(price)
+def _stiffness(price: Array) -> Array:
+    return jnp.minimum(1 + jnp.abs(price), MOST_STIFFNESS)
 
 
 def _inverse(
@@ -87,7 +103,7 @@ def _inverse(
     """Eliminating the springs' prices leaves the system D2."""
     size, (on_limits, on_bounds) = problem.unit_size, weights
     # Where costs tie, stores stay as they are, and leave the price to the units and the plants.
-    least = each(_least_weight, on_bounds)
+    least = each(lambda like: _weight(LEAST, like), on_bounds)
     least = least._replace(flows=(TYPICAL_CURVATURE * least.flows) ** 0.5)
     inverse_hessian = each(
         lambda fixed, q, w, least: ~fixed / jnp.maximum(q * size / price_scale + w, least),

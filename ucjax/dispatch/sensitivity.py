@@ -20,7 +20,7 @@ from ucjax.dispatch.optimality import Point, bounds_at, objective, point_of, pri
 from ucjax.dispatch.programme import Terms
 from ucjax.model.problem import Problem
 
-PASSES = {"float32": 8, "float64": 4}  # each solves for what the ones before left unmet
+PASSES = {"float32": 9, "float64": 6}  # each solves for what the ones before left unmet
 NEEDS_FLOAT64 = (
     "ucjax: a gradient in float32 can be over 5% off in a few entries of a hundred. One that must "
     'be right in every entry needs float64: call jax.config.update("jax_enable_x64", True) before '
@@ -79,7 +79,10 @@ def _solved(
 ) -> Point:
     """Iterative refinement on a symmetric system, so that reverse mode is the same solve.
 
-    It converges though the system is singular, as it is where rows repeat each other or costs tie.
+    The system is singular where rows repeat each other or costs tie. If a change then sets those
+    rows at odds or breaks the tie, it has no solution, and every pass adds the same drift: in the
+    rows' prices, or in the tied outputs. Without that drift, what is left is the weighted
+    least-squares solution of least norm.
     """
     # One vector, since JAX cannot transpose a solve in which only some leaves have a tangent.
     target, unravel = ravel_pytree(right_side)
@@ -87,12 +90,14 @@ def _solved(
     def solve(times: Callable[[Array], Array], target: Array) -> Array:
         nearly_solve = factor()
 
-        def refine(_: Array, found: Array) -> Array:
-            return found + ravel_pytree(nearly_solve(unravel(target - times(found))))[0]
+        def refine(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            step = ravel_pytree(nearly_solve(unravel(target - times(state[0]))))[0]
+            return state[0] + step, step
 
-        passes = jnp.where(target.any(), PASSES[target.dtype.name], 0)
-        found: Array = lax.fori_loop(0, passes, refine, jnp.zeros_like(target))
-        return found
+        passes, nothing = PASSES[target.dtype.name], jnp.zeros_like(target)
+        needed = jnp.where(target.any(), passes, 0)
+        found, drift = lax.fori_loop(0, needed, refine, (nothing, nothing))
+        return jnp.subtract(found, passes * drift)
 
     found = lax.custom_linear_solve(
         lambda x: ravel_pytree(product(unravel(x)))[0], target, solve, symmetric=True

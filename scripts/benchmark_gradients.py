@@ -21,10 +21,11 @@ TIMED_CASE, TIMED_RUNS = "kazarlis10_fleets", 21
 def check(family: str, cases: int, share: float, dtypes: list[str]) -> dict[str, Any]:
     """Seeds count from 0, and those without a commitment are passed over.
 
-    Returns counts of cases and, by float type and kind, the entries and the seed of each miss.
+    Returns counts of cases and, by float type and kind, the entries, the seed of each miss, and how
+    many of those are in an entry that breaks a tie.
     """
     entries, misses = collections.Counter[Any](), collections.defaultdict[Any, list[int]](list)
-    counts, seed = collections.Counter[str](), -1
+    at_ties, counts, seed = collections.Counter[Any](), collections.Counter[str](), -1
     while counts["cases"] < cases:
         if (given := committed(FAMILIES[family](seed := seed + 1))) is None:
             continue
@@ -42,13 +43,19 @@ def check(family: str, cases: int, share: float, dtypes: list[str]) -> dict[str,
             row = dtype if moved <= OTHER_DISPATCH else f"{dtype} at another dispatch"
             counts[row] += 1
             for kind in KINDS:
-                errors = (trial.error(kind, gradients[kind], x) for x in differences)
-                for error in (x for x in errors if x is not None):
-                    entries[row, kind] += 1
-                    misses[row, kind] += [seed] * (error > TOLERANCES[dtype][kind])
+                errors = ((trial.error(kind, gradients[kind], x), x) for x in differences)
+                judged = [(error, x) for error, x in errors if error is not None]
+                missed = [x for error, x in judged if error > TOLERANCES[dtype][kind]]
+                entries[row, kind] += len(judged)
+                misses[row, kind] += [seed] * len(missed)
+                at_ties[row, kind] += sum(map(trial.breaks_a_tie, missed))
     types = collections.defaultdict[str, dict[str, Any]](dict)
     for (row, kind), count in sorted(entries.items()):
-        types[row][kind] = {"entries": count, "misses": misses[row, kind]}
+        types[row][kind] = {
+            "entries": count,
+            "misses": misses[row, kind],
+            "at_ties": at_ties[row, kind],
+        }
     return {"last_seed": seed, "counts": dict(counts), "types": dict(types)}
 
 
@@ -57,7 +64,8 @@ def print_check(family: str, found: dict[str, Any]) -> None:
     for row, kinds in found["types"].items():
         for kind, x in kinds.items():
             seeds = sorted({*x["misses"]})
-            print(row, kind, f"{len(x['misses'])} of {x['entries']} missed, at seeds {seeds}")
+            missed = f"{len(x['misses'])} of {x['entries']} missed, at seeds {seeds}"
+            print(row, kind, f"{missed}; {x['at_ties']} of those break a tie")
 
 
 def timing(name: str, runs: int) -> dict[str, list[float]]:

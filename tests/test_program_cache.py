@@ -99,6 +99,12 @@ def test_only_the_same_program_is_found(tmp_path):
         assert loaded(entry_in(tmp_path / "new")) is None
 
 
+def test_a_loaded_program_gives_arrays_of_the_usual_type(tmp_path):
+    """JAX refuses any other as a cotangent, and so a gradient would fail on a warm cache."""
+    doubled = loaded(stored_in(tmp_path))(X)
+    assert jax.typeof(doubled) == jax.typeof(jax.device_put(X))
+
+
 @pytest.mark.parametrize(
     "damage", [lambda x: b"", lambda x: x[:-9], lambda x: x[:500] + b"\0\1" + x[502:]]
 )

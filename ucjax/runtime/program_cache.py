@@ -5,6 +5,8 @@ Loading a program runs it, so only a folder that others cannot write to is used.
 """
 
 import contextlib
+import copy
+import copyreg
 import functools
 import hashlib
 import os
@@ -21,6 +23,7 @@ import jaxlib
 import optax
 import platformdirs
 from jax.experimental import serialize_executable
+from jax.experimental.layout import Layout
 from jax.stages import Compiled
 
 from ucjax.formats.output_file import write_bytes
@@ -35,6 +38,11 @@ _HARMLESS = (
     *("jax_default_device", "jax_platforms"),
     *("jax_traceback_in_locations_limit", "jax_log_compiles"),
 )
+
+# JAX 0.12 keeps this marker in each array's type, and compares it by identity. With the copy that
+# pickle would make, the results of a loaded program could not be differentiated.
+if copy.copy(Layout.AUTO) != Layout.AUTO:
+    copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
 
 
 def default_folder() -> Path | None:

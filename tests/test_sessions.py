@@ -271,7 +271,7 @@ def test_groups_are_split_into_valid_sessions_near_the_milp(seed, monkeypatch):
 def test_a_split_keeps_a_site_s_limit_and_the_reserve_that_was_held(needed, monkeypatch):
     monkeypatch.setattr(grouping, "MOST_EXACT_GROUPS", 0)
     monkeypatch.setattr(grouping, "GROUPS", 12)
-    monkeypatch.setattr(splitting, "leeway", lambda *_: np.full((2, 24), np.inf))
+    monkeypatch.setattr(splitting, "load_margins", lambda *_: np.full((2, 24), np.inf))
     case = with_random_sessions(system(), 2, 100, load_share=0.1)
     case["ev_fleets"]["cars"]["site"], case["sites"] = "depot", {"depot": {"limit": 17}}
     case["reserve_products"] = {"up": {"requirement": needed, "providers": ["cars"]}}

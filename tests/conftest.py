@@ -44,6 +44,7 @@ LONGEST = (
         "batch",
     ),
     *("budgets", "proof.", "library", "gradients", "operator_model", "learning", "coupling"),
+    *("regret", "smooth", "search_parts", "sweep", "sessions", "rolling", "cli", "accelerator"),
 )
 
 

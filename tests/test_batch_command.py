@@ -22,7 +22,7 @@ CASE = read_case("kazarlis10")
 NAMES = ["../escape", "=1+1", "too high", *(f"day {i}" for i in range(147))]
 DEMANDS = np.random.default_rng(0).uniform(0.85, 0.98, (len(NAMES), 1)) * CASE["demand"]
 DEMANDS[2] *= 2
-FOURS = ["--chunk-size", "4"]  # a resumed batch compiles the program that the cluster then loads
+FOURS = ["--chunk-size", "4"]  # the whole batch, the resumed one and the cluster share a program
 
 
 def devices(count):
@@ -63,7 +63,7 @@ def command(arguments, out, *flags):
 def whole(arguments, tmp_path_factory):
     out = tmp_path_factory.mktemp("whole") / "out"
     job = subprocess.run(
-        command(arguments, out), env=devices(1), capture_output=True, text=True, check=True
+        command(arguments, out, *FOURS), env=devices(1), capture_output=True, text=True, check=True
     )
     assert "149 feasible, 1 infeasible" in job.stdout
     assert "150/150" in job.stderr

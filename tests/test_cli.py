@@ -75,6 +75,7 @@ def test_no_schedule_is_exit_3_with_a_message(tmp_path):
     assert main(["check", case, str(out)]) == 3
 
 
+@pytest.mark.usefixtures("optimised")  # for the programs of test_quality
 def test_time_limit_stops_at_the_first_valid_schedule(tmp_path, capsys):
     out = tmp_path / "result.json"
     assert main(["solve", "kazarlis20", "--time-limit", "0", "--out", str(out), "--quiet"]) == 0

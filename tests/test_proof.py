@@ -421,6 +421,7 @@ def test_ctrl_c_ends_a_proof_and_keeps_the_schedule(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")  # for the programs of test_quality
 def test_the_time_limit_ends_a_longer_proof(tmp_path):
     given = ["solve", "kazarlis100", "--rounds=1", "--gap=0"]
     alone, began = command(tmp_path, *given), time.monotonic()

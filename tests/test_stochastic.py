@@ -143,6 +143,7 @@ def test_demand_by_bus_against_the_extensive_form():
     assert_near_the_extensive_form(drawn)
 
 
+@pytest.mark.usefixtures("optimised")  # as for every solve of this shape
 def test_one_scenario_costs_what_solve_does():
     case = build_case(random_case(0, **FULL))
     demand = 0.97 * case.demand

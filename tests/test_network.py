@@ -245,8 +245,8 @@ def test_a_solve_is_one_program_that_maps_over_limits_and_lowers_for_cuda():
 
     limits = case.lines.limit + np.array([0.0, 10, 30])[:, None, None]
     program = jax.jit(jax.vmap(cost), compiler_options=ALL_PASSES)
-    np.testing.assert_allclose(program(limits), [4800, 4200, 3600], rtol=1e-7)
-    with solving_on_a_card():
+    with solving_on_a_card():  # for both, so that the search is traced once
+        np.testing.assert_allclose(program(limits), [4800, 4200, 3600], rtol=1e-7)
         lowered_for_cuda(jax.vmap(cost), limits)
 
 

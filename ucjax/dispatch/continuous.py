@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from optax.tree import scale
 
-from ucjax.dispatch import interior_point, newton_system
+from ucjax.dispatch import interior_point, newton_system, packing
 from ucjax.dispatch.answer import Dispatch, flow_limits, true_cost, violation_of
 from ucjax.dispatch.programme import (
     Limits,
@@ -35,8 +35,8 @@ TRACE_POWER = 1 / 3  # of the float type's precision, in typical units: well ove
 
 # The small variables share one array: each leaf costs compile time, and each copy of a large one
 # costs run time.
-Packed = tuple[Array, Array, Array, Array | None]
-Answer = tuple[Packed, Prices, Limits]
+Ravelled = tuple[Array, Array, Array, Array | None]
+Answer = tuple[Ravelled, Prices, Limits]
 
 
 def optimise(
@@ -50,36 +50,38 @@ def optimise(
 ) -> Dispatch:
     penalty = penalty_factor * penalty_for(problem, on, price_scale, settings)
     price_scale, size = scale_factor * price_scale, problem.unit_size
-    data = terms(problem, on, flow_limits(problem.storage, modes), penalty)
+    whole = terms(problem, on, flow_limits(problem.storage, modes), penalty)
+    (packed, data), layout = packing.packed(problem, whole), packing.layout_of(problem)
     _, unravel = ravel_pytree(data.cost[2:-1])
 
-    def packed(x: Variables) -> Packed:
+    def ravelled(x: Variables) -> Ravelled:
         return x.segments, x.reserve, ravel_pytree(x[2:-1])[0], x.held
 
-    def unpacked(x: Packed) -> Variables:
+    def unravelled(x: Ravelled) -> Variables:
         return Variables(x[0], x[1], *unravel(x[2]))._replace(held=x[3])
 
-    def factor(inverse_hessian: Packed, weights: Limits) -> interior_point.NewtonStep:
-        solve = newton_system.factor(problem, unpacked(inverse_hessian), weights)
+    def factor(inverse_hessian: Ravelled, weights: Limits) -> interior_point.NewtonStep:
+        solve = newton_system.factor(packed, unravelled(inverse_hessian), weights, layout)
 
-        def step(right_side: Packed, residual: Prices) -> tuple[Packed, Prices]:
-            dx, dprice = solve(unpacked(right_side), residual)
-            return packed(dx), dprice
+        def step(right_side: Ravelled, residual: Prices) -> tuple[Ravelled, Prices]:
+            dx, dprice = solve(unravelled(right_side), residual)
+            return ravelled(dx), dprice
 
         return step
 
     programme = interior_point.Programme(
-        cost=scale(1 / price_scale, packed(data.cost)),
-        curvature=scale(size / price_scale, packed(data.curvature)),
-        lower=scale(1 / size, packed(data.lower)),
-        upper=scale(1 / size, packed(data.upper)),
+        cost=scale(1 / price_scale, ravelled(data.cost)),
+        curvature=scale(size / price_scale, ravelled(data.curvature)),
+        lower=scale(1 / size, ravelled(data.lower)),
+        upper=scale(1 / size, ravelled(data.upper)),
         limit=scale(1 / size, data.limit),
         target=scale(1 / size, data.target),
     )
     structure = interior_point.Structure(
-        inequalities=lambda x: inequalities(problem, unpacked(x)),
-        equalities=lambda x: equalities(problem, unpacked(x)),
-        pooled=packed(data.cost._replace(segments=data.cost.segments[:1])),
+        inequalities=lambda x: inequalities(packed, unravelled(x)),
+        equalities=lambda x: equalities(packed, unravelled(x)),
+        sums=lambda x: (layout.summed(x[0])[None], *x[1:]),
+        spread=lambda x: (layout.spread(x[0][0]), *x[1:]),
         factor=factor,
         damping=WIDE_DAMPING if is_wide(problem) and size.dtype == jnp.float32 else 1,
     )
@@ -92,17 +94,18 @@ def optimise(
         )
 
     if problem.coupling.has_products:
-        found, prices, limit_prices = _at_least_prices(problem, programme, minimise, unpacked)
+        found, prices, limit_prices = _at_least_prices(problem, programme, minimise, unravelled)
     else:
         found, prices, limit_prices = minimise(programme.target)
-    x = unpacked(scale(size, found))
+    prices, limit_prices = scale(price_scale, (prices, limit_prices))
+    x = unravelled(scale(size, found))
+    x, limit_prices = packing.unpacked(problem, whole, x, prices, limit_prices)
     if problem.coupling.has_products:  # a schedule states, and pays for, only the net shortfall
         x = x._replace(slack=x.slack - x.slack.min(0))
     if problem.network is not None:
         most_dropped = TRACE_SHARE * problem.tolerance
         x = x._replace(plants=problem.network.without_traces(x.plants, most_dropped))
-    prices, limit_prices = scale(price_scale, (prices, limit_prices))
-    cost, violation = true_cost(problem, on, x), violation_of(problem, data, x)
+    cost, violation = true_cost(problem, on, x), violation_of(problem, whole, x)
     is_valid = (violation == 0).all() & (cost < BARRED / 2)
     return Dispatch(
         on=on,
@@ -120,7 +123,7 @@ def _at_least_prices(
     problem: Problem,
     programme: interior_point.Programme,
     minimise: Callable[[Prices], Answer],
-    unpacked: Callable[[Packed], Variables],
+    unravelled: Callable[[Ravelled], Variables],
 ) -> Answer:
     """Where reserve is just enough, any price from some level up to the penalty is optimal.
 
@@ -133,7 +136,7 @@ def _at_least_prices(
     def solve(state: tuple[Array, Array, Answer]) -> tuple[Array, Array, Answer]:
         done, _, first = state
         x, prices, limit_prices = minimise(target._replace(rows=target.rows - done * trace))
-        found, tolerance = unpacked(x), problem.tolerance / problem.unit_size
+        found, tolerance = unravelled(x), problem.tolerance / problem.unit_size
         is_dear = is_reserve & (prices.rows > DEAR_RESERVE) & (found.slack[SHORTFALL] < tolerance)
         again = (done == 0) & is_dear.any() & (found.violation.max() < tolerance)
         return done + 1, again, (choose(done == 0, x, first[0]), prices, limit_prices)

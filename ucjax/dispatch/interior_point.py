@@ -55,10 +55,11 @@ class Programme(NamedTuple):
 
 
 class Structure(NamedTuple):
+    # Both maps act on some sums of x. `spread` is the transpose of `sums`, up to broadcasting.
     inequalities: Callable[[Vector], Vector]
     equalities: Callable[[Vector], Vector]
-    # The shapes of x, with length 1 on any axis that both maps only sum over.
-    pooled: Vector
+    sums: Callable[[Vector], Vector]
+    spread: Callable[[Vector], Vector]
     # Factors the Newton system, given each variable's inverse Hessian (0 if it is fixed)
     # and each limit's weight.
     factor: Callable[[Vector, Vector], NewtonStep]
@@ -101,7 +102,7 @@ def minimise(
     eps = float(jnp.finfo(dtype).eps)
     free = each(lambda low, high: high - low > 4 * eps * jnp.abs(low) + NO_RANGE, lower, upper)
     active = Rows(free, free, each(jnp.isfinite, limit))
-    rows_in_use = total(active).astype(dtype)
+    rows_in_use, sums = total(active).astype(dtype), jax.eval_shape(structure.sums, cost)
 
     def position(point: Point) -> Vector:
         return each(jnp.add, lower, _masked(free, point.slack.lower))
@@ -110,7 +111,7 @@ def minimise(
         return each(jnp.minimum, position(point), upper), point.price, point.dual.limit
 
     def transposed(function: Callable[[Vector], Vector], prices: Vector) -> Vector:
-        return computed_once(jax.linear_transpose(function, structure.pooled)(prices)[0])
+        return structure.spread(computed_once(jax.linear_transpose(function, sums)(prices)[0]))
 
     def on_variables(dual: Rows) -> Vector:
         """The transpose of the map from x to all its slacks."""
@@ -118,7 +119,7 @@ def minimise(
         return each(lambda low, high, rest: low - high - rest, dual.lower, dual.upper, on_limits)
 
     def residuals(point: Point) -> tuple[Vector, Vector]:
-        x = position(point)
+        x = structure.sums(position(point))
         spare = each(lambda a, b, c: a - b - c, limit, structure.inequalities(x), point.slack.limit)
         leak = each(lambda y: LEAK * jnp.clip(y, -1, 1), point.price)
         unmet = each(lambda a, b, c: a - b - c, target, structure.equalities(x), leak)
@@ -150,9 +151,8 @@ def minimise(
                 limit=each(lambda a, w, e: a - w * e, aim.limit, weight.limit, limit_residual)
             )
             dx, dprice = solve(each(jnp.add, gradient, on_variables(right_side)), equality_residual)
-            droom = _masked(
-                active.limit, each(jnp.subtract, limit_residual, structure.inequalities(dx))
-            )
+            used = structure.inequalities(structure.sums(dx))
+            droom = _masked(active.limit, each(jnp.subtract, limit_residual, used))
             dslack = Rows(dx, each(jnp.negative, dx), droom)
             ddual = each(lambda a, z, w, ds: a - z - w * ds, aim, point.dual, weight, dslack)
             primal = _reach(point.slack, dslack, settings.step_share)
@@ -237,7 +237,7 @@ def _first_point(programme: Programme, structure: Structure, active: Rows, gap: 
     cost, _, lower, upper, limit, target = programme
     width = each(jnp.subtract, upper, lower)
     above = each(lambda w, c: jnp.minimum(w / 2, gap / jnp.maximum(c, 1)), width, cost)
-    used = structure.inequalities(each(jnp.add, lower, above))
+    used = structure.inequalities(structure.sums(each(jnp.add, lower, above)))
     room = each(lambda most, value: jnp.maximum(most - value, 1), limit, used)
     slack = _masked(active, Rows(above, each(jnp.subtract, width, above), room), 1)
     dual = _masked(active, each(lambda s: gap / s, slack))

@@ -18,6 +18,7 @@ from jax.tree import map as each
 from ucjax.dispatch import wide_system
 from ucjax.dispatch.interior_point import REGULARISATION
 from ucjax.dispatch.limit_block import LimitBlock
+from ucjax.dispatch.packing import STACKED, Layout
 from ucjax.dispatch.programme import Limits, Variables, equalities, intake_terms
 from ucjax.dispatch.unit_block import Parallel, UnitBlock, free_units, holding_units, ramping_units
 from ucjax.model.problem import Prices, Problem
@@ -33,14 +34,14 @@ PriceSolver = Callable[[Prices], Prices]  # from the equalities' residuals to st
 
 
 def factor(
-    problem: Problem, inverse_hessian: Variables, weights: Limits
+    problem: Problem, inverse_hessian: Variables, weights: Limits, layout: Layout = STACKED
 ) -> Callable[[Variables, Prices], tuple[Variables, Prices]]:
     """Return the map from a right-hand side and a residual to the steps.
 
     `inverse_hessian` is that of each variable alone, and `weights` are the ramp rows' own.
     """
     # A unit's segments act in parallel, as one variable: its power above the minimum.
-    segments = Parallel(inverse_hessian.segments)
+    segments = Parallel(inverse_hessian.segments, layout)
     of_above, of_held, count = segments.total, inverse_hessian.held, len(problem.units.span)
     if problem.units.holding is not None and of_held is not None:
         ups = len(problem.units.holding.up)
@@ -94,10 +95,10 @@ def factor(
         else:
             prices = find_prices(each(jnp.subtract, residual, equalities(problem, divide(merged))))
             step = divide(each(jnp.add, merged, transposed(prices)))
-        if len(segments.share) == 1:
+        if segments.share.shape == step.segments.shape:
             return step, prices
         return step._replace(
-            segments=segments.spread(right_side.segments, mean, step.segments)
+            segments=segments.spread(right_side.segments, mean, step.segments[0])
         ), prices
 
     return solve
@@ -115,7 +116,11 @@ def _system_solver(problem: Problem, inverse_hessian: Variables, units: UnitBloc
     of_plants = problem.balance.of_plants
     on_balance = of_plants(of_plants(inverse_hessian.plants)).sum(1) + (charge + discharge).sum(1)
     own = jnp.concatenate([slack[0] + on_balance, slack[1]])
-    schur = _padded_diagonal(units.schur + jnp.diag(own + REGULARISATION), SCHUR_ULPS)
+    schur = units.schur + jnp.diag(own + REGULARISATION)
+    if (on_reserve := problem.reserve.plants) is not None:
+        across, held = (product(inverse_hessian.plants, x) for x in (on_reserve, on_reserve**2))
+        schur += chain.period_blocks(jnp.array([[0 * held, across], [across, held]]))
+    schur = _padded_diagonal(schur, SCHUR_ULPS)
     if fleets:
         (diagonal, link), energy = (
             intake_terms(problem.storage, inverse_hessian),

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ucjax.dispatch.programme import Limits, above_minimum
+from ucjax.dispatch.packing import STACKED, Layout
+from ucjax.dispatch.programme import Limits
 from ucjax.numerics import chain
 from ucjax.numerics.arrays import following, previous
 
@@ -35,19 +36,20 @@ class UnitBlock(NamedTuple):
 class Parallel:
     """Variables [K, T, N] that a unit's own rows only sum over, and which therefore act as one."""
 
-    def __init__(self, inverse_hessian: Array) -> None:
-        self._own, self.sum = inverse_hessian, above_minimum(inverse_hessian)
+    def __init__(self, inverse_hessian: Array, layout: Layout = STACKED) -> None:
+        self._own, self._layout = inverse_hessian, layout
+        self.sum = layout.summed(inverse_hessian)
         self.total = jnp.maximum(self.sum, FIXED)
-        self.share = inverse_hessian / self.total
+        self.share = inverse_hessian / layout.spread(self.total)
 
     def merged(self, right_side: Array) -> Array:
-        return above_minimum(self.share * right_side)
+        return self._layout.summed(self.share * right_side)
 
     def spread(self, right_side: Array, merged: Array, step: Array) -> Array:
         """Each one's step, from that of their sum."""
-        apart = self._own * (right_side - merged)
+        apart = self._own * (right_side - self._layout.spread(merged))
         # Rounding spoils their sum, and a tight row would magnify that.
-        return apart + self.share * (step - above_minimum(apart))
+        return apart + self.share * self._layout.spread(step - self._layout.summed(apart))
 
     def schur(self, of_sum: Array) -> Array:
         """[K, K, T] over all units, if the sum alone has this inverse Hessian [T, N].

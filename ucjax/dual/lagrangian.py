@@ -87,7 +87,8 @@ def relaxed_at(
     reserve = unit_dp.at_position(on, units.rules.on_t0, periods.reserve)
     rest = _solve_the_rest(problem, prices, earned, periods)
 
-    supply = Supply(on * units.minimum + above, reserve, rest.plants, *rest.flows[:2])
+    power = computed_once(on * units.minimum + above)  # a sum over a formula is slow
+    supply = Supply(power, reserve, rest.plants, *rest.flows[:2])
     unbacked = None
     if periods.ladders is not None:
         held, for_products = periods.ladders.held(on, above, reserve)

@@ -25,6 +25,7 @@ from ucjax.model.grid import (
     summed,
 )
 from ucjax.model.reserve_products import ReserveProducts
+from ucjax.model.sparsity import Sparsity
 
 NEVER = 1e9  # hours; a unit that must stay off for so long cannot start within any horizon
 PLANNED_OFF = 0.5  # in `fixed_off`: a plan keeps the unit off, but it still holds offline reserve
@@ -473,6 +474,7 @@ class Case(Replaceable):
     # Times the usual number of limits that a solve can monitor. An untraced one raises it unasked.
     monitoring_room: int = dataclasses.field(default=1, metadata={"static": True})
     shift_factors: ShiftFactors | None = None  # inside a solve, in the place of `topology`
+    sparsity: Sparsity | None = None  # likewise found by a solve, and only read inside it
     names: Names = dataclasses.field(default=Names(), metadata={"static": True})
     about: About = dataclasses.field(default=About(), metadata={"static": True})
 

@@ -14,7 +14,7 @@ from ucjax.model.case import Case
 from ucjax.model.coupling.budgets import budget_rows
 from ucjax.model.coupling.products import product_rows
 from ucjax.model.coupling.rows import Coupling, Family, Rows, Supply
-from ucjax.model.coupling.system import Balance, balance_rows, reserve_rows
+from ucjax.model.coupling.system import Balance, Reserve, balance_rows, reserve_rows
 from ucjax.model.fuels import with_fuel_costs
 from ucjax.model.grid import Links
 from ucjax.model.network.arranged import NO_LIMIT, Network, arrange_network
@@ -22,6 +22,7 @@ from ucjax.model.network.folding import folded
 from ucjax.model.network.limit_rows import LimitRows, Monitored, limit_rows, limit_rows_of
 from ucjax.model.network.watch import first_monitored
 from ucjax.model.providers import Backing, arrange_backing, arrange_holding
+from ucjax.model.sparsity import Packing, Sparsity
 from ucjax.model.storage import Storage, arrange_storage
 from ucjax.model.tolerances import RELATIVE_TOLERANCE, SOLVER_TOLERANCE
 from ucjax.model.units import Units, arrange_units
@@ -57,11 +58,17 @@ class Problem(NamedTuple):
     unit_size: Array  # [] MW of a typical unit
     network: Network | None = None
     backing: Backing | None = None  # None unless plants or fleets provide reserve products
+    packing: Packing | None = None  # None where a dispatch keeps every unit's every segment
 
     @property
     def balance(self) -> Balance:
         (balance,) = (x for x in self.coupling.families if isinstance(x, Balance))
         return balance
+
+    @property
+    def reserve(self) -> Reserve:
+        (reserve,) = (x for x in self.coupling.families if isinstance(x, Reserve))
+        return reserve
 
     @property
     def renewables(self) -> Plants:
@@ -135,7 +142,8 @@ def prepare(case: Case, hold: Hold = lax.stop_gradient) -> Problem:
     case = with_fuel_costs(case)
     periods = len(case.demand)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
-    units = arrange_units(case.thermal, periods, hours, hold)
+    traits, packing = case.sparsity or Sparsity()
+    units = arrange_units(case.thermal, periods, hours, hold, traits)
     plants, storage = _plants(case), arrange_storage(case.fleets, hours)
 
     size = jnp.broadcast_to(units.size, units.ceiling.shape)
@@ -166,7 +174,7 @@ def prepare(case: Case, hold: Hold = lax.stop_gradient) -> Problem:
     scales = lax.stop_gradient((_tolerance(load, storage, hours), _mean_size(units)))
     backing = arrange_backing(case, hours)
     problem = Problem(
-        Coupling.of(families), units, plants, storage, hours, *scales, network, backing
+        Coupling.of(families), units, plants, storage, hours, *scales, network, backing, packing
     )
     return problem.monitoring(network and first_monitored(network, case.monitoring_room))
 

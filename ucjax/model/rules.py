@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from ucjax.model.case import Thermal
+from ucjax.model.sparsity import ANY_TRAITS, Traits
 from ucjax.model.tolerances import TIME_TOLERANCE
 from ucjax.numerics.arrays import BARRED, following, previous
 
@@ -19,25 +20,32 @@ class Calendar(NamedTuple):
     last_duty: Array  # [T, N] the last period up to `row` in which the unit must be on
 
 
-class Surcharges(NamedTuple):
-    """What a restart costs beyond the least of its tier, where that differs by period."""
-
-    tier: Array  # [T, N] of a start after `row` periods off
-    by_tier: Array  # [K, T, N] of a start in period `row`
-
-
 class Rules(NamedTuple):
     on_t0: Array  # [N] bool
     up_minimum: Array  # [N] int, from 1 to T + 1
-    restart_cost: Array  # [T, N] of a start after `row` periods off
+    lags: Array  # [K, N] int: periods off from which each tier applies. None may start sooner
+    tier_costs: Array  # [K, N] of a restart; or [T, K, N], by the period of the start
     first_start_cost: Array  # [T, N] of a start in period `row`, if never on before it
     stop_cost: Array  # [T, N] of a run that ends just before period `row`
     idle_cost: Array  # [N] 0, or BARRED where a unit may not stay off throughout
     calendar: Calendar | None
     # [T, N] a forced outage follows this period, so a run may end here however short it is.
     is_cut: Array | None = None
-    restart_weight: Array | None = None  # [T, N] on `restart_cost`, by the period of the start
-    surcharges: Surcharges | None = None
+    traits: Traits = ANY_TRAITS
+
+    @property
+    def tier_costs_by_period(self) -> Array | None:
+        """For a scan over periods, which hands each row to `restart_cost`."""
+        return self.tier_costs if self.tier_costs.ndim > self.lags.ndim else None
+
+    def restart_cost(self, periods_off: Array, tier_costs: Array | None = None) -> Array:
+        """Where costs differ by period, `tier_costs` [K, N] are those of the start's."""
+        cost: Array | float = BARRED
+        for lag, own in zip(
+            self.lags, self.tier_costs if tier_costs is None else tier_costs, strict=True
+        ):
+            cost = jnp.where(periods_off >= lag, own, cost)
+        return jnp.asarray(cost)
 
     @property
     def can_run(self) -> Array:
@@ -51,32 +59,24 @@ class Rules(NamedTuple):
 
     def without_costs(self) -> "Rules":
         """What is forbidden stays so, and the rest is free."""
-        restart, first_start, stop = (
-            jnp.where(cost >= BARRED, cost, 0)
-            for cost in (self.restart_cost, self.first_start_cost, self.stop_cost)
+        first_start, stop = (
+            jnp.where(cost >= BARRED, cost, 0) for cost in (self.first_start_cost, self.stop_cost)
         )
-        return self._replace(
-            restart_cost=restart, first_start_cost=first_start, stop_cost=stop, surcharges=None
-        )
+        free = jnp.zeros(self.lags.shape, stop.dtype)
+        return self._replace(tier_costs=free, first_start_cost=first_start, stop_cost=stop)
 
     def weighted(self, weight: Array) -> "Rules":
         """With the cost of each switch times the `weight` [T', N] of its period."""
-        rules = self._replace(
-            first_start_cost=scaled_cost(self.first_start_cost, weight),
-            stop_cost=scaled_cost(self.stop_cost, weight),
+        return self._replace(
+            tier_costs=self.tier_costs * (weight if len(weight) == 1 else weight[:, None]),
+            first_start_cost=_scaled_cost(self.first_start_cost, weight),
+            stop_cost=_scaled_cost(self.stop_cost, weight),
         )
-        if (surcharges := self.surcharges) is not None:
-            rules = rules._replace(
-                surcharges=surcharges._replace(by_tier=weight * surcharges.by_tier)
-            )
-        if len(weight) == 1:
-            return rules._replace(restart_cost=scaled_cost(self.restart_cost, weight))
-        return rules._replace(restart_weight=weight)
 
 
-def scaled_cost(cost: Array, weight: Array | None) -> Array:
+def _scaled_cost(cost: Array, weight: Array) -> Array:
     """What is forbidden stays so."""
-    return cost if weight is None else jnp.where(cost >= BARRED, cost, weight * cost)
+    return jnp.where(cost >= BARRED, cost, weight * cost)
 
 
 def failed_periods(thermal: Thermal, periods: int) -> Array | None:
@@ -96,25 +96,15 @@ def switching_rules(
 ) -> Rules:
     """`period` [T, 1] counts from 0. Costs are divided by `hours`, like all in a `Problem`."""
 
-    def after(time_off: Array, by_tier: Array) -> Array:
-        value = by_tier[0]
-        for lag, other in zip(thermal.startup_lags.T, by_tier, strict=True):
-            value = jnp.where(lag <= time_off * (1 + TIME_TOLERANCE), other, value)
-        return value
-
-    def start_cost(time_off: Array, by_tier: Array) -> Array:
-        has_rested = time_off * (1 + TIME_TOLERANCE) >= thermal.time_down_minimum
-        return jnp.where(can_start & has_rested, after(time_off, by_tier) / hours, BARRED)
-
     on_t0, time = thermal.on_t0 > 0, period * hours
-    costs = least_costs = jnp.moveaxis(thermal.startup_costs, 0, -1)  # [K, (T), N]
-    surcharges = None
-    if costs.ndim > 2:
-        least_costs, tiers = (
-            lax.stop_gradient(costs.min(1)),
-            jnp.arange(len(costs), dtype=jnp.int32),
-        )
-        surcharges = Surcharges(after(time, tiers), (costs - least_costs[:, None]) / hours)
+    costs = thermal.startup_costs.T / hours  # [(T), K, N]
+    # The first tier applies as soon as a unit has rested.
+    lags = jnp.where(np.arange(costs.shape[-2])[:, None] > 0, thermal.startup_lags.T, 0)
+    lags = jnp.where(can_start, jnp.maximum(lags, thermal.time_down_minimum), jnp.inf)
+    time_off = (time + jnp.where(on_t0, 0, thermal.time_t0)) * (1 + TIME_TOLERANCE)
+    first_start_cost = jnp.full_like(time_off, BARRED)
+    for lag, cost in zip(lags, jnp.moveaxis(costs, -2, 0), strict=True):
+        first_start_cost = jnp.where(time_off >= lag, cost, first_start_cost)
     must_run = (thermal.must_run > 0) & (calendar is None)  # a calendar holds it, outages apart
     too_young = (thermal.time_t0 + time) * (1 + TIME_TOLERANCE) < thermal.time_up_minimum
     may_stop = can_stop & ~must_run & ~(on_t0 & too_young)
@@ -126,18 +116,21 @@ def switching_rules(
     if calendar is not None:
         may_start_first &= previous(calendar.last_duty, -1) < 0
         may_idle &= calendar.last_duty[-1] < 0
-    up_minimum = jnp.ceil(thermal.time_up_minimum / (hours * (1 + TIME_TOLERANCE)))
-    first_start_cost = start_cost(time + jnp.where(on_t0, 0, thermal.time_t0), costs)
+
+    def in_periods(time: Array) -> Array:
+        periods = jnp.ceil(time / (hours * (1 + TIME_TOLERANCE)))
+        return periods.clip(1, len(period) + 1).astype(jnp.int32)
+
     return Rules(
         on_t0=on_t0,
-        up_minimum=up_minimum.clip(1, len(period) + 1).astype(jnp.int32),
-        restart_cost=jnp.where(period > 0, start_cost(time, least_costs), BARRED),
+        up_minimum=in_periods(thermal.time_up_minimum),
+        lags=in_periods(lags),
+        tier_costs=costs,
         first_start_cost=jnp.where(may_start_first, first_start_cost, BARRED),
         stop_cost=jnp.where(may_stop, stop_cost, BARRED).astype(period.dtype),
         idle_cost=jnp.where(may_idle, 0, BARRED).astype(period.dtype),
         calendar=calendar,
         is_cut=None if has_failed is None else following(has_failed, False),
-        surcharges=surcharges,
     )
 
 

@@ -274,7 +274,7 @@ GRADIENT_FREE_STEPS = {"cuckoo": 1200, "grey_wolf": 1500}  # the least that thos
 DIVE_SHARE = 0.4  # steps of the dive per step of the ascent
 ACCELERATOR_NESTS = 32  # it has lanes to spare
 UNLINKED_SEARCH = SearchSettings(generations=6)  # the surrogate is exact, and repays more work
-LARGE_SEARCH = SearchSettings(free_units=64, generations=10)
+LARGE_SEARCH = SearchSettings(free_units=56, generations=10)  # 64 would collide in the cache
 # A change in a budget's price moves a unit's whole trajectory, which its ramps do not hinder.
 WITH_OTHER_ROWS: dict[str, Any] = {
     "most_ramp_stretch": 6.0,

@@ -13,6 +13,7 @@ from jax import Array, lax
 from ucjax.model.case import Ramps, Thermal
 from ucjax.model.providers import Holding
 from ucjax.model.rules import Calendar, Rules, failed_periods, switching_rules
+from ucjax.model.sparsity import ANY_TRAITS, Traits
 from ucjax.model.tolerances import RAMP_TOLERANCE
 from ucjax.numerics.arrays import Hold, at_least, following, previous, rounding_error, up_to
 
@@ -54,7 +55,11 @@ class Units(NamedTuple):
 
 
 def arrange_units(
-    thermal: Thermal, periods: int, hours: Array, hold: Hold = lax.stop_gradient
+    thermal: Thermal,
+    periods: int,
+    hours: Array,
+    hold: Hold = lax.stop_gradient,
+    traits: Traits = ANY_TRAITS,
 ) -> Units:
     low, high = (jnp.atleast_2d(x.T) for x in (thermal.minimum, thermal.maximum))
     on_t0, limits_vary = thermal.on_t0 > 0, max(thermal.minimum.ndim, thermal.maximum.ndim) > 1
@@ -106,7 +111,9 @@ def arrange_units(
         floor=floor,
         ceiling=jnp.where(ceiling < 0, 0, ceiling),
         ramps=None if thermal.ramps is None else ramps,
-        rules=switching_rules(thermal, period, hours, can_start, can_stop, calendar),
+        rules=switching_rules(thermal, period, hours, can_start, can_stop, calendar)._replace(
+            traits=traits
+        ),
     )
 
 

@@ -33,9 +33,9 @@ def total(tree: object) -> Array:
     return sum(rest, start=first)
 
 
-def summed(rows: Array) -> Array:
+def summed(rows: Array | list[Array]) -> Array:
     """Along a short first axis, unrolled: XLA's CPU back end is slow to reduce one."""
-    if not len(rows):
+    if not isinstance(rows, list) and not len(rows):
         return rows.sum(0)
     first, *rest = rows
     return sum(rest, start=first)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.numerics.arrays import following, previous, product
-from ucjax.numerics.loops import tight_scan
+from ucjax.numerics.loops import computed_once, tight_scan
 
 # Rows of a Gram matrix that are joined by doubling: a share of all, within this range.
 TILES, TILE_RANGE = 24, (16, 128)
@@ -49,7 +49,7 @@ def summed_inverse(chain: Chain, here: Array, before: Array) -> Array:
     emitted = here + before * ratio
     received = here * diagonal * ratio + before * previous(diagonal, 0)
     earlier = _between_periods(emitted, ratio, received)[-1]
-    blocks = (
+    blocks = computed_once(
         emitted[:, None] * emitted * diagonal
         + before[:, None] * before * previous(1 / chain.pivot, 0)
     ).sum(-1)

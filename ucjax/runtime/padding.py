@@ -15,6 +15,7 @@ from ucjax.model.fields import Declaration, map_declared
 from ucjax.model.network.factoring import with_shift_factors
 from ucjax.model.problem import pools_plants
 from ucjax.model.shapes import resized, sizes_of
+from ucjax.runtime.survey import LARGEST_DENSE_SYSTEM, sparsity_of
 
 # Rows whose length is a large power of two compete for the same lines of a CPU's cache: 1,024 units
 # take twice as long as 1,008. So long axes stop this far short of their round length.
@@ -45,7 +46,7 @@ class Ladder(NamedTuple):
 
 UNITS = Ladder((4, 8, 12, 16, 24, 32, 40, 48, 64, 80, 104, 128, 160, 208, 256), 8)
 SEGMENTS = Ladder((1, 2, 3, 6, 8, 10, 14, 20), 2)
-TIERS = Ladder((4,), 1)
+TIERS, TIERS_OF_MANY_UNITS = Ladder((4,), 1), Ladder((2, 3, 4), 1)
 POOLED_PLANTS = Ladder((4,), 1)  # the solver sums them at once, so spare ones cost next to nothing
 SEPARATE_PLANTS = UNITS
 FLEETS = Ladder((0, 2, *UNITS.rungs), UNITS.steps_per_doubling)
@@ -68,7 +69,7 @@ def padded_sizes(sizes: Mapping[str, int], *, plants_have_costs: bool = False) -
     ladders = {
         "N": UNITS,
         "S": SEGMENTS,
-        "K": TIERS,
+        "K": TIERS_OF_MANY_UNITS if sizes.get("N", 0) > LARGEST_DENSE_SYSTEM else TIERS,
         "R": POOLED_PLANTS if plants_are_pooled else SEPARATE_PLANTS,
         "F": FLEETS,
         "B": BUDGETS,
@@ -100,4 +101,5 @@ def padded(case: Case, lengths: Mapping[str, int] | None = None) -> Case:
         return np.full(shape, field.if_absent, case.demand.dtype)
 
     filled = map_declared(fill_in, resized(case, sizes), even_if_none=True)
+    filled = filled.replace(sparsity=sparsity_of(filled, UNITS.rung_for))
     return with_shift_factors(filled, sizes_of(case)["Z"], _in_a_network)

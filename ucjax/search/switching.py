@@ -166,8 +166,9 @@ def _committed_offers(offers: Offers, on: Array) -> tuple[Offer, Offer | None]:
     cap, ceiling = run_envelope(free.units, on)
     top = free.units.minimum + cap
     if free.reserves is None:
-        capped = prices * top - free.net_cost(cap, cap, ceiling)
-        uncapped = offers.running.profit + free.ramp_adder * jnp.maximum(free.above - cap, 0)
+        gain = free.ramp_adder * jnp.maximum(free.above - cap, 0)
+        top, cost, gain = computed_once((top, free.net_cost(cap, cap, ceiling), gain))
+        capped, uncapped = prices * top - cost, offers.running.profit + gain
         profit = jnp.where(offers.output > top, capped, uncapped)
     else:
         profit = _profit_while_holding(offers, on, cap, ceiling)

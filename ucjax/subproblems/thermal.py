@@ -34,11 +34,12 @@ class PricedPeriods(NamedTuple):
 @jax.jit  # traced once, for all its callers
 def hourly_cost(units: Units, above: Array) -> Array:
     """The cost of a unit that is on."""
-    cost = units.base_cost
+    cost, has_quadratic_costs = units.base_cost, units.rules.traits.has_quadratic_costs
     # Unrolled over segments: XLA's CPU back end is slow to reduce a short axis.
     for marginal, begin, width in zip(units.marginal, units.begin, units.width, strict=True):
         part = jnp.where(above >= begin + width, width, jnp.where(above >= begin, above - begin, 0))
-        cost = cost + (marginal + units.quadratic * part) * part
+        slope = marginal + units.quadratic * part if has_quadratic_costs else marginal
+        cost = cost + slope * part
     return cost
 
 
@@ -47,6 +48,9 @@ def economic_output(units: Units, price: Array) -> Array:
     """The power above the minimum at which marginal cost meets the price."""
     above = jnp.zeros_like(price)
     for marginal, width in zip(units.marginal, units.width, strict=True):
+        if not units.rules.traits.has_quadratic_costs:
+            above = above + jnp.where(price >= marginal, width, 0)
+            continue
         rise, excess = 2 * units.quadratic * width, price - marginal
         share = jnp.where(excess >= rise, 1, jnp.maximum(excess, 0) / jnp.where(rise > 0, rise, 1))
         above = above + share * width
@@ -139,7 +143,6 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
         prices = (earned.power, above_price, reserve_price)
         net_cost, above, headroom = _while_holding(units, ladders, prices, allowances)
         return PricedPeriods(net_cost, above, headroom, ladders, offers_reserve)
-    wanted = jnp.maximum(economic_output(units, above_price), units.floor)
     count = 1 if units.ramps is None else 4  # without ramps all positions are alike
     caps, ceilings = (x[:count] for x in caps_by_position(units))
 
@@ -150,7 +153,9 @@ def priced_periods(units: Units, earned: Supply, ramp_prices: RampPrices) -> Pri
         revenue = earned.power * units.minimum + above_price * above + reserve_price * ceiling
         return cost - revenue - allowance, above, jnp.where(offers_reserve, ceiling - above, 0)
 
-    choices = list(map(best, _capped(units, wanted, caps), ceilings, allowances)) * (4 // count)
+    choices = list(map(best, _capped(units, above_price, caps), ceilings, allowances)) * (
+        4 // count
+    )
     net_cost, above, reserve = (ByPosition(*values) for values in zip(*choices, strict=True))
     return PricedPeriods(net_cost, above, reserve)
 
@@ -169,15 +174,23 @@ def _while_holding(
     return ByPosition(*net_costs), ByPosition(*above), ByPosition(*(ceiling - above))
 
 
-def _capped(units: Units, wanted: Array, caps: tuple[Array, ...]) -> list[tuple[Array, Array]]:
-    """The wanted p' within each cap, and its cost."""
+def _capped(units: Units, price: Array, caps: tuple[Array, ...]) -> list[tuple[Array, Array]]:
+    """The p' that pays best at the price within each cap, and its cost."""
+    wanted = jnp.maximum(economic_output(units, price), units.floor)
     if len(units.width) <= SHORT_CURVE:
         outputs = (jnp.minimum(wanted, cap) for cap in caps)
         return [(above, hourly_cost(units, above)) for above in outputs]
     # The costs at the caps do not move with the prices, so XLA takes them out of any loop.
-    wanted, at_caps = computed_once(wanted), computed_once(hourly_cost(units, jnp.stack(caps)))
-    free = (wanted, computed_once(hourly_cost(units, wanted)))
-    return [choose(wanted < cap, free, (cap, at_caps[i])) for i, cap in enumerate(caps)]
+    wanted = computed_once(wanted)
+    *at_caps, at_floor = computed_once(hourly_cost(units, jnp.stack([*caps, units.floor])))
+    if units.rules.traits.has_quadratic_costs:
+        cost = hourly_cost(units, wanted)
+    else:  # whole segments run, or none of them
+        whole = zip(units.marginal, units.marginal * units.width, strict=True)
+        cost = units.base_cost + summed([jnp.where(price >= m, own, 0) for m, own in whole])
+        cost = jnp.where(wanted > units.floor, cost, at_floor)
+    free = (wanted, computed_once(cost))
+    return [choose(wanted < cap, free, (cap, own)) for cap, own in zip(caps, at_caps, strict=True)]
 
 
 def run_envelope(units: Units, on: Array) -> tuple[Array, Array]:

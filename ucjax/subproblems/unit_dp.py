@@ -13,16 +13,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucjax.model.rules import Rules, scaled_cost
+from ucjax.model.rules import Rules
 from ucjax.numerics.arrays import (
     BARRED,
     following,
-    of_number,
     previous,
-    rounding_error,
+    smaller,
     smallest_by_halves,
 )
-from ucjax.numerics.loops import tight_scan
+from ucjax.numerics.loops import computed_once, tight_scan
 
 NEGLIGIBLE_EXPONENT = 50  # exp(-50) is nothing beside 1
 
@@ -53,6 +52,8 @@ def soft_least_cost(rules: Rules, costs: ByPosition, temperature: Array) -> Arra
 @jax.custom_batching.custom_vmap
 def best_schedule(rules: Rules, costs: ByPosition) -> tuple[Array, Array]:
     """Each unit's least cost [N], and the commitment [T, N] that has it."""
+    # Both passes must read the very same costs: a product fused into a sum would round otherwise.
+    rules = rules._replace(tier_costs=computed_once(rules.tier_costs))
     tables = _forward(rules, costs, None)
     end, idle = _endings(rules, tables)
     cost = jnp.minimum(end.min(0), idle)
@@ -94,11 +95,8 @@ def switching_costs(rules: Rules, on: Array) -> Array:
 
     def step(held: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
         # `held` is 0 until the unit first switches.
-        is_on, switches, first_start, stop, is_forced, weight, by_tier = inputs
-        restart = scaled_cost(_row_of_each(rules.restart_cost, held), weight)
-        if rules.surcharges is not None:
-            restart += of_number(by_tier, _row_of_each(rules.surcharges.tier, held))
-        start = jnp.where(held == 0, first_start, restart)
+        is_on, switches, first_start, stop, is_forced, tier_costs = inputs
+        start = jnp.where(held == 0, first_start, rules.restart_cost(held, tier_costs))
         too_short = (held > 0) & (held < rules.up_minimum)
         stop = jnp.where(too_short if is_forced is None else too_short & ~is_forced, BARRED, stop)
         cost = jnp.where(switches, jnp.where(is_on, start, stop), 0)
@@ -110,8 +108,7 @@ def switching_costs(rules: Rules, on: Array) -> Array:
         rules.first_start_cost,
         rules.stop_cost,
         None if rules.is_cut is None else previous(rules.is_cut, False),
-        rules.restart_weight,
-        _surcharges_by_period(rules),
+        rules.tier_costs_by_period,
     )
     costs = tight_scan(step, jnp.zeros_like(rules.up_minimum), inputs)[1]
     period = jnp.arange(len(on), dtype=jnp.int32)[:, None]
@@ -125,10 +122,6 @@ def switching_costs(rules: Rules, on: Array) -> Array:
     )
 
 
-def _surcharges_by_period(rules: Rules) -> Array | None:
-    return None if rules.surcharges is None else rules.surcharges.by_tier.swapaxes(0, 1)
-
-
 def _endings(rules: Rules, tables: _Tables) -> tuple[Array, Array]:
     """The cost if the last run ends in each period, and if there is no run."""
     end = tables.end
@@ -140,25 +133,29 @@ def _endings(rules: Rules, tables: _Tables) -> tuple[Array, Array]:
 def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tables:
     (periods, units), calendar = costs.middle.shape, rules.calendar
     barred = jnp.full_like(costs.middle, BARRED)
-    # A window of this table lines each earlier end up with the cost of restarting after it.
-    restart = jnp.concatenate([rules.restart_cost[::-1], barred])
-    tiers = rules.surcharges and jnp.pad(rules.surcharges.tier[::-1], ((0, periods), (0, 0)))
+    # The ends of the last `recent` periods are tried one by one. After all earlier ones a restart
+    # costs the same, so only the best of those counts.
+    recent = rules.traits.cooling or max(periods - 1, 1)
+    periods_off = jnp.arange(recent - 1, -1, -1, dtype=jnp.int32)[:, None]
+    window = None
+    if rules.tier_costs_by_period is None:
+        window = (rules.restart_cost(periods_off), rules.restart_cost(jnp.int32(recent)))
     period = jnp.arange(periods, dtype=jnp.int32)
     is_final = (period == periods - 1)[:, None]
     lesser = partial(_lesser, temperature=temperature)
 
     def step(carry: tuple[Any, ...], inputs: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
         # open_runs[t + 1] is the cost of starting in (or by) t, less the running costs before it.
-        ends, open_runs, best_open, running = carry
-        t, latest_start, first_start, middle, first, last, only, dates, weight, by_tier = inputs
-        window = lax.dynamic_slice_in_dim(restart, periods - t, periods)
-        window = scaled_cost(window, weight)
-        if tiers is not None:
-            window += of_number(by_tier, lax.dynamic_slice_in_dim(tiers, periods - t, periods))
-        restarts = ends + window
+        # ends[t + recent] is that of a run that ends in t.
+        ends, cold_end, open_runs, best_open, running = carry
+        t, latest_start, first_start, middle, first, last, only, dates, tier_costs = inputs
+        warm, cold = window or (rules.restart_cost(x, tier_costs) for x in (periods_off, recent))
+        latest = lax.dynamic_slice_in_dim(ends, t, recent)
         if calendar is not None:
-            restarts = jnp.where(_row_numbers(ends) >= dates[0], restarts, BARRED)
-        start = lesser(least_row(restarts, temperature), first_start)
+            latest = jnp.where(t - 1 - periods_off >= dates[0], latest, BARRED)
+            cold_end = jnp.where(t - 1 > dates[0], cold_end, BARRED)
+        start = lesser(least_row(latest + warm, temperature), lesser(cold_end + cold, first_start))
+        start = computed_once(start)
         opening = start + first - (running + middle)
         if calendar is None:
             origin, best_open = opening < best_open, lesser(best_open, opening)
@@ -172,8 +169,13 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
             old_enough = least_row(allowed, temperature)
             origin = least_row(jnp.where(allowed <= old_enough, began, t).astype(ends.dtype), None)
         long_run, short_run = old_enough + running + last, start + only
-        ends = lax.dynamic_update_index_in_dim(ends, lesser(long_run, short_run), t, 0)
-        return (ends, open_runs, best_open, running + middle), (start, short_run < long_run, origin)
+        ends = lax.dynamic_update_index_in_dim(ends, lesser(long_run, short_run), t + recent, 0)
+        # Read after the update, or XLA would copy the whole table in each period.
+        oldest = lax.dynamic_index_in_dim(ends, t, keepdims=False)
+        if calendar is not None:
+            oldest = jnp.where(t - recent >= dates[0], oldest, BARRED)
+        carry = (ends, lesser(cold_end, oldest), open_runs, best_open, running + middle)
+        return carry, (start, short_run < long_run, origin)
 
     stop, latest_start = following(rules.stop_cost, 0), _latest_start(rules, periods)
     initial_run = jnp.where(rules.on_t0, 0, barred[0])
@@ -194,13 +196,14 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
         jnp.where(is_final, costs.middle, costs.last + stop),
         jnp.where(too_short, BARRED, costs.only + stop),
         dates,
-        rules.restart_weight,
-        _surcharges_by_period(rules),
+        rules.tier_costs_by_period,
     )
     open_runs = jnp.broadcast_to(initial_run, (periods + 1, units))
-    carry = (barred, open_runs, None if calendar else initial_run, jnp.zeros_like(initial_run))
+    ends, best_open = jnp.full((recent + periods, units), BARRED, barred.dtype), initial_run
+    carry = (ends, barred[0], open_runs, None if calendar else best_open, jnp.zeros_like(barred[0]))
     scan = tight_scan if temperature is None else lax.scan
     (ends, *_), (start, is_one_period, origin) = scan(step, carry, inputs)
+    ends = ends[recent:]
     if calendar is None:
         return _Tables(start, ends, is_one_period, latest_start, origin)
     return _Tables(
@@ -226,44 +229,37 @@ def _walk_back(rules: Rules, tables: _Tables, cost: Array) -> Array:
     periods, units = tables.end.shape
 
     def step(
-        carry: tuple[Array, Array, Array, Array], inputs: tuple[Array, _Tables]
-    ) -> tuple[tuple[Array, Array, Array, Array], Array]:
-        in_run, start_by, next_start, target = carry
-        t, row = inputs
-        restart = _row_of_each(rules.restart_cost, next_start - t - 1)
-        if rules.restart_weight is not None:
-            weight = _row_of_each(rules.restart_weight, jnp.minimum(next_start, periods - 1))
-            restart = scaled_cost(restart, weight)
-            # The product may have been fused into the forward sum, and so rounded otherwise.
-            restart -= rounding_error(jnp.abs(restart) + jnp.abs(target))
-        if (surcharges := rules.surcharges) is not None:
-            by_tier = jnp.stack(
-                [_row_of_each(x, jnp.minimum(next_start, periods - 1)) for x in surcharges.by_tier]
-            )
-            restart += of_number(by_tier, _row_of_each(surcharges.tier, next_start - t - 1))
-            restart -= rounding_error(jnp.abs(restart) + jnp.abs(target))  # likewise
+        carry: tuple[Any, ...], inputs: tuple[Array, _Tables, Array | None]
+    ) -> tuple[tuple[Any, ...], Array]:
+        in_run, start_by, next_start, target, tier_costs = carry
+        t, row, costs_now = inputs
+        restart = rules.restart_cost(next_start - t - 1, tier_costs)
         ends = ~in_run & (row.end + jnp.where(next_start < periods, restart, 0) <= target)
+        ends = computed_once(ends)
         on = in_run | ends
         start_by = jnp.where(ends, row.start_by, start_by)
         starts = (ends & row.is_one_period) | (on & (t <= start_by) & row.is_best_start)
         next_start, target = jnp.where(starts, t, next_start), jnp.where(starts, row.start, target)
-        return (on & ~starts, start_by, next_start, target), on
+        if costs_now is not None:
+            tier_costs = jnp.where(starts, costs_now, tier_costs)
+        return (on & ~starts, start_by, next_start, target, tier_costs), on
 
     horizon = jnp.full(units, periods, jnp.int32)
-    carry = (jnp.zeros(units, bool), horizon, horizon, cost)
-    inputs = (jnp.arange(periods, dtype=jnp.int32), tables)
+    by_period = rules.tier_costs_by_period
+    tier_costs = None if by_period is None else by_period[-1]
+    carry = (jnp.zeros(units, bool), horizon, horizon, cost, tier_costs)
+    inputs = (jnp.arange(periods, dtype=jnp.int32), tables, by_period)
     return tight_scan(step, carry, inputs, reverse=True)[1]
 
 
 def _row_of_each(table: Array, rows: Array) -> Array:
     """`table[rows[i], i]` for every unit i."""
-    return jnp.take_along_axis(
-        table, rows[None], axis=0, mode="promise_in_bounds", wrap_negative_indices=False
-    )[0]
+    places = rows * len(rows) + jnp.arange(len(rows), dtype=rows.dtype)  # one index is quicker
+    return table.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _lesser(a: Array, b: Array, temperature: Array | None) -> Array:
-    return jnp.minimum(a, b) if temperature is None else least_row(jnp.stack([a, b]), temperature)
+    return smaller(a, b) if temperature is None else least_row(jnp.stack([a, b]), temperature)
 
 
 def least_row(rows: Array, temperature: Array | None) -> Array:

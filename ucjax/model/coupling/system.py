@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from ucjax.model.case import Case
 from ucjax.model.coupling.rows import SHORTFALL, SURPLUS, Rows, Supply
+from ucjax.numerics.arrays import product
 
 RESERVE_PENALTY = 0.5  # going without reserve is better than shedding load to make room for it
 IDLE_SLACK = 1e-3  # of the peak load
@@ -28,8 +29,11 @@ class Balance(NamedTuple):
 class Reserve(NamedTuple):
     """The units hold at least the reserve that is asked for, in each period."""
 
+    plants: Array | None = None  # [P] what a MW of each adds to it, where that is not always 0
+
     def activity(self, supply: Supply) -> Array:
-        return supply.reserve.sum(1)
+        held = supply.reserve.sum(1)
+        return held if self.plants is None else held + product(supply.plants, self.plants)
 
 
 def balance_rows(case: Case, most: Supply) -> tuple[Balance, Rows]:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.model.rules import Rules
-from ucjax.numerics.arrays import BARRED, following, of_number, previous
+from ucjax.numerics.arrays import BARRED, following, previous
 from ucjax.subproblems.unit_dp import ByPosition
 
 
@@ -67,10 +67,9 @@ def _switching(rules: Rules, was_on: Array, since: Array) -> Array:
     periods = len(rules.stop_cost)
     t = jnp.arange(periods, dtype=jnp.int32)[:, None, None]
     held, has_switched = t - since, since >= 0
-    time_off = jnp.clip(held[..., 0], 0, periods - 1)
-    restart = rules.restart_cost[time_off]
-    if (surcharges := rules.surcharges) is not None:
-        restart += of_number(surcharges.by_tier[:, :, None], surcharges.tier[time_off])
+    by_period = rules.tier_costs_by_period
+    by_tier = None if by_period is None else by_period.swapaxes(0, 1)[:, :, None]
+    restart = rules.restart_cost(held, by_tier)
     start = jnp.where(has_switched, restart, rules.first_start_cost[:, None])
     too_short = has_switched & (held < rules.up_minimum)
     if rules.is_cut is not None:

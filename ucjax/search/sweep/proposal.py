@@ -11,7 +11,7 @@ from ucjax.model.problem import Plants, Prices, Problem
 from ucjax.model.settings import SweepSettings
 from ucjax.model.storage import Storage
 from ucjax.model.units import Units
-from ucjax.numerics.arrays import BARRED, cast, following, previous
+from ucjax.numerics.arrays import cast, following, previous
 from ucjax.numerics.draws import normal_pair, uniform_draws
 from ucjax.search.fingerprints import asset_codes
 from ucjax.search.memory import Memory
@@ -106,7 +106,7 @@ def sweep(
         tried=memory.paths[:, counts_modes].T,
         blamed=memory.blamed[:, counts_modes].T * (draws.blames < settings.blaming_share),
     )
-    least_off = (units.rules.restart_cost >= BARRED).sum(0, dtype=jnp.int32)
+    least_off = jnp.minimum(units.rules.lags[0], periods)
     leeway = (draws.hopes < settings.hopeful_share) * _drawn_from(settings.leeway, draws.leeway)
     constants = Constants(
         periods=periods,

@@ -8,6 +8,7 @@ from helpers import approx, milp_bracket
 from random_cases import random_case
 
 from ucjax.dual import lagrangian
+from ucjax.dual.ascent import ascend
 from ucjax.dual.engines import newton, population, rule_of
 from ucjax.dual.engines.rule import Turn
 from ucjax.dual.merit_order import merit_order
@@ -15,6 +16,7 @@ from ucjax.dual.smoothed import smoothed_value
 from ucjax.formats.build_case import build_case
 from ucjax.model.options import METHODS
 from ucjax.model.problem import prepare
+from ucjax.model.settings import AscentSettings
 from ucjax.numerics.draws import LEVY_SIGMA
 
 solve_subproblems = jax.jit(lagrangian.solve_subproblems)
@@ -103,3 +105,19 @@ def test_population_engines_use_no_gradient(problem, method, monkeypatch):
 
 def test_mantegna_scale_is_the_published_one():
     assert round(LEVY_SIGMA, 4) == 0.6966
+
+
+def test_a_share_of_the_ascent_is_shorter_and_still_a_bound(document, problem):
+    settings = AscentSettings(steps=450, dive_steps=150)
+    start, scale = jax.jit(merit_order)(problem)
+    climb = jax.jit(
+        lambda share: ascend(
+            problem, start, scale, rule_of("gradient"), settings, jax.random.key(0), share=share
+        )
+    )
+    (_, usual), (_, whole), (brief, values) = (climb(x) for x in (None, 1.0, 0.25))
+    np.testing.assert_allclose(whole, usual, rtol=1e-9)
+    assert len(np.unique(values)) <= 450 // 4 + 1 < len(np.unique(whole))
+    assert solve_subproblems(problem, brief.prices).value == approx(values.max())
+    assert 0.9 * whole.max() < values.max() <= milp_bracket(document)[1]
+    assert brief.on_share.max() == approx(1, abs=0.02)

@@ -9,6 +9,7 @@ from helpers import switching_cost, unit
 
 from ucjax.formats.build_case import build_case
 from ucjax.model.problem import prepare
+from ucjax.model.sparsity import Sparsity, Traits
 from ucjax.numerics.arrays import BARRED
 from ucjax.subproblems import unit_dp
 
@@ -38,10 +39,15 @@ def running_cost(costs, was_on, on):
     return sum(costs[place[padded[t], padded[t + 2]], t] for t in range(len(on)) if on[t])
 
 
-@pytest.fixture(scope="module", params=[1, 2, 7])
+@pytest.fixture(scope="module", params=[(1, None), (2, None), (7, None), (7, 3)], ids=str)
 def example(request):
-    periods, rng = request.param, np.random.default_rng(request.param)
+    """With `cooling`, every lag is that short, and the programme is told so."""
+    periods, cooling = request.param
+    rng = np.random.default_rng(periods)
     units = [random_unit(rng) for _ in range(UNITS)]
+    for own in units if cooling else ():
+        own["time_down_minimum"] %= cooling + 1
+        own["startup"] = [tier for tier in own["startup"] if tier["lag"] <= cooling]
     document = {"time_periods": periods, "demand": 0, "thermal_generators": dict(enumerate(units))}
     costs = rng.normal(size=(4, periods, UNITS))
     schedules = list(itertools.product((0, 1), repeat=periods))
@@ -50,8 +56,14 @@ def example(request):
         [running_cost(costs[..., i], u["unit_on_t0"], on) for i, u in enumerate(units)]
         for on in schedules
     ]
-    rules = jax.jit(prepare)(build_case(document)).units.rules
-    return rules, unit_dp.ByPosition(*costs), schedules, starts, starts + running
+    case = build_case(document).replace(sparsity=Sparsity(Traits(cooling=cooling)))
+    return (
+        jax.jit(prepare)(case).units.rules,
+        unit_dp.ByPosition(*costs),
+        schedules,
+        starts,
+        starts + running,
+    )
 
 
 def test_best_schedule_is_the_cheapest_of_all(example):

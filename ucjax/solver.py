@@ -1,7 +1,8 @@
 """The driver: `init` finds prices, each `step` is a round of the search, and `finish` certifies.
 
 `solve` joins them in one traced loop. `runtime/host_loop.py` calls the same functions one at a
-time, for progress, a time limit and Ctrl-C.
+time, for progress, a time limit and Ctrl-C. Where float64 is slow, the search runs in float32, and
+`widened` hands its best commitment to a last round in float64.
 """
 
 import enum
@@ -12,7 +13,6 @@ from jax import Array, lax
 
 from ucjax.certify.conclusion import conclude, relative_gap
 from ucjax.certify.infeasibility import has_unbounded_dual, is_plainly_infeasible
-from ucjax.dispatch.answer import Mode
 from ucjax.dual.ascent import Ascent, ascend
 from ucjax.dual.engines import rule_of
 from ucjax.dual.merit_order import merit_order
@@ -22,7 +22,7 @@ from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Prices, Problem, prepare
 from ucjax.model.request import Request, WarmStart
 from ucjax.model.rules import possible_states
-from ucjax.model.settings import Settings, StopSettings
+from ucjax.model.settings import AscentSettings, Settings, StopSettings
 from ucjax.model.solution import History, Solution
 from ucjax.numerics.arrays import cast, rounding_error
 from ucjax.numerics.draws import key_of
@@ -40,6 +40,17 @@ class Stream(enum.IntEnum):
     ASCENT = 0
     PROPOSAL = 1
     MODES = 2
+
+
+class Start(NamedTuple):
+    """Of the ascent."""
+
+    problem: Problem
+    request: Request
+    warm: WarmStart
+    price_scale: Array  # [] a typical price
+    single: Problem  # in float32
+    prices: Prices  # likewise
 
 
 class Context(NamedTuple):
@@ -70,13 +81,21 @@ def solve(
     case: Case, request: Request, warm: WarmStart, settings: Settings, *, proves: bool = True
 ) -> Solution:
     """Without `proves` the program is smaller, and finds a case infeasible only on its face."""
-    problem = prepare(case)
-    context, search, dual_values = init(*lax.stop_gradient((problem, request, warm)), settings)
-    search = lax.while_loop(
-        lambda search: standing(context, search, settings).goes_on,
-        lambda search: step(context, search, settings),
-        search,
-    )
+
+    def to_the_end(context: Context, search: Search) -> Search:
+        return lax.while_loop(
+            lambda search: standing(context, search, settings).goes_on,
+            lambda search: step(context, search, settings),
+            search,
+        )
+
+    problem, is_mixed = prepare(case), mixes_precision(case, settings)
+    inputs = for_the_search(case, request, warm, settings) if is_mixed else (problem, request, warm)
+    context, search, dual_values = init(*lax.stop_gradient(inputs), settings)
+    search = to_the_end(context, search)
+    if is_mixed:
+        context, search = widened(lax.stop_gradient(problem), context, search, settings)
+        search = to_the_end(context, search)
     is_infeasible = context.is_infeasible
     if proves:
         is_in_doubt = ~search.best.is_valid & ~is_infeasible
@@ -87,24 +106,57 @@ def solve(
     return finish(case, context, search, context.ascent.prices, dual_values)
 
 
+def mixes_precision(case: Case, settings: Settings) -> bool:
+    return settings.searches_in_float32 and case.demand.dtype == jnp.float64
+
+
+def for_the_search(
+    case: Case, request: Request, warm: WarmStart, settings: Settings
+) -> tuple[Problem, Request, WarmStart]:
+    """In the float type of the search."""
+    if mixes_precision(case, settings):
+        case, request, warm = cast((case, request, warm), jnp.float32)
+    return prepare(case), request, warm
+
+
 def init(
     problem: Problem, request: Request, warm: WarmStart, settings: Settings
 ) -> tuple[Context, Search, Array]:
-    """Climb the dual, in float32, and dive from there to a first commitment.
+    """Climb the dual, and dive from there to a first commitment.
 
     Also returns the dual value at each step.
     """
+    start = first_prices(problem, request, warm)
+    ascent, dual_values = climb(start, None, settings.ascent)
+    return *opened(start, ascent, dual_values, settings), dual_values
+
+
+def first_prices(problem: Problem, request: Request, warm: WarmStart) -> Start:
     problem = resumed(problem, warm.multipliers)
     prices, price_scale = merit_order(problem)
     if warm.multipliers is not None:
         prices = adopted(problem, warm.multipliers, prices)
-    ascent, dual_values = ascend(
-        *cast((problem, prices, price_scale), jnp.float32),
-        rule_of(settings.ascent.engine),
-        settings.ascent,
-        key_of(request.seed, Stream.ASCENT.value),
-        warm=warm.multipliers is not None,
+    return Start(problem, request, warm, price_scale, *cast((problem, prices), jnp.float32))
+
+
+def climb(start: Start, share: Array | None, settings: AscentSettings) -> tuple[Ascent, Array]:
+    """In float32. A `share` of the steps saves time."""
+    return ascend(
+        start.single,
+        start.prices,
+        start.price_scale.astype(jnp.float32),
+        rule_of(settings.engine),
+        settings,
+        key_of(start.request.seed, Stream.ASCENT.value),
+        warm=start.warm.multipliers is not None,
+        share=share,
     )
+
+
+def opened(
+    start: Start, ascent: Ascent, dual_values: Array, settings: Settings
+) -> tuple[Context, Search]:
+    problem, request, warm, price_scale, *_ = start
     problem, highest = problem.monitoring(ascent.monitored), dual_values.max()
     context = Context(
         problem=problem,
@@ -116,7 +168,33 @@ def init(
         has_choice=jnp.not_equal(*possible_states(problem.units.rules)).any(),
     )
     given = None if warm.on is None else warm.on.T
-    return context, rounds.begin(problem, ascent, given, settings), dual_values
+    return context, rounds.begin(problem, ascent, given, settings)
+
+
+def widened(
+    problem: Problem, context: Context, search: Search, settings: Settings
+) -> tuple[Context, Search]:
+    """After a search in float32, one for the `problem` in float64 that opens with its best.
+
+    It ends at the first valid schedule, which is nearly always that one.
+    """
+    dtype, ascent, request = problem.hours.dtype, context.ascent, context.request
+    problem = problem.monitoring(ascent.monitored)
+    request = request._replace(
+        gap=request.gap.astype(dtype),
+        rounds=jnp.zeros_like(request.rounds),
+        spare_rounds=jnp.zeros_like(request.rounds),
+        most_work=request.most_work * search.best.is_valid,  # no second search in vain
+    )
+    context = context._replace(
+        problem=problem,
+        request=request,
+        ascent=ascent._replace(prices=cast(ascent.prices, dtype)),
+        price_scale=context.price_scale.astype(dtype),
+        bound=context.bound.astype(dtype),
+        is_infeasible=is_plainly_infeasible(problem),
+    )
+    return context, rounds.begin_again(problem, ascent, search, settings)
 
 
 def step(context: Context, search: Search, settings: Settings) -> Search:
@@ -125,18 +203,13 @@ def step(context: Context, search: Search, settings: Settings) -> Search:
     candidate = lax.cond(
         source == Source.NESTS,
         lambda: from_nests(context, search, settings),
-        lambda: _opening(search),
+        lambda: rounds.opening(search),
     )
     if settings.sweep is not None:
         candidate = where_needed(
             source == Source.SWEEP, lambda: from_sweep(context, search, settings), candidate
         )
     return judge(context, search, candidate, settings)
-
-
-def _opening(search: Search) -> Candidate:
-    on = lax.dynamic_index_in_dim(search.openings, search.rounds, keepdims=False)
-    return Candidate(on, jnp.full_like(search.best.modes, Mode.OPEN))
 
 
 def from_nests(context: Context, search: Search, settings: Settings) -> Candidate:
@@ -180,7 +253,7 @@ def standing(context: Context, search: Search, settings: Settings) -> Standing:
         _is_satisfied(context, search, gap, settings),
         _is_hopeless(context, search, settings.stop),
     )
-    goes_on = ~ends & (search.rounds < MOST_ROUNDS)
+    goes_on = (~ends & (search.rounds < MOST_ROUNDS)) | ~search.has_begun
     cost, bound = hours * search.best.cost, hours * context.bound
     source = rounds.next_source(search, gap, settings)
     return Standing(search.rounds, cost, bound, gap, goes_on, source, search.crowding_now)
@@ -194,7 +267,7 @@ def finish(
     has_run = jnp.arange(MOST_ROUNDS) < search.rounds
     history = History(
         dual_values=hours.astype(jnp.float32) * dual_values,
-        costs=hours * jnp.where(has_run, search.costs, search.best.cost),
+        costs=hours * jnp.maximum(jnp.where(has_run, search.costs, -jnp.inf), search.best.cost),
         rounds=search.rounds,
     )
     is_infeasible = context.is_infeasible & ~search.best.is_valid

@@ -29,6 +29,10 @@ from ucjax.studies.proving import after_search
 # Of the time until the search ended. A proof stops so much before the time limit, since what it
 # found must still be dispatched, and that program may have to be compiled.
 SHARE_AFTER_PROOF = 0.2
+# The price search may take this share of the time that is left. However little that is, it gets
+# this share of the time already spent: worse prices would save nothing that anyone could notice.
+PRICES_SHARE, LEAST_PRICES_SHARE = 0.5, 0.15
+RESULT_SECONDS = 20e-6  # for each unit and period, to validate, settle and write a schedule
 
 
 def set_up_jax(device: str) -> None:
@@ -70,7 +74,8 @@ def solved(document: Document, flags: argparse.Namespace, began: float) -> tuple
     device = devices_of(flags.device)[0]
     options = options_of(flags)._replace(polishes=True, runs_once=True)
     with jax.default_device(device), Progress(began, quiet=flags.quiet) as progress:
-        watcher = ClockWatcher(progress, deadline=began + flags.time_limit)
+        cells = len(document["thermal_generators"]) * document["time_periods"]
+        watcher = ClockWatcher(progress, began, flags.time_limit - RESULT_SECONDS * cells)
 
         def proved(case: Case, searched: Document, solution: Solution) -> Solution:
             if watcher.stopped_by != "search":
@@ -80,15 +85,15 @@ def solved(document: Document, flags: argparse.Namespace, began: float) -> tuple
 
         with on_interrupt(watcher.interrupt):
             found = solve_document(document, options, proved, watcher=watcher)
-        used = options.used | {"device": device.platform, "stopped_by": watcher.stopped_by}
+        used = options.used | {"device": device.platform, "stopped_by": watcher.ending()}
         return found, used
 
 
 class ClockWatcher(host_loop.Watcher, effort.Watcher):
-    def __init__(self, progress: Progress, deadline: float) -> None:
+    def __init__(self, progress: Progress, began: float, seconds: float) -> None:
         self.stopped_by = "search"
-        self._progress, self._deadline = progress, deadline
-        self._is_compiling = self._is_searching = self._is_interrupted = False
+        self._progress, self._began, self._deadline = progress, began, began + seconds
+        self._is_compiling = self._is_searching = self._is_interrupted = self._has_hurried = False
         self._round_began = self._longest_round = 0.0
 
     def interrupt(self) -> None:
@@ -104,6 +109,13 @@ class ClockWatcher(host_loop.Watcher, effort.Watcher):
     def pricing(self) -> None:
         if not self._is_compiling:
             self._progress.say("searching prices")
+
+    def seconds_for_prices(self) -> float:
+        now = time.monotonic()
+        return max(PRICES_SHARE * (self._deadline - now), LEAST_PRICES_SHARE * (now - self._began))
+
+    def hurrying(self) -> None:
+        self._has_hurried = True
 
     def searching(self) -> None:
         self._is_searching, self._round_began = True, time.monotonic()
@@ -121,7 +133,14 @@ class ClockWatcher(host_loop.Watcher, effort.Watcher):
         # so the clock waits for the first.
         elif math.isfinite(latest.cost) and now + 2 * self._longest_round >= self._deadline:
             self.stopped_by = "time_limit"
-        return self.stopped_by == "search"
+        awaits_one = math.isinf(latest.cost) and not self._is_interrupted
+        return self.stopped_by == "search" or awaits_one
+
+    def ending(self) -> str:
+        """What stopped the search, or made it shorter."""
+        return (
+            "time_limit" if self._has_hurried and self.stopped_by == "search" else self.stopped_by
+        )
 
     def lets_prove(self) -> bool:
         if not self._is_interrupted:

@@ -63,7 +63,7 @@ def find_plan(
         document, fields, probabilities, aversion, options_of(flags), flags.device, flags.case
     )
     with Progress(began, quiet=flags.quiet) as progress:
-        watcher = _Watcher(progress, deadline=began + flags.time_limit)
+        watcher = _Watcher(progress, began, flags.time_limit)
         with on_interrupt(watcher.interrupt):
             if (cluster := Cluster.of(flags)) is None:
                 return _alone(question, watcher)
@@ -180,7 +180,3 @@ class _Watcher(ClockWatcher, stochastic_loop.Watcher):
         elif time.monotonic() >= self._deadline:
             self.stopped_by = "time_limit"
         return self.stopped_by == "search"
-
-    def ending(self) -> str:
-        """For a caller in another process, which sees only methods."""
-        return self.stopped_by

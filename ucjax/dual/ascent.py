@@ -5,8 +5,9 @@ weight grows, draws each unit toward the running mean of its own schedules (docs
 L4). Units lock one by one, and the prices make the rest make up for them. The dive is the tail of
 the same loop, so that its step is compiled once.
 
-On a network the steps come in blocks. After each, the mean injections are screened, and the limits
-that they come near are monitored from then on.
+The steps come in blocks, so that a solve against the clock can take fewer of them without another
+program. On a network the mean injections are screened after each block, and the limits that they
+come near are monitored from then on.
 """
 
 from collections.abc import Callable
@@ -81,8 +82,9 @@ def ascend(
     *,
     warm: bool = False,
     sharing: Sharing | None = None,
+    share: Array | None = None,
 ) -> tuple[Ascent, Array]:
-    """Also returns the dual value at each step before the dive."""
+    """Also returns the dual value at each step before the dive. It takes a `share` of the steps."""
     coupling, units, dtype = problem.coupling, problem.units, price_scale.dtype
     steps, plan = _plan(settings, dtype, warm=warm)
     # The MW on which the proximal weight acts: unequal, so that identical units part ways.
@@ -153,29 +155,75 @@ def ascend(
         sharing=sharing,
     )
     if problem.network is None:
-        state, traces = lax.scan(partial(step, problem), state, plan)
-        values = traces[0]
-        watch = pressure = None
+
+        def block(state: _State, plan: _Step) -> tuple[_State, tuple[Array, None]]:
+            state, (values, _) = lax.scan(partial(step, problem), state, plan)
+            return state, (values, None)
+
+        count, most = len(plan.number), settings.network.steps_per_screen
+        length = count if share is None else max(n for n in range(1, most + 1) if count % n == 0)
+        state, values, pressure = _through(block, state, plan, length, share)
+        watch = None
     else:
-        state, watch, pressure, values = _in_blocks(problem, step, state, plan, settings)
+        state, watch, pressure, values = _screening(problem, step, state, plan, settings, share)
     _, prices, sharing = state.best
     return Ascent(prices, state.on_share, state.on, watch, pressure, sharing), values[:steps]
 
 
-def _in_blocks(
+def _through(
+    block: Callable[[Any, _Step], tuple[Any, tuple[Array, Array | None]]],
+    carry: Any,
+    plan: _Step,
+    length: int,
+    share: Array | None,
+) -> tuple[Any, Array, Array | None]:
+    """Run the plan, or an evenly thinned `share` of it, in blocks of this length.
+
+    Returns the last carry, the dual value at each step of the whole plan, and the least pressure
+    in the later half of the blocks.
+    """
+    spare = -len(plan.number) % length  # steps of size 0 fill the first block
+    plan = _Step(*(np.pad(x, (spare, 0)) for x in plan))
+    blocks = len(plan.number) // length
+    if share is None:
+        taken: Array | int = blocks
+        rows = _Step(*(x.reshape(blocks, length) for x in plan))
+        carry, (values, pressures) = lax.scan(block, carry, rows)
+    else:
+        taken = jnp.clip(jnp.round(share * blocks).astype(jnp.int32), 1, blocks)
+        step = jnp.arange(len(plan.number), dtype=jnp.int32)
+        plan = plan._replace(share=plan.share * (blocks / taken).astype(plan.share.dtype))
+        thinned = (step * blocks // taken).reshape(blocks, length)
+        rows = _Step(*(jnp.take(x, thinned, mode="clip") for x in plan))
+        block = jax.jit(block)  # traced once
+
+        def turn(number: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
+            carry, traces = block(state[0], _Step(*(x[number] for x in rows)))
+            return carry, jax.tree.map(lambda x, new: x.at[number].set(new), state[1], traces)
+
+        shapes = jax.eval_shape(block, carry, _Step(*(x[0] for x in rows)))[1]
+        traces = jax.tree.map(lambda x: jnp.zeros((blocks, *x.shape), x.dtype), shapes)
+        carry, (values, pressures) = lax.fori_loop(jnp.int32(0), taken, turn, (carry, traces))
+        values = values.ravel()[step * taken // blocks]
+    if pressures is not None:
+        number = jnp.arange(blocks)
+        pressures = jnp.where((taken // 2 <= number) & (number < taken), pressures, jnp.inf).min()
+    return carry, values.ravel()[spare:], pressures
+
+
+def _screening(
     problem: Problem,
     step: Callable[[Problem, _State, _Step], tuple[_State, tuple[Array, Supply]]],
     state: _State,
     plan: _Step,
     settings: AscentSettings,
-) -> tuple[_State, Watch, Array, Array]:
+    share: Array | None,
+) -> tuple[_State, Watch, Array | None, Array]:
     """The last state and watch, the least pressure on a late one, and the value at each step."""
     network, monitored, coupling = problem.network, problem.monitored, problem.coupling
     assert network is not None
     assert monitored is not None
     length, scales = settings.network.steps_per_screen, (problem.tolerance, problem.unit_size)
-    spare = -len(plan.number) % length  # steps of size 0 fill the first block
-    blocks = _Step(*(np.pad(x, (spare, 0)).reshape(-1, length) for x in plan))
 
     def block(carry: tuple[_State, Watch], plan: _Step) -> tuple[Any, tuple[Array, Array]]:
         state, watch = carry
@@ -198,12 +246,12 @@ def _in_blocks(
         return (state, found.watch), (values, found.pressure)
 
     start = (state, first_watch(network, monitored))
-    (state, watch), (values, pressures) = lax.scan(block, start, blocks)
+    (state, watch), values, pressure = _through(block, start, plan, length, share)
     if watch.relieved is not None:
         at_buses = problem.monitoring(watch.monitored).at_buses(state.best[1].rows)
         none = jnp.zeros_like(at_buses)
         watch = with_relief(network, watch, at_buses, (none, none), problem.tolerance)[0]
-    return state, watch, pressures[len(pressures) // 2 :].min(), values.ravel()[spare:]
+    return state, watch, pressure, values
 
 
 def _plan(settings: AscentSettings, dtype: Any, *, warm: bool) -> tuple[int, _Step]:

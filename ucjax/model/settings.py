@@ -226,6 +226,8 @@ class Settings:
     search: SearchSettings = SearchSettings()
     sweep: SweepSettings | None = None  # None where a case is too large for one
     stop: StopSettings = StopSettings()
+    # Even a case in float64, which is many times slower on most graphics cards, and only certifies.
+    searches_in_float32: bool = False
 
 
 class Shape(NamedTuple):
@@ -233,6 +235,7 @@ class Shape(NamedTuple):
 
     sizes: Mapping[str, int]  # by axis letter
     has_ramps: bool
+    slow_share: float = 1.0  # of the units, whose ramps may bind; 1 if that is not known
 
     @property
     def is_linked_in_time(self) -> bool:
@@ -256,6 +259,14 @@ class Shape(NamedTuple):
     def is_large(self) -> bool:
         """A dispatch then costs more than the nests, and the dive leaves little to gain."""
         return self.sizes["N"] > LARGE_SYSTEM
+
+    @property
+    def size(self) -> str:
+        return "large" if self.is_large else "medium" if self.sizes["N"] > SMALL_SYSTEM else "small"
+
+    @property
+    def has_other_rows(self) -> bool:
+        return self.has_network or self.has_products or self.sizes["B"] > 0
 
 
 class Effort(NamedTuple):
@@ -283,6 +294,12 @@ WITH_OTHER_ROWS: dict[str, Any] = {
     "short_flight_share": 0.5,
 }
 WITH_NETWORK: dict[str, Any] = {"recent_cuts": 4, "cut_spreads": (0.7,), "trial_prices": 14}
+# The next two are for ramps, with balance and reserve as the only rows. Where few units are slow, a
+# large system has many small gains, and a round finds more of them with more units and fewer
+# flights. Elsewhere the gains are few and lie deep.
+MEDIUM_FREE_UNITS = 24
+WITH_FEW_SLOW_UNITS: dict[str, Any] = {"free_units": 216, "generations": 3, "trial_prices": 14}
+FEW_SLOW_UNITS = 0.25  # as a share of all
 WITH_MANY_FLEETS: dict[str, Any] = {"most_fleet_shift": 1.0, "neighbour_share": 0.5}
 GENERATIONS_WITH_PRODUCTS = 4
 WITH_LARGE_NETWORK: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "generations": 4}
@@ -310,6 +327,12 @@ LINKED_PATIENCE = {"large": 8, "medium": 50, "small": 120, "swept": 60}
 PAIRS_PER_ROUND, UNLINKED_PATIENCE = 15, (6, 40)
 # A large network's rounds gain little once the gap is narrow, so only a wide one buys more of them.
 LARGE_NETWORK_STOP = StopSettings(work=1.2e6, least_rounds=4, narrow_gap=0.001, most_work_factor=4)
+# So do those of a large system on one bus. With few slow units they are cheap, and gain for longer.
+LARGE_STOP = StopSettings(
+    work=5.5e6, narrow_gap=5e-4, most_work_factor=4, wide_gap=1e-3, wide_gap_patience=(6, 12)
+)
+FEW_SLOW_UNITS_STOP = dataclasses.replace(LARGE_STOP, work=7e6)
+LARGE_PATIENCE = {LARGE_STOP: 4, FEW_SLOW_UNITS_STOP: 7}
 # With reserve products a round is dear, and only a wide gap buys more than a few dozen.
 PRODUCTS_STOP = StopSettings(wide_gap_patience=(20, 100), narrow_gap=0.005, most_work_factor=4)
 BUDGET_EFFORT = 2  # times the patience and the rounds: with several cuts, gains come further apart
@@ -326,6 +349,21 @@ WITH_MANY_NETWORKS: dict[str, Any] = {"recent_cuts": 2, "cut_spreads": (), "rate
 
 
 def settings_for(shape: Shape, method: str, platform: str) -> Settings:
+    settings = _shared_settings_for(shape, method, platform)
+    search, stop = settings.search, settings.stop
+    if shape.has_ramps and not shape.has_other_rows and shape.size == "medium":
+        search = dataclasses.replace(search, free_units=MEDIUM_FREE_UNITS)
+    if shape.has_ramps and not shape.has_other_rows and shape.is_large:
+        stop = LARGE_STOP
+        if shape.slow_share < FEW_SLOW_UNITS:
+            search = dataclasses.replace(search, nests=search.nests // 2, **WITH_FEW_SLOW_UNITS)
+            stop = FEW_SLOW_UNITS_STOP
+    return dataclasses.replace(
+        settings, search=search, stop=stop, searches_in_float32=platform != "cpu"
+    )
+
+
+def _shared_settings_for(shape: Shape, method: str, platform: str) -> Settings:
     engine = METHODS[method]
     steps = LINKED_STEPS if shape.is_linked_in_time else AscentSettings.steps
     is_small_grid = shape.has_network and not shape.is_large
@@ -377,7 +415,7 @@ def settings_for(shape: Shape, method: str, platform: str) -> Settings:
 
 def stochastic_settings_for(shape: Shape, platform: str) -> Settings:
     """Each scenario has a surrogate of its own, so it gets fewer cuts."""
-    alone = settings_for(shape, "hybrid", platform)
+    alone = _shared_settings_for(shape, "hybrid", platform)
     search = dataclasses.replace(alone.search, mode_share=0.0, short_flight_share=0.0)
     if shape.has_network:
         search = dataclasses.replace(search, **WITH_MANY_NETWORKS)
@@ -429,12 +467,12 @@ def effort_for(shape: Shape, settings: Settings) -> Effort:
     if not search.explore:
         return Effort(DESCENT_PATIENCE, rounds, None)
     if shape.is_linked_in_time:
-        size = "large" if shape.is_large else "medium" if units > SMALL_SYSTEM else "small"
+        size = shape.size
         if settings.sweep is not None and not (shape.sizes["F"] or shape.sizes["B"]):
             size = "swept"
         if shape.has_products and size == "small":
             size = "medium"
-        return Effort(factor * LINKED_PATIENCE[size], rounds, None)
+        return Effort(factor * LARGE_PATIENCE.get(stop, LINKED_PATIENCE[size]), rounds, None)
     least, most = UNLINKED_PATIENCE
     patience = min(max(units**2 // PAIRS_PER_ROUND, least), most)
     return Effort(patience, rounds, patience // BRIEF_SHARE)

@@ -43,6 +43,7 @@ class Units(NamedTuple):
     ramps: RampLimits | None
     rules: Rules
     holding: Holding | None = None  # None without reserve products
+    traits: Traits = ANY_TRAITS
 
     @property
     def size(self) -> Array:
@@ -114,6 +115,7 @@ def arrange_units(
         rules=switching_rules(thermal, period, hours, can_start, can_stop, calendar)._replace(
             traits=traits
         ),
+        traits=traits,
     )
 
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import time
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -12,8 +14,8 @@ from jax import Array
 
 from ucjax import solver
 from ucjax.certify.infeasibility import has_unbounded_dual
-from ucjax.dispatch.answer import Mode
 from ucjax.dual import polish
+from ucjax.dual.ascent import Ascent
 from ucjax.model.case import Case
 from ucjax.model.problem import prepare
 from ucjax.model.request import Request, WarmStart
@@ -22,9 +24,9 @@ from ucjax.model.shapes import resized
 from ucjax.model.solution import Solution
 from ucjax.runtime.devices import device_of
 from ucjax.runtime.job import Job, Options, job_for
-from ucjax.runtime.programs import Optimisation, program
+from ucjax.runtime.programs import Optimisation, Program, program
 from ucjax.runtime.room import ROWS_PER_PRICED_ROW, ask_for_room, lacks_room, with_room
-from ucjax.search.rounds import Candidate, Search, Source
+from ucjax.search.rounds import Candidate, Search, Source, opening
 
 # In units x periods. A case that is linked in time counts for more, as its search
 # is that much longer.
@@ -33,6 +35,7 @@ TINY_CASE = 32
 LITTLE_WORK = 300  # up to which optimised code saves a single solve under half a second
 LARGE_CASE = 15_000  # from which the price search repays the slower emitters
 EXACT_GAP = 1e-9  # within which the prices need no polish
+WHOLE, TRIAL_SHARE = np.float32(1), np.float32(1 / 14)  # of the steps of the price search
 
 
 class Round(NamedTuple):
@@ -51,7 +54,14 @@ class Watcher:
 
     def pricing(self) -> None: ...
 
-    def searching(self) -> None: ...
+    def seconds_for_prices(self) -> float:
+        return math.inf
+
+    def hurrying(self) -> None:
+        """The price search takes fewer steps than usual, to fit in those seconds."""
+
+    def searching(self) -> None:
+        """A round begins, and has its programs."""
 
     def lets_go_on(self, latest: Round, is_last: bool) -> bool:
         return True
@@ -102,6 +112,14 @@ def optimisation_of_prices(shape: Shape, *, is_long: bool) -> Optimisation:
     return Optimisation.FUSED if is_long else Optimisation.PLAIN
 
 
+class _Rounds(NamedTuple):
+    """The programs of a round, in one float type. The proposers begin when first asked for."""
+
+    judge: Program
+    nests: Callable[[], Program]
+    sweep: Callable[[], Program]
+
+
 class Run:
     """The programs of one job. Making it begins them, before any is waited for."""
 
@@ -109,76 +127,113 @@ class Run:
         self._job, self._device, self._watcher = job, device, watcher
         self._is_tiny = _cells(job) <= TINY_CASE
         of_prices, self._optimisation = _optimisations(job, options)
-        stage = partial(
+        self._stage = stage = partial(
             program, devices=[device], optimisation=self._optimisation, on_compile=watcher.compiling
         )
         # The rounds do not depend on how the prices were found, so several methods share them.
-        in_rounds = dataclasses.replace(job.settings, ascent=AscentSettings())
+        self._settings = dataclasses.replace(job.settings, ascent=AscentSettings())
 
-        inputs = (job.case, job.request, job.warm)
-        self._init = stage(_init, inputs, optimisation=of_prices, settings=job.settings)
-        context, search, dual_values = self._init.out_info
-        monitored = context.ascent.monitored
-        steps = polish.steps_for(job.shape, 0 if monitored is None else len(monitored.element))
-        self._polish_steps = np.int32(steps if options.polishes else 0)
-        prices, candidate = context.ascent.prices, Candidate(search.best.on, search.best.modes)
-        to_polish = (context.problem, prices, context.price_scale, self._polish_steps)
-        in_search = partial(stage, arguments=(context, search), settings=in_rounds)
-        self._nests = cache(partial(in_search, solver.from_nests))
-        # A sweep is too much work to run without optimised code.
-        of_sweep = self._optimisation if self._is_tiny else Optimisation.PLAIN
-        self._sweep = cache(partial(in_search, solver.from_sweep, optimisation=of_sweep))
-        self._polish = cache(partial(stage, polish.polish, to_polish))
-        # It begins before the nests, since it can take twice as long to compile.
-        self._judge = stage(_judge, (context, search, candidate), settings=in_rounds)
+        # What has no long loop runs in milliseconds, even without optimised code.
+        brief = partial(stage, optimisation=Optimisation.NONE, settings=self._settings)
+        self._start = brief(_start, (job.case, job.request, job.warm))
+        start = self._start.out_info
+        self._climb = stage(
+            solver.climb, (start, WHOLE), optimisation=of_prices, settings=job.settings.ascent
+        )
+        ascent, dual_values = self._climb.out_info
+        self._open = brief(solver.opened, (start, ascent, dual_values))
+        context, search = self._open.out_info
+        self._rounds = self._rounds_for(context, search)
         # A tiny case is often settled by its first round, and then needs no nests, sweep or polish.
         if not self._is_tiny:
-            self._nests()
+            self._rounds.nests()
+        self._widening = None
+        if solver.mixes_precision(job.case, job.settings):
+            widen = brief(_widened, (job.case, context, search))
+            context, search = widen.out_info
+            self._widening = (widen, self._rounds_for(context, search))
+
+        monitored, prices = context.ascent.monitored, context.ascent.prices
+        steps = polish.steps_for(job.shape, 0 if monitored is None else len(monitored.element))
+        self._polish_steps = np.int32(steps if options.polishes else 0)
+        to_polish = (context.problem, prices, context.price_scale, self._polish_steps)
+        self._polish = cache(partial(stage, polish.polish, to_polish))
         if self._polish_steps and not self._is_tiny:
             self._polish()
-        # A network's last stage is long to compile and short to run.
-        is_brief = options.runs_once and job.shape.has_network
         self._finish = stage(
             solver.finish,
             (job.case, context, search, prices, dual_values),
-            optimisation=Optimisation.NONE if is_brief else self._optimisation,
+            optimisation=Optimisation.NONE if options.runs_once else self._optimisation,
+        )
+
+    def _rounds_for(self, context: solver.Context, search: Search) -> _Rounds:
+        stage = partial(self._stage, arguments=(context, search), settings=self._settings)
+        # A sweep is too much work to run without optimised code.
+        of_sweep = self._optimisation if self._is_tiny else Optimisation.PLAIN
+        candidate = Candidate(search.best.on, search.best.modes)
+        return _Rounds(
+            judge=stage(_judge, arguments=(context, search, candidate)),
+            nests=cache(partial(stage, solver.from_nests)),
+            sweep=cache(partial(stage, solver.from_sweep, optimisation=of_sweep)),
         )
 
     def search(self) -> tuple[solver.Context, Search, Array]:
         """As `solver.init` returns them, once the last round has run."""
         job, watcher = self._job, self._watcher
         watcher.pricing()
-        context, search, dual_values = self._init(job.case, job.request, job.warm)
+        start = self._start(job.case, job.request, job.warm)
+        ascent, dual_values = self._climbed(start)
+        context, search = self._open(start, ascent, dual_values)
         if context.ascent.pressure is not None and (pressure := float(context.ascent.pressure)) > 1:
             ask_for_room(job, ROWS_PER_PRICED_ROW * pressure)
-        self._judge.wait()
-        if not self._is_tiny:
-            self._nests().wait()
+        search = self._through_rounds(self._rounds, context, search)
+        if self._widening is not None:
+            widen, rounds = self._widening
+            context, search = widen(job.case, context, search)
+            search = self._through_rounds(rounds, context, search)
 
-        watcher.searching()
-        goes_on, source = True, Source.OPENING
+        has_answer = math.isfinite(search.best.cost) or context.is_infeasible
+        if not has_answer and watcher.lets_prove():
+            is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)
+            context = context._replace(is_infeasible=np.bool_(is_infeasible))
+        return context, search, dual_values
+
+    def _climbed(self, start: solver.Start) -> tuple[Ascent, Array]:
+        """Against a clock, a brief trial shows how many steps of the price search fit."""
+        watcher, share = self._watcher, WHOLE
+        found: tuple[Ascent, Array]
+        if math.isfinite(watcher.seconds_for_prices()):
+            self._climb.wait()
+            began = time.monotonic()
+            found = jax.block_until_ready(self._climb(start, TRIAL_SHARE))
+            trials = watcher.seconds_for_prices() / (time.monotonic() - began)
+            if (share := min(np.float32(trials * TRIAL_SHARE), WHOLE)) < WHOLE:
+                watcher.hurrying()
+            if share < 2 * TRIAL_SHARE:
+                return found
+        found = self._climb(start, share)
+        return found
+
+    def _through_rounds(self, rounds: _Rounds, context: solver.Context, search: Search) -> Search:
+        watcher, goes_on, source = self._watcher, True, Source.OPENING
         while goes_on:
-            search, standing = self._judge(context, search, self._propose(source, context, search))
+            proposer = None
+            if source != Source.OPENING:
+                proposer = rounds.nests() if source == Source.NESTS else rounds.sweep()
+                proposer.wait()
+            rounds.judge.wait()
+            search = jax.block_until_ready(search)
+            watcher.searching()
+            candidate = proposer(context, search) if proposer else opening(jax.device_get(search))
+            search, standing = rounds.judge(context, search, candidate)
             number, cost, bound, gap, goes_on, source, crowding = np.asarray(standing).tolist()
             is_crowded = lacks_room(crowding, goes_on, cost)
             latest = Round(int(number), cost, bound, gap)
             may_go_on = watcher.lets_go_on(latest, is_last=not (goes_on or is_crowded))
             if may_go_on and is_crowded:
-                ask_for_room(job, crowding)
+                ask_for_room(self._job, crowding)
             goes_on = may_go_on and goes_on
-
-        if not (math.isfinite(cost) or context.is_infeasible) and watcher.lets_prove():
-            is_infeasible = is_proven_infeasible(job.case, self._device, self._optimisation)
-            context = context._replace(is_infeasible=np.bool_(is_infeasible))
-        return context, search, dual_values
-
-    def _propose(self, source: Source, context: solver.Context, search: Search) -> Candidate:
-        if source == Source.OPENING:  # it needs no program
-            modes: Any = np.full(search.best.modes.shape, Mode.OPEN, np.int32)
-            return Candidate(np.asarray(search.openings)[int(search.rounds)], modes)
-        stage = self._nests if source == Source.NESTS else self._sweep
-        candidate: Candidate = stage()(context, search)
-        return candidate
+        return search
 
     def finish(self, context: solver.Context, search: Search, dual_values: Array) -> Solution:
         case, prices, steps = self._job.case, context.ascent.prices, self._polish_steps
@@ -204,8 +259,12 @@ def _cells(job: Job) -> int:
     return len(job.case.thermal.on_t0) * len(job.case.demand)
 
 
-def _init(case: Case, request: Request, warm: WarmStart, settings: Settings) -> Any:
-    return solver.init(prepare(case), request, warm, settings)
+def _start(case: Case, request: Request, warm: WarmStart, settings: Settings) -> solver.Start:
+    return solver.first_prices(*solver.for_the_search(case, request, warm, settings))
+
+
+def _widened(case: Case, context: solver.Context, search: Search, settings: Settings) -> Any:
+    return solver.widened(prepare(case), context, search, settings)
 
 
 def _judge(

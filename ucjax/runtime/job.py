@@ -72,13 +72,15 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
     if options.method not in METHODS:
         raise InputError(f"unknown method {options.method!r}; expected one of {', '.join(METHODS)}")
     case, shape = checked(case)
+    case = padded(case)
+    if (packing := case.sparsity and case.sparsity.packing) is not None:
+        shape = shape._replace(slow_share=len(packing.units) / len(packing.unit_places))
     settings = settings_for(shape, options.method, platform)
     request = request_for(options, effort_for(shape, settings), shape, case.demand.dtype)
     warm = WarmStart(
         multipliers=checked_multipliers(warm.multipliers, shape, case.demand.dtype),
         on=None if warm.on is None else checked_commitment(warm.on, shape, is_hint=True),
     )
-    case = padded(case)
     return Job(case, request, resized(warm, sizes_of(case)), settings, shape)
 
 

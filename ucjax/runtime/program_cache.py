@@ -55,6 +55,10 @@ class Stored(NamedTuple):
     out_info: Any  # the shapes of the program's results
     executable: Any  # as JAX serialises it
 
+    @property
+    def calls_lapack(self) -> bool:
+        return b"lapack" in self.executable[0]
+
 
 def shapes_of(tree: Any) -> Any:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), tree)

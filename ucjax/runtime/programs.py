@@ -26,7 +26,7 @@ from ucjax.runtime.program_cache import (
     shapes_of,
 )
 
-MOST_KEPT = 64  # programs in memory; a solve takes about five
+MOST_KEPT = 96  # programs in memory; a solve takes about seven
 LOG = logging.getLogger("ucjax")
 # Each of these sends XLA through the whole program again, and does next to nothing for a small one.
 PASSES_FOR_LARGE_ARRAYS = (
@@ -70,7 +70,9 @@ class Program:
         self._has_network = has_network
         self._entry, self._lower, self._options = entry, lower, options
         self._pending: Future[Compiled | None]
-        if (stored := entry.read()) is None:
+        stored = entry.read()
+        self._needs_lapack = stored is not None and stored.calls_lapack
+        if stored is None:
             self._begin_compiling()
         else:
             self.out_info = stored.out_info  # the shapes of its results
@@ -84,7 +86,8 @@ class Program:
             return jax.block_until_ready(executable(*arguments))
 
     def wait(self) -> Compiled:
-        find_lapack()
+        if self._needs_lapack:  # slow, so the price search is best begun without it
+            find_lapack()
         # Loading can fail, and so can compiling, as for a lack of memory that may have passed.
         if self._pending.exception() is not None or self._pending.result() is None:
             self._begin_compiling()

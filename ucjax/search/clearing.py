@@ -1,13 +1,16 @@
 """The cost of one period, from what the assets would earn at G trial prices of energy."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ucjax.numerics.arrays import larger
 from ucjax.numerics.loops import computed_once, tight_scan
+
+LEAST_WIDTH = 16  # of the units, under which periods make the better last axis for vectors
 
 
 class Offer(NamedTuple):
@@ -43,6 +46,19 @@ def clear(market: Market, base: Offer, extra: Offer, sign: Array | int = 1) -> C
 
         m cap - thermal profit(m) + l (load - cap) - others' profit(l).
     """
+    width = jnp.broadcast_shapes(base.least.shape, extra.least.shape)[-1]
+    if 1 < width < LEAST_WIDTH:
+        turned = computed_once(_turned((market, base, extra, sign)))
+        cleared: Cleared = _turned(_clear(*turned))
+        return cleared
+    return _clear(market, base, extra, sign)
+
+
+def _turned(tree: Any) -> Any:
+    return jax.tree.map(lambda x: x.mT if jnp.ndim(x) > 1 else x, tree)
+
+
+def _clear(market: Market, base: Offer, extra: Offer, sign: Array | int) -> Cleared:
     others = market.others
     least, most, ceiling = (a + sign * b for a, b in zip(base[1:], extra[1:], strict=True))
     unserved = jnp.maximum(market.load - others.most - most, 0)

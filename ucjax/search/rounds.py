@@ -15,6 +15,7 @@ from ucjax.model.network.watch import Watch
 from ucjax.model.options import MOST_ROUNDS
 from ucjax.model.problem import Prices, Problem
 from ucjax.model.settings import Settings
+from ucjax.model.traced import numpy_for
 from ucjax.numerics.arrays import choose
 from ucjax.numerics.loops import computed_once
 from ucjax.search import memory
@@ -45,7 +46,8 @@ class Search(NamedTuple):
     recent_prices: Array  # [recent, rows] of the other rows in the last dispatches, newest first
     tried: Memory | None  # None on a large case
     openings: Array  # [2, T, N] the candidates of the first rounds
-    opening_rounds: Array  # [] 1 or 2
+    opening_rounds: Array  # [] up to which the candidates are those
+    first_round: Array  # [] 0, unless this search follows another
     rounds: Array  # []
     work: Array  # [] rounds, plus the dispatches that were repeated to settle fleets' modes
     stalled: Array  # [] rounds since the best improved
@@ -53,6 +55,10 @@ class Search(NamedTuple):
     costs: Array  # [MOST_ROUNDS] the best valid cost after each round, or infinity
     watch: Watch | None  # the latest, whose limits the recent prices are for
     crowding: Array  # [] the most of any dispatch; see `Security`
+
+    @property
+    def has_begun(self) -> Array:
+        return self.rounds > self.first_round
 
     @property
     def crowding_now(self) -> Array:
@@ -74,6 +80,7 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
         tried=memory.empty(size, len(dived)) if (size := settings.search.memory) else None,
         openings=jnp.stack([first, dived]),
         opening_rounds=jnp.int32(1 if given is None else 2),
+        first_round=zero,
         rounds=zero,
         work=zero,
         stalled=zero,
@@ -82,6 +89,27 @@ def begin(problem: Problem, ascent: Ascent, given: Array | None, settings: Setti
         watch=ascent.watch,
         crowding=jnp.float32(0),
     )
+
+
+def begin_again(problem: Problem, ascent: Ascent, earlier: Search, settings: Settings) -> Search:
+    """With the best of an `earlier` search as the next candidate, and its count of rounds."""
+    best, rounds = earlier.best, jnp.minimum(earlier.rounds, MOST_ROUNDS - 1)
+    ascent = ascent._replace(commitment=best.on, watch=best.next_watch)
+    search = begin(problem, ascent, None, settings)
+    return search._replace(
+        best=search.best._replace(modes=best.modes),
+        opening_rounds=rounds + 1,
+        first_round=rounds,
+        rounds=rounds,
+        costs=earlier.costs.astype(search.costs.dtype),
+    )
+
+
+def opening(search: Search) -> Candidate:
+    """It also takes NumPy's arrays, and then needs no program."""
+    numpy = numpy_for(search)
+    on = search.openings[numpy.minimum(search.rounds, 1)]
+    return Candidate(on, numpy.where(search.has_begun, numpy.int32(Mode.OPEN), search.best.modes))
 
 
 def at_watch(
@@ -145,7 +173,7 @@ def judge(
         return with_least_reserve_price(problem, result), passes
 
     is_just_stuck = ~best.is_valid & (search.stalled == 1)
-    is_new = (search.rounds == 0) | moved | reference.has_rounded_modes | is_just_stuck
+    is_new = ~search.has_begun | moved | reference.has_rounded_modes | is_just_stuck
     candidate, passes = lax.cond(is_new, dispatched, lambda: (reference, jnp.int32(1)))
     if search.tried is not None:
         search = search._replace(tried=memory.remembered(search.tried, problem, modes, candidate))

@@ -34,7 +34,7 @@ class PricedPeriods(NamedTuple):
 @jax.jit  # traced once, for all its callers
 def hourly_cost(units: Units, above: Array) -> Array:
     """The cost of a unit that is on."""
-    cost, has_quadratic_costs = units.base_cost, units.rules.traits.has_quadratic_costs
+    cost, has_quadratic_costs = units.base_cost, units.traits.has_quadratic_costs
     # Unrolled over segments: XLA's CPU back end is slow to reduce a short axis.
     for marginal, begin, width in zip(units.marginal, units.begin, units.width, strict=True):
         part = jnp.where(above >= begin + width, width, jnp.where(above >= begin, above - begin, 0))
@@ -48,7 +48,7 @@ def economic_output(units: Units, price: Array) -> Array:
     """The power above the minimum at which marginal cost meets the price."""
     above = jnp.zeros_like(price)
     for marginal, width in zip(units.marginal, units.width, strict=True):
-        if not units.rules.traits.has_quadratic_costs:
+        if not units.traits.has_quadratic_costs:
             above = above + jnp.where(price >= marginal, width, 0)
             continue
         rise, excess = 2 * units.quadratic * width, price - marginal
@@ -183,7 +183,7 @@ def _capped(units: Units, price: Array, caps: tuple[Array, ...]) -> list[tuple[A
     # The costs at the caps do not move with the prices, so XLA takes them out of any loop.
     wanted = computed_once(wanted)
     *at_caps, at_floor = computed_once(hourly_cost(units, jnp.stack([*caps, units.floor])))
-    if units.rules.traits.has_quadratic_costs:
+    if units.traits.has_quadratic_costs:
         cost = hourly_cost(units, wanted)
     else:  # whole segments run, or none of them
         whole = zip(units.marginal, units.marginal * units.width, strict=True)

@@ -22,7 +22,7 @@ from ucjax.results.settlement.room_worth import ProductWorth, RoomWorth, product
 from ucjax.results.unit_table import UnitTable, in_periods, unit_table
 
 CHORDS = 24  # for a quadratic cost, with one more knot at the best output of each period
-GROUP = 256  # units at a time; like ones, so that few are padded
+GROUP = 512  # units at a time; like ones, so that few are padded
 SLACK = 1e-6  # MW
 
 
@@ -91,6 +91,7 @@ class _Search:
             most += worth.up.of(room) + worth.down.of(room) - while_off
         most = np.where(self.table.has_duty, most, most.clip(0) * ~self.table.is_barred)
         self.most_later = most.sum(1, keepdims=True) - most.cumsum(1)  # earned after each period
+        self.most_from = self.most_later + most
 
     def run(self, known: Table) -> tuple[Table, Table]:
         table, (count, periods) = self.table, self.table.low.shape
@@ -111,7 +112,7 @@ class _Search:
             fresh = _Runs(everyone, t + table.up_periods - 1, _flat(begun, foot, foot))
             # So is the first step from an unknown output.
             down = (table.down + (t == 0) * (table.highest_t0 - table.lowest_t0))[runs.unit]
-            runs = _joined(runs, fresh.only(np.isfinite(begun)))
+            runs = _joined(runs, fresh.only(begun + self.most_from[:, t] > known + SLACK))
             down = np.pad(
                 down, (0, len(runs.unit) - len(down)), constant_values=foot.max(initial=0)
             )

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import sys
 from collections.abc import Sequence
 
 from ucjax.cli.arguments import parser
@@ -11,11 +12,14 @@ from ucjax.cli.terminal import BAD_INPUT, fill_closed_streams, guarded_streams, 
 from ucjax.model.errors import InputError
 from ucjax.runtime.exhaustion import is_out_of_memory, out_of_memory
 from ucjax.runtime.garbage import without_collection
+from ucjax.runtime.xla_flags import compile_sooner
 
 
 def as_process(arguments: Sequence[str] | None = None, *, default_case: str | None = None) -> int:
     """`main` for a process that is ours, and so may be ended at once."""
     fill_closed_streams()
+    if "batch" not in (arguments or sys.argv[1:])[:1]:  # which spends its time in short loops
+        compile_sooner()
     return supervised(lambda: leave_highs_behind(main(arguments, default_case=default_case)))
 
 

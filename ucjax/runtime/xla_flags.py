@@ -3,7 +3,7 @@
 import os
 
 VARIABLE, OPTION = "XLA_FLAGS", "--xla_backend_extra_options"
-# LLVM would write each vectorised loop out several times over. Our loops wait for memory, and run
+# LLVM would write each vectorised loop out several times over. Long loops wait for memory, and run
 # as fast without; they then compile in three quarters of the time.
 NO_UNROLLING = (
     f"{OPTION}=xla_cpu_disable_loop_unrolling=1,xla_cpu_disable_slp_vectorizer=1"

@@ -81,16 +81,19 @@ def dual_step(name: str) -> dict[str, float]:
     from ucjax.dual.lagrangian import solve_subproblems
     from ucjax.dual.merit_order import merit_order
     from ucjax.model.problem import prepare
+    from ucjax.model.shapes import numbers_only
+    from ucjax.runtime.padding import padded
 
-    problem = jax.jit(prepare)(ucjax.load(name))
+    problem = jax.jit(prepare)(padded(numbers_only(ucjax.load(name))))
     prices = jax.jit(merit_order)(problem)[0]
     seconds = least_seconds(relax := jax.jit(solve_subproblems), problem, prices)
     (segments, _, units), periods = problem.units.width.shape, len(problem.load)
+    ends = problem.units.traits.cooling or periods
     return {
         "seconds": seconds,
         "bytes": sum(x.nbytes for x in jax.tree.leaves((problem, prices, relax(problem, prices)))),
-        # Estimated: five passes over the cost curve per cell, and two operations per earlier end.
-        "operations": periods * units * (40 * segments + 2 * periods + 100),
+        # Estimated: two passes over the cost curve per cell, and two operations per recent end.
+        "operations": periods * units * (6 * segments + 2 * ends + 100),
         **machine_limits("float32"),
     }
 

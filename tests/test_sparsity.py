@@ -74,12 +74,12 @@ def test_what_is_traced_is_taken_to_be_dense():
 
     def survey(quadratic, maximum):
         thermal = case.thermal.replace(cost_quadratic=quadratic, maximum=maximum)
-        seen.append(padded(case.replace(thermal=thermal)).sparsity)
+        seen.append(padded(case.replace(thermal=thermal))._sparsity)
 
     jax.eval_shape(survey, case.thermal.cost_quadratic, case.thermal.maximum)
     assert seen[0].packing is None
     assert seen[0].traits.has_quadratic_costs
-    assert seen[0].traits.cooling == case.sparsity.traits.cooling
+    assert seen[0].traits.cooling == case._sparsity.traits.cooling
 
 
 @jax.jit
@@ -97,7 +97,7 @@ def relaxed_and_dispatched(case, factor):
 @pytest.mark.slow
 def test_the_dual_and_the_dispatch_are_those_of_the_dense_form():
     case = large_case(3)
-    traits, packing = case.sparsity
+    traits, packing = case._sparsity
     assert traits.cooling < PERIODS - 2
     assert not traits.has_quadratic_costs
     assert len(packing.units) > packing.slots.shape[1]  # units share their slots
@@ -105,7 +105,7 @@ def test_the_dual_and_the_dispatch_are_those_of_the_dense_form():
     for level in (0.6, 1.0, 1.3, 1.8, 3.0):
         factor = level * np.tile(1 + 0.5 * np.sin(np.arange(PERIODS)), 2)
         relaxed, found, data, reduced = relaxed_and_dispatched(case, factor)
-        truth, dense, *_ = relaxed_and_dispatched(case.replace(sparsity=None), factor)
+        truth, dense, *_ = relaxed_and_dispatched(case.replace(_sparsity=None), factor)
         np.testing.assert_array_equal(relaxed.on, truth.on)
         np.testing.assert_allclose(relaxed.value, truth.value, rtol=1e-12)
         np.testing.assert_allclose(found.cost, dense.cost, rtol=1e-8)

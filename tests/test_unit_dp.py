@@ -56,7 +56,7 @@ def example(request):
         [running_cost(costs[..., i], u["unit_on_t0"], on) for i, u in enumerate(units)]
         for on in schedules
     ]
-    case = build_case(document).replace(sparsity=Sparsity(Traits(cooling=cooling)))
+    case = build_case(document).replace(_sparsity=Sparsity(Traits(cooling=cooling)))
     return (
         jax.jit(prepare)(case).units.rules,
         unit_dp.ByPosition(*costs),

@@ -1,4 +1,4 @@
-"""The dispatch programme without its idle segments and ramp rows (docs/formulation.md, D9).
+"""The dispatch programme without its idle segments and ramp rows (docs/formulation.md, D11).
 
 A unit whose ramps cannot bind holds all its headroom as reserve. Each of its segments is then a
 plant, of which a MW takes a MW from the reserve, and it needs no rows and no chain of its own.

@@ -474,7 +474,7 @@ class Case(Replaceable):
     # Times the usual number of limits that a solve can monitor. An untraced one raises it unasked.
     monitoring_room: int = dataclasses.field(default=1, metadata={"static": True})
     shift_factors: ShiftFactors | None = None  # inside a solve, in the place of `topology`
-    sparsity: Sparsity | None = None  # likewise found by a solve, and only read inside it
+    _sparsity: Sparsity | None = None  # a solve finds it when it pads the case
     names: Names = dataclasses.field(default=Names(), metadata={"static": True})
     about: About = dataclasses.field(default=About(), metadata={"static": True})
 

@@ -142,7 +142,7 @@ def prepare(case: Case, hold: Hold = lax.stop_gradient) -> Problem:
     case = with_fuel_costs(case)
     periods = len(case.demand)
     hours = jnp.asarray(case.period_hours, case.demand.dtype)
-    traits, packing = case.sparsity or Sparsity()
+    traits, packing = case._sparsity or Sparsity()
     units = arrange_units(case.thermal, periods, hours, hold, traits)
     plants, storage = _plants(case), arrange_storage(case.fleets, hours)
 

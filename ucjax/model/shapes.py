@@ -147,7 +147,7 @@ def float_type(case: Case) -> Any:
 
 def numbers_only(case: Case) -> Case:
     """What the solver reads, in one float type. Labels would make every case compile anew."""
-    unlabelled = case.replace(names=Names(), about=About(), sparsity=None)
+    unlabelled = case.replace(names=Names(), about=About(), _sparsity=None)
     needed = map_declared(lambda x, field: None if field.is_for_studies else x, unlabelled)
     if needed.reserve_products is not None and needed.thermal.ramps is None:
         # Only with ramps is a unit's reserve a variable of the dispatch, as the products need.

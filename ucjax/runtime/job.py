@@ -73,7 +73,7 @@ def job_for(case: Case, options: Options, warm: WarmStart, platform: str) -> Job
         raise InputError(f"unknown method {options.method!r}; expected one of {', '.join(METHODS)}")
     case, shape = checked(case)
     case = padded(case)
-    if (packing := case.sparsity and case.sparsity.packing) is not None:
+    if (packing := case._sparsity and case._sparsity.packing) is not None:
         shape = shape._replace(slow_share=len(packing.units) / len(packing.unit_places))
     settings = settings_for(shape, options.method, platform)
     request = request_for(options, effort_for(shape, settings), shape, case.demand.dtype)

@@ -101,5 +101,5 @@ def padded(case: Case, lengths: Mapping[str, int] | None = None) -> Case:
         return np.full(shape, field.if_absent, case.demand.dtype)
 
     filled = map_declared(fill_in, resized(case, sizes), even_if_none=True)
-    filled = filled.replace(sparsity=sparsity_of(filled, UNITS.rung_for))
+    filled = filled.replace(_sparsity=sparsity_of(filled, UNITS.rung_for))
     return with_shift_factors(filled, sizes_of(case)["Z"], _in_a_network)

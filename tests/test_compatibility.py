@@ -40,6 +40,8 @@ def lines_of_class(kind):
     yield kind.__name__
     if dataclasses.is_dataclass(kind):
         for name, hint in typing.get_type_hints(kind).items():
+            if name.startswith("_"):
+                continue
             yield f"{kind.__name__}.{name}"
             for inner in filter(dataclasses.is_dataclass, (hint, *typing.get_args(hint))):
                 yield from lines_of_class(inner)

@@ -91,7 +91,9 @@ def packed(problem: Problem, data: Terms) -> tuple[Problem, Terms]:
     balance, reserve = coupling.system(data.target.rows)
     rows = jnp.concatenate([balance, reserve - _pooled_ceilings(packing, data).sum(1)])
     return problem._replace(coupling=dataclasses.replace(coupling, families=families)), Terms(
-        *(x._replace(reserve=zero) for x in (cost, curvature, lower)),
+        cost=cost._replace(reserve=zero),
+        curvature=curvature._replace(reserve=zero),
+        lower=lower._replace(reserve=zero),
         upper=upper._replace(reserve=most_reserve),
         limit=tuple(limit),
         target=data.target._replace(rows=rows),

@@ -157,8 +157,8 @@ def ascend(
     if problem.network is None:
 
         def block(state: _State, plan: _Step) -> tuple[_State, tuple[Array, None]]:
-            state, (values, _) = lax.scan(partial(step, problem), state, plan)
-            return state, (values, None)
+            state, traces = lax.scan(partial(step, problem), state, plan)
+            return state, (traces[0], None)
 
         count, most = len(plan.number), settings.network.steps_per_screen
         length = count if share is None else max(n for n in range(1, most + 1) if count % n == 0)
@@ -188,7 +188,8 @@ def _through(
     if share is None:
         taken: Array | int = blocks
         rows = _Step(*(x.reshape(blocks, length) for x in plan))
-        carry, (values, pressures) = lax.scan(block, carry, rows)
+        carry, traces = lax.scan(block, carry, rows)
+        values, pressures = traces
     else:
         taken = jnp.clip(jnp.round(share * blocks).astype(jnp.int32), 1, blocks)
         step = jnp.arange(len(plan.number), dtype=jnp.int32)

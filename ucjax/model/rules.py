@@ -38,7 +38,7 @@ class Rules(NamedTuple):
         """For a scan over periods, which hands each row to `restart_cost`."""
         return self.tier_costs if self.tier_costs.ndim > self.lags.ndim else None
 
-    def restart_cost(self, periods_off: Array, tier_costs: Array | None = None) -> Array:
+    def restart_cost(self, periods_off: Array | int, tier_costs: Array | None = None) -> Array:
         """Where costs differ by period, `tier_costs` [K, N] are those of the start's."""
         cost: Array | float = BARRED
         for lag, own in zip(

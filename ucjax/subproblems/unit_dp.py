@@ -139,7 +139,7 @@ def _forward(rules: Rules, costs: ByPosition, temperature: Array | None) -> _Tab
     periods_off = jnp.arange(recent - 1, -1, -1, dtype=jnp.int32)[:, None]
     window = None
     if rules.tier_costs_by_period is None:
-        window = (rules.restart_cost(periods_off), rules.restart_cost(jnp.int32(recent)))
+        window = (rules.restart_cost(periods_off), rules.restart_cost(recent))
     period = jnp.arange(periods, dtype=jnp.int32)
     is_final = (period == periods - 1)[:, None]
     lesser = partial(_lesser, temperature=temperature)

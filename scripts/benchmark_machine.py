@@ -144,7 +144,7 @@ def seconds_a_step(dispatch: Callable[..., Any], arguments: tuple[Any, ...], opt
     import jax
     import numpy as np
 
-    few, many = np.int32(NEWTON_STEPS)
+    few, many = map(np.int32, NEWTON_STEPS)
     program = jax.jit(dispatch).lower(few, *arguments).compile(options)
     if np.array_equal(program(many - 1, *arguments), program(many, *arguments)):
         raise RuntimeError(f"the dispatch ended in under {many} steps")

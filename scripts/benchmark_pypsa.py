@@ -46,7 +46,7 @@ def cells(found: dict[str, float]) -> list[str]:
     optimum, of_milp = found["pypsa_cost"], found["milp_cost"]
     of_search = ["not run", ""]
     if "cost" in found:
-        of_search = [f"{found['cost'] / optimum - 1:.3%}", f"{found['seconds']:.0f} s"]
+        of_search = [f"{found['cost'] / optimum - 1:z.3%}", f"{found['seconds']:.0f} s"]
     above = f"{of_milp / optimum - 1:z.4%}" if of_milp < math.inf else "none"
     return [f"{optimum:,.0f}", f"{found['pypsa_seconds']:.0f} s", above, *of_search]
 

@@ -26,6 +26,10 @@ def percent(share: float | None, digits: int = 3) -> str:
     return f"{share:z.{digits}%}" if share is not None and math.isfinite(share) else "none"
 
 
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if math.isfinite(amount) else "none"
+
+
 def at_most(share: float) -> str:
     """For "within": two digits, rounded up."""
     if not 0 < share < math.inf:

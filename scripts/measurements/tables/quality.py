@@ -45,8 +45,8 @@ def nasty_headline(results: Results) -> str:
     found = [x for x in excess if x < math.inf]
     return (
         f"The search alone is within {NEAR:.1%} of the best cost on "
-        f"{sum(x <= NEAR for x in found)} of {len(excess)}, and the worst is up to "
-        f"{at_most(max(found))} too dear."
+        f"{sum(x <= NEAR for x in found)} of {len(excess)}, and the worst is within "
+        f"{at_most(max(found))}."
         + f" It finds no schedule for {len(excess) - len(found)}."
         * (len(found) < len(excess))
     )
@@ -80,11 +80,10 @@ def networks(results: Results) -> str:
 def scenario_family(family: str, count: int = SCENARIO_CASES) -> Figures:
     """Each case is our answer and the peer's."""
     in_float64()
-    cases = []
+    cases, gap = [], benchmark_stochastic.PEER_GAP
     for seed in range(HELD_OUT_SCENARIOS, HELD_OUT_SCENARIOS + count):
         drawn = stochastic_cases.draw(family, seed)
-        limits = {"gap": benchmark_stochastic.PEER_GAP, "time_limit": PEER_SECONDS}
-        peer = solve_extensive(*drawn[:3], **limits, **drawn.risk)
+        peer = solve_extensive(*drawn[:3], gap=gap, time_limit=PEER_SECONDS, **drawn.risk)
         ours = benchmark_stochastic.our_answer(drawn)
         cases.append([ours, {"objective": peer.objective, "bound": peer.bound}])
     return {"cases": cases}

@@ -10,7 +10,7 @@ from timed_command import timed_command
 from measurements.races import lead_of, race_table
 from measurements.solves import shared_cache
 from measurements.table import Figures, Results, Row, Table
-from measurements.wording import aim, at_most, grid, paragraphs, percent
+from measurements.wording import aim, at_most, grid, money, paragraphs, percent
 from ucjax.formats.case_source import read_case
 from ucjax.formats.json_file import Document, read_json
 from ucjax.formats.vehicles.grouping import pooled
@@ -36,7 +36,7 @@ def measure(count: int, v2g_share: float, *, is_pooled: bool = False, day: str =
         (result, cold), (_, warm) = (
             solved(case, Path(folder), f"{folder}/cache") for _ in range(2)
         )
-    quality = {key: result[key] for key in ("cost", "gap")}
+    quality = {key: result.get(key, math.inf) for key in ("cost", "gap")}
     return quality | cold._asdict() | {"warm_seconds": warm.seconds}
 
 
@@ -44,7 +44,7 @@ def growth(results: Results) -> str:
     lines = (
         [
             name,
-            f"{row['cost']:,.0f}",
+            money(row["cost"]),
             percent(row["gap"]),
             *(f"{row[key]:,.0f}" for key in ("seconds", "megabytes", "warm_seconds")),
         ]
@@ -63,7 +63,8 @@ def growth(results: Results) -> str:
 
 
 def growth_headline(results: Results) -> str:
-    row = results[f"{MANY:,}"]
+    if (row := results[f"{MANY:,}"])["cost"] == math.inf:
+        return f"With {MANY:,} different charging sessions, the search found no schedule."
     return (
         f"{MANY:,} different charging sessions on a 73-unit system each get a valid schedule in "
         f"{row['seconds']:.0f} s, within {at_most(row['gap'])} of the bound."
@@ -76,6 +77,8 @@ def race(count: int = MANY, day: str = DAY, patience: float = PATIENCE) -> Figur
     case = _case(day, count, 0)
     with tempfile.TemporaryDirectory() as folder:
         result, usage = benchmark_sessions.solved(case, Path(folder), "")
+    if "cost" not in result:
+        raise RuntimeError("ucjax found no schedule")
     peer = benchmark_sessions.race(case, result["cost"], patience * usage.seconds)
     return {"seconds": usage.seconds, "cost": result["cost"], "peer": peer}
 
@@ -89,7 +92,7 @@ def race_headline(results: Results) -> str:
     return f"HiGHS needs {lead_of(row)} times as long to reach that cost."
 
 
-def saving(seed: int, count: int = 300, peer_seconds: float = 15) -> Figures:
+def saving(seed: int, count: int = 300, peer_seconds: float = 30) -> Figures:
     from benchmark_sessions import savings_of
 
     return savings_of("kazarlis10", seed, count, peer_seconds, shared_cache())
@@ -98,7 +101,7 @@ def saving(seed: int, count: int = 300, peer_seconds: float = 15) -> Figures:
 def savings(results: Results) -> str:
     keys = ("saving", "peer_saving", "peer_gap")
     lines = (
-        [name, *(f"{row[x][key]:,.0f}" for x in STRATEGIES for key in keys)]
+        [name, *(money(row[x][key]) for x in STRATEGIES for key in keys)]
         for name, row in results.items()
     )
     of_peer = ("The MILP's", "Its gap")
@@ -150,7 +153,7 @@ RACE = Table(
 )
 SAVINGS = Table(
     "savings",
-    {str(seed): Row(partial(saving, seed), 70) for seed in (100, 101, 102)},
+    {str(seed): Row(partial(saving, seed), 100) for seed in (100, 101, 102)},
     {"savings": savings},
     is_side_by_side=True,
 )

@@ -45,7 +45,7 @@ def best_store_profit(
         carried[0] = 0
 
     # The balance, and then the four rooms: a coefficient for each block of columns.
-    rows = [
+    rows: list[Sequence[Table | float]] = [
         (-hours * inward, hours / outward, 1, -1, *(0 * up)),
         (-1, 1, 0, 0, *up),
         (1, -1, 0, 0, *down),

@@ -154,8 +154,9 @@ def test_a_training_set_is_still_written_as_the_stored_one(tmp_path):
     assert new.schema.metadata[b"names"] == old.schema.metadata[b"names"]
 
 
-def test_a_stored_batch_is_taken_up_with_nothing_lost(tmp_path):
-    source, folder = STORED / "0.2.0", tmp_path / "batch"
+@pytest.mark.parametrize("release", ["0.2.0", "0.9.0"])
+def test_a_stored_batch_is_taken_up_with_nothing_lost(release, tmp_path):
+    source, folder = STORED / release, tmp_path / "batch"
     shutil.copytree(source / "batch", folder)
     for table in folder.glob("*.csv"):
         table.unlink()

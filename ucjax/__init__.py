@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from ucjax.studies.smooth.regret import regret, smooth_regret
     from ucjax.studies.stochastic.sources import reduce_scenarios, scenarios_from_history
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 __all__ = [
     "Case",
     "InputError",

@@ -107,11 +107,12 @@ def _pools(
 def _origin(name: str, log: SessionLog, days: LogDays, group: Entry) -> str:
     kwh, power = log.kwh[days.is_chosen], mean_power(log)[days.is_chosen]
     unnamed = " (one session each, since the log names none)" if log.vehicle is None else ""
+    faster = (power > group["charger_kw"]).sum()
+    exceptions = f"; {faster:,} faster sessions keep their own mean power" if faster else ""
     return (
         f"Fleet {name!r} is {days.title} of {len(kwh):,} sessions, for {group['vehicles']:,.0f} "
         f"vehicles at {kwh.sum() / days.vehicles / days.days:.3g} kWh a day{unnamed}. Chargers "
-        f"give {group['charger_kw']:g} kW; {(power > group['charger_kw']).sum():,} faster sessions "
-        "keep their own mean power."
+        f"give {group['charger_kw']:g} kW{exceptions}."
     )
 
 

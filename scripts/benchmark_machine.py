@@ -98,6 +98,29 @@ def dual_step(name: str) -> dict[str, float]:
     }
 
 
+def ascent_step(name: str) -> dict[str, float]:
+    """The same as a solve runs it: the whole price search, over its steps.
+
+    A step there also moves the prices, but does not repeat what the prices leave unchanged.
+    """
+    import jax
+
+    import ucjax
+    from ucjax import solver
+    from ucjax.model.problem import prepare
+    from ucjax.model.request import WarmStart
+    from ucjax.runtime.host_loop import optimisation_for
+    from ucjax.runtime.job import Options, job_for
+    from ucjax.runtime.programs import compiler_options
+
+    job = job_for(ucjax.load(name), Options(), WarmStart(), "cpu")
+    init = jax.jit(lambda case: solver.init(prepare(case), job.request, job.warm, job.settings))
+    options = compiler_options(optimisation_for(job), jax.devices()[0])
+    seconds = least_seconds(init.lower(job.case).compile(options), job.case, runs=3)
+    ascent = job.settings.ascent
+    return dual_step(name) | {"seconds": seconds / (ascent.steps + ascent.dive_steps)}
+
+
 def newton_step(name: str) -> dict[str, float]:
     """Likewise of the dispatch, in float64, with the units that the merit order's prices commit."""
     import jax
@@ -152,6 +175,9 @@ def seconds_a_step(dispatch: Callable[..., Any], arguments: tuple[Any, ...], opt
     return (long - short) / int(many - few)
 
 
+STEPS = {"dual_step": dual_step, "ascent_step": ascent_step, "newton_step": newton_step}
+
+
 def print_step(step: dict[str, float]) -> None:
     print(f"a step takes {1e3 * step['seconds']:.2f} ms")
     for what, limit in (("bytes", "bandwidth"), ("operations", "peak")):
@@ -162,7 +188,7 @@ def print_step(step: dict[str, float]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=("start_up", "cores", "dual_step", "newton_step"))
+    parser.add_argument("what", choices=("start_up", "cores", *STEPS))
     parser.add_argument("rest", nargs=argparse.REMAINDER, help="a ucjax command; or a case")
     options = parser.parse_args()
     if options.what == "start_up":
@@ -170,7 +196,7 @@ def main() -> None:
     elif options.what == "cores":
         cores(options.rest)
     else:
-        print_step((dual_step if options.what == "dual_step" else newton_step)(*options.rest))
+        print_step(STEPS[options.what](*options.rest))
 
 
 if __name__ == "__main__":

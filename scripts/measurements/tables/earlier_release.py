@@ -40,6 +40,18 @@ options = quick_options(case, "cpu", searches_prices=False)
 seconds = runpy.run_path(sys.argv[2])["seconds_a_step"](dispatch, arguments, options)
 print(f"a step takes {1e3 * seconds} ms")
 """
+ASCENT_STEP_BEFORE = """
+import runpy, sys, jax, ucjax
+from ucjax import solver
+from ucjax.compiling import quick_options
+
+case = ucjax.load(sys.argv[1])
+start = jax.jit(lambda case: solver.start(case, 0, solver.WarmStart(None, None), "hybrid"))
+program = start.lower(case).compile(quick_options(case, "cpu"))
+seconds = runpy.run_path(sys.argv[2])["least_seconds"](program, case, runs=3)
+budget = solver._budget(case, "hybrid")
+print(f"a step takes {1e3 * seconds / (budget.ascent_steps + budget.dive_steps)} ms")
+"""
 
 
 def warm_day(name: str) -> Figures:
@@ -54,11 +66,12 @@ def step(kind: str, name: str = STEP_CASE) -> Figures:
     with tempfile.TemporaryDirectory() as folder:
         arguments = {
             "dual": (f"{folder}/before/scripts/benchmark_machine.py", "dual_step", name),
+            "ascent": ("-c", ASCENT_STEP_BEFORE, name, benchmark_machine.__file__),
             "Newton": ("-c", NEWTON_STEP_BEFORE, name, benchmark_machine.__file__),
         }
         _, lines = Bench(Path(folder), COMMIT).python("before", *arguments[kind])
     (milliseconds,) = re.findall(r"a step takes (\S+) ms", "\n".join(lines))
-    now = benchmark_machine.dual_step if kind == "dual" else benchmark_machine.newton_step
+    now = benchmark_machine.STEPS[f"{kind.lower()}_step"]
     return {"kind": kind, "seconds_before": float(milliseconds) / 1e3, **now(name)}
 
 
@@ -85,7 +98,7 @@ def warm_days(results: Results) -> str:
 
 
 def steps(results: Results) -> str:
-    lines, verdict = [], ""
+    lines, misses = [], []
     for kind in dict.fromkeys(row["kind"] for row in results.values()):
         runs = [row for row in results.values() if row["kind"] == kind]
         x = {key: statistics.median(r[key] for r in runs) for key in runs[0] if key != "kind"}
@@ -101,15 +114,13 @@ def steps(results: Results) -> str:
                 f"{_of_limit(x, 'operations', 'peak')} billion/s",
             ]
         )
-        if kind == "dual":
-            verdict = aim(
-                "a third of the dual step's time", [f"it has {share:.2f}"] * (share > AIM)
-            )
+        if kind != "Newton" and share > AIM:
+            misses.append(f"the {kind} step has {share:.2f}")
     headings = (
         *("Step", f"{VERSION}, ms", "Now, ms", "Share of the time", "MB to move"),
         *("Share of the bandwidth", "Million operations", "Share of the peak"),
     )
-    return paragraphs(grid(headings, lines), verdict)
+    return paragraphs(grid(headings, lines), aim("a third of the time, for the dual,", misses))
 
 
 def _of_limit(row: Figures, amount: str, limit: str) -> str:
@@ -125,6 +136,7 @@ STEPS = Table(
     "steps",
     {
         **{f"dual, run {run}": Row(partial(step, "dual"), 15) for run in (1, 2, 3)},
+        "ascent": Row(partial(step, "ascent"), 35),
         "Newton": Row(partial(step, "Newton"), 45),
     },
     {"steps": steps},

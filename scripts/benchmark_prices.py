@@ -10,6 +10,7 @@ import itertools
 import highspy
 import jax
 import numpy as np
+from benchmark_network import print_head, print_row
 from milp import Entry, Model
 from random_cases import random_case
 
@@ -24,6 +25,7 @@ TANGENTS = 20
 SLACK_PRICE = 1e4
 PRECISION = 1e-5  # of the hull's value
 CAUTION = 0.85  # the weight of the best prices so far, without which the duals jump about
+HEADINGS = ("Uplift", "Least possible", "Price error: mean", "worst")
 
 
 def best_reply(unit: Entry, prices: np.ndarray) -> Account:
@@ -90,25 +92,36 @@ def exact_hull(case: Entry, result: Entry) -> tuple[float, float, np.ndarray]:
             bound, best = max(value, bound), trial
 
 
+def measure(name: str) -> dict[str, float]:
+    """The errors are shares of the mean exact price."""
+    seed = name.removeprefix("random:")
+    document = read_case(name) if seed == name else random_case(int(seed), 10, ramps=True)
+    case = build_case(document)
+    result = dict(ucjax.analyse(case, ucjax.solve(case)))
+    ours, greatest, exact = exact_hull(document, result)
+    error = np.abs(exact[0] - result["prices"]["convex_hull"]) / np.abs(exact[0]).mean()
+    return {
+        "uplift": result["cost"] - ours,
+        "least_uplift": result["cost"] - greatest,
+        "mean_error": error.mean(),
+        "worst_error": error.max(),
+    }
+
+
+def cells(row: dict[str, float]) -> list[str]:
+    """Under `HEADINGS`."""
+    uplifts = (f"{row[key]:,.1f}" for key in ("uplift", "least_uplift"))
+    return [*uplifts, f"{row['mean_error']:.2%}", f"{row['worst_error']:.2%}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+")
+    names = parser.parse_args().cases
     jax.config.update("jax_enable_x64", True)
-    print(
-        "| Case | Uplift | Least possible | Price error: mean | worst |", "|---" * 5 + "|", sep="\n"
-    )
-    for name in parser.parse_args().cases:
-        seed = name.removeprefix("random:")
-        document = read_case(name) if seed == name else random_case(int(seed), 10, ramps=True)
-        case = build_case(document)
-        result = dict(ucjax.analyse(case, ucjax.solve(case)))
-        ours, greatest, exact = exact_hull(document, result)
-        error = np.abs(exact[0] - result["prices"]["convex_hull"]) / np.abs(exact[0]).mean()
-        uplifts = (f"{result['cost'] - value:,.1f}" for value in (ours, greatest))
-        print(
-            f"| {name} | {' | '.join(uplifts)} | {error.mean():.2%} | {error.max():.2%} |",
-            flush=True,
-        )
+    print_head("Case", *HEADINGS)
+    for name in names:
+        print_row(name, *cells(measure(name)))
 
 
 if __name__ == "__main__":

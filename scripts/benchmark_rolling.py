@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmark_network import print_head, print_row
 from best_known import BEST_COST
 from timed_command import Usage, timed_command
 
@@ -28,6 +29,8 @@ COMMUTERS = {
     "v2g_share": 1,
     "discharge_cost": 5,
 }
+WEEK_HEADINGS = ("Above solving it whole", "Above that solve's bound", "Rolled, s", "Whole, s")
+LENGTH_HEADINGS = ("Seconds", "Peak MB", "Median gap of a window")
 
 
 def long_case(first_day: int, days: int) -> Document:
@@ -66,6 +69,35 @@ def run(command: str, path: Path, flags: list[str]) -> tuple[Document, Usage]:
     return result, usage
 
 
+def rolled(case: Document, path: Path, flags: list[str]) -> Document:
+    write_json(path, case)
+    result, usage = run("roll", path, flags)
+    gap = statistics.median(window["gap"] for window in result["windows"])
+    return {"cost": result["cost"], "median_gap": gap, **usage._asdict()}
+
+
+def measure_week(first_day: int, folder: Path, flags: list[str]) -> Document:
+    row = rolled(long_case(first_day, 7), path := folder / f"weeks{first_day}.json", flags)
+    whole, usage = run("solve", path, ["--no-prove"])
+    return row | {"whole": {key: whole[key] for key in ("cost", "lower_bound")} | usage._asdict()}
+
+
+def measure_length(days: int, folder: Path, flags: list[str]) -> Document:
+    return rolled(long_case(0, days), folder / f"memory{days}.json", flags)
+
+
+def length_cells(row: Document) -> list[str]:
+    """Under `LENGTH_HEADINGS`."""
+    return [f"{row['seconds']:.0f}", f"{row['megabytes']:,.0f}", f"{row['median_gap']:.2%}"]
+
+
+def week_cells(row: Document) -> list[str]:
+    """Under `WEEK_HEADINGS`."""
+    whole = row["whole"]
+    above = (f"{row['cost'] / whole[key] - 1:.2%}" for key in ("cost", "lower_bound"))
+    return [*above, f"{row['seconds']:.0f}", f"{whole['seconds']:.0f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("weeks", "memory"))
@@ -73,18 +105,14 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("out/rolling"), metavar="FOLDER")
     options, flags = parser.parse_known_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    for days in options.days:
-        path = options.out / f"{options.what}{days}.json"
-        write_json(path, long_case(days, 7) if options.what == "weeks" else long_case(0, days))
-        rolled, usage = run("roll", path, flags)
-        gap = statistics.median(window["gap"] for window in rolled["windows"])
-        line = f"{path.stem}: {usage.seconds:.0f} s, {usage.megabytes:.0f} MB, median gap {gap:.2%}"
-        if options.what == "weeks":
-            whole, usage = run("solve", path, ["--no-prove"])
-            over = (f"{rolled['cost'] / whole[key] - 1:.3%}" for key in ("cost", "lower_bound"))
-            line += "; {} over the whole solve, {} over its bound".format(*over)
-            line += f" ({usage.seconds:.0f} s, {usage.megabytes:.0f} MB)"
-        print(line, flush=True)
+    if options.what == "weeks":
+        print_head("Week from day", *WEEK_HEADINGS)
+        for day in options.days:
+            print_row(day, *week_cells(measure_week(day, options.out, flags)))
+    else:
+        print_head("Days", *LENGTH_HEADINGS)
+        for days in options.days:
+            print_row(days, *length_cells(measure_length(days, options.out, flags)))
 
 
 if __name__ == "__main__":

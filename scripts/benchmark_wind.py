@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from benchmark_network import print_head, print_row
 
 import ucjax
 from ucjax.cli.main import main as command
@@ -35,6 +34,11 @@ PERIODS = 24  # so that no two scenarios share a day of the history
 PRICES = {"unserved": 10_000, "surplus": 1_000, "reserve": 1_000}  # per MWh
 MARGINS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4)  # of added reserve, in standard deviations of the wind
 FIGURES = ("cost", "unserved_energy", "reserve_shortfall")
+SEEN, UNSEEN = 50, 100
+HEADINGS = (
+    *("On unseen days", "Cost ± standard error", "median", "Days with unserved load"),
+    *("Unserved, MWh a day", "Reserve short, MWh a day"),
+)
 
 
 class Study(NamedTuple):
@@ -68,25 +72,29 @@ class Study(NamedTuple):
             return self.batch(self.folder / file, Path(out), "--commitment", commitment)
 
 
-def written_inputs(options: argparse.Namespace) -> Study:
+def written_inputs(
+    source: str, forecasts: Path, outcomes: Path, out: Path, seen: int, unseen: int, seed: int
+) -> Study:
     one_bus = ReadOptions(ignore_network=True)
-    day = in_periods(build_case(read_case(options.case, one_bus)), slice(PERIODS))
+    day = in_periods(build_case(read_case(source, one_bus)), slice(PERIODS))
     case = case_document(day) | {"shortfall_prices": PRICES}
-    history = read_history(options.forecasts, options.outcomes, case, one_bus)
+    history = read_history(forecasts, outcomes, case, one_bus)
     print(*history.notes, sep="\n")
-    names, fields = history_scenarios(case, history, options.seen + options.unseen, options.seed)
-    maxima, seen = fields["renewable_maximum"].round(2), options.seen
+    names, fields = history_scenarios(case, history, seen + unseen, seed)
+    maxima = fields["renewable_maximum"].round(2)
 
-    study = Study(options.out, case, maxima[:seen], [x.row for x in history.series])
-    options.out.mkdir(parents=True, exist_ok=True)
-    write_json(options.out / "case.json", case)
-    study.write(options.out / "scenarios.csv", names[:seen], maxima[:seen], None)
-    study.write(options.out / "unseen.csv", names[seen:], maxima[seen:], None)
+    study = Study(out, case, maxima[:seen], [x.row for x in history.series])
+    out.mkdir(parents=True, exist_ok=True)
+    write_json(out / "case.json", case)
+    study.write(out / "scenarios.csv", names[:seen], maxima[:seen], None)
+    study.write(out / "unseen.csv", names[seen:], maxima[seen:], None)
     return study
 
 
-def tuned_reserve(study: Study, margins: list[float], scratch: Path, flags: list[object]) -> Path:
-    """The result for the mean forecast whose commitment is cheapest in the seen scenarios."""
+def tuned_reserve(
+    study: Study, margins: list[float], scratch: Path, flags: list[object]
+) -> tuple[Path, float]:
+    """The mean forecast's result, and its margin, that is cheapest in the seen scenarios."""
     wind = study.seen[:, study.plants].sum(1)
     added = np.minimum(np.outer(margins, wind.std(0)), wind.mean(0))  # no more can be lost
     mean = np.repeat(study.seen.mean(0, keepdims=True), len(margins), axis=0)
@@ -95,14 +103,11 @@ def tuned_reserve(study: Study, margins: list[float], scratch: Path, flags: list
     study.batch(scratch / "margins.csv", scratch / "out", "--schedules", *flags)
 
     results = [scratch / "out" / f"{name}.json" for name in names]
-    costs = [study.judge(result, "scenarios.csv")["cost"].mean() for result in results]
-    print_head("Added reserve, standard deviations", "mean MW", "Cost in the seen scenarios")
-    for margin, reserve, cost in zip(margins, added, costs, strict=True):
-        print_row(f"{margin:g}", f"{reserve.mean():,.0f}", f"{cost:,.0f}")
-    return results[np.argmin(costs)]
+    best = np.argmin([study.judge(result, "scenarios.csv")["cost"].mean() for result in results])
+    return results[best], margins[best]
 
 
-def stochastic_plan(study: Study, rounds: int | None) -> Path:
+def stochastic_plan(study: Study, rounds: int | None) -> tuple[Path, Document]:
     began, case = time.monotonic(), build_case(study.case)
     plan = ucjax.solve_stochastic(
         case, ucjax.Scenarios(renewable_maximum=study.seen), rounds=rounds
@@ -111,34 +116,43 @@ def stochastic_plan(study: Study, rounds: int | None) -> Path:
     units = {name: {"on": row} for name, row in zip(case.names.thermal, on, strict=True)}
     write_json(file := study.folder / "commitment.json", {"thermal_generators": units})
     validated = study.judge(file, "scenarios.csv")["cost"].mean()
-    print_head("Scenarios", "Expected cost", "validated", "Lower bound", "Own gap", "Seconds")
-    costs = (f"{x:,.0f}" for x in (plan.cost, validated, plan.lower_bound))
-    print_row(len(study.seen), *costs, f"{plan.gap:.3%}", f"{seconds:.0f}")
-    return file
+    return file, {"cost": validated, "lower_bound": float(plan.lower_bound), "seconds": seconds}
+
+
+def measure(study: Study, margins: list[float], rounds: int | None) -> Document:
+    """The plan in the seen scenarios, and both it and its rival by unseen day."""
+    flags: list[object] = [] if rounds is None else ["--rounds", rounds]
+    with tempfile.TemporaryDirectory() as scratch:
+        rival, margin = tuned_reserve(study, margins, Path(scratch), flags)
+        plan, figures = stochastic_plan(study, rounds)
+        ours, theirs = (study.judge(x, "unseen.csv") for x in (plan, rival))
+    return figures | {"margin": margin, "plan": ours, "rival": theirs}
 
 
 def with_error(values: Table) -> str:
     return f"{values.mean():,.0f} ± {values.std(ddof=1) / len(values) ** 0.5:,.0f}"
 
 
-def compare(study: Study, plan: Path, rival: Path) -> None:
-    ours, theirs = (study.judge(x, "unseen.csv") for x in (plan, rival))
-    print_head(
-        *("On unseen days", "Cost ± standard error", "median", "Days with unserved load"),
-        *("Unserved, MWh a day", "Reserve short, MWh a day"),
-    )
-    for name, judged in (("the plan", ours), ("mean forecast and tuned reserve", theirs)):
-        cost, unserved, reserve = (judged[key] for key in FIGURES)
-        print_row(
-            *(name, with_error(cost), f"{np.median(cost):,.0f}"),
-            f"{np.count_nonzero(unserved)} of {len(cost)}",
-            *(f"{x.mean():.1f}" for x in (unserved, reserve)),
+def comparison(row: Document) -> str:
+    """As Markdown."""
+    lines = [f"| {' | '.join(HEADINGS)} |", "|---" * len(HEADINGS) + "|"]
+    for side, name in (("plan", "the plan"), ("rival", "mean forecast and tuned reserve")):
+        cost, unserved, reserve = (np.array(row[side][key]) for key in FIGURES)
+        lines.append(
+            f"| {name} | {with_error(cost)} | {np.median(cost):,.0f} "
+            f"| {np.count_nonzero(unserved)} of {len(cost)} "
+            f"| {unserved.mean():.1f} | {reserve.mean():.1f} |"
         )
-    saving = theirs["cost"] - ours["cost"]
-    print(
-        f"\nPaired by day, the plan saves {with_error(saving)}, or "
-        f"{saving.mean() / theirs['cost'].mean():.2%}. It is cheaper on {(saving > 0).sum()} days."
-    )
+    saving = np.subtract(row["rival"]["cost"], row["plan"]["cost"])
+    lines += [
+        f"\nIn the seen scenarios the plan costs {row['cost']:,.0f}, with an own gap of "
+        f"{row['cost'] / row['lower_bound'] - 1:.2%} after {row['seconds']:.0f} s, and the best "
+        f"reserve is {row['margin']:g} standard deviations of the wind.",
+        f"Paired by unseen day, the plan saves {with_error(saving)}, or "
+        f"{saving.mean() / np.mean(row['rival']['cost']):.1%}, and is cheaper on "
+        f"{(saving > 0).sum()} days.",
+    ]
+    return "\n".join(lines)
 
 
 def main() -> None:
@@ -148,25 +162,25 @@ def main() -> None:
     parser.add_argument("outcomes", type=Path, help="its REAL_TIME_wind.csv")
     parser.add_argument("--out", type=Path, required=True, help="folder for the case and scenarios")
     parser.add_argument("--inputs-only", action="store_true", help="write those, and stop")
-    parser.add_argument("--seen", type=int, default=50)
-    parser.add_argument("--unseen", type=int, default=100)
+    parser.add_argument("--seen", type=int, default=SEEN)
+    parser.add_argument("--unseen", type=int, default=UNSEEN)
     parser.add_argument("--margins", type=float, nargs="+", default=MARGINS)
     parser.add_argument("--rounds", type=int, help="of every search")
     parser.add_argument("--seed", type=int, default=0, help="of the split")
     options = parser.parse_args()
 
     jax.config.update("jax_enable_x64", True)
-    study = written_inputs(options)
-    if options.inputs_only:
-        return
-    flags: list[object] = [] if options.rounds is None else ["--rounds", options.rounds]
-    with tempfile.TemporaryDirectory() as scratch:
-        print()
-        rival = tuned_reserve(study, options.margins, Path(scratch), flags)
-        print()
-        plan = stochastic_plan(study, options.rounds)
-        print()
-        compare(study, plan, rival)
+    study = written_inputs(
+        options.case,
+        options.forecasts,
+        options.outcomes,
+        options.out,
+        options.seen,
+        options.unseen,
+        options.seed,
+    )
+    if not options.inputs_only:
+        print(f"\n{comparison(measure(study, options.margins, options.rounds))}")
 
 
 if __name__ == "__main__":

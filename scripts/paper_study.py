@@ -30,7 +30,9 @@ from ucjax.subproblems.unit_dp import switching_costs
 Run = dict[str, Any]
 
 DAYS = {"without EVs": "paper_no_evs", "with EVs": "paper"}
+METHODS = ("csa", "gs")
 DISPATCH_GENERATIONS = 300
+TABULATED = ("cost", "bound", "multiplier", "hourly_gap", "newton_costs", "cuckoo_costs", "seconds")
 
 
 def hourly_costs(problem: Problem, on: Array, lift: Array) -> Array:
@@ -114,14 +116,14 @@ def table(runs: dict[str, dict[str, list[Run]]]) -> str:
     ]
     for day, by_method in runs.items():
         for method, seeds in by_method.items():
-            x = {key: np.array([run[key] for run in seeds]) for key in seeds[0]}
+            x = {key: np.array([run[key] for run in seeds]) for key in TABULATED}
             dearer = (x["cuckoo_costs"] - x["newton_costs"]).sum(1)
             lines.append(
                 f"| {day} | {method} | {x['cost'].mean():,.2f} | {x['bound'].mean():,.2f} "
                 f"| {(x['cost'] / x['bound'] - 1).mean():.2%} "
                 f"| {x['multiplier'].min():.1f} to {x['multiplier'].max():.1f} "
                 f"| {x['hourly_gap'].min():.3f} to {x['hourly_gap'].max():.3f} "
-                f"| {(x['hourly_gap'] < -1e-4).sum(1).mean():.1f} | {dearer.mean():.4f} "
+                f"| {(x['hourly_gap'] < -1e-4).sum(1).mean():.1f} | {dearer.mean():.2f} "
                 f"| {x['seconds'].min():.2f} |"
             )
     return "\n".join(lines)
@@ -144,7 +146,7 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)
     runs: dict[str, dict[str, list[Run]]] = {day: {} for day in DAYS}
     for day, name in DAYS.items():
-        for method in ("csa", "gs"):
+        for method in METHODS:
             print(f"{day}, {method}", file=sys.stderr)
             runs[day][method] = [run_once(name, method, seed) for seed in range(options.seeds)]
     record = {"format_version": 1, "generators": "stand-in", "runs": runs}

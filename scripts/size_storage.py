@@ -22,6 +22,8 @@ SIZES = (1.0, 25.0, 50.0, 100.0, 150.0)  # MW, for the sweep
 TEMPERATURE = 0.1  # per MWh, beside prices of 17 to 30
 PRECISION = 2.0  # MW
 RESERVE = 0.05  # of the demand
+PRICE = 35.0  # per MW and day, which puts the best size inside the sweep
+DAYS, ROUNDS = 8, 16
 
 
 class Trial(NamedTuple):
@@ -56,6 +58,17 @@ def trial(days: Sequence[ucjax.Case], price: float, power: float, rounds: int) -
     return Trial(costs, slopes.mean())
 
 
+def run(
+    days: int = DAYS, price: float = PRICE, rounds: int = ROUNDS
+) -> tuple[float, dict[float, Trial]]:
+    """The chosen size, and the sweep with that size among the others."""
+    system = ucjax.load(SYSTEM)
+    drawn = make_days(system, days, 0).each()
+    cases = [day.of(system).replace(reserves=RESERVE * day.demand) for day in drawn]
+    chosen = best_size(cases, price, min(SIZES), max(SIZES))
+    return chosen, {x: trial(cases, price, x, rounds) for x in sorted({*SIZES, chosen})}
+
+
 def table(chosen: float, trials: dict[float, Trial]) -> str:
     lines = [
         "| MW | Cost per day | Against the chosen size | Slope of `solve` |",
@@ -70,14 +83,9 @@ def table(chosen: float, trials: dict[float, Trial]) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=8)
-    parser.add_argument("--price", type=float, default=35.0, help="of the battery, per MW and day")
-    parser.add_argument("--rounds", type=int, default=16, help="of each search in the sweep")
-    arguments = parser.parse_args()
+    add = parser.add_argument
+    add("--days", type=int, default=DAYS)
+    add("--price", type=float, default=PRICE, help="of the battery, per MW and day")
+    add("--rounds", type=int, default=ROUNDS, help="of each search in the sweep")
     jax.config.update("jax_enable_x64", True)
-    system = ucjax.load(SYSTEM)
-    drawn = make_days(system, arguments.days, 0).each()
-    cases = [day.of(system).replace(reserves=RESERVE * day.demand) for day in drawn]
-    chosen = best_size(cases, arguments.price, min(SIZES), max(SIZES))
-    sizes = sorted({*SIZES, chosen})
-    print(table(chosen, {x: trial(cases, arguments.price, x, arguments.rounds) for x in sizes}))
+    print(table(*run(**vars(parser.parse_args()))))

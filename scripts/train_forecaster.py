@@ -21,6 +21,8 @@ BATTERY_MW = 50.0
 ROUNDS = 2
 MARGINS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 LEARNING_RATE = 0.01
+TRAIN_DAYS, TEST_DAYS = 96, 200
+EPOCHS, BATCH = 3, 8
 
 Forecaster = Callable[[np.ndarray], ArrayLike]  # from a day's features to its demand [T]
 
@@ -76,10 +78,10 @@ def operating_costs(case: ucjax.Case, forecaster: Forecaster, days: Days) -> np.
 
 def run(
     case: ucjax.Case,
-    train_days: int,
-    test_days: int,
-    epochs: int,
-    batch: int,
+    train_days: int = TRAIN_DAYS,
+    test_days: int = TEST_DAYS,
+    epochs: int = EPOCHS,
+    batch: int = BATCH,
     temperature: float | None = None,
 ) -> dict[str, tuple[np.ndarray, float]]:
     """For each model, the held-out days' costs and its root mean square error in MW."""
@@ -119,10 +121,10 @@ def table(results: dict[str, tuple[np.ndarray, float]]) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--train-days", type=int, default=96)
-    parser.add_argument("--test-days", type=int, default=200)
-    parser.add_argument("--epochs", type=int, default=3)
-    parser.add_argument("--batch", type=int, default=8)
+    parser.add_argument("--train-days", type=int, default=TRAIN_DAYS)
+    parser.add_argument("--test-days", type=int, default=TEST_DAYS)
+    parser.add_argument("--epochs", type=int, default=EPOCHS)
+    parser.add_argument("--batch", type=int, default=BATCH)
     parser.add_argument("--temperature", type=float, help="per MWh; by default that of regret")
     jax.config.update("jax_enable_x64", True)
     system = with_battery(ucjax.load(SYSTEM), BATTERY_MW)

@@ -19,6 +19,7 @@ Layers = list[tuple[Array, Array]]
 WIDTH = 64
 WINDOW = 4  # periods on either side that the network sees, since minimum times link them
 TOLERANCES = (3e-3, 1e-3, 3e-4)  # under the cold start's final bound
+TRAIN_DAYS, TEST_DAYS, STEPS = 400, 100, 1500
 
 
 def make_days(case: ucjax.Case, count: int, seed: int) -> Array:
@@ -70,7 +71,9 @@ def train(days: Array, targets: Array, steps: int) -> Layers:
     return trained
 
 
-def run(train_days: int, test_days: int, steps: int) -> dict[str, np.ndarray]:
+def run(
+    train_days: int = TRAIN_DAYS, test_days: int = TEST_DAYS, steps: int = STEPS
+) -> dict[str, np.ndarray]:
     """For each start, the steps [days, tolerances] to the bound; infinite if never reached."""
     case = ucjax.load("kazarlis10")
     training, held_out = make_days(case, train_days, 0), make_days(case, test_days, 1)
@@ -110,8 +113,8 @@ def table(results: dict[str, np.ndarray]) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--train-days", type=int, default=400)
-    parser.add_argument("--test-days", type=int, default=100)
-    parser.add_argument("--steps", type=int, default=1500)
+    parser.add_argument("--train-days", type=int, default=TRAIN_DAYS)
+    parser.add_argument("--test-days", type=int, default=TEST_DAYS)
+    parser.add_argument("--steps", type=int, default=STEPS)
     jax.config.update("jax_enable_x64", True)
     print(table(run(**vars(parser.parse_args()))))

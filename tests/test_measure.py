@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from functools import partial
 
+import numpy as np
 import pytest
 from measurements import pages, runner
 from measurements.plan import TABLES
@@ -143,14 +144,36 @@ def test_races_are_written_once_each_family_has_one_and_say_where_the_peer_wins(
 
 
 @pytest.mark.parametrize(("seconds", "verdict"), [(110, "is met"), (120, "missed:** it has 12.0")])
-def test_growth_is_judged_at_equal_work(root, seconds, verdict):
+def test_growth_is_judged_with_the_defaults_and_also_given_without_start_up(root, seconds, verdict):
     run = {"seconds": 10, "gap": 0.001, "megabytes": 1}
     small = {"cold": run, "warm": run, "equal_work": run}
-    rows = {"1,000": small, "10,000": small | {"equal_work": run | {"seconds": seconds}}}
-    assert verdict in written(root, "growth", rows, "growth")
+    large = small | {"warm": run | {"seconds": seconds}, "equal_work": run | {"seconds": 94}}
+    rows = {"1,000": small, "10,000": large, "start-up": {"seconds": 4}}
+    assert verdict in (text := written(root, "growth", rows, "growth"))
+    assert (
+        "9.4 times for three rounds.\nWithout the 4.0 s of start-up, three rounds take 15.0" in text
+    )
     assert "10,000 (`lost`)" in written(
         root, "growth", rows | {"10,000": {FAILED: "lost"}}, "growth"
     )
+
+
+def test_the_learning_examples_say_when_they_tie_or_lose(root):
+    costs, noise = np.full(4, 1000.0), np.array([30, -30, 10, -10])
+    models = {"plain": costs + 100 + noise, "margin": costs, "regret": costs - 10 + noise}
+    sweep = [[10, costs + 50 + noise / 10, 2], [20, costs, -1], [30, costs - 5 + noise, 0]]
+    rows = {
+        "forecaster": {name: [x.tolist(), 1] for name, x in models.items()},
+        "battery": {"chosen": 20, "trials": [[size, x.tolist(), y] for size, x, y in sweep]},
+        "multipliers": {x: [[1, 2, n]] for x, n in (("cold", 9), ("mean", 3), ("the network", 5))},
+    }
+    text = partial(written, root, "learning", rows)
+    assert "-1.0%, which is 0.8 standard errors, so they tie." in text("forecaster")
+    assert "is 30 MW, and not the chosen size.**\nThe chosen size ties with 30 MW," in text(
+        "battery"
+    )
+    assert "points away from the cheapest at 10 MW." in text("battery")
+    assert "share, mean is a better start" in text("multipliers")
 
 
 def test_a_share_within_which_a_cost_lies_is_rounded_up():

@@ -6,12 +6,14 @@ from measurements.tables import (
     egret,
     gradients,
     growth,
+    learning,
     networks,
     pglib,
     quality,
     scenarios,
     sessions,
     small_systems,
+    studies,
 )
 
 TABLES = {
@@ -43,5 +45,13 @@ TABLES = {
         quality.PYPSA,
         sessions.SAVINGS,
         sessions.REAL_LOG,
+        scenarios.WIND,
+        learning.TABLE,
+        studies.WEEKS,
+        studies.YEAR,
+        studies.HULL_PRICES,
+        studies.FILES,
+        studies.PAPER,
+        networks.HUGE_GRID,
     )
 }

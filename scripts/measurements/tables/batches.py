@@ -20,7 +20,7 @@ def _median_run(results: Results) -> Figures:
 
 
 def throughput(results: Results) -> str:
-    row, ratios = _median_run(results), span(map(_ratio, results.values()))
+    row, ratios = _median_run(results), span(map(_ratio, results.values()), ".1f")
     lines = [
         ["Status", row["statuses"]],
         ["ucjax", f"{row['seconds']:.1f} s, {row['megabytes']:,.0f} MB"],

@@ -38,6 +38,7 @@ RTS_GMLC_COST = {
 RACED, PATIENCE = ("case1888rte-2017-02-01", "case3375wp-2017-02-01"), 10
 GAP_AIM, RTS_GMLC_AIM = 0.003, 0.01  # the second is above the best known cost
 TIME_AIM = 2  # times that without the network
+HUGE, HUGE_MEGABYTES = "case9241pegase-2017-02-01", 8192
 
 
 def with_and_without_network(path: Path) -> Figures:
@@ -78,6 +79,16 @@ def grids_headline(results: Results) -> str:
         f"{count} days on grids of 1,354 to 6,468 buses with N-1 security get a valid schedule "
         f"within {at_most(max(x['gap'] for x in rows))} of its bound in "
         f"{span(x['seconds'] for x in rows)} s, compilation included."
+    )
+
+
+def huge_grid(results: Results) -> str:
+    (row,) = results.values()
+    misses = ["it has no valid schedule"] * (not row["valid"])
+    misses += [f"it takes {row['megabytes']:,.0f} MB"] * (row["megabytes"] > HUGE_MEGABYTES)
+    return paragraphs(
+        grid(("Case", *solves.HEADINGS), [[HUGE, *solves.cells(row, None)]]),
+        aim(f"a valid schedule in {HUGE_MEGABYTES // 1024} GB", misses),
     )
 
 
@@ -137,6 +148,9 @@ GRIDS = Table(
     "grids",
     {name: _grid_row(name) for name in PUBLISHED_COST},
     {"grids": grids, "grids_headline": grids_headline},
+)
+HUGE_GRID = Table(
+    "huge_grid", {HUGE: Row(solves.solved, 480, (f"{HUGE}.json.gz",))}, {"huge_grid": huge_grid}
 )
 RTS_GMLC = Table(
     "rts_gmlc_grid",

@@ -1,6 +1,7 @@
-"""One commitment for many scenarios of WECC-240, and races against the extensive form."""
+"""One commitment for many scenarios of WECC-240, races on them, and a windy day."""
 
 import math
+import tempfile
 from pathlib import Path
 
 import benchmark_stochastic
@@ -16,6 +17,7 @@ GAP_AIMS = dict.fromkeys(BEST_COST, 2e-4) | {LARGEST: 5e-4}
 GROWTH_AIM = 12  # times the time, for ten times the scenarios
 RACE_AIMS = {"wecc10": 5, "wecc50": 30}
 PATIENCE = 30
+WINDY_DAY, WINDY_GAP_AIM = "pglib:rts_gmlc/2020-11-25", 0.015
 
 
 def measure(case: Path, scenarios: Path) -> Figures:
@@ -70,6 +72,28 @@ def races_headline(results: Results) -> str:
     return f"To reach our cost, HiGHS needs {listed(leads)}."
 
 
+def hedge_wind(forecasts: Path, outcomes: Path) -> Figures:
+    from benchmark_wind import MARGINS, SEEN, UNSEEN, measure, written_inputs
+
+    solves.in_float64()
+    with tempfile.TemporaryDirectory() as folder:
+        study = written_inputs(WINDY_DAY, forecasts, outcomes, Path(folder), SEEN, UNSEEN, 0)
+        return measure(study, list(MARGINS), None)
+
+
+def windy_day(results: Results) -> str:
+    from benchmark_wind import comparison
+
+    (row,) = results.values()
+    gap = row["cost"] / row["lower_bound"] - 1
+    ours, theirs = (sum(map(bool, row[x]["unserved_energy"])) for x in ("plan", "rival"))
+    return sentences(
+        comparison(row),
+        "**The tuned reserve sheds load on fewer days.**" * (theirs < ours),
+        aim(f"a gap of {WINDY_GAP_AIM:.1%}", [f"it has {gap:.2%}"] * (gap > WINDY_GAP_AIM)),
+    )
+
+
 WECC = Table(
     "wecc",
     {
@@ -85,4 +109,9 @@ RACES = Table(
         for name, seconds in zip(RACE_AIMS, (90, 560), strict=True)
     },
     {"scenario_races": races, "scenario_races_headline": races_headline},
+)
+WIND = Table(
+    "windy_day",
+    {WINDY_DAY: Row(hedge_wind, 240, ("DAY_AHEAD_wind.csv", "REAL_TIME_wind.csv"))},
+    {"windy_day": windy_day},
 )

@@ -15,17 +15,19 @@ import ucjax
 from ucjax.formats.case_source import read_case
 
 OTHER_DISPATCH = 0.1  # MW in an output that is unique, from which float32 has found another one
+LONGER = 100  # times the step, at which the dispatch's own error no longer hides a cost's slope
 TIMED_CASE, TIMED_RUNS = "kazarlis10_fleets", 21
 
 
 def check(family: str, cases: int, share: float, dtypes: list[str]) -> dict[str, Any]:
     """Seeds count from 0, and those without a commitment are passed over.
 
-    Returns counts of cases and, by float type and kind, the entries, the seed of each miss, and how
-    many of those are in an entry that breaks a tie.
+    Returns counts of cases and, by float type and kind, the entries, the seed of each miss, how
+    many of those are in an entry that breaks a tie, and how many agree with a longer step.
     """
     entries, misses = collections.Counter[Any](), collections.defaultdict[Any, list[int]](list)
-    at_ties, counts, seed = collections.Counter[Any](), collections.Counter[str](), -1
+    at_ties, in_noise = collections.Counter[Any](), collections.Counter[Any]()
+    counts, seed = collections.Counter[str](), -1
     while counts["cases"] < cases:
         if (given := committed(FAMILIES[family](seed := seed + 1))) is None:
             continue
@@ -49,12 +51,19 @@ def check(family: str, cases: int, share: float, dtypes: list[str]) -> dict[str,
                 entries[row, kind] += len(judged)
                 misses[row, kind] += [seed] * len(missed)
                 at_ties[row, kind] += sum(map(trial.breaks_a_tie, missed))
+                if kind == "cost":
+                    longer = (trial.difference(x.path, x.place, LONGER * x.step) for x in missed)
+                    again = (trial.error(kind, gradients[kind], x) for x in longer)
+                    in_noise[row, kind] += sum(
+                        x is not None and x <= TOLERANCES[dtype][kind] for x in again
+                    )
     types = collections.defaultdict[str, dict[str, Any]](dict)
     for (row, kind), count in sorted(entries.items()):
         types[row][kind] = {
             "entries": count,
             "misses": misses[row, kind],
             "at_ties": at_ties[row, kind],
+            "in_noise": in_noise[row, kind],
         }
     return {"last_seed": seed, "counts": dict(counts), "types": dict(types)}
 
@@ -65,7 +74,8 @@ def print_check(family: str, found: dict[str, Any]) -> None:
         for kind, x in kinds.items():
             seeds = sorted({*x["misses"]})
             missed = f"{len(x['misses'])} of {x['entries']} missed, at seeds {seeds}"
-            print(row, kind, f"{missed}; {x['at_ties']} of those break a tie")
+            causes = f"{x['at_ties']} break a tie, and {x['in_noise']} agree with a longer step"
+            print(row, kind, f"{missed}; {causes}")
 
 
 def timing(name: str, runs: int) -> dict[str, list[float]]:

@@ -64,7 +64,7 @@ def family_row(rows: list[Row]) -> list[object]:
         f"{len(solved)} of {len(rows)}",
         np.isinf(excess).sum(),
         (excess <= NEAR).sum(),
-        *(f"{x(found):.3%}" if len(found) else "" for x in (np.median, np.max)),
+        *(f"{x(found):z.3%}" if len(found) else "" for x in (np.median, np.max)),
         f"{max(gaps, default=0):.3%}",
         f"{np.median([row['search_seconds'] for row in rows]):.1f}",
     ]

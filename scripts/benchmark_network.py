@@ -101,7 +101,7 @@ def family_row(rows: list[Entry]) -> list[object]:
     return [
         f"{len(feasible)} of {len(rows)}",
         sum(x["cost"] == math.inf for x in feasible),
-        *(f"{x:.3%}" for x in (np.median(excess), max(excess), max(above_bound))),
+        *(f"{x:z.3%}" for x in (np.median(excess), max(excess), max(above_bound))),
         len(errors),
         *(f"{x:.3%}" for x in np.percentile(errors or [math.nan], [50, 100])),
     ]

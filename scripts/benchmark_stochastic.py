@@ -171,9 +171,9 @@ def family_row(pairs: list[tuple[Entry, Entry]]) -> list[object]:
         len(pairs),
         sum(is_settled(peer) for _, peer in pairs),
         np.sum(cost == math.inf),
-        *(f"{x:.3%}" for x in (np.median(excess), excess.max())),
+        *(f"{x:z.3%}" for x in (np.median(excess), excess.max())),
         np.sum(excess > NEAR),
-        *(f"{x:.3%}" for x in (above_bound.max(), np.median(gap), gap.max())),
+        *(f"{x:z.3%}" for x in (above_bound.max(), np.median(gap), gap.max())),
         np.sum(np.fmax(bound, best_bound) > least + SAME_COST * abs(least)),
     ]
 

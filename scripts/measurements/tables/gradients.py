@@ -30,8 +30,8 @@ def _missed_in_float64(row: Figures) -> int:
     return len({seed for x in row["types"]["float64"].values() for seed in x["misses"]})
 
 
-def _apart_from_ties(row: Figures) -> int:
-    return sum(len(x["misses"]) - x["at_ties"] for x in row["types"]["float64"].values())
+def _in_float64(row: Figures, cause: str) -> int:
+    return sum(x[cause] for x in row["types"]["float64"].values())
 
 
 def misses(results: Results) -> str:
@@ -48,11 +48,12 @@ def misses(results: Results) -> str:
         for label, row in families.items()
         for dtype, kinds in row["types"].items()
     )
-    missed, untied, cases, disputed = (
+    missed, tied, noisy, cases, disputed = (
         sum(map(count, families.values()))
         for count in (
             _missed_in_float64,
-            _apart_from_ties,
+            partial(_in_float64, cause="at_ties"),
+            partial(_in_float64, cause="in_noise"),
             lambda row: row["counts"]["float64"],
             lambda row: row["counts"]["types disagree on that"],
         )
@@ -64,8 +65,8 @@ def misses(results: Results) -> str:
         grid(("Entries that miss", "Cases", "Cost", "Outputs", "Prices"), lines),
         sentences(
             f"In float64, {missed} of the {cases} cases have a miss.",
-            f"{untied} of those misses are in an entry that breaks no tie." * bool(untied)
-            or "Each is in an entry that breaks a tie." * bool(missed),
+            f"Of those misses, {tied} are in an entry that breaks a tie, and {noisy} are slopes of "
+            "the cost that agree with the longer step." * bool(missed),
             f"In {disputed} the two types disagree on whether the commitment is possible."
             * bool(disputed),
             f"The gradient multiplies the time of a `redispatch` by {times}." * bool(times),

@@ -129,8 +129,12 @@ def measure(study: Study, margins: list[float], rounds: int | None) -> Document:
     return figures | {"margin": margin, "plan": ours, "rival": theirs}
 
 
-def with_error(values: Table) -> str:
-    return f"{values.mean():,.0f} ± {values.std(ddof=1) / len(values) ** 0.5:,.0f}"
+def standard_error(values: Table) -> float:
+    return float(values.std(ddof=1) / len(values) ** 0.5)
+
+
+def with_error(values: Table, sign: str = "") -> str:
+    return f"{values.mean():{sign},.0f} ± {standard_error(values):,.0f}"
 
 
 def comparison(row: Document) -> str:
@@ -143,14 +147,15 @@ def comparison(row: Document) -> str:
             f"| {np.count_nonzero(unserved)} of {len(cost)} "
             f"| {unserved.mean():.1f} | {reserve.mean():.1f} |"
         )
-    saving = np.subtract(row["rival"]["cost"], row["plan"]["cost"])
+    extra = np.subtract(row["plan"]["cost"], row["rival"]["cost"])
+    is_tie = abs(float(extra.mean())) < 2 * standard_error(extra)
     lines += [
         f"\nIn the seen scenarios the plan costs {row['cost']:,.0f}, with an own gap of "
         f"{row['cost'] / row['lower_bound'] - 1:.2%} after {row['seconds']:.0f} s, and the best "
         f"reserve is {row['margin']:g} standard deviations of the wind.",
-        f"Paired by unseen day, the plan saves {with_error(saving)}, or "
-        f"{saving.mean() / np.mean(row['rival']['cost']):.1%}, and is cheaper on "
-        f"{(saving > 0).sum()} days.",
+        f"Paired by unseen day, the plan changes the cost by {with_error(extra, '+')}, or "
+        f"{extra.mean() / np.mean(row['rival']['cost']):+.1%}, and is cheaper on "
+        f"{(extra < 0).sum()} days." + " **That is a tie, to two standard errors.**" * is_tie,
     ]
     return "\n".join(lines)
 

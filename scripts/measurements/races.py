@@ -22,7 +22,8 @@ def lead_of(row: Figures) -> Lead:
 
 def span_of(leads: Sequence[Lead]) -> str:
     least, most = str(min(leads)), str(max(leads))
-    return least if least == most else f"{least} to {most}"
+    is_one = least == most or all(lead.is_open for lead in leads)
+    return least if is_one else f"{least} to {most}"
 
 
 def verdict(leads: Mapping[str, Lead], claim: str, aims: Mapping[str, float]) -> str:

@@ -60,6 +60,12 @@ def _code_digest(source: bytes) -> bytes:
 
 
 def _processor() -> str:
+    """With its family and model, since a virtual machine gives several generations one name."""
     with contextlib.suppress(OSError, IndexError):
-        return str(re.findall(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M)[0])
+        text = Path("/proc/cpuinfo").read_text()
+        name, family, model = (
+            re.findall(rf"^{key}\s*: (.*)", text, re.M)[0]
+            for key in ("model name", "cpu family", "model")
+        )
+        return f"{name} (family {family}, model {model})"
     return platform.processor() or platform.machine()

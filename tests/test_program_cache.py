@@ -13,6 +13,7 @@ from quick_compile import UNOPTIMISED
 from ucjax.data import BUILT_IN
 from ucjax.runtime import program_cache
 from ucjax.runtime.program_cache import CacheEntry
+from ucjax.runtime.programs import _outside_jax_cache
 
 X = np.arange(3.0)
 WATCHED_COMMAND = """
@@ -40,8 +41,14 @@ def loaded(entry):
 
 
 def stored_in(folder, purpose="double"):
+    """Kept out of JAX's own cache, as every program of ucjax is."""
+
+    def double_to_store(x):  # the name is in that cache's key, so no other test can put it there
+        return 2 * x
+
     entry = entry_in(folder, purpose)
-    entry.store(jax.jit(lambda x: 2 * x).lower(X).compile())
+    with _outside_jax_cache():
+        entry.store(jax.jit(double_to_store).lower(X).compile())
     return entry
 
 

@@ -16,6 +16,8 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from measurements.wording import grid, paragraphs, sentences
+from scipy.stats import sem
 
 import ucjax
 from ucjax.cli.main import main as command
@@ -129,17 +131,13 @@ def measure(study: Study, margins: list[float], rounds: int | None) -> Document:
     return figures | {"margin": margin, "plan": ours, "rival": theirs}
 
 
-def standard_error(values: Table) -> float:
-    return float(values.std(ddof=1) / len(values) ** 0.5)
-
-
 def with_error(values: Table, sign: str = "") -> str:
-    return f"{values.mean():{sign},.0f} ± {standard_error(values):,.0f}"
+    return f"{values.mean():{sign},.0f} ± {sem(values):,.0f}"
 
 
 def comparison(row: Document) -> str:
     """As Markdown."""
-    lines = [f"| {' | '.join(HEADINGS)} |", "|---" * len(HEADINGS) + "|"]
+    lines = []
     for side, name in (("plan", "the plan"), ("rival", "mean forecast and tuned reserve")):
         cost, unserved, reserve = (np.array(row[side][key]) for key in FIGURES)
         lines.append(
@@ -148,16 +146,16 @@ def comparison(row: Document) -> str:
             f"| {unserved.mean():.1f} | {reserve.mean():.1f} |"
         )
     extra = np.subtract(row["plan"]["cost"], row["rival"]["cost"])
-    is_tie = abs(float(extra.mean())) < 2 * standard_error(extra)
-    lines += [
-        f"\nIn the seen scenarios the plan costs {row['cost']:,.0f}, with an own gap of "
+    is_tie = bool(abs(extra.mean()) < 2 * sem(extra))
+    findings = sentences(
+        f"In the seen scenarios the plan costs {row['cost']:,.0f}, with an own gap of "
         f"{row['cost'] / row['lower_bound'] - 1:.2%} after {row['seconds']:.0f} s, and the best "
         f"reserve is {row['margin']:g} standard deviations of the wind.",
         f"Paired by unseen day, the plan changes the cost by {with_error(extra, '+')}, or "
         f"{extra.mean() / np.mean(row['rival']['cost']):+.1%}, and is cheaper on "
         f"{(extra < 0).sum()} days." + " **That is a tie, to two standard errors.**" * is_tie,
-    ]
-    return "\n".join(lines)
+    )
+    return paragraphs(grid(HEADINGS, lines), findings)
 
 
 def main() -> None:

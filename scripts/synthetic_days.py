@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import sem
 
 import ucjax
 
@@ -51,4 +52,4 @@ def mean_and_error(differences: NDArray[np.float64]) -> str:
     """Of paired days, with the standard error. Empty where a row is compared with itself."""
     if not differences.any():
         return ""
-    return f"{differences.mean():+,.0f} ± {differences.std(ddof=1) / len(differences) ** 0.5:,.0f}"
+    return f"{differences.mean():+,.0f} ± {sem(differences):,.0f}"

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,3 +38,6 @@ class Table:
     @property
     def files(self) -> list[str]:
         return sorted({file for row in self.rows.values() for file in row.files})
+
+
+side_by_side = partial(Table, is_side_by_side=True)

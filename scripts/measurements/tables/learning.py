@@ -1,6 +1,7 @@
 """The three examples of learning with a solver in the loop."""
 
 import numpy as np
+from scipy.stats import sem
 
 from measurements.solves import in_float64
 from measurements.table import Figures, Results, Row, Table
@@ -11,7 +12,7 @@ TIE = 2  # standard errors
 
 def _standard_errors(differences: np.ndarray) -> float:
     """How many of them the mean of paired differences lies from zero."""
-    return float(abs(differences.mean()) * len(differences) ** 0.5 / differences.std(ddof=1))
+    return float(abs(differences.mean()) / sem(differences))
 
 
 def train_on_regret() -> Figures:

@@ -11,7 +11,7 @@ import stochastic_cases
 from extensive_form import solve_extensive
 
 from measurements.solves import in_float64
-from measurements.table import Figures, Results, Row, Table
+from measurements.table import Figures, Results, Row, side_by_side
 from measurements.wording import at_most, grid, paragraphs
 
 NASTY_CASES, MIXED_CASES, NETWORK_CASES, SCENARIO_CASES = 20, 6, 3, 3  # of each family
@@ -110,25 +110,24 @@ def pypsa(results: Results) -> str:
     )
 
 
-_side_by_side = partial(Table, is_side_by_side=True)
-NASTY = _side_by_side(
+NASTY = side_by_side(
     "nasty",
     {x: Row(partial(nasty_family, x), 80) for x in nasty_cases.FAMILIES},
     {"nasty": nasty, "nasty_headline": nasty_headline},
 )
-MIXED = _side_by_side(
+MIXED = side_by_side(
     "mixed", {x: Row(partial(mixed_family, x), 150) for x in MIXED_FAMILIES}, {"mixed": mixed}
 )
-NETWORKS = _side_by_side(
+NETWORKS = side_by_side(
     "random_networks",
     {x: Row(partial(network_family, x), 70) for x in network_cases.FAMILIES},
     {"random_networks": networks},
 )
-SCENARIOS = _side_by_side(
+SCENARIOS = side_by_side(
     "random_scenarios",
     {x: Row(partial(scenario_family, x), 65) for x in stochastic_cases.FAMILIES},
     {"random_scenarios": scenarios},
 )
-PYPSA = _side_by_side(
+PYPSA = side_by_side(
     "pypsa", {str(x): Row(partial(pypsa_network, x), 70) for x in range(3)}, {"pypsa": pypsa}
 )

@@ -10,7 +10,7 @@ import benchmark_rolling
 import numpy as np
 
 from measurements.solves import in_float64
-from measurements.table import Figures, Results, Row, Table
+from measurements.table import Figures, Results, Row, Table, side_by_side
 from measurements.wording import grid, paragraphs
 
 FIRST_DAYS, LENGTHS = (180, 20), (28, 365)
@@ -84,8 +84,7 @@ def draw_paper(results: Results, folder: Path) -> None:
     draw_all(results, folder)
 
 
-_side_by_side = partial(Table, is_side_by_side=True)
-WEEKS = _side_by_side(
+WEEKS = side_by_side(
     "rolled_weeks",
     {str(x): Row(partial(week, x), 130) for x in FIRST_DAYS},
     {"rolled_weeks": weeks},
@@ -95,12 +94,12 @@ YEAR = Table(
     {str(x): Row(partial(length, x), 25 + 0.4 * x) for x in LENGTHS},
     {"rolled_year": lengths},
 )
-HULL_PRICES = _side_by_side(
+HULL_PRICES = side_by_side(
     "hull_prices",
     {name: Row(partial(hull_price, name), 60) for name in PRICED_CASES},
     {"hull_prices": hull_prices},
 )
-FILES = _side_by_side(
+FILES = side_by_side(
     "files",
     {
         **{name: Row(benchmark_files.measure, 60, (f"{name}.json.gz",)) for name in OR_LIBRARY},
@@ -108,7 +107,7 @@ FILES = _side_by_side(
     },
     {"files": files},
 )
-PAPER = _side_by_side(
+PAPER = side_by_side(
     "paper",
     {day: Row(partial(paper_day, day), 70) for day in ("without EVs", "with EVs")},
     {"paper": paper},
